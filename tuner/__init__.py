@@ -1,0 +1,1 @@
+"""Tune heart-rate algorithms for wrist PPG under motion."""

@@ -1,0 +1,13 @@
+"""Type aliases that every layer uses."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+Value: TypeAlias = bool | int | float | str
+Params: TypeAlias = Mapping[str, Value]

@@ -1,0 +1,1 @@
+"""The heart-rate algorithms: for each, its parameters and its stages."""

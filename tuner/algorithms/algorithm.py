@@ -1,0 +1,148 @@
+"""An algorithm: parameters, and pure stages whose signatures say what each one reads."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from tuner._types import Params, Value
+from tuner.algorithms.parameter import Parameter
+from tuner.errors import TunerError, suggest
+
+SIGNALS = "signals"
+DELAYED = "delayed"
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A function, the stages it takes, the parameters it reads, and all that it depends on."""
+
+    function: Callable[..., Any]
+    inputs: tuple[str, ...]
+    reads: tuple[str, ...]
+    depends_on: tuple[str, ...]
+
+
+class Algorithm:
+    """A heart-rate estimator.
+
+    Each stage is a pure function. An argument named `signals`, or after an earlier stage, gets that
+    value; one named after a parameter, or `delayed`, gets that setting. The last stage returns bpm
+    for each window, or a dict of such columns with "bpm" among them. `restore` is one more stage,
+    which returns the cleaned pulse wave with one value for each input sample.
+
+    `provenance` says what the defaults were fitted on. `neutral` overrides them wherever a
+    held-out figure needs a start that no data has shaped. `constraint` gets all the constants and
+    returns why they do not go together, or None. `needs_acc` may be a function of the constants.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        parameters: Iterable[Parameter],
+        stages: Iterable[Callable[..., Any]],
+        summary: str = "",
+        provenance: str = "",
+        needs_acc: bool | Callable[[Params], bool] = False,
+        restore: Callable[..., Any] | None = None,
+        presets: Mapping[str, Params] | None = None,
+        neutral: Params | None = None,
+        constraint: Callable[[Params], str | None] | None = None,
+    ) -> None:
+        self.name = name
+        self.summary = summary
+        self.provenance = provenance
+        self.needs_acc = needs_acc
+        self.constraint = constraint
+        self.presets = dict(presets or {})
+        self.neutral = dict(neutral or {})
+        #: A hash of the source files, set where the algorithm was loaded from one.
+        self.source_hash = ""
+        self.parameters: dict[str, Parameter] = {}
+        for parameter in parameters:
+            if self.parameters.setdefault(parameter.name, parameter) is not parameter:
+                raise TunerError(f"{name} declares the parameter '{parameter.name}' twice.")
+        self.stages: dict[str, Stage] = {}
+        stage_names = [self._add_stage(function) for function in stages]
+        if not stage_names:
+            raise TunerError(f"{name} has no stages. Give at least one function.")
+        self.last_stage = stage_names[-1]
+        self.restore_stage = self._add_stage(restore) if restore else None
+        read = {parameter for stage in self.stages.values() for parameter in stage.reads}
+        if unread := [parameter for parameter in self.parameters if parameter not in read]:
+            raise TunerError(f"No stage of {name} takes '{unread[0]}'. Add it as an argument.")
+
+    def __repr__(self) -> str:
+        return f"<Algorithm {self.name!r}>"
+
+    @property
+    def defaults(self) -> dict[str, Value]:
+        return {name: parameter.default for name, parameter in self.parameters.items()}
+
+    def parameter(self, name: str) -> Parameter:
+        """The parameter with this name or, failing that, this symbol in the paper."""
+        if name in self.parameters:
+            return self.parameters[name]
+        known = {p.symbol: p for p in self.parameters.values() if p.symbol} | self.parameters
+        if name in known:
+            return known[name]
+        matches = {p.name: p for key, p in known.items() if key.lower() == name.lower()}
+        if len(matches) == 1:
+            return matches.popitem()[1]
+        raise TunerError(f"{self.name} has no parameter '{name}'. {suggest(name, known)}")
+
+    def resolve(self, *overrides: Mapping[str, object]) -> dict[str, Value]:
+        """The defaults with each set of overrides laid over them, all checked."""
+        params = self.defaults
+        for override in overrides:
+            for name, value in override.items():
+                parameter = self.parameter(name)
+                params[parameter.name] = parameter.check(value)
+        self.check_together(params)
+        return params
+
+    def check_together(self, params: Params) -> None:
+        if self.constraint and (conflict := self.constraint(params)):
+            raise TunerError(f"{self.name}: {conflict}")
+
+    def _add_stage(self, function: Callable[..., Any]) -> str:
+        name = function.__name__
+        if name in (SIGNALS, DELAYED, *self.stages, *self.parameters):
+            raise TunerError(f"{self.name}: the stage name '{name}' is taken. Rename the function.")
+        inputs, reads = [], []
+        for argument in inspect.signature(function).parameters.values():
+            if argument.name == SIGNALS or argument.name in self.stages:
+                inputs.append(argument.name)
+            elif argument.name == DELAYED or argument.name in self.parameters:
+                reads.append(argument.name)
+            elif argument.default is argument.empty:
+                known = [SIGNALS, DELAYED, *self.stages, *self.parameters]
+                raise TunerError(
+                    f"{self.name}: the argument '{argument.name}' of {name}() is neither "
+                    f"'signals', an earlier stage nor a parameter. {suggest(argument.name, known)}"
+                )
+        upstream = [
+            p for stage in inputs if stage != SIGNALS for p in self.stages[stage].depends_on
+        ]
+        depends_on = tuple(dict.fromkeys(upstream + reads))
+        self.stages[name] = Stage(function, tuple(inputs), tuple(reads), depends_on)
+        return name
+
+
+def algorithm(
+    *parameters: Parameter, needs_acc: bool = False
+) -> Callable[[Callable[..., Any]], Algorithm]:
+    """Decorate one plain function of `signals` and the parameters to make it an `Algorithm`."""
+
+    def wrap(function: Callable[..., Any]) -> Algorithm:
+        summary = (inspect.getdoc(function) or "").partition("\n")[0]
+        return Algorithm(
+            function.__name__,
+            parameters=parameters,
+            stages=[function],
+            summary=summary,
+            needs_acc=needs_acc,
+        )
+
+    return wrap

@@ -1,0 +1,115 @@
+"""Running an algorithm's stages with one set of constants."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import numpy as np
+
+from tuner._types import Floats, Params
+from tuner.algorithms.algorithm import DELAYED, SIGNALS, Algorithm
+from tuner.data.signals import Signals
+from tuner.errors import TunerError
+
+
+class Memo(Protocol):
+    """Where stage outputs are kept between runs of one algorithm."""
+
+    def get(self, signals: str, stage: str, setting: str) -> Any: ...
+    def put(self, signals: str, stage: str, setting: str, output: Any) -> None: ...
+
+
+class Pipeline:
+    """An algorithm bound to a full, checked set of constants (see `Algorithm.resolve`)."""
+
+    def __init__(self, algorithm: Algorithm, params: Params, *, delayed: bool = False) -> None:
+        self._algorithm = algorithm
+        values = {**params, DELAYED: delayed}
+        stages = algorithm.stages.items()
+        self._arguments = {name: {p: values[p] for p in stage.reads} for name, stage in stages}
+        self._settings = {name: str([values[p] for p in s.depends_on]) for name, s in stages}
+        needs_acc = algorithm.needs_acc
+        self._needs_acc = needs_acc if isinstance(needs_acc, bool) else needs_acc(params)
+
+    def raw_columns(self, signals: Signals, memo: Memo | None = None) -> dict[str, Floats]:
+        """The last stage's output, before unusable windows are blanked."""
+        output = self._compute(self._algorithm.last_stage, self._inputs(signals), memo)
+        columns = output if isinstance(output, dict) else {"bpm": output}
+        if "bpm" not in columns:
+            raise TunerError(f"{self._algorithm.name} returned a dict with no 'bpm'. Add it.")
+        return {
+            name: self._checked(column, signals.n_windows, "window")
+            for name, column in columns.items()
+        }
+
+    def columns(self, signals: Signals, memo: Memo | None = None) -> dict[str, Floats]:
+        """Columns with one value a window, "bpm" first. Unusable windows are NaN."""
+        columns = self.raw_columns(signals, memo)
+        return {name: np.where(signals.usable, columns[name], np.nan) for name in ("bpm", *columns)}
+
+    def restore(self, signals: Signals) -> Floats:
+        """The cleaned pulse wave, one value for each input sample."""
+        if self._algorithm.restore_stage is None:
+            raise TunerError(
+                f"{self._algorithm.name} does not restore the pulse wave. "
+                "Use lms-newton, hsum or hsum-tracked."
+            )
+        wave = self._compute(self._algorithm.restore_stage, self._inputs(signals), None)
+        return self._checked(wave, signals.ppg.shape[1], "sample")
+
+    def stage_output(self, name: str, signals: Signals, memo: Memo | None = None) -> Any:
+        """What one stage returns."""
+        return self._output(name, self._inputs(signals), memo)
+
+    def _inputs(self, signals: Signals) -> dict[str, Any]:
+        if self._needs_acc and signals.acc is None:
+            raise TunerError(
+                f"{self._algorithm.name} needs an accelerometer, and this recording has none. "
+                "Add the three axes, or use an algorithm that can do without, such as hmm."
+            )
+        return {SIGNALS: signals}
+
+    def _output(self, name: str, known: dict[str, Any], memo: Memo | None) -> Any:
+        if name in known:
+            return known[name]
+        key = (known[SIGNALS].fingerprint if memo else "", name, self._settings[name])
+        output = memo.get(*key) if memo else None
+        if output is None:
+            output = self._compute(name, known, memo)
+            _freeze(output)
+            if memo:
+                memo.put(*key, output)
+        known[name] = output
+        return output
+
+    def _compute(self, name: str, known: dict[str, Any], memo: Memo | None) -> Any:
+        stage = self._algorithm.stages[name]
+        inputs = {source: self._output(source, known, memo) for source in stage.inputs}
+        return stage.function(**inputs, **self._arguments[name])
+
+    def _checked(self, output: Any, length: int, each: str) -> Floats:
+        values = np.asarray(output, dtype=np.float64)
+        if values.shape != (length,):
+            raise TunerError(
+                f"{self._algorithm.name} returned shape {values.shape}; it must return one value "
+                f"a {each}, here ({length},)."
+            )
+        return values
+
+
+def arrays_in(output: Any) -> list[np.ndarray[Any, Any]]:
+    """Every array in a stage's output, through tuples, lists, dicts and attributes."""
+    if isinstance(output, np.ndarray):
+        return [output]
+    if isinstance(output, Mapping):
+        output = list(output.values())
+    elif hasattr(output, "__dict__") and not isinstance(output, tuple | list):
+        return [value for value in vars(output).values() if isinstance(value, np.ndarray)]
+    if isinstance(output, tuple | list):
+        return [array for part in output for array in arrays_in(part)]
+    return []
+
+
+def _freeze(output: Any) -> None:
+    # A later stage that wrote into a cached array would change other candidates' results.
+    for array in arrays_in(output):
+        array.flags.writeable = False

@@ -1,0 +1,1 @@
+"""The public functions: each runs a study, then reports and tracks it."""

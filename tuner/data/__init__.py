@@ -1,0 +1,1 @@
+"""Recordings, their windows, the file readers and the simulator."""

@@ -1,0 +1,1 @@
+"""Array functions over compiled kernels. Time runs along the last axis."""

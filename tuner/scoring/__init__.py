@@ -1,0 +1,1 @@
+"""Metrics, the stage cache, stored scores and parallel evaluation."""

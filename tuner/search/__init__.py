@@ -1,0 +1,1 @@
+"""Search spaces, and optimisers behind one ask/tell interface."""

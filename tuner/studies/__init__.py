@@ -1,0 +1,1 @@
+"""Study protocols: recordings in, plain results out."""
