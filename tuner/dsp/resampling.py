@@ -11,6 +11,8 @@ from tuner.data.windows import STEP_S, WINDOW_S
 from tuner.dsp._jit import kernel
 
 _TABLE_STEPS = 4096
+_HALF_WIDTH = 5.0
+_SAME_RATE = 1e-6
 
 
 def resample(
@@ -18,7 +20,7 @@ def resample(
     rate_hz: float,
     new_rate_hz: float,
     *,
-    half_width: float = 5.0,
+    half_width: float = _HALF_WIDTH,
     causal: bool = True,
 ) -> Floats:
     """Resample (channels, samples) at any ratio with a Kaiser-windowed sinc.
@@ -28,12 +30,18 @@ def resample(
     Rates that agree within a millionth are left alone.
     """
     ratio = rate_hz / new_rate_hz
-    n_out = math.ceil((rows.shape[1] + 1e-3) / ratio - 2e-3 / ratio)
-    if abs(ratio - 1) < 1e-6:
+    n_out = math.ceil((rows.shape[1] - 1e-3) / ratio)
+    if abs(ratio - 1) < _SAME_RATE:
         shortfall = n_out - rows.shape[1]
         return rows if shortfall <= 0 else np.pad(rows, ((0, 0), (0, shortfall)), mode="edge")
     reach = half_width * max(1.0, ratio)
     return _interpolate(rows, n_out, ratio, reach, reach if causal else 0.0, _table(half_width))
+
+
+def lag_s(rate_hz: float, new_rate_hz: float) -> float:
+    """How late a causal `resample` of the default width is."""
+    is_same = abs(rate_hz / new_rate_hz - 1) < _SAME_RATE
+    return 0.0 if is_same else _HALF_WIDTH / min(rate_hz, new_rate_hz)
 
 
 def frame(rows: Floats, rate_hz: int, n_windows: int) -> Floats:
