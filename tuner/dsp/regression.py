@@ -1,0 +1,105 @@
+"""Ridge regression on lagged signals, over a history that fades."""
+
+import numpy as np
+
+from tuner._types import Floats, Ints
+from tuner.dsp._jit import kernel
+
+
+@kernel
+def fading_ridge(
+    targets: Floats,
+    sources: Floats,
+    stops: Ints,
+    length: int,
+    lags: int,
+    keep: float,
+    ridge_share: float,
+    ridge_floor: float,
+) -> Floats:
+    """FIR filters (frames, targets, sources·lags) that predict `targets` from `sources`.
+
+    Frame k is the `length` samples before `stops[k]`. With X the lagged sources over the samples
+    that no earlier frame held, G ← keep·G + XᵀX and b ← keep·b + Xᵀy. The filter solves
+    (G + λI)·h = b, with λ = `ridge_share`·mean(diag G) + `ridge_floor`·(samples in G, faded alike).
+    Sources are zero before their start.
+    """
+    size = len(sources) * lags
+    filters = np.zeros((stops.size, len(targets), size))
+    gram, factor = np.zeros((size, size)), np.zeros((size, size))
+    cross = np.zeros((len(targets), size))
+    done, count = 0, 0.0
+    for frame in range(stops.size if size else 0):
+        first, stop = max(done, stops[frame] - length), stops[frame]
+        design = _lagged(sources, first, stop, lags)
+        for row in range(size):
+            for column in range(row + 1):
+                gram[row, column] = keep * gram[row, column] + _dot(design[row], design[column])
+            for target in range(len(targets)):
+                fresh = _dot(design[row], targets[target, first:stop])
+                cross[target, row] = keep * cross[target, row] + fresh
+        done, count = stop, keep * count + stop - first
+        _cholesky(gram, ridge_share * np.trace(gram) / size + ridge_floor * count, factor)
+        for target in range(len(targets)):
+            _solve(factor, cross[target], filters[frame, target])
+    return filters
+
+
+@kernel
+def predict(filters: Floats, sources: Floats, stops: Ints, length: int, lags: int) -> Floats:
+    """Each frame's own filters applied to the whole of it: (targets, frames, length)."""
+    n_frames, n_targets, size = filters.shape
+    predicted = np.zeros((n_targets, n_frames, length))
+    for frame in range(n_frames):
+        design = _lagged(sources, stops[frame] - length, stops[frame], lags)
+        for target in range(n_targets):
+            total = predicted[target, frame]
+            for row in range(size):
+                weight, samples = filters[frame, target, row], design[row]
+                for index in range(length):
+                    total[index] += weight * samples[index]
+    return predicted
+
+
+@kernel
+def _lagged(sources: Floats, first: int, stop: int, lags: int) -> Floats:
+    design = np.zeros((len(sources) * lags, stop - first))
+    for source in range(len(sources)):
+        for lag in range(lags):
+            samples = sources[source, max(first - lag, 0) : max(stop - lag, 0)]
+            row = design[source * lags + lag, stop - first - samples.size :]
+            for index in range(samples.size):
+                row[index] = samples[index]
+    return design
+
+
+@kernel
+def _dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for index in range(left.size):
+        total += left[index] * right[index]
+    return total
+
+
+@kernel
+def _cholesky(lower: Floats, ridge: float, factor: Floats) -> None:
+    for row in range(len(lower)):
+        for column in range(row + 1):
+            rest = lower[row, column]
+            for inner in range(column):
+                rest -= factor[row, inner] * factor[column, inner]
+            if column < row:
+                factor[row, column] = rest / factor[column, column]
+            else:
+                # No pivot is under the ridge, except by rounding.
+                factor[row, row] = np.sqrt(max(rest + ridge, ridge, 1e-300))
+
+
+@kernel
+def _solve(factor: Floats, right: Floats, solution: Floats) -> None:
+    for row in range(right.size):
+        solution[row] = (right[row] - _dot(factor[row, :row], solution)) / factor[row, row]
+    for row in range(right.size - 1, -1, -1):
+        solution[row] /= factor[row, row]
+        for column in range(row):
+            solution[column] -= factor[row, column] * solution[row]
