@@ -1,15 +1,18 @@
 """From files and folders to a dataset."""
 
-import re
+import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
-
+from tuner.data.assembly import assemble
 from tuner.data.dataset import Dataset
+from tuner.data.discovery import Explorer, Item, group_sources
+from tuner.data.fetching import PUBLIC_SETS, fetched_folder
+from tuner.data.labels import activity_in_name, make_distinct, subject_in_name
+from tuner.data.options import Options, checked_columns
+from tuner.data.overlaps import refuse_excerpts
 from tuner.data.recording import Recording
-from tuner.data.windows import count_windows, window_starts_s
 from tuner.errors import TunerError
 
 
@@ -21,84 +24,75 @@ def load(
     reference_offset_s: float | Literal["auto"] | None = None,
     device_reference: bool = False,
 ) -> Dataset:
-    """Read every recording in `sources`."""
-    if columns or rate_hz or reference or reference_offset_s or device_reference:
-        raise TunerError("Tables and reference files cannot be read yet.")
-    recordings = []
-    for source in map(Path, sources):
-        if not source.exists():
-            raise TunerError(f"{source}: there is no such file or folder. Check the path.")
-        for path in sorted(source.rglob("*"), key=_order) if source.is_dir() else [source]:
-            if re.fullmatch(r"(DATA|TEST)_S?\d\d_T(YPE)?\d\d\.mat", path.name):
-                recordings.append(_spc(path))
-            elif re.fullmatch(r"BAMI1_\d+\.mat", path.name):
-                recordings.append(_bami(path))
-            elif path.suffix == ".edf":
-                recordings.append(_edf(path))
-    return Dataset(recordings)
+    """Read every recording in files, folders, zip files, manifests or fetched public sets.
 
-
-def _order(path: Path) -> str:
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(9), path.name)
-
-
-def _spc(path: Path) -> Recording:
-    from scipy.io import loadmat
-
-    kind, person, task = path.stem.split("_")
-    name = f"{path.stem}_BPMtrace.mat"
-    if "S" in person:
-        name = f"{'BPM' if kind == 'DATA' else 'True'}_{person}_{task}.mat"
-    beside = path.with_name(name)
-    rows = loadmat(path)["sig"][-5:]
-    return Recording(
-        rows[:2],
-        rows[2:],
-        rate_hz=125,
-        name=path.stem,
-        subject=person if "S" in person else f"DATA_{person}",
-        activity={"T01": "arm_rehabilitation", "T02": "boxing"}.get(task, "treadmill"),
-        dataset="spc2015",
-        reference_bpm=loadmat(beside if beside.exists() else path.parent / "../TrueBPM" / name)[
-            "BPM0"
-        ],
+    `columns` names a table's columns by role: time, ppg (one or several), acc_x, acc_y, acc_z,
+    and hr, rr or beat. `rate_hz` is for tables with no time column. `reference` is a file with
+    the heart rate of a single recording. `reference_offset_s` is added to the reference's times;
+    "auto" estimates it. `device_reference` takes the device's own estimate for the reference.
+    """
+    options = Options(
+        checked_columns(columns or {}),
+        rate_hz,
+        None if reference is None else Path(reference).expanduser(),
+        reference_offset_s,
+        device_reference,
     )
+    with tempfile.TemporaryDirectory(prefix="tuner-") as scratch:
+        explorer = Explorer(Path(scratch))
+        try:
+            groups = group_sources([_locate(source) for source in sources])
+            items = [item for paths in groups for item in explorer.explore(paths, options)]
+            _check_one_owner(items, options)
+            read = [(item, recording) for item in items for recording in _read(item)]
+        except TunerError as error:
+            raise TunerError(explorer.shown(str(error))) from error.__cause__
+        except OSError as error:
+            message = f"{error.filename}: it cannot be read ({error.strerror}). Check the path."
+            raise TunerError(explorer.shown(message)) from error
+    recordings = [recording for _, recording in read]
+    for recording in recordings:
+        recording.warnings = tuple(map(explorer.shown, recording.warnings))
+    make_distinct(recordings, [Path(explorer.shown(str(i.found.path))).absolute() for i, _ in read])
+    dataset = Dataset(recordings)
+    refuse_excerpts(dataset)
+    return dataset
 
 
-def _bami(path: Path) -> Recording:
-    from scipy.io import loadmat
-
-    arrays = loadmat(path)
-    labels = arrays["bpm_ecg"].ravel()
-    missing = count_windows(arrays["rawPPG"].shape[1], 50) - labels.size
-    return Recording(
-        arrays["rawPPG"],
-        (arrays["rawAcc"] - 32768.0) / 4096,
-        rate_hz=50,
-        name=path.stem,
-        activity="treadmill",
-        dataset="bami1",
-        reference_bpm=np.pad(labels, (missing, 0)),
-    )
+def _locate(source: str | Path) -> Path:
+    path = Path(source).expanduser()
+    if source and path.exists():
+        return path
+    if str(source) in PUBLIC_SETS:
+        return fetched_folder(str(source))
+    raise TunerError(f"{source}: there is no such file or folder. Check the path.")
 
 
-def _edf(path: Path) -> Recording:
-    from edfio import read_edf
+def _check_one_owner(items: list[Item], options: Options) -> None:
+    owners = [item.found.path for item in items if item.options.reference == options.reference]
+    if options.reference and len(owners) > 1:
+        raise TunerError(
+            f"--reference {options.reference} can belong to one recording, but there are "
+            f"{len(owners)}, such as {owners[0]} and {owners[1]}. Give one of them, or name each "
+            "one's reference in a manifest."
+        )
 
-    signals = read_edf(path).signals
-    stop = np.flatnonzero(signals[1].digital != -32768)[-1] + 1
-    rows = [line.split() for line in path.with_suffix(".txt").read_text().splitlines()]
-    beats_s = np.array([int(row[1]) for row in rows if row[2] == "N"]) / 256
-    starts_s = window_starts_s(count_windows(int(stop), 256))
-    first, last = np.searchsorted(beats_s, starts_s), np.searchsorted(beats_s, starts_s + 8) - 1
-    subject, activity = path.stem.split("_", 1)
-    return Recording(
-        signals[1].data[:stop],
-        [signal.data[:stop] / 9.80665 for signal in signals[5:8]],
-        rate_hz=256,
-        name=path.stem,
-        subject=subject,
-        activity=activity,
-        dataset="wrist-exercise",
-        reference_bpm=60 * (last - first) / (beats_s[last] - beats_s[first]),
-    )
+
+def _read(item: Item) -> list[Recording]:
+    recordings = assemble(item.found, item.options)
+    recordings[0].warnings += tuple(item.warnings)
+    for recording in recordings:
+        recording.subject = recording.subject or item.subject or subject_in_name(recording.name)
+        recording.activity = recording.activity or activity_in_name(recording.name)
+        recording.dataset = recording.dataset or item.dataset
+    if not item.changes:
+        return recordings
+    changes = dict(item.changes)
+    if len(recordings) > 1:
+        changes.pop("name", None)
+    return [
+        recording.replace(
+            **{**changes, "gaps_s": [*recording.signals.gaps_s, *changes.get("gaps_s", ())]}
+        )
+        for recording in recordings
+    ]

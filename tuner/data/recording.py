@@ -122,10 +122,10 @@ def _checked_signals(
             f"{name}: a rate of {rate_hz:g} Hz is outside {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz. "
             "Give raw PPG samples, and check the time column or --rate."
         )
-    channels = np.atleast_2d(np.asarray(ppg, dtype=np.float64))
+    channels: Floats = np.atleast_2d(np.asarray(ppg, dtype=np.float64))
     if channels.ndim != 2 or not 0 < channels.shape[0] <= max(1, channels.shape[1]):
         raise TunerError(f"{name}: the PPG has shape {channels.shape}; give (channels, samples).")
-    axes = None if acc is None else np.asarray(acc, dtype=np.float64)
+    axes: Floats | None = None if acc is None else np.asarray(acc, dtype=np.float64)
     if axes is not None and axes.shape != (3, channels.shape[1]):
         raise TunerError(
             f"{name}: the acceleration has shape {axes.shape}; give (3, {channels.shape[1]}), "

@@ -1,0 +1,63 @@
+"""One sensor's samples on its own clock."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from tuner._types import Floats
+
+DAY_S = 86_400
+
+
+class Clock(Enum):
+    """What a time of zero means."""
+
+    #: The recording's first sample.
+    RECORDING = auto()
+    #: Whenever the logger began to count.
+    COUNTER = auto()
+    #: Midnight of an unknown day.
+    TIME_OF_DAY = auto()
+    #: 1970-01-01. Stamps with no time zone count as UTC.
+    CALENDAR = auto()
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Evenly spaced samples, (channels, samples), with NaN where one is missing."""
+
+    values: Floats
+    rate_hz: float
+    start_s: float = 0.0
+    clock: Clock = Clock.RECORDING
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.values.shape[1] / self.rate_hz)
+
+    def at(self, start_s: float, rate_hz: float, n_samples: int) -> Floats:
+        """The values on another grid, NaN where it reaches past this one."""
+        ratio = self.rate_hz / rate_hz
+        first = (start_s - self.start_s) * self.rate_hz
+        size = self.values.shape[1]
+        if ratio == 1 and round(first) == 0 and size == n_samples:
+            return self.values
+        # At one rate, a shift by under half a sample is better than blurring every sample.
+        positions = np.arange(n_samples) * ratio + (round(first) if ratio == 1 else first)
+        result = np.empty((self.values.shape[0], n_samples))
+        for target, row in zip(result, self.values, strict=True):
+            if ratio >= 2:
+                width = int(ratio) | 1
+                padded = np.pad(row, width // 2, mode="edge")
+                row = np.convolve(padded, np.full(width, 1 / width), mode="valid")
+            target[:] = np.interp(positions, np.arange(size), row, left=np.nan, right=np.nan)
+        return result
+
+
+def describe_span(seconds: float) -> str:
+    """A length of time in the unit that suits it."""
+    for unit, unit_s in (("years", 365.25 * DAY_S), ("days", DAY_S), ("h", 3600), ("min", 60)):
+        if abs(seconds) >= 2 * unit_s:
+            return f"{abs(seconds) / unit_s:.1f} {unit}"
+    return f"{abs(seconds):.1f} s"

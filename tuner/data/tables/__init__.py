@@ -1,0 +1,1 @@
+"""Tables as people and loggers write them: encodings, layouts, column names and time stamps."""

@@ -1,0 +1,51 @@
+"""The encoding of a text file."""
+
+import codecs
+from collections.abc import Iterable
+from pathlib import Path
+
+HEAD_BYTES = 1 << 18
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "mac_roman", "cp850")
+
+
+def detect_encoding(path: Path, expected_words: Iterable[str] = ()) -> str:
+    """By its mark, else UTF-8, else the code page that spells `expected_words` or reads best."""
+    with path.open("rb") as file:
+        head = file.read(HEAD_BYTES)
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return _code_page(head, [word for word in expected_words if not word.isascii()])
+    return "utf-8"
+
+
+def is_guess(encoding: str) -> bool:
+    """Code pages cannot be told apart with certainty."""
+    return not encoding.startswith("utf")
+
+
+def _code_page(head: bytes, words: list[str]) -> str:
+    from charset_normalizer import from_bytes
+
+    for encoding in _CODE_PAGES:
+        if any(word in head.decode(encoding, "replace") for word in words):
+            return encoding
+    text = b"\n".join(line for line in head.splitlines() if not line.isascii())
+    # A few accents among Latin letters mislead the detector; runs of high bytes do not.
+    if b"\xff\xff\xff" not in bytes(255 if byte > 127 else 0 for byte in text):
+        return _CODE_PAGES[0]
+    best = from_bytes(text, cp_isolation=list(_CODE_PAGES)).best()
+    return best.encoding if best else _CODE_PAGES[0]
