@@ -1,1 +1,55 @@
-"""Tune heart-rate algorithms for wrist PPG under motion."""
+"""Tune heart-rate algorithms for wrist PPG under motion, and validate them on unseen people.
+
+Only what `__all__` lists is public. Each name is imported when first used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tuner._version import __version__
+
+if TYPE_CHECKING:
+    from tuner.algorithms.algorithm import Algorithm, algorithm
+    from tuner.algorithms.contract import check_algorithm
+    from tuner.algorithms.parameter import Parameter
+    from tuner.api.signals import estimate, restore
+    from tuner.api.studies import compare, crossval, curve, evaluate, personalize, transfer, tune
+    from tuner.data.dataset import Dataset
+    from tuner.data.loading import load
+    from tuner.data.recording import Recording
+    from tuner.data.signals import Signals
+    from tuner.data.simulator import simulate
+    from tuner.errors import TunerError
+    from tuner.studies.result import Result
+
+__all__ = [
+    "Algorithm", "Dataset", "Parameter", "Recording", "Result", "Signals", "TunerError",
+    "__version__", "algorithm", "check_algorithm", "compare", "crossval", "curve", "estimate",
+    "evaluate", "load", "personalize", "restore", "simulate", "transfer", "tune",
+]  # fmt: skip
+
+_MODULES = {
+    "algorithms.algorithm": ("Algorithm", "algorithm"),
+    "algorithms.contract": ("check_algorithm",),
+    "algorithms.parameter": ("Parameter",),
+    "api.signals": ("estimate", "restore"),
+    "api.studies": ("compare", "crossval", "curve", "evaluate", "personalize", "transfer", "tune"),
+    "data.dataset": ("Dataset",),
+    "data.loading": ("load",),
+    "data.recording": ("Recording",),
+    "data.signals": ("Signals",),
+    "data.simulator": ("simulate",),
+    "errors": ("TunerError",),
+    "studies.result": ("Result",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"tuner.{module}"), name)
+    raise AttributeError(f"module 'tuner' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -43,7 +43,7 @@ PARAMETERS = [
     P("rls_p0", 10.0, low=1e-4, high=1000, unit="1/g²", costly=True,
       meaning="Starting size of RLS's inverse correlation matrix"),
     P("acc_per_g", 0.0, low=0, high=1e9, costly=True,
-      meaning="The accelerometer's reading for 1 g; 0 takes the first window's median magnitude"),
+      meaning="The accelerometer's reading for 1 g; 0 finds it from the first window"),
     P("equalise_channels", False, costly=True,
       meaning="Z-score the PPG channels before averaging, for devices whose gains differ"),
     *frontend.band_pass(0.4, 3.5),

@@ -17,7 +17,8 @@ PAPERS_PROVENANCE = "The paper's constants, which its authors chose on spc2015."
 #: Spectra are kept over this range, so that moving min_bpm or max_bpm is cheap.
 LOWEST_BPM, HIGHEST_BPM = 40.0, 220.0
 _CHUNK_WINDOWS = 32
-_INVERTED_CORRELATION = -0.3
+# Motion alone can make channels of one polarity correlate at -0.4.
+_INVERTED_CORRELATION = -0.6
 
 
 @dataclass(frozen=True)
@@ -59,8 +60,14 @@ def prepare(
     acc: Floats = np.empty((0, ppg.shape[1]))
     if signals.acc is not None:
         acc = resample(signals.acc, signals.rate_hz, rate_hz, causal=causal)
-        acc = acc / (acc_per_g or np.median(np.linalg.norm(acc[:, opening], axis=0)) or 1.0)
+        acc = acc / (acc_per_g or _reading_for_one_g(acc[:, opening]))
     return Working(ppg, acc, rate_hz, lag_s(signals.rate_hz, rate_hz) if causal else 0.0, windows)
+
+
+def _reading_for_one_g(acc: Floats) -> float:
+    """That of g, m/s² or mg if the typical magnitude suits one; else that magnitude itself."""
+    magnitude = float(np.median(np.linalg.norm(acc, axis=0)))
+    return next((g for g in (1.0, 9.80665, 1000.0) if 0.4 < magnitude / g < 3), magnitude or 1.0)
 
 
 def pick_channel(ppg: Floats, number: int) -> Floats:

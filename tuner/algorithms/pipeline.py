@@ -30,15 +30,15 @@ class Pipeline:
         needs_acc = algorithm.needs_acc
         self._needs_acc = needs_acc if isinstance(needs_acc, bool) else needs_acc(params)
 
+    def raw_bpm(self, signals: Signals, memo: Memo | None = None) -> Floats:
+        """The estimates, before unusable windows are blanked."""
+        return self._checked(self._last_output(signals, memo)["bpm"], signals.n_windows, "window")
+
     def raw_columns(self, signals: Signals, memo: Memo | None = None) -> dict[str, Floats]:
         """The last stage's output, before unusable windows are blanked."""
-        output = self._compute(self._algorithm.last_stage, self._inputs(signals), memo)
-        columns = output if isinstance(output, dict) else {"bpm": output}
-        if "bpm" not in columns:
-            raise TunerError(f"{self._algorithm.name} returned a dict with no 'bpm'. Add it.")
         return {
             name: self._checked(column, signals.n_windows, "window")
-            for name, column in columns.items()
+            for name, column in self._last_output(signals, memo).items()
         }
 
     def columns(self, signals: Signals, memo: Memo | None = None) -> dict[str, Floats]:
@@ -59,6 +59,13 @@ class Pipeline:
     def stage_output(self, name: str, signals: Signals, memo: Memo | None = None) -> Any:
         """What one stage returns."""
         return self._output(name, self._inputs(signals), memo)
+
+    def _last_output(self, signals: Signals, memo: Memo | None) -> dict[str, Any]:
+        output = self._compute(self._algorithm.last_stage, self._inputs(signals), memo)
+        columns = output if isinstance(output, dict) else {"bpm": output}
+        if "bpm" not in columns:
+            raise TunerError(f"{self._algorithm.name} returned a dict with no 'bpm'. Add it.")
+        return columns
 
     def _inputs(self, signals: Signals) -> dict[str, Any]:
         if self._needs_acc and signals.acc is None:

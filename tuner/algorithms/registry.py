@@ -31,3 +31,7 @@ def get_algorithm(name: str | Algorithm) -> Algorithm:
     raise TunerError(
         f"There is no algorithm '{name}'. {suggest(name, _BUILT_IN)} Name your own as file.py:name."
     )
+
+
+def is_built_in(algorithm: Algorithm) -> bool:
+    return algorithm.name in _BUILT_IN and get_algorithm(algorithm.name) is algorithm

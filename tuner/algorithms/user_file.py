@@ -5,9 +5,13 @@ import traceback
 from pathlib import Path
 from types import ModuleType
 
+import numpy as np
+
 from tuner._hashing import digest
 from tuner.algorithms.algorithm import Algorithm
 from tuner.errors import TunerError, suggest
+
+_PLAIN = (np.ndarray, int, float, str)
 
 
 def load_from_file(reference: str) -> Algorithm:
@@ -27,7 +31,9 @@ def load_from_file(reference: str) -> Algorithm:
         remedy = "Declare it with @tuner.algorithm(...) or tuner.Algorithm(...)."
         hint = suggest(name, known) if known and found is None else remedy
         raise TunerError(f"{path} has no algorithm '{name}'. {hint}")
-    found.source_hash = digest(name, source, *(file.read_bytes() for file in neighbours))
+    # Values count too, since the file may have read them from elsewhere.
+    values = [v for k, v in namespace.items() if isinstance(v, _PLAIN) and not k.startswith("__")]
+    found.source_hash = digest(name, source, *values, *(file.read_bytes() for file in neighbours))
     return found
 
 

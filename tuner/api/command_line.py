@@ -1,0 +1,45 @@
+"""The shell command that repeats a study."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from tuner.api.inputs import params_sources
+from tuner.data.recording import Recording
+
+_RENAMED = {"rate_hz": "rate", "reference_offset_s": "reference-offset", "sizes": "size"}
+#: These change no figure, or are spelt out apart.
+_LEFT_OUT = ("jobs", "scheduler", "cache_mb", "workspace", "report", "progress", "out", "name")
+
+
+def command_line(
+    command: str, algorithm: str, data: Sequence[Any], options: Mapping[str, Any]
+) -> str:
+    """What was given as a Python object stands as a word in capitals."""
+    sources = ["DATA"] if isinstance(data[0], Recording) else [str(source) for source in data]
+    words = ["tuner", command, algorithm, *sources]
+    for name, value in options.items():
+        flag = "--" + _RENAMED.get(name, name.replace("_", "-"))
+        if name == "params":
+            for source in params_sources(options):
+                words += (
+                    _pairs("--set", source) if isinstance(source, Mapping) else [flag, str(source)]
+                )
+        elif name in ("set", "columns"):
+            words += _pairs(flag.removesuffix("s"), value)
+        elif name == "racing":
+            words += ["--no-racing"] * (not value)
+        elif name not in _LEFT_OUT and value is not False:
+            for each in _listed("SPACE_FILE" if isinstance(value, dict) else value):
+                words += [flag] if each is True else [flag, str(each)]
+    return shlex.join(words)
+
+
+def _pairs(flag: str, table: Mapping[str, Any]) -> list[str]:
+    return [
+        word for k, values in table.items() for v in _listed(values) for word in (flag, f"{k}={v}")
+    ]
+
+
+def _listed(value: Any) -> Sequence[Any]:
+    return value if isinstance(value, list | tuple) else [value]

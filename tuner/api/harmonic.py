@@ -1,0 +1,46 @@
+"""A person's Ch from their signals alone, as the cumspec paper suggests."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tuner._version import __version__
+from tuner.algorithms.cumspec import CUMSPEC, harmonic_ratios
+from tuner.api.inputs import Data, as_list, get_dataset, get_start
+from tuner.api.options import EstimateOptions, check_options
+from tuner.errors import TunerError, suggest
+from tuner.studies.constants_file import Constants, write_constants
+
+#: The paper's bound on Ch.
+_LARGEST_CH = 2.0
+
+
+def harmonic_profile(
+    algorithm: str, data: Data, *, subject: str | None = None, out: Path | None = None, **given: Any
+) -> Constants:
+    """The starting constants, with Ch set to the median harmonic ratio in the stillest windows."""
+    if algorithm != CUMSPEC.name:
+        raise TunerError(f"--no-reference sets cumspec's Ch, which {algorithm} does not have.")
+    options = check_options(given, EstimateOptions.__annotations__)
+    params, dataset = get_start(CUMSPEC, options).params, get_dataset(as_list(data), options)
+    subjects = dataset.subjects
+    if subject is None and len(subjects) > 1:
+        raise TunerError(f"{dataset.name} has {len(subjects)} subjects. Name one with --subject.")
+    subject = subjects[0] if subject is None else subject
+    if subject not in subjects:
+        raise TunerError(f"{dataset.name} has no subject '{subject}'. {suggest(subject, subjects)}")
+    own = [r.signals for r in dataset if r.subject == subject and r.signals.usable.any()]
+    ratios = np.concatenate([[], *(harmonic_ratios(signals, params) for signals in own)])
+    if not ratios.size:
+        raise TunerError(f"{subject} has no window with a pulse. See `tuner inspect`.")
+    origin = {
+        "study": f"Ch from the harmonic ratio of {subject}, with no reference",
+        "windows": ratios.size,
+        "version": __version__,
+    }
+    ch = min(float(np.median(ratios)), _LARGEST_CH)
+    constants = Constants(CUMSPEC.name, params | {"ch": ch}, origin)
+    if out:
+        write_constants(constants, out)
+    return constants

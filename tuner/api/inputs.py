@@ -1,0 +1,114 @@
+"""From what the user names to data and starting constants."""
+
+import logging
+import re
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from tuner.algorithms.algorithm import Algorithm
+from tuner.algorithms.frontend import PAPERS_PROVENANCE
+from tuner.api.options import DataOptions, ParamsSource
+from tuner.data.dataset import Dataset
+from tuner.data.loading import load
+from tuner.data.recording import Recording
+from tuner.errors import TunerError
+from tuner.studies.constants_file import Constants, read_constants
+from tuner.studies.spaces import check_made_for
+from tuner.studies.study import Start
+from tuner.tracking.workspace import DEFAULT_WORKSPACE, Workspace
+
+Data: TypeAlias = str | Path | Recording | Iterable[str | Path] | Iterable[Recording]
+_log = logging.getLogger("tuner")
+
+
+def as_list(data: Data) -> list[Any]:
+    if isinstance(data, str | PathLike | Recording):
+        return [data]
+    items = list(data) if isinstance(data, Iterable) else [data]
+    kinds = (Recording, (str, PathLike))
+    if not any(all(isinstance(item, kind) for item in items) for kind in kinds):
+        raise TunerError("Data must be paths or recordings. Wrap arrays in tuner.Recording.")
+    return items
+
+
+def get_dataset(items: list[Any], options: Mapping[str, Any]) -> Dataset:
+    reading = {name: options[name] for name in DataOptions.__annotations__ if name in options}
+    if not items or isinstance(items[0], Recording):
+        if given := [name for name, value in reading.items() if value]:
+            raise TunerError(f"{given[0]} is for reading files, and these are recordings already.")
+        return Dataset(items)
+    dataset = load(*items, **reading)
+    for recording in dataset:
+        for warning in recording.warnings:
+            _log.warning(f"{recording.name}: {warning}")
+    return dataset
+
+
+def params_sources(options: Mapping[str, Any]) -> list[ParamsSource]:
+    params = options.get("params", [])
+    return list(params) if isinstance(params, list | tuple) else [params]
+
+
+def get_start(algorithm: Algorithm, options: Mapping[str, Any], *, neutral: bool = False) -> Start:
+    """The defaults or the neutral constants, then each of `params`, then `set`."""
+    neutral = bool(algorithm.neutral) and (neutral or options.get("neutral", False))
+    layers: list[Mapping[str, Any]] = [algorithm.neutral if neutral else {}]
+    origins = []
+    for source in params_sources(options):
+        if isinstance(source, str) and source in algorithm.presets:
+            layers.append(algorithm.presets[source])
+            continue
+        constants = _constants(source, options)
+        try:
+            check_made_for(algorithm, constants.algorithm)
+            algorithm.resolve(*layers, constants.params, options.get("set", {}))
+        except TunerError as error:
+            raise TunerError(
+                f"{'params' if isinstance(source, Mapping) else source}: {error}"
+            ) from None
+        layers.append(constants.params)
+        origins.append(constants.origin)
+    params = algorithm.resolve(*layers, options.get("set", {}))
+    title = "the paper's constants" if algorithm.provenance == PAPERS_PROVENANCE else "the defaults"
+    if neutral:
+        title = "the neutral constants"
+    if params != algorithm.resolve(layers[0]):
+        title = "the given constants"
+    marks = [m for origin in origins if isinstance(m := origin.get("fitted_on"), list)]
+    fitted_on = tuple(str(mark) for each in marks for mark in each)
+    # A file that kept the defaults has their history too.
+    is_shipped = params == algorithm.defaults or not (neutral or fitted_on)
+    provenance = [algorithm.provenance] * is_shipped
+    provenance += [
+        f"Constants from '{origin['study']}'." for origin in origins if "study" in origin
+    ]
+    fitted_sets = re.findall(r"\w+-[\w-]+|\w*\d\w*", algorithm.provenance) if is_shipped else []
+    return Start(
+        params, title, " ".join(provenance).strip(), fitted_on, tuple(fitted_sets), bool(origins)
+    )
+
+
+def _constants(source: ParamsSource, options: Mapping[str, Any]) -> Constants:
+    if isinstance(source, Mapping):
+        return Constants(None, source)
+    path = Path(str(source)).expanduser()
+    if not path.exists():
+        if re.fullmatch(r"[0-9a-f]{32}", str(source)):
+            return _from_run(str(source), options.get("workspace") or DEFAULT_WORKSPACE)
+        for colon in re.finditer(":", str(path)):
+            if (file := Path(str(path)[: colon.start()])).is_file():
+                return read_constants(file, str(path)[colon.end() :])
+        raise TunerError(
+            f"{source}: there is no such file, preset or run. `tuner algorithms` lists presets, "
+            "and `tuner runs` lists runs."
+        )
+    return read_constants(path)
+
+
+def _from_run(run_id: str, workspace: str | Path) -> Constants:
+    from tuner.tracking.history import run_constants
+    from tuner.tracking.store import Store
+
+    return run_constants(Store(Workspace(workspace, create=False)), run_id)

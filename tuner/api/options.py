@@ -1,0 +1,117 @@
+"""The keyword options of the public functions, and their checks."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from numbers import Integral, Real
+from pathlib import Path, PurePath
+from typing import Any, Literal, TypeAlias, TypedDict
+
+from tuner.errors import TunerError, suggest
+from tuner.search.optimizers import OPTIMIZERS
+from tuner.studies.choice import CHOICES
+from tuner.studies.objectives import OBJECTIVES
+
+ParamsSource: TypeAlias = str | Path | Mapping[str, Any]
+
+
+class DataOptions(TypedDict, total=False):
+    """For data given as paths; see `tuner.load`."""
+
+    columns: Mapping[str, str | Sequence[str]] | None
+    rate_hz: float | None
+    reference: str | Path | None
+    reference_offset_s: float | Literal["auto"] | None
+    device_reference: bool
+
+
+class EstimateOptions(DataOptions, total=False):
+    #: Constants: a table, a file, a preset's name or a run's id; or several, laid over each other.
+    params: ParamsSource | Sequence[ParamsSource] | None
+    #: Single constants, laid over those.
+    set: Mapping[str, Any] | None
+    #: Start from the algorithm's neutral constants, as held-out protocols always do.
+    neutral: bool
+    delayed: bool
+    #: None stores and tracks nothing.
+    workspace: str | Path | None
+
+
+class EvaluateOptions(EstimateOptions, total=False):
+    jobs: int | None
+    scheduler: str | None
+    cache_mb: float
+    report: bool
+    progress: bool
+    #: The MLflow run's name.
+    name: str | None
+
+
+class StudyOptions(EvaluateOptions, total=False):
+    optimizer: str
+    budget: int | None
+    seed: int
+    #: A file, a `[parameters]` table, or "full" for the space with the costly constants.
+    space: str | Path | dict[str, Any] | None
+    objective: str
+    choice: str
+    racing: bool
+    out: str | Path | None
+
+
+def _number(kind: type, least: float, most: float = 1e9) -> tuple[Callable[[Any], bool], str]:
+    noun = "whole number" if kind is Integral else "number"
+    return (
+        lambda v: isinstance(v, kind) and not isinstance(v, bool) and least <= v <= most,  # type: ignore[operator]
+        f"a {noun} from {least:g} to {most:,.0f}",
+    )
+
+
+def _of_type(wanted: str, *types: type) -> tuple[Callable[[Any], bool], str]:
+    return lambda value: isinstance(value, types), wanted
+
+
+_NAMED: dict[str, Collection[str]] = {
+    "optimizer": OPTIMIZERS,
+    "objective": OBJECTIVES,
+    "choice": CHOICES,
+}
+_FLAGS = ("neutral", "delayed", "report", "progress", "racing", "device_reference", "timed")
+_CHECKS = {
+    "budget": _number(Integral, 1, 1e7),
+    "seed": _number(Integral, 0, 2**31),
+    "jobs": _number(Integral, -1, 4096),
+    "repeats": _number(Integral, 1, 1000),
+    "folds": _number(Integral, 2),
+    "cache_mb": _number(Real, 0),
+    "rate_hz": _number(Real, 1e-3),
+    "calibration_minutes": _number(Real, 0.5),
+    "space": _of_type("a file's path or a table", str, PurePath, dict),
+    "params": _of_type("a file's path, a run's id or a table", str, PurePath, Mapping, list, tuple),
+    "sizes": (
+        lambda v: isinstance(v, Sequence) and all(map(_number(Real, 0.5)[0], v)),
+        "a list of numbers from 0.5 up",
+    ),
+    **dict.fromkeys(_FLAGS, _of_type("true or false", bool)),
+    **dict.fromkeys(("set", "columns"), _of_type("a table of names and values", Mapping)),
+    **dict.fromkeys(("out", "workspace", "reference"), _of_type("a path", str, PurePath)),
+    **dict.fromkeys(("name", "scheduler", "by", "over", "subject"), _of_type("text", str)),
+}
+
+
+def check_options(options: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+    """The options that were given. None means not given, except for `workspace`."""
+    for name, value in options.items():
+        if name not in known:
+            raise TunerError(f"There is no option '{name}' here. {suggest(name, known)}")
+        if value is None:
+            continue
+        if name in _NAMED and str(value) not in _NAMED[name]:
+            raise TunerError(f"There is no {name} '{value}'. {suggest(str(value), _NAMED[name])}")
+        if name in _CHECKS and not _CHECKS[name][0](value):
+            raise TunerError(f"{name} must be {_CHECKS[name][1]}, not {value!r}.")
+    if options.get("jobs") == 0:
+        raise TunerError("jobs cannot be 0. Leave it out, or give -1, for all cores.")
+    return {
+        name: int(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
+        for name, value in options.items()
+        if value is not None or name == "workspace"
+    }

@@ -1,0 +1,84 @@
+"""One algorithm on one recording."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from tuner._files import check_writable
+from tuner._types import Floats
+from tuner.algorithms.algorithm import Algorithm
+from tuner.algorithms.pipeline import Pipeline
+from tuner.algorithms.registry import get_algorithm, is_built_in
+from tuner.api.inputs import Data, as_list, get_dataset, get_start
+from tuner.api.options import EstimateOptions, check_options
+from tuner.data.recording import Recording
+from tuner.data.windows import WINDOW_S, window_starts_s
+from tuner.errors import TunerError
+
+_log = logging.getLogger("tuner")
+
+
+def estimate(
+    algorithm: str | Algorithm,
+    recording: Data,
+    *,
+    plot: str | Path | None = None,
+    **options: Unpack[EstimateOptions],
+) -> dict[str, Floats]:
+    """Columns `start_s`, `end_s`, `bpm` and any that the algorithm adds, one value a window.
+
+    A window in a gap or a flat stretch is NaN. `plot` names a picture to draw them in.
+    """
+    if plot is not None:
+        check_writable(Path(plot))
+    with _running(algorithm, recording, options) as (pipeline, source, title):
+        columns = pipeline.columns(source.signals)
+    if missing := int(np.isnan(columns["bpm"]).sum()):
+        _log.warning(f"{source.name}: {missing} of {source.n_windows} windows have no estimate.")
+    if plot is not None:
+        from tuner.report.tracks import write_plot
+
+        write_plot(Path(plot), title, source, columns)
+    starts_s = window_starts_s(source.n_windows)
+    return {"start_s": starts_s, "end_s": starts_s + WINDOW_S, **columns}
+
+
+def restore(
+    algorithm: str | Algorithm, recording: Data, **options: Unpack[EstimateOptions]
+) -> dict[str, Floats]:
+    """Columns `time_s` and `pulse`, the cleaned wave in no particular unit, one value a sample."""
+    with _running(algorithm, recording, options) as (pipeline, source, _):
+        pulse = pipeline.restore(source.signals)
+    return {"time_s": np.arange(pulse.size) / source.rate_hz, "pulse": pulse}
+
+
+@contextmanager
+def _running(
+    name: str | Algorithm, data: Data, given: Mapping[str, Any]
+) -> Iterator[tuple[Pipeline, Recording, str]]:
+    options = check_options(given, EstimateOptions.__annotations__)
+    algorithm, delayed = get_algorithm(name), options.get("delayed", False)
+    pipeline = Pipeline(algorithm, get_start(algorithm, options).params, delayed=delayed)
+    recording, *others = get_dataset(as_list(data), options)
+    if others:
+        raise TunerError(
+            f"There are {1 + len(others)} recordings here, such as {recording.name} and "
+            f"{others[0].name}. Give one of them."
+        )
+    labels = [algorithm.name, "delayed" if delayed else "live"] + [
+        "simulated"
+    ] * recording.simulated
+    try:
+        yield pipeline, recording, f"{recording.name} ({', '.join(labels)})"
+    except TunerError as error:
+        raise TunerError(f"{recording.name}: {error}") from error
+    except Exception as error:
+        if is_built_in(algorithm):
+            raise
+        raise TunerError(
+            f"{recording.name}: {algorithm.name} raised {type(error).__name__}: {error}"
+        ) from error

@@ -1,0 +1,59 @@
+"""The `tuner` command, and how it ends when something is wrong."""
+
+import io
+import logging
+import sys
+from typing import Any
+
+import click
+
+from tuner._version import __version__
+from tuner.cli import algorithms, data, experiments, runs, studies
+from tuner.errors import TunerError
+
+_COMMANDS = [
+    experiments.demo, algorithms.algorithms, data.inspect, data.estimate, data.restore,
+    studies.evaluate, studies.tune, studies.crossval, studies.personalize, studies.transfer,
+    studies.compare, studies.curve, experiments.run, algorithms.check, data.fetch,
+    runs.ui, runs.runs, runs.export, runs.log,
+]  # fmt: skip
+
+
+class _ToStderr(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(
+            "Warning: " * (record.levelno >= logging.WARNING) + record.getMessage(), err=True
+        )
+
+
+class _Tuner(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        logger = logging.getLogger("tuner")
+        logger.handlers, logger.propagate = [_ToStderr()], False
+        logger.setLevel(logging.INFO)
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="replace")  # For consoles that lack μ.
+        try:
+            return super().invoke(ctx)
+        except TunerError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2)
+        except KeyboardInterrupt:
+            click.echo("\nStopped. The same command goes on from any stored scores.", err=True)
+            ctx.exit(130)
+        finally:
+            logger.handlers, logger.propagate = [], True
+
+
+@click.group(
+    cls=_Tuner, commands=_COMMANDS, context_settings={"help_option_names": ["-h", "--help"]}
+)
+@click.version_option(__version__, prog_name="ppg-tuner")
+def main() -> None:
+    """Tune heart-rate algorithms for wrist PPG, and validate them on unseen people.
+
+    ALGO is a built-in name or file.py:name. DATA is a file or a folder. Start with `tuner demo`.
+    """

@@ -1,0 +1,104 @@
+"""Commands about recordings."""
+
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+import tuner
+from tuner.cli import flags, output
+
+
+@click.command()
+@flags.sources
+@flags.reading
+@flags.as_json
+def inspect(data: tuple[str, ...], as_json: bool, **options: Any) -> None:
+    """Show what was read, and what looks wrong."""
+    from tuner.data.inspection import inspect_recording
+    from tuner.report.tables import make_table
+
+    found = [inspect_recording(r) for r in tuner.load(*data, **flags.given(options))]
+    if as_json:
+        output.print_json({"recordings": [asdict(each) for each in found]})
+        return
+    rows = [
+        {
+            "recording": each.name,
+            "subject": each.subject,
+            "activity": each.activity,
+            "seconds": round(each.duration_s),
+            "windows": each.windows,
+            "channels": f"{each.ppg_channels} PPG" + ", 3 axes" * each.has_acc,
+            "rates": ", ".join(f"{name} {hz:.5g} Hz" for name, hz in each.source_rates_hz.items()),
+            "gaps": len(each.gaps_s),
+            "clipped": f"{max(each.clipped_share):.1%}",
+            "reference": f"{each.reference_cover:.0%}" if each.has_reference else "none",
+            "clock_offset": None
+            if each.likely_offset_s is None
+            else f"{each.likely_offset_s:+g} s",
+        }
+        for each in found
+    ]
+    output.print_table(
+        make_table(f"Recordings: {len(found)}; subjects: {len({e.subject for e in found})}", rows)
+    )
+    for each in found:
+        for warning in each.warnings:
+            output.say(f"- {each.name}: {warning}")
+
+
+def _print_columns(
+    command: str, algorithm: str, recording: tuple[str, ...], as_json: bool, **options: Any
+) -> None:
+    with output.guarded_stdout():
+        columns = getattr(tuner, command)(algorithm, recording, **flags.given(options))
+    if as_json:
+        output.print_json({name: values.tolist() for name, values in columns.items()})
+    else:
+        output.print_csv(columns)
+
+
+_recording = click.argument("recording", nargs=-1, required=True, metavar="RECORDING")
+
+
+@click.command()
+@flags.algorithm
+@_recording
+@click.option("--plot", type=flags.PATH, metavar="FILE", help="Also draw it, as PNG, SVG or PDF.")
+@flags.constants
+@flags.reading
+@flags.workspace
+@flags.as_json
+def estimate(**options: Any) -> None:
+    """Heart rate for each window, as CSV."""
+    _print_columns("estimate", **options)
+
+
+@click.command()
+@flags.algorithm
+@_recording
+@flags.constants
+@flags.reading
+@flags.workspace
+@flags.as_json
+def restore(**options: Any) -> None:
+    """The cleaned pulse wave, as CSV."""
+    _print_columns("restore", **options)
+
+
+@click.command()
+@click.argument("dataset", metavar="spc2015|bami1")
+@flags.as_json
+def fetch(dataset: str, as_json: bool) -> None:
+    """Download a public set; its name then serves as DATA."""
+    from tuner.data import fetching
+
+    if public_set := fetching.PUBLIC_SETS.get(dataset):
+        about = f"{public_set.title}\nTerms: {public_set.terms}\nCite: {public_set.citation}"
+        click.echo(about, err=as_json)
+    folder = fetching.fetch(dataset, progress=True)
+    if as_json:
+        output.print_json({"name": dataset, "folder": str(folder)})
+    else:
+        output.say(f"It is in {folder}. Try: tuner evaluate cumspec {dataset}")

@@ -1,0 +1,86 @@
+"""Commands that run studies which are described elsewhere."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import tuner
+from tuner.cli import flags, output
+
+if TYPE_CHECKING:
+    from tuner.api.experiment import Step
+
+_DEMO_PEOPLE, _DEMO_SESSIONS = 8, 2
+
+
+@click.command()
+@click.option("--keep-data", type=flags.PATH, metavar="DIR", help="Also write the recordings here.")
+@flags.steering
+@flags.running
+def demo(keep_data: Path | None, as_json: bool, **options: Any) -> None:
+    """Cross-validate cumspec on simulated people."""
+    from tuner.data.writing import write_recordings
+
+    click.echo(
+        f"Simulated data: {_DEMO_PEOPLE} people exercising. Tuning cumspec, leaving each person out "
+        "in turn. The first run also compiles the kernels.",
+        err=True,
+    )
+    data: Any = tuner.simulate(_DEMO_PEOPLE, sessions=_DEMO_SESSIONS)
+    if keep_data:
+        write_recordings(data, keep_data)
+        click.echo(f"The simulated recordings are in {keep_data}.", err=True)
+    with output.guarded_stdout():
+        result = tuner.crossval("cumspec", keep_data or data, progress=True, **flags.given(options))
+    output.print_result(result, as_json=as_json)
+    if not as_json:
+        place = ["--workspace", str(options["workspace"])] if options["workspace"] else []
+        output.say(f"Browse it with: {shlex.join(['tuner', 'ui', *place])}")
+
+
+@click.command()
+@click.argument("file", type=flags.PATH, metavar="EXPERIMENT.toml")
+@click.option("--data-dir", type=flags.PATH, metavar="DIR", help="Where the file's data sets are.")
+@click.option(
+    "--only", default="", metavar="TEXT", help="Just the studies with this in their name."
+)
+@flags.steering
+@flags.running
+def run(file: Path, data_dir: Path | None, only: str, as_json: bool, **options: Any) -> None:
+    """Run the studies of an experiment file."""
+    from tuner.api.experiment import read_experiment, run_experiment
+    from tuner.report.tables import make_table
+
+    experiment, done = read_experiment(file, data_dir), []
+    with output.guarded_stdout():
+        for step, result in run_experiment(experiment, only, progress=True, **flags.given(options)):
+            output.say(f"{step.name}: {result.summary}")
+            result.tracks, result.searches = [], result.searches[-1:]
+            done.append((step, result))
+    if as_json:
+        output.print_json({"studies": [{"name": step.name} | r.to_dict() for step, r in done]})
+        return
+    if experiment.per_recording:
+        rows: dict[str, dict[str, Any]] = {}
+        for number, (_, result) in enumerate(done):
+            for each in result.recordings:
+                rows.setdefault(each.name, {"recording": each.name})[str(number)] = each.mae
+        headers = {str(number): step.name for number, (step, _) in enumerate(done)}
+        output.print_table(make_table("Mean absolute error (bpm)", list(rows.values()), headers))
+    output.print_table(
+        make_table(experiment.description or experiment.name, [_row(*pair) for pair in done])
+    )
+
+
+def _row(step: "Step", result: "tuner.Result") -> dict[str, Any]:
+    return {
+        "study": step.name,
+        "published": step.published_bpm,
+        "baseline_mae": result.baseline_mae if result.searches else None,
+        "mae": result.mae,
+        "seeds": " ".join(f"{row['mae']:.2f}" for row in result.tables.get("seeds", [])),
+        **{key: result.metrics.get(key) for key in ("p_value", "ms_per_window", "costly_runs")},
+        "kind": result.labels,
+    }

@@ -1,0 +1,117 @@
+"""Options that commands share. Each arrives under the name that the Python functions use."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+PATH = click.Path(path_type=Path)
+
+
+def given(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that the user gave, so that defaults live in the Python functions alone."""
+    context, default = click.get_current_context(), click.core.ParameterSource.DEFAULT
+    return {k: v for k, v in options.items() if context.get_parameter_source(k) != default}
+
+
+def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def apply(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def _split(parameter: click.Parameter, texts: tuple[str, ...]) -> list[tuple[str, str]]:
+    parts = [text.partition("=") for text in texts]
+    for name, equals, _ in parts:
+        if not equals:
+            raise click.BadParameter(f"write '{name}' as {parameter.metavar}.")
+    return [(name.strip(), value) for name, _, value in parts]
+
+
+def _values(_: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    return dict(_split(parameter, texts))
+
+
+def _columns(
+    _: click.Context, parameter: click.Parameter, texts: tuple[str, ...]
+) -> dict[str, list[str]]:
+    columns: dict[str, list[str]] = {}
+    for role, name in _split(parameter, texts):
+        columns.setdefault(role, []).append(name)
+    return columns
+
+
+def _offset(_: click.Context, __: click.Parameter, text: str | None) -> float | str | None:
+    try:
+        return text if text is None or text == "auto" else float(text)
+    except ValueError:
+        raise click.BadParameter(f"give seconds or 'auto', not '{text}'.") from None
+
+
+option = click.option
+algorithm = click.argument("algorithm", metavar="ALGO")
+sources = click.argument("data", nargs=-1, required=True)
+as_json = option(
+    "--json", "as_json", is_flag=True, help="One JSON object on stdout, and nothing else."
+)
+workspace = option(
+    "--workspace", type=PATH, metavar="DIR", envvar="TUNER_WORKSPACE",
+    help="Holds studies, stored scores and the MLflow store.  [default: tuner-workspace]",
+)  # fmt: skip
+# fmt: off
+reading = _together(
+    option("--column", "columns", multiple=True, metavar="ROLE=NAME", callback=_columns,
+           help="A table's column for time, ppg (may repeat), acc_x, acc_y, acc_z, hr, rr or beat."),
+    option("--rate", "rate_hz", type=float, metavar="HZ", help="For a table with no time column."),
+    option("--reference", type=PATH, metavar="FILE", help="A reference kept in a file of its own."),
+    option("--reference-offset", "reference_offset_s", metavar="SECONDS|auto", callback=_offset,
+           help="Added to the reference's times; auto estimates it."),
+    option("--device-reference", is_flag=True, help="Score against the device's own estimate."),
+)
+constants = _together(
+    option("--set", multiple=True, metavar="NAME=VALUE", callback=_values,
+           help="A constant, by name or symbol. In a search, where it starts."),
+    option("--params", "--preset", "params", multiple=True, metavar="FILE|RUN|PRESET",
+           help="Constants from a file, a run's id or a preset."),
+    option("--neutral", is_flag=True, help="Start from constants that no data has shaped."),
+    option("--delayed", is_flag=True, help="Allow look-ahead."),
+)
+running = _together(
+    option("--jobs", type=int, metavar="N", help="Worker processes.  [default: all cores]"),
+    option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
+    option("--cache-mb", type=float, metavar="MB",
+           help="Each process's limit for cached stages.  [default: 1024]"),
+    option("--report/--no-report", default=True, help="Draw the HTML report.  [default: on]"),
+    workspace,
+    as_json,
+)
+budget = option("--budget", type=int, metavar="N",
+                help="Candidates a search.  [default: the space's own]")
+steering = _together(
+    option("--optimizer", metavar="ga|tpe|cmaes|random", help="[default: ga]"),
+    budget,
+    option("--seed", type=int, metavar="N", help="[default: 0]"),
+)
+searching = _together(
+    steering,
+    option("--space", metavar="FILE|full", help="What to vary; full adds the costly constants."),
+    option("--objective", metavar="mean|worst|lost|relative", help="[default: mean]"),
+    option("--choice", metavar="robust|best|elite-mean|jitter|perturbed",
+           help="How the final constants are chosen.  [default: robust]"),
+    option("--racing/--no-racing", default=True,
+           help="Spend little on hopeless costly settings.  [default: on]"),
+    option("--out", type=PATH, metavar="FILE", help="Write the constants here."),
+)
+naming = option("--name", help="The MLflow run's name.")
+splitting = _together(
+    option("--by", metavar="subject|activity|dataset", help="What is held out.  [default: subject]"),
+    option("--folds", type=int, metavar="K", help="Deal the groups into K folds."),
+    option("--repeats", type=int, metavar="N", help="Repeat for N seeds."),
+)
+# fmt: on
+study = _together(constants, searching, reading, naming, running)

@@ -1,0 +1,107 @@
+"""Tables, JSON and CSV on stdout. Users' text is never read as markup."""
+
+import json
+import math
+import re
+import sys
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, redirect_stdout
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from tuner._types import Floats
+    from tuner.report.tables import Table
+    from tuner.studies.result import Result
+
+_PIPED_WIDTH = 200
+_CSV_ROWS_AT_ONCE = 50_000
+
+
+def guarded_stdout() -> AbstractContextManager[Any]:
+    """Whatever an algorithm or a library prints meanwhile goes to stderr."""
+    return redirect_stdout(sys.stderr)
+
+
+def say(text: str = "") -> None:
+    click.echo(_printable(text))
+
+
+def print_json(value: Mapping[str, Any]) -> None:
+    click.echo(json.dumps(_finite(value), indent=2, allow_nan=False))
+
+
+def print_csv(columns: Mapping[str, "Floats"]) -> None:
+    """A missing value is an empty cell."""
+    from tuner.data.writing import spreadsheet_text
+
+    click.echo(",".join(spreadsheet_text(re.sub(r'[,"\s]+', "_", str(name))) for name in columns))
+    for first in range(0, len(next(iter(columns.values()))), _CSV_ROWS_AT_ONCE):
+        part = [column[first : first + _CSV_ROWS_AT_ONCE].tolist() for column in columns.values()]
+        rows = (
+            ",".join(f"{v:.10g}" if math.isfinite(v) else "" for v in row)
+            for row in zip(*part, strict=True)
+        )
+        click.echo("\n".join(rows))
+
+
+def print_table(table: "Table") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    drawn = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for header, is_numeric in zip(table.headers, table.is_numeric, strict=True):
+        drawn.add_column(
+            Text(_printable(header)), justify="right" if is_numeric else "left", overflow="fold"
+        )
+    for row in table.rows:
+        drawn.add_row(*(Text(_printable(cell)) for cell in row))
+    console = Console(width=None if sys.stdout.isatty() else _PIPED_WIDTH)
+    console.print(Text(_printable(table.title), style="bold"))
+    if len(table.headers) * 7 > console.width:
+        say("Too wide for this terminal; the report and --json have it.")
+    else:
+        console.print(drawn)
+    say()
+
+
+def print_result(result: "Result", *, as_json: bool) -> None:
+    from tuner.report import tables
+
+    if as_json:
+        print_json(result.to_dict())
+        return
+    say(f"{result.algorithm} on {result.dataset}, {result.protocol}\n")
+    for table in (
+        tables.main_table(result),
+        *tables.detail_tables(result),
+        tables.metrics_table(result),
+    ):
+        print_table(table)
+    for note in result.notes:
+        say(f"- {note}")
+    say(f"\n{result.summary}")
+    places = {
+        "Constants": result.constants_path,
+        "Report": result.report_path,
+        "MLflow run": result.run_id,
+    }
+    for title, place in places.items():
+        if place:
+            say(f"{title}: {place}")
+
+
+def _printable(text: str) -> str:
+    """Control characters in a name could drive the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _finite(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,124 @@
+"""Commands about past studies."""
+
+import shlex
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from tuner.cli import flags, output
+from tuner.errors import TunerError
+
+if TYPE_CHECKING:
+    from tuner.tracking.store import Store
+    from tuner.tracking.workspace import Workspace
+
+
+def _open(folder: Path | None) -> tuple["Workspace", "Store"]:
+    from tuner.tracking.workspace import DEFAULT_WORKSPACE, Workspace
+
+    workspace = Workspace(folder or DEFAULT_WORKSPACE, create=False)
+
+    from tuner.tracking.store import Store
+
+    return workspace, Store(workspace)
+
+
+@click.command()
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=5000,
+    show_default=True,
+    help="0 takes a free one.",
+)
+@flags.workspace
+def ui(port: int, workspace: Path | None) -> None:
+    """Browse the studies in MLflow, served on this machine only."""
+    from tuner.tracking import server
+
+    port = server.free_port(port)
+    opened, store = _open(workspace)
+    if store.is_server:
+        output.say(
+            f"Your MLflow server has them: {server.training_view(store.place, store.experiment_id)}"
+        )
+        return
+    click.echo("Starting MLflow…", err=True)
+    with (
+        suppress(KeyboardInterrupt),
+        server.serving(store.uri, opened.artifacts_folder, port) as process,
+    ):
+        link = server.training_view(f"http://{server.HOST}:{port}", store.experiment_id)
+        output.say(f"Open {link}\nCtrl-C stops the server.")
+        process.wait()
+        raise TunerError("MLflow's server ended by itself. Start `tuner ui` again.")
+
+
+@click.command()
+@click.option("--algorithm", metavar="NAME")
+@click.option("--dataset", metavar="NAME")
+@click.option("--subject", metavar="ID", help="Everything about this person, folds too.")
+@click.option("--activity", metavar="NAME")
+@click.option("--command", metavar="NAME", help="Such as crossval.")
+@click.option("--limit", type=click.IntRange(1), default=50, show_default=True)
+@flags.workspace
+@flags.as_json
+def runs(limit: int, workspace: Path | None, as_json: bool, **filters: Any) -> None:
+    """List past studies, newest first."""
+    store = _open(workspace)[1]
+
+    from tuner.report.tables import make_table
+    from tuner.tracking.history import list_runs
+
+    found = list_runs(store, flags.given(filters), limit)
+    if as_json:
+        output.print_json({"runs": found})
+    elif not found:
+        output.say("No study matches.")
+    else:
+        rows = [
+            {key: run[key] for key in ("run_id", "name", "baseline_mae", "mae")}
+            | {"kind": f"{run['sample']}, {run['timing']}, {run['data']}"}
+            | {"started": run["started"][:16].replace("T", " ")}
+            | {"status": None if run["status"] == "FINISHED" else run["status"]}
+            for run in found
+        ]
+        output.print_table(make_table("Runs; --params takes a run's id", rows))
+
+
+@click.command()
+@click.argument("run_id", metavar="RUN")
+@click.option("--out", type=flags.PATH, required=True, metavar="FILE", help="Such as study.log.")
+@flags.workspace
+def export(run_id: str, out: Path, workspace: Path | None) -> None:
+    """Write a study's trials for optuna-dashboard."""
+    if out.exists():
+        raise TunerError(f"{out} exists, and may hold other studies. Choose another name.")
+    store = _open(workspace)[1]
+
+    from tuner.tracking.history import download_study
+    from tuner.tracking.optuna_export import export_study
+
+    with tempfile.TemporaryDirectory() as folder:
+        download_study(store, run_id, Path(folder))
+        count = export_study(Path(folder), out)
+    output.say(
+        f"Searches written: {count}. Open them with: optuna-dashboard {shlex.quote(str(out))}"
+    )
+
+
+@click.command()
+@flags.workspace
+def log(workspace: Path | None) -> None:
+    """Log finished studies that did not reach MLflow."""
+    opened, store = _open(workspace)
+
+    from tuner.tracking.record import pending_folders
+    from tuner.tracking.upload import log_study
+
+    for folder in pending_folders(opened):
+        output.say(f"{folder.name}: run {log_study(opened, store, folder)}")
+    output.say("Every study is in MLflow.")

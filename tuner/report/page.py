@@ -1,0 +1,81 @@
+"""One HTML file for a study, which needs nothing beside it."""
+
+import base64
+from collections.abc import Iterator
+from importlib.resources import files
+from pathlib import Path
+
+import jinja2
+from matplotlib.figure import Figure
+
+from tuner._files import write_whole
+from tuner.report import accuracy, searches, style, tables
+from tuner.report.tracks import tracks_figure
+from tuner.studies.result import Result
+
+REPORT = "report.html"
+_WORST_SHOWN = 5
+
+
+def write_report(result: Result, folder: Path, title: str, command_line: str) -> Path:
+    """The page, and each figure as a PNG file for MLflow to preview."""
+    pictures = []
+    with style.house_style():
+        for name, heading, caption, figure in _figures(result):
+            image = style.to_bytes(figure)
+            write_whole(folder / f"{name}.png", image)
+            pictures.append((heading, caption, base64.b64encode(image).decode()))
+    template = jinja2.Template(
+        files(__package__).joinpath("page.html").read_text("utf-8"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    main, per_recording = tables.main_table(result), tables.recordings_table(result)
+    page = template.render(
+        result=result,
+        title=title,
+        command_line=command_line,
+        pictures=pictures,
+        tables=[
+            main,
+            *tables.detail_tables(result),
+            tables.metrics_table(result),
+            *([per_recording] if per_recording != main else []),
+        ],
+    )
+    write_whole(folder / REPORT, page)
+    return folder / REPORT
+
+
+def _figures(result: Result) -> Iterator[tuple[str, str, str, Figure]]:
+    """(file name, heading, caption, figure) for those that fit the study."""
+    labels = f"{result.labels.capitalize()}."
+    heading = "Error for each " + ("algorithm" if result.command == "compare" else "person")
+    yield "errors", heading, f"{labels} The worst are at the top.", accuracy.people_figure(result)
+    if "transfer" in result.tables:
+        caption = "Cells with a star are in-sample; all others are held-out."
+        yield "transfer", "How constants carry over", caption, accuracy.transfer_figure(result)
+    if "learning_curve" in result.tables:
+        yield "learning", "Learning curve", labels, accuracy.learning_figure(result)
+    caption = "Grey is the PPG's spectrogram: darker is stronger."
+    if result.command == "transfer" or result.settings.get("repeats", 1) > 1:
+        caption += " Each error is a mean over several sets of constants; the first is drawn."
+    yield "recordings", "The worst recordings", caption, _worst_recordings(result)
+    caption = f"One dot a window. {labels}"
+    yield "agreement", "Agreement with the reference", caption, accuracy.agreement_figure(result)
+    if result.searches:
+        caption = "One line a search." + " Blue gave the constants to use." * bool(result.params)
+        yield "convergence", "Convergence", caption, searches.convergence_figure(result)
+    if any(row["importance"] for row in result.tables.get("constants", [])):
+        caption = f"PED-ANOVA over the trials of the search on {result.searches[-1].label}."
+        yield "importance", "Which constants matter", caption, searches.importance_figure(result)
+    if len(result.folds) > 1 and "constants" in result.tables:
+        caption = "Dots far apart mean that the data does not pin that constant down."
+        yield "constants", "Constants across folds", caption, searches.constants_figure(result)
+
+
+def _worst_recordings(result: Result) -> Figure:
+    tracks = {track.recording.name: track for track in result.tracks}
+    worst = sorted(result.recordings, key=lambda recording: -recording.mae)[:_WORST_SHOWN]
+    panels = [(f"{style.shorten(r.name)}: {r.mae:.2f} bpm", tracks[r.name]) for r in worst]
+    return tracks_figure(panels, with_baseline=bool(result.searches))

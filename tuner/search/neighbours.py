@@ -1,0 +1,47 @@
+"""Candidates near others: the middle of a group, and a cloud around one."""
+
+import math
+from collections.abc import Sequence
+from statistics import fmean, mode
+
+import numpy as np
+
+from tuner._types import Params
+from tuner.search.optimizers import Trial
+from tuner.search.space import Space
+
+
+def elite(trials: Sequence[Trial], share: float) -> list[Params]:
+    """The best `share` of the trials that did not fail, best first; at least one if any."""
+    ranked = sorted((t for t in trials if math.isfinite(t.value)), key=lambda trial: trial.value)
+    return [trial.params for trial in ranked[: max(1, round(share * len(ranked)))]]
+
+
+def middle(space: Space, candidates: Sequence[Params]) -> Params:
+    """The mean on each axis's own scale, and the commonest of each category."""
+    point = []
+    for dimension in space.free:
+        voters = [c for c in candidates if dimension.is_active(c)] or candidates
+        positions = [dimension.encode(candidate[dimension.name]) for candidate in voters]
+        point.append(mode(positions) if dimension.choices else fmean(positions))
+    return space.decode(point, candidates[0])
+
+
+def jittered(space: Space, params: Params, *, sigma: float, count: int, seed: int) -> list[Params]:
+    """`count` copies, moved by `sigma` of each range in opposite pairs. Categories stay.
+
+    One seed gives every candidate the same moves, so that luck does not rank them.
+    """
+    moving = space.only([d.name for d in space.free if not d.choices])
+    moves = np.random.default_rng(seed).normal(0, sigma, (-(-count // 2), len(moving.free)))
+    points = np.clip(moving.encode(params) + np.vstack([moves, -moves])[:count], 0, 1)
+    return [moving.decode(point, params) for point in points.tolist()]
+
+
+def distance_squared(space: Space, one: Params, other: Params) -> float:
+    """In the unit cube. Two different categories are half a range apart."""
+    total = 0.0
+    for dimension in space.free:
+        apart = dimension.encode(one[dimension.name]) - dimension.encode(other[dimension.name])
+        total += (0.5 if apart and dimension.choices else apart) ** 2
+    return total

@@ -1,0 +1,81 @@
+"""From the `[parameters]` table of a space file to dimensions."""
+
+import math
+from collections.abc import Iterable
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from tuner._toml import check_keys
+from tuner._types import Value
+from tuner.errors import TunerError, suggest
+from tuner.search.space import KINDS, Dimension
+
+_SYNONYMS = {"integer": "int", "uniform": "float", "loguniform": "log", "choice": "categorical"}
+_KEYS = {"fixed": ("value",), "categorical": ("choices",)}
+
+
+def parse_dimension(name: str, entry: Any, *, whole_numbers: bool = False) -> Dimension:
+    """A bare value is fixed. With no `type`, the keys and `whole_numbers` decide."""
+    if isinstance(entry, list):
+        raise TunerError(
+            f"{name}: a list could be a range or choices. "
+            "Write { low = …, high = … } or { choices = […] }."
+        )
+    entry = entry if isinstance(entry, dict) else {"value": entry}
+    check_keys(entry, ("type", "low", "high", "choices", "value", "when"), name)
+    implied = "fixed" if "value" in entry else "categorical" if "choices" in entry else None
+    kind = str(entry.get("type", implied or ("int" if whole_numbers else "float"))).strip().lower()
+    kind = _SYNONYMS.get(kind, kind)
+    if kind not in KINDS:
+        raise TunerError(f"{name}: there is no type '{kind}'. {suggest(kind, KINDS)}")
+    needed = _KEYS.get(kind, ("low", "high"))
+    if set(entry) - {"type", "when"} != set(needed):
+        raise TunerError(f"{name}: the type '{kind}' takes just {' and '.join(needed)}.")
+    when = entry.get("when", {})
+    if not isinstance(when, dict):
+        raise TunerError(f"{name}: write the condition as when = {{ other_parameter = value }}.")
+    conditions = tuple((other, _values(name, values)) for other, values in when.items())
+    if kind in _KEYS:
+        choices = _values(name, entry[needed[0]])
+        if kind == "fixed" and len(choices) > 1:
+            raise TunerError(f"{name}: a fixed parameter has one value. Use choices for several.")
+        return Dimension(name, kind, choices=choices, when=conditions)
+    return Dimension(name, kind, *_bounds(name, kind, entry["low"], entry["high"]), when=conditions)
+
+
+def in_dependency_order(dimensions: Iterable[Dimension]) -> tuple[Dimension, ...]:
+    """Each dimension after those that its condition names."""
+    by_name: dict[str, Dimension] = {}
+    for dimension in dimensions:
+        if by_name.setdefault(dimension.name, dimension) is not dimension:
+            raise TunerError(f"{dimension.name} is given twice. Remove one.")
+    graph = {name: [other for other, _ in d.when] for name, d in by_name.items()}
+    try:
+        order = list(TopologicalSorter(graph).static_order())
+    except CycleError as error:
+        cycle = " → ".join(error.args[1])
+        raise TunerError(f"the conditions go in a circle ({cycle}). Remove one.") from None
+    return tuple(by_name[name] for name in order if name in by_name)
+
+
+def _values(name: str, values: Any) -> tuple[Value, ...]:
+    listed = values if isinstance(values, list) else [values]
+    if not listed or not all(isinstance(value, bool | int | float | str) for value in listed):
+        raise TunerError(f"{name}: give numbers, text or true/false, not {values!r}.")
+    return tuple(listed)
+
+
+def _bounds(name: str, kind: str, low: Any, high: Any) -> tuple[float, float]:
+    for key, bound in (("low", low), ("high", high)):
+        if isinstance(bound, bool) or not isinstance(bound, int | float):
+            raise TunerError(f"{name}: {key} must be a number without quotes, not {bound!r}.")
+        if not math.isfinite(bound) or (kind == "int" and bound != int(bound)):
+            wanted = "whole" if kind == "int" else "finite"
+            raise TunerError(f"{name}: {key} must be a {wanted} number, not {bound}.")
+    if low >= high:
+        raise TunerError(
+            f"{name}: low ({low}) must be under high ({high}). For one value, use type 'fixed'."
+        )
+    if kind == "log" and low <= 0:
+        raise TunerError(f"{name}: a log range needs low above 0, not {low}.")
+    return (int(low), int(high)) if kind == "int" else (float(low), float(high))

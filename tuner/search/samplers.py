@@ -1,0 +1,82 @@
+"""Optuna's samplers, driven by ask and tell in batches of a fixed size."""
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import optuna
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
+from optuna.trial import FrozenTrial, create_trial
+
+from tuner.search.space import Point, Space
+
+_BATCH = 10
+_CMA_SIGMA = 0.2
+
+
+@contextmanager
+def quiet_optuna() -> Iterator[None]:
+    level = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+            yield
+    finally:
+        optuna.logging.set_verbosity(level)
+
+
+class Sampler:
+    """TPE, CMA-ES or random search. Only TPE knows that categories have no order."""
+
+    def __init__(self, kind: str, space: Space, start: Point, value: float, seed: int) -> None:
+        self._axes: dict[str, BaseDistribution] = {}
+        first = []
+        for axis, (dimension, position) in enumerate(zip(space.free, start, strict=True)):
+            places = [dimension.encode(choice) for choice in dimension.choices]
+            unordered = kind == "tpe" and bool(places)
+            distribution = CategoricalDistribution(places) if unordered else FloatDistribution(0, 1)
+            self._axes[f"{axis:04d}"] = distribution
+            first.append(dimension.encode(dimension.decode(position)) if unordered else position)
+        self._batch = _BATCH
+        self._asked: list[optuna.Trial] = []
+        sampler: optuna.samplers.BaseSampler
+        with quiet_optuna():
+            if kind == "cmaes":
+                self._batch = 2 * (4 + int(3 * math.log(len(start))))
+                sampler = optuna.samplers.CmaEsSampler(
+                    seed=seed, popsize=self._batch, source_trials=self._around(start)
+                )
+            elif kind == "tpe":
+                sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=2 * _BATCH)
+            else:
+                sampler = optuna.samplers.RandomSampler(seed=seed)
+            self._study = optuna.create_study(sampler=sampler)
+            self._study.add_trial(self._finished(first, value))
+
+    def ask(self) -> list[list[float]]:
+        with quiet_optuna():
+            self._asked = [self._study.ask(self._axes) for _ in range(self._batch)]
+        drawn = [trial.params for trial in self._asked]
+        return [[float(params[axis]) for axis in self._axes] for params in drawn]
+
+    def tell(self, points: Sequence[Point], values: Sequence[float]) -> None:
+        with quiet_optuna():
+            for trial, value in zip(self._asked, values, strict=False):
+                self._study.tell(trial, value)
+
+    def _around(self, start: Point) -> list[FrozenTrial]:
+        """Trials whose best tenth has its mean at `start`: CMA-ES's only way to be told one."""
+        reach = math.sqrt((_CMA_SIGMA**2 - 0.1**2) * len(start))
+        points = []
+        for axis, position in enumerate(start):
+            step = min(reach, position, 1 - position)
+            points += [[*start[:axis], position + s, *start[axis + 1 :]] for s in (step, -step)]
+        filler = [self._finished(start, 1.0)] * (9 * len(points))
+        return [self._finished(point, 0.0) for point in points] + filler
+
+    def _finished(self, point: Point, value: float) -> FrozenTrial:
+        params: dict[str, Any] = dict(zip(self._axes, point, strict=True))
+        return create_trial(params=params, distributions=self._axes, value=value)
