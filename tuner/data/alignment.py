@@ -55,9 +55,10 @@ def align(
     if hours and offset_s is None:
         warnings.append(f"{reference.source}: {zone_hint}")
     bpm = reference.for_windows(shifted_s + window_starts_s(signals.n_windows))
-    if (share := np.mean(~np.isnan(bpm))) < 0.98:
+    if (n_covered := np.count_nonzero(~np.isnan(bpm))) < bpm.size - 1:
         warnings.append(
-            f"The reference covers {share:.0%} of the windows; the rest are not scored."
+            f"The reference covers {n_covered} of {bpm.size} windows "
+            f"({100 * n_covered // bpm.size}%); the rest are not scored."
         )
     return bpm, fitted_s
 

@@ -13,7 +13,7 @@ from tuner.data.formats.table import read_acceleration
 from tuner.data.limits import check_length
 from tuner.data.options import Options
 from tuner.data.recording import MIN_RATE_HZ, Recording
-from tuner.data.references import looks_like_bpm
+from tuner.data.references import ADOPTED_WARNING, looks_like_bpm
 from tuner.data.streams import Stream, describe_span
 from tuner.errors import TunerError
 
@@ -33,6 +33,9 @@ def assemble(found: Found, options: Options) -> list[Recording]:
         capture.acc = read_acceleration(options.acc, ppg, options, warnings)
     if options.reference:
         capture.reference = read_reference(options.reference, ppg, options, warnings)
+    elif found.spare_reference and not capture.reference:
+        capture.reference = read_reference(found.spare_reference, ppg, options, warnings)
+        warnings.append(ADOPTED_WARNING.format(found.spare_reference.name))
     recording = Recording(
         ppg.values,
         _acc_on_ppg_clock(found.path, capture),

@@ -50,6 +50,8 @@ class Found:
     name: str = ""
     #: The options that mean something to its reader, besides the reference and its offset.
     takes: tuple[str, ...] = ()
+    #: A strap's file that lies beside it and no other recording, used if it has no reference.
+    spare_reference: Path | None = None
 
 
 @dataclass
@@ -60,3 +62,5 @@ class Search:
     options: Options
     #: Why a file that might have held a recording does not.
     rejections: dict[Path, str] = field(default_factory=dict)
+    #: Tables that hold a reference and no PPG.
+    references: list[Path] = field(default_factory=list)

@@ -152,6 +152,10 @@ class Explorer:
             if inside := self._archive(path, relative / path.stem, options):
                 items += inside
                 search.files.remove(path)
+        spare = [path for path in search.references if path in search.files]
+        if len(items) == len(spare) == 1 and not items[0].found.dataset:
+            items[0].found = replace(items[0].found, spare_reference=spare[0])
+            search.files.remove(spare[0])
         given = {path.resolve() for path in (options.reference, options.acc) if path}
         unused = [path for path in search.files if path.resolve() not in given or len(files) == 1]
         self._rejections |= {p: search.rejections[p] for p in unused if p in search.rejections}

@@ -1,5 +1,6 @@
 """A list of a study's files, with who made each and doing what. It is TOML or a table."""
 
+import csv
 import re
 import tomllib
 import unicodedata
@@ -57,7 +58,7 @@ def is_manifest(path: Path, *, in_folder: bool) -> bool:
     if suffix == ".toml":
         return b"[[recording" in path.read_bytes()
     keys = _table_rows(path, 12)[0]
-    has_samples = any(unit_and_kind(key)[1] in ("ppg", "time", "hr") for key in keys)
+    has_samples = any(unit_and_kind(key)[1] in ("ppg", "hr") for key in {*keys} - {*_KEYS})
     return bool({*keys} & {"subject", "activity", "reference"}) and not has_samples
 
 
@@ -105,15 +106,19 @@ def _table_rows(path: Path, n_lines: int) -> tuple[list[str], list[list[str]]]:
             separator = max(",;\t|", key=line.count)
             header = split(line.replace("\0", ""), separator)
             if "file" in map(_key, header):
-                rows = (split(row, separator) for row in lines[number + 1 :] if row[:1] != "#")
-                return list(map(_key, header)), [row for row in rows if row and row != header]
+                below = (f"{row}\n" for row in lines[number + 1 :] if row[:1] != "#")
+                with reading(path, "a manifest"):
+                    cells = list(csv.reader(below, delimiter=separator, skipinitialspace=True))
+                rows = [[cell.strip() for cell in row] for row in cells]
+                rows = [row for row in rows if any(row) and row[: len(header)] != header]
+                return list(map(_key, header)), rows
     return [], []
 
 
 def _toml_rows(path: Path, encoding: str) -> list[dict[str, Any]]:
     try:
         with reading(path, "a manifest"):
-            text = path.read_text(encoding=encoding)
+            text = path.read_text(encoding=encoding, errors="replace")
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise TunerError(

@@ -19,6 +19,7 @@ OWN_ESTIMATE_WARNING = (
     "The reference is the device's own estimate ({}), so errors measure agreement with the "
     "device, not accuracy."
 )
+ADOPTED_WARNING = "{} is taken as the reference; --reference decides."
 UNUSED_ESTIMATE_WARNING = (
     "{} is the device's own estimate and no reference; --device-reference takes it for one."
 )
@@ -122,10 +123,11 @@ def from_intervals(ends_s: Floats, intervals_s: Floats, clock: Clock, source: ob
 
 def interval_ends_s(stamps_s: Floats, intervals_s: Floats) -> Floats:
     """Straps send intervals in bunches: these keep the time, and the stamps only anchor it."""
-    from scipy.ndimage import median_filter
+    from scipy.ndimage import grey_opening
 
     elapsed_s = np.cumsum(intervals_s)
-    return np.asarray(elapsed_s + median_filter(stamps_s - elapsed_s, 15, mode="nearest"))
+    # No stamp precedes its beat, so the lower envelope is the truth. It keeps a dropout's step.
+    return np.asarray(elapsed_s + grey_opening(stamps_s - elapsed_s, size=15, mode="reflect"))
 
 
 def looks_like_bpm(values: Floats, rate_hz: float) -> bool:

@@ -7,7 +7,7 @@ values and order; the stamps only tell the true rate, the start, and where sampl
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
+from scipy.ndimage import grey_opening, maximum_filter1d, median_filter, minimum_filter1d
 
 from tuner._types import Floats, Ints
 from tuner.data.limits import MAX_FILLER_SAMPLES, check_length
@@ -35,6 +35,9 @@ def regularise(
     origin_s = float(stamps_s[0])
     # Of a packet that shares one stamp, only the first sample says anything about time.
     rows = np.flatnonzero(np.diff(stamps_s, prepend=-np.inf))
+    if rows.size > 3 and rows[1] < np.median(np.diff(rows)):
+        # Logging began within the first packet or second, some time after its stamp.
+        rows = rows[1:]
     times_s = stamps_s[rows] - origin_s
     if rows.size < 2 or times_s[-1] <= 0:
         raise TunerError(
@@ -43,7 +46,7 @@ def regularise(
         )
     lost, jitter_s = _exact_losses(times_s) if rows.size == stamps_s.size else (None, 0.0)
     if lost is None:
-        lost, jitter_s = _noisy_losses(times_s, rows)
+        lost, jitter_s, times_s = _noisy_losses(times_s, rows)
     _check_filler(lost, times_s, rows, what)
     places = np.ones(stamps_s.size, dtype=np.int64)
     places[0] = 0
@@ -52,7 +55,7 @@ def regularise(
     rate_hz = _nominal(1 / _slope(places[rows], times_s), times_s[-1], jitter_s)
     check_length(what, places[-1] + 1, rate_hz)
     if n_bridged := int(lost[lost <= MAX_BRIDGED_GAP_S * rate_hz].sum()):
-        warnings.append(f"{n_bridged} lost samples in short gaps of {what} are bridged.")
+        warnings.append(f"{what}: short gaps are bridged (lost samples: {n_bridged}).")
     if lost.any():
         filled = np.full((values.shape[0], places[-1] + 1), np.nan)
         filled[:, places] = values
@@ -79,8 +82,8 @@ def repair_stamps(stamps_s: Floats, what: str, warnings: list[str]) -> Floats:
         inside = bad[(bad > 0) & (bad < stamps_s.size - 1)]
         stamps_s[inside] = np.interp(inside, good, stamps_s[good])
         warnings.append(
-            f"{bad.size} time stamps of {what} are far from their neighbours and are ignored, "
-            f"the first at sample {bad[0] + 1}."
+            f"{what}: time stamps far from their neighbours are ignored ({bad.size}, the first at "
+            f"sample {bad[0] + 1})."
         )
     steps_s = np.diff(stamps_s)
     if steps_s.min() < -_MAX_JITTER_S:
@@ -101,7 +104,7 @@ def _without_repeated_rows(
         return stamps_s, values
     if not np.array_equal(values[:, repeats], values[:, repeats - 1], equal_nan=True):
         return stamps_s, values
-    warnings.append(f"{repeats.size} rows that repeat the row before are left out.")
+    warnings.append(f"Rows that repeat the row before are left out ({repeats.size}).")
     return np.delete(stamps_s, repeats), np.delete(values, repeats, axis=1)
 
 
@@ -118,8 +121,12 @@ def _exact_losses(times_s: Floats) -> tuple[Floats | None, float]:
     return periods - 1, float(np.ptp(np.percentile(single_s, [1, 99])))
 
 
-def _noisy_losses(times_s: Floats, rows: Ints) -> tuple[Floats, float]:
-    """Samples lost in each step, from lasting rises of the stamps' delay; and the jitter."""
+def _noisy_losses(stamps_s: Floats, rows: Ints) -> tuple[Floats, float, Floats]:
+    """Samples lost in each step, from lasting rises of the stamps' delay.
+
+    Also the jitter, and the stamps without the stalls that caught up again.
+    """
+    times_s = stamps_s
     lag = max(1, rows.size // 20)
     slopes_s = (times_s[lag:] - times_s[:-lag]) / (rows[lag:] - rows[:-lag])
     period_s = float(np.median(slopes_s))
@@ -130,10 +137,13 @@ def _noisy_losses(times_s: Floats, rows: Ints) -> tuple[Floats, float]:
     for _ in range(3):
         reach = max(_MIN_STAMPS, round(_CATCH_UP_S / period_s * rows.size / rows[-1]))
         reach = min(reach, rows.size) | 1
-        delays_s = times_s - rows * period_s
+        delays_s = stamps_s - rows * period_s
+        jitter_s = float(np.ptp(np.percentile(np.diff(delays_s), [2, 98])))
+        floor_s = grey_opening(delays_s, size=reach, mode="nearest")
+        delays_s = np.where(delays_s > floor_s + 2 * jitter_s + period_s, floor_s, delays_s)
+        times_s = delays_s + rows * period_s
         highest_before = maximum_filter1d(delays_s, reach, origin=reach // 2, mode="nearest")
         lowest_after = minimum_filter1d(delays_s, reach, origin=-(reach // 2), mode="nearest")
-        jitter_s = float(np.ptp(np.percentile(np.diff(delays_s), [2, 98])))
         rises_s = lowest_after[1:] - highest_before[:-1]
         # Near an end there are too few stamps to tell a small loss from jitter.
         least_s = np.full(rises_s.size, max(period_s, jitter_s) / 2)
@@ -149,7 +159,7 @@ def _noisy_losses(times_s: Floats, rows: Ints) -> tuple[Floats, float]:
         for before, after in pairwise(parts):
             rise_s = np.median(delays_s[after][:reach]) - np.median(delays_s[before][-reach:])
             lost[after.start - 1] = max(0, round(rise_s / period_s))
-    return lost, jitter_s
+    return lost, jitter_s, times_s
 
 
 def _check_filler(lost: Floats, times_s: Floats, rows: Ints, what: str) -> None:

@@ -21,7 +21,7 @@ from tuner.errors import TunerError
 
 def is_reference_table(table: Table) -> bool:
     """Whether it names a reference, or is one bare column that might be one."""
-    return bool(table.roles.references) or (not table.layout.has_header and len(table.columns) == 1)
+    return bool(table.roles.references) or table.is_bare_column
 
 
 def reference_of_table(table: Table, ppg: Stream, warnings: list[str]) -> Reference:
@@ -50,7 +50,7 @@ def reference_in(rows: Rows, column: Column, ppg: Stream, warnings: list[str]) -
         stamps = Stamps(stamps.seconds + rows.calendar_lead_s, Clock.CALENDAR)
     if not isinstance(cells, np.ndarray):
         beats = read_stamps(cells.dropna(), column, table, warnings)
-        return references.from_beats(beats.seconds, beats.clock, table)
+        return _beats(beats, table)
     is_given = ~np.isnan(cells)
     if not (cells[is_given] != 0).any():
         return references.from_windows([np.nan], table)
@@ -63,7 +63,7 @@ def reference_in(rows: Rows, column: Column, ppg: Stream, warnings: list[str]) -
         beats = read_stamps(
             cells[is_given], column, table, warnings, reference_span_s=ppg.duration_s
         )
-        return references.from_beats(beats.seconds, beats.clock, table)
+        return _beats(beats, table)
     if stamps:
         seconds = stamps.seconds[is_given]
         order = np.argsort(seconds, kind="stable") if seconds[0] > seconds[-1] else slice(None)
@@ -74,6 +74,16 @@ def reference_in(rows: Rows, column: Column, ppg: Stream, warnings: list[str]) -
     if role == "rr":
         return _intervals(given, stamps, column, table, warnings)
     return _heart_rates(cells, given, stamps, ppg, table, warnings)
+
+
+def _beats(beats: Stamps, table: Table) -> Reference:
+    is_bare_clock = not table.of_kind("beat") and table.layout.has_header
+    if is_bare_clock and beats.seconds.size > 2 and np.ptp(np.diff(beats.seconds)) < 1e-4:
+        raise TunerError(
+            f"{table}: it holds evenly spaced times and no heart rate. Export it again with the "
+            "heart rate, or name the column 'beat' if these are beats."
+        )
+    return references.from_beats(beats.seconds, beats.clock, table)
 
 
 def _stretches(

@@ -11,6 +11,7 @@ from tuner.data.capture import Capture, Found, Search
 from tuner.data.files import files_in, with_suffix
 from tuner.data.formats.reference_table import is_reference_table, reference_in, reference_of_table
 from tuner.data.options import AXES, REFERENCE_ROLES, Options
+from tuner.data.references import ADOPTED_WARNING
 from tuner.data.streams import Clock, Stream
 from tuner.data.tables.roles import check_axes, check_named, no_ppg_message
 from tuner.data.tables.rows import Rows, read_rows
@@ -42,6 +43,7 @@ def find(search: Search) -> Iterator[Found]:
     others = [table for table in tables if not table.roles.ppg]
     for table in others:
         search.rejections.setdefault(table.path, _why_no_ppg(table, search.options))
+    search.references = [table.path for table in others if table.roles.references]
     for path in related if recordings else []:
         if path.stat().st_size:
             others += [table for table in open_tables(path, search.options) if not table.roles.ppg]
@@ -98,7 +100,7 @@ def read_tables(
         chosen = _only(table, _best_references(reference_tables))
         capture.reference = reference_of_table(chosen, capture.ppg, warnings)
         if chosen.path != table.path and not _NAMES_TRUTH.search(chosen.path.stem.lower()):
-            warnings.append(f"{chosen.path.name} is taken as the reference; --reference decides.")
+            warnings.append(ADOPTED_WARNING.format(chosen.path.name))
     return capture
 
 
@@ -121,14 +123,12 @@ def _open(path: Path, search: Search) -> list[Table]:
         search.rejections[path] = no_table_message(path)
         if not path.stat().st_size:
             search.rejections[path] = f"{path}: the file is empty. Copy or export it again."
-    for table in tables:
-        is_bare = not table.layout.has_header and len(table.columns) == 1
-        if (
-            is_bare
-            and search.options.rate_hz
-            and not _PART_WORDS.search(path.stem.lower().replace("ppg", ""))
-        ):
-            table.roles.ppg = table.columns
+    # With a rate, one bare column is PPG, unless the file is named as another part.
+    parts = {match[0] for match in _PART_WORDS.finditer(path.stem.lower())}
+    if search.options.rate_hz and parts <= {"ppg", "bvp", "pleth", "raw", "signal"}:
+        for table in tables:
+            if table.is_bare_column:
+                table.roles.ppg = table.columns
     return tables
 
 

@@ -25,9 +25,11 @@ def detect_encoding(path: Path, expected_words: Iterable[str] = ()) -> str:
             return encoding
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    n_invalid = text.count("\ufffd")
+    n_accents = len(text) - len(text.encode("ascii", "ignore")) - n_invalid
+    # One stray byte does not make a code page of UTF-8.
+    if n_invalid > (1 if n_accents else 0):
         return _code_page(head, [word for word in expected_words if not word.isascii()])
     return "utf-8"
 

@@ -11,6 +11,8 @@ WHITESPACE = " "
 _SEPARATORS = (",", ";", "\t", "|", WHITESPACE)
 _NUMBER = r"[-+−]?(\d[\d.,'’\u00a0\u202f ]*|[.,]\d+)([eE][-+]?\d+)?"
 _STAMP = r"(\d[\w./-]*,?[ T]+)*\d+:\d\d[\d:.,]* ?([aApP][mM])? ?(Z|UTC|[-+]\d\d:?\d*)?"
+# A spreadsheet's errors, such as #N/A, begin no comment.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")
 _VALUE = re.compile(rf"'?\[?({_NUMBER}|{_STAMP}|\d+[-/]\w+[-/]\d+|nan|NaN)\]?'?")
 _UNIT = re.compile(
     r"-|[mµμun]?s|sec\w*|hh:mm\S*|m?g|m/s\S*|ms\^-2|m?v|bpm|a\.?u\.?|counts?|adc|raw"
@@ -79,7 +81,7 @@ def _merit(layout: Layout, expected: set[str]) -> tuple[float, ...]:
 def _layout(lines: Sequence[str], separator: str, expected: set[str]) -> Layout | None:
     numbered = [(n, cells) for n, line in enumerate(lines) if (cells := split(line, separator))]
     rows = [cells for _, cells in numbered]
-    is_data = [any(map(is_value, cells)) and not cells[0].startswith("#") for cells in rows]
+    is_data = [any(map(is_value, cells)) and not _COMMENT.match(cells[0]) for cells in rows]
     if not any(is_data):
         return None
     # Metadata may have a header of its own, so the samples' header is the last one.

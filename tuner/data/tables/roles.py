@@ -36,7 +36,15 @@ def assign_roles(
 ) -> Roles:
     """Columns that the user named win. A name that this table lacks may be another file's."""
     given = {
-        role: [column for name in names if (column := find_column(columns, name))]
+        role: [
+            column
+            for name in names
+            if (column := find_column(columns, name))
+            # A number that was meant for the table of samples must not claim a strap's column.
+            and not (
+                name.isdigit() and column.kind in REFERENCE_ROLES and role not in REFERENCE_ROLES
+            )
+        ]
         for role, names in named.items()
     }
     taken = {column for chosen in given.values() for column in chosen}

@@ -35,6 +35,11 @@ class Rows:
                 f"{self.table}: column '{columns[0].name}' holds no numbers. Check that the file "
                 "is complete, or choose another with --column ROLE=NAME."
             )
+        warnings += [
+            f"Column '{column.name}' is empty and counts as zero."
+            for column in columns
+            if not self.has_values([column])
+        ]
         values = np.array([self.values.pop(column) for column in dict.fromkeys(columns)])
         is_present = ~np.isnan(values).all(axis=0)
         stamps = self.clocks.get(own_clock) or self.clocks["time"]

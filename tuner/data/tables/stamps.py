@@ -203,7 +203,7 @@ def _infer_unit_s(
             ticks = np.diff(numbers)
             return 1 / (rate_hz * (float(np.median(ticks)) if ticks.min() > 0 else step))
         return matching[0]
-    if step == 1 and as_sensor and not as_unix:
+    if step == 1 and not as_unix:
         raise TunerError(
             f"{what}: '{column.name}' rises by 1 a row, so it may count samples, milliseconds, or "
             "the seconds of a bpm series that is no raw PPG. --rate HZ decides."
