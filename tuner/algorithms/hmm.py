@@ -1,70 +1,117 @@
 """A probability over heart rate, carried from window to window."""
 
 import numpy as np
-from scipy.signal import lfilter
 
 from tuner._types import Floats
 from tuner.algorithms import frontend
 from tuner.algorithms.algorithm import Algorithm
+from tuner.algorithms.hmm_model import likelihoods, peak_emphasis, steps
 from tuner.algorithms.hmm_spectra import RATES_BPM, Spectra, spectra
 from tuner.algorithms.parameter import Parameter as P
-from tuner.data.signals import Signals
+from tuner.data.windows import STEP_S
 from tuner.dsp import markov
+
+_MEDIAN = np.array([0.5])
+_INTERVAL = np.array([0.05, 0.95])
+_NEAR_BPM = 5.0
+_STEEPEST_BPM_PER_S = 2.0
 
 # fmt: off
 PARAMETERS = [
-    P("leak", 0.25, low=0, high=10, meaning="Share of the artefact's power taken to remain"),
-    P("evidence_weight", 0.55, low=0, high=2, meaning="Exponent of the evidence at the rate"),
-    P("harmonic_weight", 1.0, low=0, high=2, meaning="Exponent of the evidence at twice the rate"),
-    P("step_bpm", 3.0, low=0.5, high=10, unit="bpm", meaning="Deviation of a step"),
-    P("drift_bpm", 7.0, low=0, high=20, unit="bpm", meaning="Mean step after a rise in effort"),
-    P("highpass_hz", 0.6, low=0.1, high=1.5, unit="Hz", costly=True, meaning="High-pass"),
-    P("lags", 12, low=1, high=50, unit="samples", costly=True, meaning="Lags of each axis"),
-    P("memory_s", 16.0, low=2, high=600, unit="s", costly=True, meaning="Regression's memory"),
+    P("leak", 0.1, low=0, high=10,
+      meaning="Share of the cancelled artefact's power that is taken to remain as noise"),
+    P("masked_evidence", 2.0, low=0, high=20,
+      meaning="Evidence for a rate that an artefact hides; plain noise gives about 2"),
+    P("base_evidence", 1.0, low=0.01, high=100,
+      meaning="Evidence that every rate gets, so that a window with no pulse rules none out"),
+    P("harmonic_weight", 0.5, low=0, high=4, meaning="Weight of the pulse's second harmonic"),
+    P("harmonic_limit", 3.0, low=0.1, high=1e6,
+      meaning="The second harmonic counts up to this many times the fundamental's power"),
+    P("evidence_weight", 0.5, low=0.05, high=2,
+      meaning="Exponent of each window's evidence; windows overlap, so it is under 1"),
+    P("rest_bpm", 80.0, low=40, high=180, unit="bpm",
+      meaning="The most likely rate when the wrist is still"),
+    P("bpm_per_g", 50.0, low=0, high=200, unit="bpm/g",
+      meaning="Rise of the most likely rate with sustained motion"),
+    P("prior_weight", 0.1, low=0, high=2, meaning="Pull of the most likely rate in each window"),
+    P("step_bpm", 2.5, low=0.5, high=12, unit="bpm",
+      meaning="Standard deviation of the rate's change from one window to the next"),
+    P("drift_bpm", 8.0, low=0, high=20, unit="bpm",
+      meaning="Mean change in a window just after a switch from rest to the hardest motion"),
+    P("drift_doubt", 1.0, low=0, high=5, meaning="Deviation added to a step by each bpm of drift"),
+    P("response_s", 10.0, low=1, high=600, unit="s",
+      meaning="How long the rate keeps drifting after the motion changes"),
+    P("jump", 1e-8, low=1e-12, high=0.005,
+      meaning="Chance of a jump to any one rate, which is how a lost track recovers"),
+    P("sharpness", 6.0, low=0, high=12,
+      meaning="How strongly the estimate is drawn to the top of this window's own peak"),
+    P("lead_s", 0.0, low=-2, high=2, unit="s",
+      meaning="The estimate is carried this far along its slope, for a pulse that lags the ECG"),
+    P("interval_scale", 0.7, low=0, high=10, meaning="Widens or narrows the 90% interval"),
+    *frontend.heart_rate_range(36.0, 227.0, lowest=RATES_BPM[0], highest=RATES_BPM[-1]),
+    P("highpass_hz", 0.6, low=0.1, high=2, unit="Hz", costly=True,
+      meaning="Causal high-pass of the PPG and the acceleration"),
+    P("lags", 12, low=0, high=32, unit="samples", costly=True,
+      meaning="Length at 25 Hz of the filters that predict the artefact; 0 cancels nothing"),
+    P("memory_s", 16.0, low=1, high=600, unit="s", costly=True,
+      meaning="Time constant of the history that those filters are fitted on"),
+    P("burst_damping", 1.0, low=0, high=2, costly=True,
+      meaning="How far loud moments are turned down; 1 levels them and 0 leaves them"),
+    P("quality_exponent", 2.0, low=0, high=6, costly=True,
+      meaning="How strongly channels with a peaked spectrum are preferred; 0 weighs all alike"),
+    P("recency", 0.25, low=0, high=1, costly=True,
+      meaning="Extra weight of a window's newest samples, which offsets the filters' delay"),
 ]
 # fmt: on
 
 
 def track(
-    signals: Signals,
     spectra: Spectra,
+    likelihoods: Floats,
+    steps: Floats,
     *,
-    leak: float,
-    evidence_weight: float,
+    jump: float,
+    sharpness: float,
     harmonic_weight: float,
-    step_bpm: float,
-    drift_bpm: float,
+    lead_s: float,
+    interval_scale: float,
+    min_bpm: float,
+    max_bpm: float,
     delayed: bool,
 ) -> dict[str, Floats]:
-    masked = leak * spectra.artefact
-    ratio = (spectra.residual + masked) / (1 + masked)
-    likelihoods = (0.1 + ratio[:, 0]) ** evidence_weight
-    likelihoods *= (1 + ratio[:, 1] / (1 + 0.05 * ratio[:, 1])) ** harmonic_weight
-    likelihoods *= (1 + ((RATES_BPM - 100) / 15) ** 2) ** -0.1
-    effort = spectra.motion_g / (spectra.motion_g + 0.7)
-    drift = drift_bpm * lfilter([0.9, -0.9], [1, -0.9], effort - effort[:1])
-    misses = (np.arange(-24, 25) - drift[:, None]) / step_bpm
-    steps = np.exp(-np.minimum(misses**2 / 2, 30)).astype(np.float32)
-    steps /= steps.sum(axis=1, keepdims=True)
-    belief = markov.predictions(likelihoods, steps, 1e-8) * likelihoods
+    """The belief about each window, summed up as its median, an interval and a confidence."""
+    belief = markov.predictions(likelihoods, steps, jump) * likelihoods
     if delayed:
-        belief *= markov.retrodictions(likelihoods, steps, 1e-8)
-    (middle,) = markov.quantiles(belief * (1 + spectra.peaks / 7) ** 4, np.array([0.5]))
-    low, high = markov.quantiles(belief, np.array([0.05, 0.95]))
-    columns = {
-        "bpm": RATES_BPM[0] + middle,
-        "low_bpm": RATES_BPM[0] + np.minimum(low, middle),
-        "high_bpm": RATES_BPM[0] + np.maximum(high, middle),
-        "confidence": markov.share_near(belief, middle, 5.0),
+        belief *= markov.retrodictions(likelihoods, steps, jump)
+    # Overlapping windows share their evidence, but each estimate may use its own window's in full.
+    (state,) = markov.quantiles(
+        belief * peak_emphasis(spectra, sharpness, harmonic_weight), _MEDIAN
+    )
+    low, high = markov.quantiles(belief, _INTERVAL) - state
+    bpm = RATES_BPM[0] + state + lead_s * _slope_bpm_per_s(state, centred=delayed)
+    rates = {
+        "bpm": bpm,
+        "low_bpm": bpm + interval_scale * np.minimum(low, 0),
+        "high_bpm": bpm + interval_scale * np.maximum(high, 0),
     }
-    return {name: frontend.finish(signals, column) for name, column in columns.items()}
+    columns = {name: column.clip(min_bpm, max_bpm) for name, column in rates.items()}
+    return {**columns, "confidence": markov.share_near(belief, state, _NEAR_BPM)}
+
+
+def _slope_bpm_per_s(bpm: Floats, *, centred: bool) -> Floats:
+    change = np.zeros_like(bpm)
+    change[1:] = bpm[1:] - bpm[:-1]
+    if centred:
+        change[:-1] = (change[:-1] + change[1:]) / 2
+    return np.asarray((change / STEP_S).clip(-_STEEPEST_BPM_PER_S, _STEEPEST_BPM_PER_S))
 
 
 HMM = Algorithm(
     "hmm",
-    summary="A forward filter over heart rate, fed by what the accelerometer cannot explain",
+    summary="A probability over heart rate, fed by what the accelerometer cannot explain",
     provenance="Chosen on spc2015, bami1 and wrist-exercise together.",
     parameters=PARAMETERS,
-    stages=[spectra, track],
-    neutral={"leak": 0.3, "evidence_weight": 1.0, "drift_bpm": 5.0},
+    stages=[spectra, likelihoods, steps, track],
+    neutral={"leak": 0.1, "step_bpm": 3.0, "drift_bpm": 5.0, "jump": 1e-6, "sharpness": 4.0},
+    constraint=frontend.ranges_conflict,
 )

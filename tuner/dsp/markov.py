@@ -88,5 +88,5 @@ def share_near(weights: Floats, centres: Floats, reach: float) -> Floats:
             inside = min(max(edge - abs(np.float32(state) - centre), np.float32(0)), np.float32(1))
             total += row[state]
             near += inside * row[state]
-        shares[time] = min(near / total, 1.0)
-    return shares
+        shares[time] = near / total
+    return np.minimum(shares, 1.0)

@@ -11,6 +11,7 @@ def fading_ridge(
     targets: Floats,
     sources: Floats,
     stops: Ints,
+    weights: Floats,
     length: int,
     lags: int,
     keep: float,
@@ -20,9 +21,9 @@ def fading_ridge(
     """FIR filters (frames, targets, sources·lags) that predict `targets` from `sources`.
 
     Frame k is the `length` samples before `stops[k]`. With X the lagged sources over the samples
-    that no earlier frame held, G ← keep·G + XᵀX and b ← keep·b + Xᵀy. The filter solves
-    (G + λI)·h = b, with λ = `ridge_share`·mean(diag G) + `ridge_floor`·(samples in G, faded alike).
-    Sources are zero before their start.
+    that no earlier frame held and w = `weights[k]`, G ← keep·G + w·XᵀX and b ← keep·b + w·Xᵀy.
+    The filter solves (G + λI)·h = b, with λ = `ridge_share`·mean(diag G) + `ridge_floor`·n, where
+    n counts the samples, weighted and faded alike. Sources are zero before their start.
     """
     size = len(sources) * lags
     filters = np.zeros((stops.size, len(targets), size))
@@ -31,14 +32,15 @@ def fading_ridge(
     done, count = 0, 0.0
     for frame in range(stops.size if size else 0):
         first, stop = max(done, stops[frame] - length), stops[frame]
-        design = _lagged(sources, first, stop, lags)
+        design, weight = _lagged(sources, first, stop, lags), weights[frame]
         for row in range(size):
             for column in range(row + 1):
-                gram[row, column] = keep * gram[row, column] + _dot(design[row], design[column])
+                fresh = _dot(design[row], design[column])
+                gram[row, column] = keep * gram[row, column] + weight * fresh
             for target in range(len(targets)):
                 fresh = _dot(design[row], targets[target, first:stop])
-                cross[target, row] = keep * cross[target, row] + fresh
-        done, count = stop, keep * count + stop - first
+                cross[target, row] = keep * cross[target, row] + weight * fresh
+        done, count = stop, keep * count + weight * (stop - first)
         _cholesky(gram, ridge_share * np.trace(gram) / size + ridge_floor * count, factor)
         for target in range(len(targets)):
             _solve(factor, cross[target], filters[frame, target])
