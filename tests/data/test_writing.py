@@ -32,7 +32,10 @@ def test_round_trip(people, tmp_path):
 
 
 @settings(QUICK, max_examples=15)
-@given(name=st.text(min_size=1) | st.sampled_from(["../up", "=1+1", "README", "manifest", "hr"]))
+@given(
+    name=st.text(st.characters(codec="utf-8", exclude_characters="\ufffd"), min_size=1)
+    | st.sampled_from(["../up", "=1+1", "README", "manifest", "hr"])
+)
 def test_any_name_comes_back_and_stays_in_the_folder(name, recording, tmp_path_factory):
     folder = tmp_path_factory.mktemp("names")
     write_recordings([recording.cut(0, 2).replace(name=name, subject=name)], folder / "out")

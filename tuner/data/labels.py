@@ -8,6 +8,7 @@ from pathlib import PurePath
 from tuner.data.recording import Recording
 
 _SUBJECT_PREFIX = re.compile(r"(s|p|sub|subj|subject|participant|user)[-_ ]?\d+(?=[-_ .])", re.I)
+_WRAPPER = re.compile(r"data|^raw$|recordings|subjects|participants|people|study|exports?", re.I)
 _ACTIVITY = re.compile(
     r"(?<![a-z])(rest|sit|sitting|walk|walking|run|running|jog|jogging|bike|cycling|treadmill|"
     r"stairs|rowing|boxing|sleep|swim|swimming)(?![a-z])"
@@ -29,7 +30,8 @@ def subject_folders(folders: Sequence[PurePath]) -> list[str]:
     parts = [folder.parts for folder in folders]
     # A folder such as data/ around all the subjects' folders is no subject.
     while parts and min(map(len, parts)) > 1 and len({path[0] for path in parts}) == 1:
-        if _SUBJECT_PREFIX.match(f"{parts[0][0]}_"):
+        holds_subjects = all(_SUBJECT_PREFIX.match(f"{path[1]}_") for path in parts)
+        if not (holds_subjects or _WRAPPER.search(parts[0][0])):
             break
         parts = [path[1:] for path in parts]
     return [path[0] if path else "" for path in parts]

@@ -15,6 +15,7 @@ MIN_BPM, MAX_BPM = 20.0, 260.0
 #: A window has a reference if this share of it is covered.
 MIN_COVER = 0.75
 _MISSED_BEAT_RATIO = 1.7
+_FINEST_STEP_S = 0.25
 OWN_ESTIMATE_WARNING = (
     "The reference is the device's own estimate ({}), so errors measure agreement with the "
     "device, not accuracy."
@@ -90,10 +91,7 @@ def for_every_window(bpm: ArrayLike, n_windows: int, source: object) -> Referenc
 
 def from_series(times_s: Floats, bpm: Floats, clock: Clock, source: object) -> Reference:
     """Readings of heart rate. Each holds until halfway to the next, unless that is far off."""
-    times_s, group = np.unique(times_s, return_inverse=True)
-    values = _plausible(bpm)
-    counts = np.bincount(group, ~np.isnan(values))
-    values = np.bincount(group, np.nan_to_num(values)) / np.where(counts, counts, np.nan)
+    times_s, values = _merged(times_s, _plausible(bpm))
     steps_s = np.diff(times_s)
     usual_s = min(float(np.median(steps_s)), WINDOW_S) if steps_s.size else 1.0
     reach_s = np.where(steps_s <= np.clip(3 * usual_s, 3, 12), steps_s, usual_s) / 2
@@ -141,6 +139,18 @@ def looks_like_bpm(values: Floats, rate_hz: float) -> bool:
     turns = np.count_nonzero(np.diff(np.sign(steps[steps != 0])))
     # The slowest pulse turns once a second.
     return bool(turns < 0.7 * values.size / rate_hz)
+
+
+def _merged(times_s: Floats, bpm: Floats) -> tuple[Floats, Floats]:
+    """In order of time, and averaged where a table repeats the heart rate in every row."""
+    if (times_s[1:] < times_s[:-1]).any():
+        order = np.argsort(times_s, kind="stable")
+        times_s, bpm = times_s[order], bpm[order]
+    firsts = np.flatnonzero(np.diff(np.floor(times_s / _FINEST_STEP_S), prepend=-np.inf))
+    lasts = np.append(firsts[1:], times_s.size) - 1
+    counts = np.add.reduceat(~np.isnan(bpm), firsts, dtype=np.float64)
+    totals = np.add.reduceat(np.nan_to_num(bpm), firsts)
+    return (times_s[firsts] + times_s[lasts]) / 2, totals / np.where(counts, counts, np.nan)
 
 
 def _plausible(bpm: ArrayLike) -> Floats:

@@ -126,40 +126,46 @@ def _noisy_losses(stamps_s: Floats, rows: Ints) -> tuple[Floats, float, Floats]:
 
     Also the jitter, and the stamps without the stalls that caught up again.
     """
-    times_s = stamps_s
     lag = max(1, rows.size // 20)
-    slopes_s = (times_s[lag:] - times_s[:-lag]) / (rows[lag:] - rows[:-lag])
-    period_s = float(np.median(slopes_s))
+    period_s = float(np.median((stamps_s[lag:] - stamps_s[:-lag]) / (rows[lag:] - rows[:-lag])))
     if period_s <= 0:
-        period_s = float(times_s[-1] / rows[-1])
-    lost, jitter_s = np.zeros(rows.size - 1), 0.0
+        period_s = float(stamps_s[-1] / rows[-1])
     # Losses bias the period, and the period decides what a loss is; this settles in a few rounds.
     for _ in range(3):
         reach = max(_MIN_STAMPS, round(_CATCH_UP_S / period_s * rows.size / rows[-1]))
         reach = min(reach, rows.size) | 1
         delays_s = stamps_s - rows * period_s
         jitter_s = float(np.ptp(np.percentile(np.diff(delays_s), [2, 98])))
-        floor_s = grey_opening(delays_s, size=reach, mode="nearest")
-        delays_s = np.where(delays_s > floor_s + 2 * jitter_s + period_s, floor_s, delays_s)
-        times_s = delays_s + rows * period_s
-        highest_before = maximum_filter1d(delays_s, reach, origin=reach // 2, mode="nearest")
-        lowest_after = minimum_filter1d(delays_s, reach, origin=-(reach // 2), mode="nearest")
-        rises_s = lowest_after[1:] - highest_before[:-1]
-        # Near an end there are too few stamps to tell a small loss from jitter.
-        least_s = np.full(rises_s.size, max(period_s, jitter_s) / 2)
-        least_s[:reach] = least_s[-reach:] = max(period_s / 2, jitter_s)
-        breaks = np.flatnonzero(rises_s > least_s) + 1
+        _remove_stalls(delays_s, reach, 2 * jitter_s + period_s)
+        breaks = _lasting_rises(delays_s, reach, period_s, jitter_s)
         parts = [slice(*bounds) for bounds in pairwise([0, *breaks, rows.size])]
         if long_parts := [part for part in parts if part.stop - part.start > 1]:
-            slopes = [_slope(rows[part], times_s[part]) for part in long_parts]
+            slopes = [_slope(rows[part], delays_s[part]) for part in long_parts]
             weights = [float(part.stop - part.start) ** 3 for part in long_parts]
-            period_s = max(float(np.average(slopes, weights=weights)), period_s / 100)
-        delays_s = times_s - rows * period_s
-        lost[:] = 0
-        for before, after in pairwise(parts):
-            rise_s = np.median(delays_s[after][:reach]) - np.median(delays_s[before][-reach:])
-            lost[after.start - 1] = max(0, round(rise_s / period_s))
-    return lost, jitter_s, times_s
+            correction_s = max(float(np.average(slopes, weights=weights)), -0.99 * period_s)
+            period_s += correction_s
+            delays_s -= rows * correction_s
+    lost = np.zeros(rows.size - 1)
+    for before, after in pairwise(parts):
+        rise_s = np.median(delays_s[after][:reach]) - np.median(delays_s[before][-reach:])
+        lost[after.start - 1] = max(0, round(rise_s / period_s))
+    return lost, jitter_s, delays_s + rows * period_s
+
+
+def _remove_stalls(delays_s: Floats, reach: int, tolerance_s: float) -> None:
+    floor_s = grey_opening(delays_s, size=reach, mode="nearest")
+    np.copyto(delays_s, floor_s, where=delays_s > floor_s + tolerance_s)
+
+
+def _lasting_rises(delays_s: Floats, reach: int, period_s: float, jitter_s: float) -> Ints:
+    """The stamps from which on every delay exceeds all those just before."""
+    rises_s = minimum_filter1d(delays_s, reach, origin=-(reach // 2), mode="nearest")[1:]
+    rises_s -= maximum_filter1d(delays_s, reach, origin=reach // 2, mode="nearest")[:-1]
+    is_break = rises_s > max(period_s, jitter_s) / 2
+    # Near an end there are too few stamps to tell a small loss from jitter.
+    for end in (slice(reach), slice(-reach, None)):
+        is_break[end] &= rises_s[end] > jitter_s
+    return np.flatnonzero(is_break) + 1
 
 
 def _check_filler(lost: Floats, times_s: Floats, rows: Ints, what: str) -> None:

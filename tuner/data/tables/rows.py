@@ -63,6 +63,8 @@ def read_rows(
     reference_span_s: float | None = None,
 ) -> Rows:
     """`reference_span_s` marks a table that is read for its reference alone."""
+    import pyarrow as pa
+
     roles = table.roles
     signals = [] if reference_span_s else [*roles.ppg, *roles.acc]
     if signals and not roles.time and not rate_hz:
@@ -94,6 +96,8 @@ def read_rows(
         )
         for kind, column in timed.items()
     }
+    # Arrow would keep the memory of a long table's text.
+    pa.default_memory_pool().release_unused()
     rows = Rows(table, values, clocks, rate_hz)
     if (phone := clocks.pop("phone", None)) and phone.clock is Clock.CALENDAR:
         rows.calendar_lead_s = float(np.median(phone.seconds - clocks["time"].seconds))
