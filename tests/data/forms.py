@@ -289,6 +289,11 @@ def rr_intervals(recording, folder):
 
 
 @approximate
+def rr_in_a_short_column(recording, folder):
+    save(frame(recording).assign(rr=pd.Series(np.diff(beats_s(recording)))), folder)
+
+
+@approximate
 def polar_flow(recording, folder):
     save(frame(recording, dates(seconds(recording))), folder)
     time_s = np.arange(-30, recording.duration_s + 30)

@@ -55,6 +55,8 @@ def test_real_rates(real_data):
     (polar,) = load(real_data / "polar-sense")
     assert polar.source_rates_hz == pytest.approx({"ppg": 54.75, "acc": 51.71}, abs=0.01)
     assert polar.ppg.shape == (3, 28143)
+    intervals = real_data / "polar-sense/Polar_Sense_PPI.txt"
+    assert 50 < np.nanmedian(load(intervals.parent, reference=intervals)[0].reference_bpm) < 70
     (walk,) = load(real_data / "wrist-exercise/s2_walk.edf")
     assert (walk.subject, walk.activity, walk.ppg.shape) == ("s2", "walk", (1, 102400 - 565))
 
@@ -95,9 +97,10 @@ def test_bami_labels_belong_to_the_last_windows(recording, tmp_path):
     counts = np.rint(recording.acc * 4096 + 32768).astype(np.uint16)
     labels = recording.reference_bpm[1:]
     content = {"rawPPG": recording.ppg, "rawAcc": counts, "bpm_ecg": labels, "bpm_proposed": [1]}
-    savemat(tmp_path / "BAMI2_3.mat", content)
+    (tmp_path / "BAMI-2").mkdir()
+    savemat(tmp_path / "BAMI-2/BAMI2_3.mat", content)
     (read,) = load(tmp_path)
-    assert read.dataset == "bami2"
+    assert (read.dataset, read.subject) == ("bami2", "BAMI2_3")
     np.testing.assert_array_equal(read.reference_bpm, [np.nan, *labels])
     np.testing.assert_allclose(read.acc, recording.acc, atol=1 / 4096)
 

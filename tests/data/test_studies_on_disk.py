@@ -64,6 +64,9 @@ def test_missing_empty_and_unknown(people, tmp_path):
     (tmp_path / "b.csv").touch()
     with pytest.raises(TunerError, match=r"b.csv: the file is empty"):
         load(tmp_path)
+    (tmp_path / "b.csv").write_text("time,ppg\n")
+    with pytest.raises(TunerError, match=r"b.csv: it holds no rows"):
+        load(tmp_path)
 
 
 @pytest.mark.parametrize("rows", [slice(None), slice(300, 1500)])

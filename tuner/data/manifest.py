@@ -145,6 +145,9 @@ def _entry(row: Mapping[str, Any], folder: Path, options: Options) -> Entry:
     }
     settings: dict[str, Any] = {key: paths[key] for key in ("reference", "acc") if key in paths}
     changes: dict[str, Any] = {key: str(row[key]) for key in LABELS if key in row}
+    for label in changes.values():
+        if "\ufffd" in label:
+            raise TunerError(f"{label!r} holds a damaged character. Type it again.")
     if "reference" in settings:
         settings["device_reference"] = False
     for key, value in row.items():

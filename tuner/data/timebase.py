@@ -64,18 +64,20 @@ def regularise(
     return Stream(values, rate_hz, origin_s + start_s, clock)
 
 
-def repair_stamps(stamps_s: Floats, what: str, warnings: list[str]) -> Floats:
+def repair_stamps(
+    stamps_s: Floats, what: str, warnings: list[str], jitter_s: float = _MAX_JITTER_S
+) -> Floats:
     """Replace lone stamps that are far from their neighbours; refuse a clock that goes back."""
-    if stamps_s.size < _MIN_STAMPS or np.abs(np.diff(stamps_s)).max() <= _MAX_JITTER_S:
+    if stamps_s.size < _MIN_STAMPS or np.abs(np.diff(stamps_s)).max() <= jitter_s:
         return stamps_s
     expected_s = median_filter(stamps_s, 5, mode="nearest")
     usual_step_s = float(np.median(np.abs(np.diff(stamps_s))))
     for end, inner in ((0, 2), (-1, -3)):
         expected_s[end] = stamps_s[end]
         lead_s = (expected_s[inner] - stamps_s[end]) * np.sign(inner)
-        if not -_MAX_JITTER_S <= lead_s <= _STRAY_END_S + 10 * usual_step_s:
+        if not -jitter_s <= lead_s <= _STRAY_END_S + 10 * usual_step_s:
             expected_s[end] = expected_s[inner] - (inner - end) * usual_step_s
-    wrong = np.abs(stamps_s - expected_s) > _MAX_JITTER_S + 3 * usual_step_s
+    wrong = np.abs(stamps_s - expected_s) > jitter_s + 3 * usual_step_s
     if wrong.any():
         good, bad = np.flatnonzero(~wrong), np.flatnonzero(wrong)
         stamps_s = np.where(wrong, expected_s, stamps_s)
@@ -86,8 +88,8 @@ def repair_stamps(stamps_s: Floats, what: str, warnings: list[str]) -> Floats:
             f"sample {bad[0] + 1})."
         )
     steps_s = np.diff(stamps_s)
-    if steps_s.min() < -_MAX_JITTER_S:
-        row = int(np.argmax(steps_s < -_MAX_JITTER_S))
+    if steps_s.min() < -jitter_s:
+        row = int(np.argmax(steps_s < -jitter_s))
         raise TunerError(
             f"{what}: time goes back by {describe_span(steps_s[row])} at sample {row + 2}. "
             "Sort the rows by time, or split the file where the clock was reset."

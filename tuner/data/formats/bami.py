@@ -15,12 +15,13 @@ from tuner.data.references import for_every_window
 from tuner.errors import TunerError
 
 RATE_HZ = 50.0
+_NAME = re.compile(r"BAMI([12])_\d+", re.IGNORECASE)
 _ACC_ZERO, _ACC_PER_G = 32768, 4096
 
 
 def find(search: Search) -> Iterator[Found]:
     for path in with_suffix(search.files, ".mat"):
-        if match := re.fullmatch(r"BAMI([12])_\d+", path.stem, re.IGNORECASE):
+        if match := _NAME.fullmatch(path.stem):
             yield Found(path, partial(_read, path), dataset=f"bami{match[1]}")
         elif "rawPPG" in (names := variables(path)):
             yield Found(path, partial(_read, path))
@@ -41,6 +42,7 @@ def _read(path: Path, options: Options) -> Capture:
         )
     capture = Capture.at_one_rate(ppg, (counts - _ACC_ZERO) / _ACC_PER_G, RATE_HZ)
     capture.activity = "treadmill"
+    capture.subject = path.stem if _NAME.fullmatch(path.stem) else None
     if bpm.size == capture.n_windows - 1:
         # Aligned with the last windows, the labels halve a good tracker's median error.
         bpm = np.append(np.nan, bpm)

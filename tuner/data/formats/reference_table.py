@@ -18,6 +18,9 @@ from tuner.data.timebase import repair_stamps
 from tuner.data.windows import STEP_S, WINDOW_S, count_windows
 from tuner.errors import TunerError
 
+# Intervals arrive in batches, whose stamps overlap by seconds.
+_JITTER_S = 30.0
+
 
 def is_reference_table(table: Table) -> bool:
     """Whether it names a reference, or is one bare column that might be one."""
@@ -67,12 +70,16 @@ def reference_in(rows: Rows, column: Column, ppg: Stream, warnings: list[str]) -
     if stamps:
         seconds = stamps.seconds[is_given]
         order = np.argsort(seconds, kind="stable") if seconds[0] > seconds[-1] else slice(None)
-        stamps = Stamps(repair_stamps(seconds[order], str(table), warnings), stamps.clock)
+        stamps = Stamps(
+            repair_stamps(seconds[order], str(table), warnings, _JITTER_S), stamps.clock
+        )
         given = cells[is_given][order]
     else:
         given = cells[is_given]
     if role == "rr":
-        return _intervals(given, stamps, column, table, warnings)
+        # A short column at the top of a table of samples has nothing to do with its rows' times.
+        is_list = is_given[: given.size].all() and cells.size > 2 * given.size
+        return _intervals(given, None if is_list else stamps, column, table, warnings)
     return _heart_rates(cells, given, stamps, ppg, table, warnings)
 
 
@@ -121,7 +128,7 @@ def _heart_rates(
             times_s = np.arange(cells.size) / ppg.rate_hz
             return references.from_series(times_s, cells, Clock.RECORDING, table)
         return references.for_every_window(cells, n_windows, table)
-    # A short column at the top of a long table has nothing to do with its rows' times.
+    # As with intervals, a short column is a list.
     if cells.size > 10 * n_windows and np.isnan(cells[n_windows:]).all():
         return references.from_windows(cells[:n_windows], table)
     # Values two seconds apart that span just the windows are theirs, stamped at any point of them.

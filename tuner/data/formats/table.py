@@ -13,10 +13,11 @@ from tuner.data.formats.reference_table import is_reference_table, reference_in,
 from tuner.data.options import AXES, REFERENCE_ROLES, Options
 from tuner.data.references import ADOPTED_WARNING
 from tuner.data.streams import Clock, Stream
+from tuner.data.tables.names import describe
 from tuner.data.tables.roles import check_axes, check_named, no_ppg_message
 from tuner.data.tables.rows import Rows, read_rows
 from tuner.data.tables.table import Table, no_table_message, open_tables
-from tuner.data.tables.text import TABLE_SUFFIXES
+from tuner.data.tables.text import TABLE_SUFFIXES, texts_of
 from tuner.errors import TunerError
 
 TABLE_OPTIONS = ("columns", "rate_hz", "acc")
@@ -29,10 +30,8 @@ _NAMES_TRUTH = re.compile("ref|truth|label|strap|ecg")
 
 def find(search: Search) -> Iterator[Found]:
     paths = with_suffix(search.files, *TABLE_SUFFIXES)
-    given = (search.options.reference, search.options.acc)
-    paths = [
-        p for p in paths if not any(other and other.resolve() == p.resolve() for other in given)
-    ]
+    given = {path.resolve() for path in (search.options.reference, search.options.acc) if path}
+    paths = [path for path in paths if path.resolve() not in given or len(search.files) == 1]
     if not paths:
         return
     keys = {_key(path) for path in paths}
@@ -120,6 +119,8 @@ def _open(path: Path, search: Search) -> list[Table]:
     is_note = path.suffix.lower() == ".txt"
     tables = [] if is_note and not path.stat().st_size else open_tables(path, search.options)
     if not tables:
+        if not is_note and _names_ppg(path):
+            raise TunerError(no_table_message(path))
         search.rejections[path] = no_table_message(path)
         if not path.stat().st_size:
             search.rejections[path] = f"{path}: the file is empty. Copy or export it again."
@@ -130,6 +131,13 @@ def _open(path: Path, search: Search) -> list[Table]:
             if table.is_bare_column:
                 table.roles.ppg = table.columns
     return tables
+
+
+def _names_ppg(path: Path) -> bool:
+    """Whether a file with no numbers is a recording that was cut off below its header."""
+    lines = [line for text in texts_of(path) for line in text.head(10)]
+    names = [name for line in lines for name in re.split("[,;\t]", line)]
+    return any(column.kind == "ppg" for column in describe(names))
 
 
 def _why_no_ppg(table: Table, options: Options) -> str:

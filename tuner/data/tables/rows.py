@@ -114,7 +114,7 @@ def _count_samples(rows: Rows) -> Floats:
         for columns in (roles.ppg or roles.acc, roles.acc)
     )
     if has_acc.any() and not (has_ppg & has_acc).any():
-        return np.maximum(np.cumsum(~has_acc) - 1.0, 0)
+        return np.maximum(np.cumsum(has_ppg) - 1.0, 0)
     return np.arange(has_ppg.size, dtype=np.float64)
 
 
