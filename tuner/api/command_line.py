@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from tuner.algorithms.algorithm import Algorithm
 from tuner.api.inputs import params_sources
 from tuner.data.recording import Recording
 
@@ -12,12 +13,14 @@ _RENAMED = {"rate_hz": "rate", "reference_offset_s": "reference-offset", "sizes"
 _LEFT_OUT = ("jobs", "scheduler", "cache_mb", "workspace", "report", "progress", "out", "name")
 
 
-def command_line(
-    command: str, algorithm: str, data: Sequence[Any], options: Mapping[str, Any]
-) -> str:
+def opening_words(command: str, names: Sequence[str | Algorithm], data: Sequence[Any]) -> list[str]:
     """What was given as a Python object stands as a word in capitals."""
-    sources = ["DATA"] if isinstance(data[0], Recording) else [str(source) for source in data]
-    words = ["tuner", command, algorithm, *sources]
+    spelt = ",".join(name if isinstance(name, str) else f"FILE.py:{name.name}" for name in names)
+    return [command, spelt, *(["DATA"] if isinstance(data[0], Recording) else map(str, data))]
+
+
+def command_line(opening: Sequence[str], options: Mapping[str, Any]) -> str:
+    words = ["tuner", *opening]
     for name, value in options.items():
         flag = "--" + _RENAMED.get(name, name.replace("_", "-"))
         if name == "params":

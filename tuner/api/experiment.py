@@ -73,11 +73,10 @@ def run_experiment(
     experiment: Experiment, only: str = "", **overrides: Any
 ) -> Iterator[tuple[Step, Result]]:
     """The steps whose name contains `only`, and those that they start from."""
-    wanted = {step.name for step in experiment.steps if only in step.name}
+    names = [step.name for step in experiment.steps]
+    wanted = {name for name in names if only in name}
     if not wanted:
-        raise TunerError(
-            f"No study's name contains '{only}'. {suggest(only, [s.name for s in experiment.steps])}"
-        )
+        raise TunerError(f"No study's name contains '{only}'. {suggest(only, names)}")
     for step in reversed(experiment.steps):
         if step.name in wanted and step.params_from:
             wanted.add(step.params_from)

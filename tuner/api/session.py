@@ -9,7 +9,7 @@ from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.contract import is_live
 from tuner.algorithms.pipeline import Pipeline
 from tuner.algorithms.registry import get_algorithm, is_built_in
-from tuner.api.command_line import command_line
+from tuner.api.command_line import command_line, opening_words
 from tuner.api.inputs import Data, as_list, get_dataset, get_start, params_sources
 from tuner.api.keeping import Keeper
 from tuner.api.options import EvaluateOptions, StudyOptions, check_options
@@ -31,9 +31,13 @@ def run_study(
     names: Sequence[str | Algorithm],
     data: Data,
     given: Mapping[str, Any],
+    opening: Sequence[str] = (),
     **own: Any,
 ) -> Result:
-    """Check everything, run `protocol(*studies, **own)` with a study for each name, keep it."""
+    """Check everything, run `protocol(*studies, **own)` with a study for each name, keep it.
+
+    `opening` starts the command that repeats it, where that is not the protocol's own.
+    """
     command, searches = protocol.__name__, protocol.__name__ != "evaluate"
     known = (StudyOptions if searches else EvaluateOptions).__annotations__
     own = check_options(own, own)
@@ -63,9 +67,9 @@ def run_study(
     )
     result = protocol(*(replace(study, resources=resources) for study in studies), **own)
     result.notes += [note for study in studies for note in _look_ahead_note(study)]
-    spelt = ",".join(name if isinstance(name, str) else f"FILE.py:{name.name}" for name in names)
+    opening = opening or opening_words(command, names, items)
     used = {key: result.settings[key] for key in ("optimizer", "budget", "seed") if searches}
-    keeper.keep(result, command_line(command, spelt, items, own | options | used))
+    keeper.keep(result, command_line(opening, own | options | used))
     return result
 
 

@@ -40,7 +40,7 @@ def tune(
     by: str | None = None,
     **options: Unpack[StudyOptions],
 ) -> Result:
-    """Tune on all the data, or `by` subject, activity, recording or dataset. Errors are in-sample."""
+    """Tune on all the data, or `by` subject, activity or recording. Errors are in-sample."""
     return run_study(tuning.tune, [algorithm], data, options, by=by)
 
 

@@ -81,7 +81,8 @@ def _range(entry: dict[str, Any] | None, prefix: str = "") -> str:
         return ""
     if "choices" in entry:
         return prefix + ", ".join(map(format_value, entry["choices"]))
-    return f"{prefix}{entry['low']:g} to {entry['high']:g}" + " (log)" * (entry["type"] == "log")
+    scale = " (log)" if entry["type"] == "log" else ""
+    return f"{prefix}{entry['low']:g} to {entry['high']:g}{scale}"
 
 
 @click.command()

@@ -12,7 +12,7 @@ from tuner.cli import flags, output
 if TYPE_CHECKING:
     from tuner.api.experiment import Step
 
-_DEMO_PEOPLE, _DEMO_SESSIONS = 8, 2
+_DEMO_PEOPLE, _DEMO_SESSIONS = 12, 2
 
 
 @click.command()
@@ -21,19 +21,22 @@ _DEMO_PEOPLE, _DEMO_SESSIONS = 8, 2
 @flags.running
 def demo(keep_data: Path | None, as_json: bool, **options: Any) -> None:
     """Cross-validate cumspec on simulated people."""
-    from tuner.data.writing import write_recordings
-
     click.echo(
-        f"Simulated data: {_DEMO_PEOPLE} people exercising. Tuning cumspec, leaving each person out "
-        "in turn. The first run also compiles the kernels.",
+        f"Simulated data: {_DEMO_PEOPLE} people exercising. Tuning cumspec, leaving each "
+        "person out in turn. The first run also compiles the kernels.",
         err=True,
     )
-    data: Any = tuner.simulate(_DEMO_PEOPLE, sessions=_DEMO_SESSIONS)
+    from tuner.api.session import run_study
+    from tuner.data.writing import write_recordings
+    from tuner.studies.crossval import crossval
+
+    data = tuner.simulate(_DEMO_PEOPLE, sessions=_DEMO_SESSIONS)
     if keep_data:
         write_recordings(data, keep_data)
         click.echo(f"The simulated recordings are in {keep_data}.", err=True)
     with output.guarded_stdout():
-        result = tuner.crossval("cumspec", keep_data or data, progress=True, **flags.given(options))
+        given = flags.given(options) | {"progress": True}
+        result = run_study(crossval, ["cumspec"], data, given, opening=["demo"])
     output.print_result(result, as_json=as_json)
     if not as_json:
         place = ["--workspace", str(options["workspace"])] if options["workspace"] else []

@@ -66,7 +66,7 @@ workspace = option(
 # fmt: off
 reading = _together(
     option("--column", "columns", multiple=True, metavar="ROLE=NAME", callback=_columns,
-           help="A table's column for time, ppg (may repeat), acc_x, acc_y, acc_z, hr, rr or beat."),
+           help="The column of time, ppg (may repeat), acc_x, acc_y, acc_z, hr, rr or beat."),
     option("--rate", "rate_hz", type=float, metavar="HZ", help="For a table with no time column."),
     option("--reference", type=PATH, metavar="FILE", help="A reference kept in a file of its own."),
     option("--reference-offset", "reference_offset_s", metavar="SECONDS|auto", callback=_offset,
@@ -109,7 +109,7 @@ searching = _together(
 )
 naming = option("--name", help="The MLflow run's name.")
 splitting = _together(
-    option("--by", metavar="subject|activity|dataset", help="What is held out.  [default: subject]"),
+    option("--by", metavar="subject|activity|dataset", help="[default: subject]"),
     option("--folds", type=int, metavar="K", help="Deal the groups into K folds."),
     option("--repeats", type=int, metavar="N", help="Repeat for N seeds."),
 )

@@ -105,7 +105,7 @@ def periodogram(frames: Floats) -> Model:
 def autoregressive(frames: Floats, order: int) -> Model:
     """1/|A(ω)|². A frame of zeros has a spectrum of zeros."""
     poles = ar_coefficients(frames, order)
-    has_signal = frames.any(axis=1)[:, None]
+    has_signal = frames.any(axis=1, keepdims=True)
     return Model(lambda *grid: has_signal / band_power(poles, *grid), _coarse_size(frames))
 
 
@@ -114,7 +114,7 @@ def arma(frames: Floats, ar_order: int, ma_order: int) -> Model:
     poles = ar_coefficients(frames, ar_order)
     residual = signal.fftconvolve(frames, poles, axes=1)[:, : frames.shape[1]]
     zeros = ar_coefficients(ar_coefficients(residual, 4 * ma_order), ma_order)
-    zeros *= frames.any(axis=1)[:, None]
+    zeros *= frames.any(axis=1, keepdims=True)
     return Model(
         lambda *grid: band_power(zeros, *grid) / band_power(poles, *grid), _coarse_size(frames)
     )
@@ -129,7 +129,7 @@ def music(frames: Floats, size: int, subspace: int) -> Model:
             for lags in autocorrelation(frames, size - 1)
         ]
     )
-    has_signal = frames.any(axis=1)[:, None]
+    has_signal = frames.any(axis=1, keepdims=True)
     return Model(
         lambda *grid: has_signal / np.maximum(size - band_power(vectors, *grid).sum(axis=1), 1e-9),
         _coarse_size(frames),

@@ -54,8 +54,9 @@ def agreement_figure(result: Result) -> Figure:
     left.plot((bpm + reference) / 2, bpm - reference, ".", color=style.TUNED, ms=3, alpha=0.3)
     for name, line in (("bias", "-"), ("agreement_low", "--"), ("agreement_high", "--")):
         left.axhline(metrics[name], color=style.REFERENCE, ls=line, lw=0.8)
+    low, high = metrics["agreement_low"], metrics["agreement_high"]
     left.set(
-        title=f"Bland-Altman: 95% limits {metrics['agreement_low']:.1f} to {metrics['agreement_high']:.1f} bpm",
+        title=f"Bland-Altman: 95% limits {low:.1f} to {high:.1f} bpm",
         xlabel="Mean of estimate and reference (bpm)",
         ylabel="Estimate − reference (bpm)",
     )

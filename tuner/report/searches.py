@@ -31,7 +31,7 @@ def importance_figure(result: Result) -> Figure:
     figure = style.new_figure(0.9 + 0.26 * len(rows))
     axes = figure.subplots()
     axes.barh([name for _, name in rows], [share for share, _ in rows], color=style.TUNED)
-    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.set_xlabel("Importance (share of the total)")
     return figure
 

@@ -63,7 +63,7 @@ def _draw(axes: Axes, track: Track, with_baseline: bool) -> None:
         vmax=2,
     )
     if with_baseline:
-        axes.plot(times_s, track.baseline_bpm, color=style.BEFORE, lw=1.4, label="Before tuning")
+        axes.plot(times_s, track.baseline_bpm, color=style.BEFORE, lw=3.2, label="Before tuning")
     if "low_bpm" in columns and "high_bpm" in columns:
         band = times_s, columns["low_bpm"], columns["high_bpm"]
         axes.fill_between(*band, color=style.TUNED, alpha=0.25, lw=0, label="90% interval")

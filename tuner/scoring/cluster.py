@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 
 from distributed import Client, KilledWorker, Worker, WorkerPlugin
 from joblib import parallel_config
+from joblib._dask import DaskDistributedBackend
 
 from tuner.errors import TunerError
 from tuner.scoring import remote
@@ -25,6 +26,13 @@ class _Delivery(WorkerPlugin):
 
     def teardown(self, worker: Worker) -> None:
         remote.forget(self.token)
+
+
+class _AlwaysRemote(DaskDistributedBackend):  # type: ignore[misc]
+    """With one worker left, joblib would run the tasks in this process."""
+
+    def effective_n_jobs(self, n_jobs: int) -> int:
+        return max(2, sum(self.client.nthreads().values()))
 
 
 @contextmanager
@@ -47,7 +55,7 @@ def on_cluster(address: str, payload: bytes) -> Iterator[str]:
             ) from error
         client.register_plugin(_Delivery(token, payload), name=token)
         try:
-            with parallel_config(backend="dask"):
+            with parallel_config(backend=_AlwaysRemote(client=client)):
                 yield token
         except KilledWorker as error:
             raise TunerError(f"Workers keep dying: {error} Finished work is kept.") from error

@@ -64,7 +64,7 @@ class Workers:
             exits.enter_context(threadpool_limits(1))
             if self._resources.scheduler:
                 self._token = exits.enter_context(self._cluster(self._resources.scheduler))
-                self._jobs = max(2, effective_n_jobs(-1))
+                self._jobs = effective_n_jobs(-1)
             self._exits = exits.pop_all()
         return self
 

@@ -1,4 +1,4 @@
-"""What a search may vary. Optimisers see only the unit cube; a space turns points into constants."""
+"""What a search may vary. Optimisers see the unit cube; a space turns points into constants."""
 
 import math
 from collections.abc import Collection, Sequence

@@ -30,7 +30,10 @@ def adapt_task(scorer: Scorer, search: Search) -> dict[str, Any]:
         reason = "Kept the population's constants: nothing did better on the calibration data."
         return vars(replace(outcome, reason=reason))
     before, after = _cross_fitted_errors(scorer, search)
-    evidence = f"on left-out thirds of the calibration data, adapting gave {after:.2f} bpm against {before:.2f}"
+    evidence = (
+        f"on left-out thirds of the calibration data, adapting gave {after:.2f} bpm "
+        f"against {before:.2f}"
+    )
     if before - after >= max(_LEAST_SHARE * before, _LEAST_BPM):
         return vars(replace(outcome, reason=f"Adapted: {evidence}."))
     reason = (

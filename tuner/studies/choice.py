@@ -1,6 +1,7 @@
 """From a search's trials to the constants to use. The best trial is often a knife edge."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -56,12 +57,14 @@ def choose(judge: Judge, space: Space, trials: Sequence[Trial]) -> tuple[Params,
             return centre, "The constants are the mean of the best fifth of the trials."
         return best, "The constants are the best trial's; the mean of the best fifth did badly."
 
+    # Stress only decides among those that do about as well on the data as it is.
+    is_eligible &= (1 - _EVIDENT_SHARE) * values <= values.min()
     stressed = _stressed(judge, space, finalists, plain, _STRESSES[rule])
     winner = int(np.where(is_eligible, judge.objective(finalists, stressed), np.inf).argmin())
     if finalists[winner] == start:
         return start, "The starting constants were kept: no candidate held up better under stress."
     chosen = f"The constants held up best of {len(finalists)} finalists under stress"
-    if rule != "robust" or values[winner] < (1 - _EVIDENT_SHARE) * values[0]:
+    if rule != "robust" or not is_eligible[0]:
         return finalists[winner], f"{chosen}."
     gains = _gain_by_unit(judge, stressed.mae[0], stressed.mae[winner])
     if gains.size < _LEAST_PEOPLE:
@@ -111,7 +114,7 @@ def _restarts(judge: Judge, case: Case) -> list[Case]:
     """The second, third and fourth quarter, each from a cold start."""
     recording = judge.setup.recordings[case.fingerprint]
     edges = np.linspace(max(case.first, case.scored_from), case.stop, 5).astype(int).tolist()
-    quarters = [case._replace(first=a, stop=b) for a, b in zip(edges[1:], edges[2:], strict=False)]
+    quarters = [case._replace(first=a, stop=b) for a, b in pairwise(edges[1:])]
     return [q for q in quarters if q.scored_windows(recording) >= _LEAST_RESTART_WINDOWS]
 
 

@@ -46,7 +46,7 @@ def curve(study: Study, *, over: str = "people", sizes: Sequence[float] = ()) ->
 
 
 def _over_people(study: Study, sizes: Sequence[float]) -> tuple[Sequence[float], list[Level]]:
-    """Up to five folds of people. Each fold's training people are drawn in one order for all sizes."""
+    """Up to five folds of people. A larger size only adds people to a smaller one's."""
     dataset, seed = study.dataset, study.plan.seed
     splits = hold_out(dataset, "subject", min(_FOLDS, max(2, len(dataset.subjects))), seed)
     rng = np.random.default_rng(seed)

@@ -1,6 +1,6 @@
 """A search, described completely: its outcome is a function of these values and the code."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from tuner._types import Params
@@ -13,7 +13,7 @@ from tuner.search.space import Space
 class Plan:
     """How to search. With an empty space nothing is searched."""
 
-    space: Space = Space(())
+    space: Space = field(default_factory=lambda: Space(()))
     optimizer: str = DEFAULT_OPTIMIZER
     budget: int = 1
     seed: int = 0

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, Run
+from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from tuner.tracking.record import PENDING, read_record
 from tuner.tracking.store import Store
@@ -36,10 +37,10 @@ def log_study(workspace: Workspace, store: Store, folder: Path) -> str:
                 _log_parent(store, parent, record)
                 for number, fold in enumerate(result["folds"]):
                     _log_child(store, record, fold, f"{parent_id}/{number}", earlier)
+            # The client would remember where the files were before the workspace moved.
+            artifacts = get_artifact_repository(parent.info.artifact_uri, tracking_uri=store.uri)
             for file in sorted(folder.glob("[!.]*")):
-                store.client.log_artifact(
-                    parent_id, str(file), "figures" if file.suffix == ".png" else None
-                )
+                artifacts.log_artifact(str(file), "figures" if file.suffix == ".png" else None)
         (folder / PENDING).unlink(missing_ok=True)
     return parent_id
 

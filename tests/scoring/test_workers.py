@@ -1,0 +1,104 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+import tuner
+from tests.helpers import LIGHT, QUICK, SHIFT, biased, end_tree, wait_until
+from tuner.scoring import workers
+from tuner.search.optimizers import OPTIMIZERS
+from tuner.tracking.server import free_port
+
+
+def outcome(result):
+    return result.params, result.mae, result.folds, result.searches
+
+
+@pytest.mark.parametrize("optimizer", OPTIMIZERS)
+def test_one_seed_gives_one_result_with_any_number_of_workers(people, optimizer):
+    options = {"optimizer": optimizer, "budget": 40, "seed": 3, "set": LIGHT, "workspace": None}
+    one, two = (tuner.crossval("cumspec", people, jobs=jobs, **options) for jobs in (1, 2))
+    assert outcome(one) == outcome(two)
+
+
+def test_a_single_search_gives_one_result_when_its_batches_are_shared_out(people, monkeypatch):
+    monkeypatch.setattr(workers, "_WORTH_STARTING_S", 0)
+    monkeypatch.setattr(workers, "_WORTH_CALLING_S", 0)
+    for data in (people, people[:1]):
+        options = {"budget": 40, "set": LIGHT, "workspace": None}
+        one, two = (tuner.tune("cumspec", data, jobs=jobs, **options) for jobs in (1, 2))
+        assert outcome(one) == outcome(two)
+
+
+def dying(marker, *, always=False):
+    """SHIFT, but the first worker to run it dies. It is a closure, so workers get its code."""
+    parent = os.getpid()
+
+    def shifted(signals, shift_bpm):
+        if os.getpid() != parent and (always or not marker.exists()):
+            marker.touch()
+            os.kill(os.getpid(), 9)
+        return [window.ppg.mean() + shift_bpm for window in signals.windows()]
+
+    return tuner.Algorithm("shift", parameters=SHIFT.parameters.values(), stages=[shifted])
+
+
+@pytest.fixture
+def biased_people():
+    return [biased(name, 5, windows=12) for name in "abcd"]
+
+
+def test_a_dead_workers_task_is_run_again(tmp_path, biased_people, caplog):
+    result = tuner.crossval(
+        dying(tmp_path / "died"), biased_people, budget=30, jobs=2, workspace=None
+    )
+    assert "A worker died" in caplog.text
+    assert outcome(result) == outcome(tuner.crossval(SHIFT, biased_people, budget=30, **QUICK))
+
+
+def test_workers_that_always_die_end_the_study_clearly(tmp_path, biased_people, monkeypatch):
+    monkeypatch.setattr(workers, "_MOST_DEATHS_IN_A_ROW", 2)
+    with pytest.raises(tuner.TunerError, match="Workers keep dying"):
+        tuner.crossval(dying(tmp_path / "died", always=True), biased_people, jobs=2, workspace=None)
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two workers on loopback, in a folder that holds none of our files."""
+    from distributed import Client
+
+    port, dask = free_port(0), [sys.executable, "-m", "dask"]
+    address, local = (
+        f"tcp://127.0.0.1:{port}",
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    commands = [[*dask, "scheduler", "--port", str(port), *local]]
+    commands += [[*dask, "worker", address, "--nthreads", "1", "--no-nanny", *local]] * 2
+    processes = [subprocess.Popen(c, cwd=tmp_path, stderr=subprocess.DEVNULL) for c in commands]
+    try:
+        with Client(address, timeout=90) as client:
+            client.wait_for_workers(2, timeout=90)
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            end_tree(process)
+
+
+def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(
+    cluster, tmp_path, biased_people
+):
+    address, processes = cluster
+    algorithm = dying(tmp_path / "died")
+    for study in (tuner.crossval, tuner.tune):
+        remote = study(algorithm, biased_people, budget=30, scheduler=address, workspace=None)
+        assert outcome(remote) == outcome(study(SHIFT, biased_people, budget=30, **QUICK))
+    wait_until(lambda: sorted(process.poll() or 0 for process in processes) == [-9, 0])
+
+
+def test_no_scheduler_is_a_clear_error(biased_people, monkeypatch):
+    monkeypatch.setattr("tuner.scoring.cluster._CONNECT_TIMEOUT_S", 0.5)
+    with pytest.raises(tuner.TunerError, match="No Dask scheduler answers"):
+        tuner.tune(
+            SHIFT, biased_people, scheduler=f"tcp://127.0.0.1:{free_port(0)}", workspace=None
+        )

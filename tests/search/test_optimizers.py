@@ -1,0 +1,86 @@
+import math
+import random
+
+import pytest
+
+from tuner.search.neighbours import elite, jittered, middle
+from tuner.search.optimizers import OPTIMIZERS, minimise
+from tuner.search.space import Dimension, Space
+
+SPACE = Space(
+    (
+        Dimension("x", "float", -5, 5),
+        Dimension("rate", "log", 1e-4, 1),
+        Dimension("n", "int", 1, 9),
+        Dimension("kind", "categorical", choices=("a", "b", "c")),
+        Dimension("extra", "float", 0, 1, when=(("kind", ("c",)),)),
+        Dimension("pinned", "fixed", choices=(7,)),
+    )
+)
+START = {"x": -9.0, "rate": 0.5, "n": 2, "kind": "a", "extra": 0.25, "pinned": 1, "other": "kept"}
+
+
+def bowl(candidates):
+    return [
+        (c["x"] - 2) ** 2
+        + (math.log10(c["rate"]) + 2) ** 2
+        + abs(c["n"] - 6) / 2
+        + (c["kind"] != "b")
+        for c in candidates
+    ]
+
+
+@pytest.fixture(params=OPTIMIZERS)
+def search(request):
+    return lambda evaluate=bowl, space=SPACE, budget=47, seed=0: minimise(
+        evaluate, space, START, optimizer=request.param, budget=budget, seed=seed
+    )
+
+
+def test_finds_the_bottom(search):
+    assert min(trial.value for trial in search(budget=250)) < 1.2 < bowl([START])[0] / 50
+
+
+@pytest.mark.parametrize("budget", [1, 2, 47])
+def test_spends_the_budget_exactly_and_tries_the_start_first(search, budget):
+    trials = search(budget=budget)
+    assert len(trials) == budget
+    assert trials[0].params == START | {"pinned": 7}
+
+
+def test_candidates_respect_the_space(search):
+    for params, _ in search()[1:]:
+        assert -5 <= params["x"] <= 5
+        assert 1e-4 <= params["rate"] <= 1
+        assert params["n"] in range(1, 10)
+        assert (params["pinned"], params["other"]) == (7, "kept")
+        assert params["kind"] == "c" or params["extra"] == 0.25
+
+
+def test_the_seed_alone_decides(search):
+    first, state = search(), random.getstate()
+    assert search() == first != search(seed=1)
+    assert random.getstate() == state
+
+
+def test_failures_never_win(search):
+    def half_fail(candidates):
+        return [
+            math.inf if c["x"] < 0 else v for c, v in zip(candidates, bowl(candidates), strict=True)
+        ]
+
+    assert all(params["x"] >= 0 for params in elite(search(half_fail), 1.0))
+
+
+def test_one_dimension(search):
+    assert elite(search(space=SPACE.only(["x"]), budget=80), 0)[0]["x"] == pytest.approx(2, abs=0.3)
+
+
+def test_middle_and_jitter():
+    one, other = START | {"x": 0.0, "rate": 1e-3, "n": 2}, START | {"x": 2.0, "rate": 0.1, "n": 6}
+    found = middle(SPACE, [one, other])
+    assert (found["x"], found["rate"], found["n"]) == pytest.approx((1, 0.01, 4))
+    cloud = jittered(SPACE, one, sigma=0.05, count=6, seed=0)
+    assert sum(c["x"] for c in cloud) == pytest.approx(0)
+    assert len({c["x"] for c in cloud}) == 6
+    assert {c["kind"] for c in cloud} == {"a"}
