@@ -1,31 +1,34 @@
 """Reading the project's TOML files as people save them."""
 
-import codecs
+import re
 import tomllib
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from tuner._encoding import detect_encoding
 from tuner.errors import TunerError, suggest
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Text pasted from a page has these around its equals signs.
+_NO_BREAK = re.compile("\xa0(?= ?=)|(?<==)\xa0")
+
+
+def parse_toml(path: Path) -> dict[str, Any]:
+    try:
+        text = path.read_text(detect_encoding(path), errors="replace")
+        return tomllib.loads(_NO_BREAK.sub(" ", text.lstrip("\ufeff").rstrip("\x1a")))
+    except OSError as error:
+        raise TunerError(f"{path}: {error.strerror}. Check the path.") from error
+    except tomllib.TOMLDecodeError as error:
+        raise TunerError(
+            f"{path}: it is not valid TOML ({error}). Correct that line; write text in straight "
+            "quotes, decimals with a point, and paths with / or in 'single quotes'."
+        ) from error
 
 
 def read_toml(path: Path, *, newest_format: int) -> dict[str, Any]:
     """The file's table, less its `format`, which is 1 where it is left out."""
-    try:
-        text = _decode(path.read_bytes())
-    except OSError as error:
-        raise TunerError(f"{path}: {error.strerror}. Check the path.") from error
-    try:
-        table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"))
-    except tomllib.TOMLDecodeError as error:
-        raise TunerError(f"{path} is not valid TOML: {error}. Mend that line.") from error
+    table = parse_toml(path)
     if not table:
         raise TunerError(f"{path} is empty. Check that it was saved.")
     check_format(table.pop("format", 1), newest_format, path)
@@ -46,13 +49,3 @@ def check_keys(table: Mapping[str, Any], known: Collection[str], where: object) 
     for key in table:
         if key not in known:
             raise TunerError(f"{where}: '{key}' is not known here. {suggest(key, known)}")
-
-
-def _decode(raw: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
-    try:
-        return raw.decode(encoding).lstrip("\ufeff")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")

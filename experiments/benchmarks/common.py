@@ -13,10 +13,10 @@ def spc2015() -> Path:
 
 
 def fastest_s(work: Callable[[], object], repeats: int = 3) -> float:
-    """The shortest of a few runs, which leaves compilation out."""
+    """Processor time of the shortest of a few runs, which leaves compilation out."""
     times_s = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = time.process_time()
         work()
-        times_s.append(time.perf_counter() - began)
+        times_s.append(time.process_time() - began)
     return min(times_s)

@@ -23,7 +23,8 @@ def one_file(people_folder):
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys; from tuner.cli import main; main(['--help'], standalone_mode=False); print(*sys.modules)"
+    script = "import sys; from tuner.cli import main; main(['--help'], standalone_mode=False)"
+    script += "; print(*sys.modules)"
     printed = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "crossval" in printed
     assert not {"numpy", "numba", "scipy", "mlflow", "optuna", "pandas"} & set(printed)
@@ -99,10 +100,11 @@ def test_restore_inspect_check_and_algorithms(cli, one_file):
     assert len(cli("restore", "lms-newton", one_file).stdout.splitlines()) == 1 + 2500
     [found] = json.loads(cli("inspect", one_file, "--json").stdout)["recordings"]
     assert (found["windows"], found["duration_s"]) == (47, 100)
+    assert found["simulated"]
     assert "2 PPG, 3 axes" in cli("inspect", one_file).stdout
     assert "use no sample after" in cli("check", EXAMPLE).stdout
     assert all(name in cli("algorithms").stdout for name in BUILT_IN_NAMES)
-    assert "0.002 to 1 (log)" in cli("algorithms", "cumspec").stdout
+    assert "0.0002 to 1 (log)" in cli("algorithms", "cumspec").stdout
 
 
 def test_ch_with_no_reference_follows_the_second_harmonic(cli, tmp_path):

@@ -6,7 +6,14 @@ from tuner.studies.constants_file import Constants, read_constants, write_consta
 from tuner.studies.spaces import load_space
 
 CUMSPEC = get_algorithm("cumspec")
-TEXT = '# μ\nformat = 1\n[parameters]\nar_order = { low = 9, high = 99, when = { spectrum = "ar" } }\nspectrum = { choices = ["ar", "music"] }\nCd = { type = "log", low = 0.01, high = 1 }\ncp = 3\n'
+TEXT = """# μ
+format = 1
+[parameters]
+ar_order = { low = 9, high = 99, when = { spectrum = "ar" } }
+spectrum = { choices = ["ar", "music"] }
+Cd = { type = "log", low = 0.01, high = 1 }
+cp = 3
+"""
 
 
 @pytest.mark.parametrize("name", BUILT_IN_NAMES)
@@ -66,7 +73,14 @@ def test_constants_come_back_exactly(tmp_path, name):
 
 
 def test_format_1_constants_stay_readable(tmp_path):
-    text = 'format = 1\nalgorithm = "cpc"\n[groups.run.params]\nmix = 0.25\n[groups.run.origin]\nstudy = "x"'
+    text = """
+        format = 1
+        algorithm = "cpc"
+        [groups.run.params]
+        mix = 0.25
+        [groups.run.origin]
+        study = "x"
+    """
     (tmp_path / "c.toml").write_text(text)
     assert read_constants(tmp_path / "c.toml", "run") == Constants(
         "cpc", {"mix": 0.25}, {"study": "x"}

@@ -22,8 +22,8 @@ def get_algorithm(name: str | Algorithm) -> Algorithm:
     """A built-in algorithm by its name, or the user's own as `file.py:name`."""
     if isinstance(name, Algorithm):
         return name
-    if name in _BUILT_IN:
-        module, attribute = _BUILT_IN[name]
+    if built_in := _BUILT_IN.get(name.lower().replace("_", "-")):
+        module, attribute = built_in
         found: Algorithm = getattr(import_module(f"tuner.algorithms.{module}"), attribute)
         return found
     if ":" in name or name.endswith(".py"):

@@ -9,6 +9,7 @@ from typing import Any
 
 from tuner._toml import check_keys, read_toml
 from tuner.algorithms.parameter import format_value
+from tuner.algorithms.registry import get_algorithm
 from tuner.api import studies
 from tuner.api.options import EvaluateOptions, StudyOptions, check_options
 from tuner.data.fetching import PUBLIC_SETS, data_folder
@@ -144,6 +145,10 @@ def _step(name: str, keys: dict[str, Any], folder: Path, root: Path) -> Step:
             options[key] = folder / _as_path(options[key])
     names = [part.strip() for each in _listed(keys["algorithm"]) for part in str(each).split(",")]
     algorithm = ",".join(str(folder / _as_path(name)) if ":" in name else name for name in names)
+    for each in algorithm.split(","):
+        found = get_algorithm(each)
+        for constant, value in options["set"].items():
+            found.parameter(constant).check(value)
     data = [_locate(_as_path(source), root) for source in _listed(keys["data"])]
     return Step(name, keys["command"], algorithm, data, options, keys.get("params_from"), published)
 

@@ -12,7 +12,7 @@ from tuner.cli import flags, output
 if TYPE_CHECKING:
     from tuner.api.experiment import Step
 
-_DEMO_PEOPLE, _DEMO_SESSIONS = 12, 2
+_DEMO_PEOPLE, _DEMO_SESSIONS, _DEMO_DURATION_S = 12, 2, 300
 
 
 @click.command()
@@ -30,7 +30,7 @@ def demo(keep_data: Path | None, as_json: bool, **options: Any) -> None:
     from tuner.data.writing import write_recordings
     from tuner.studies.crossval import crossval
 
-    data = tuner.simulate(_DEMO_PEOPLE, sessions=_DEMO_SESSIONS)
+    data = tuner.simulate(_DEMO_PEOPLE, sessions=_DEMO_SESSIONS, duration_s=_DEMO_DURATION_S)
     if keep_data:
         write_recordings(data, keep_data)
         click.echo(f"The simulated recordings are in {keep_data}.", err=True)

@@ -11,7 +11,7 @@ from tuner.data.files import files_in, is_stray, natural_key, with_suffix
 from tuner.data.formats import bami, dalia, edf, empatica, polar, spc2015, table, wfdb_record
 from tuner.data.labels import subject_folders
 from tuner.data.limits import MAX_FILES, MAX_ZIP_DEPTH
-from tuner.data.manifest import is_manifest, read_manifest
+from tuner.data.manifest import is_manifest, read_manifest, simulated_files
 from tuner.data.options import Options
 from tuner.errors import TunerError
 
@@ -98,6 +98,10 @@ class Explorer:
         for path in unused:
             if len(paths) == 1 or not (items and (is_stray(path) or spc2015.is_reference(path))):
                 raise TunerError(self._rejections.get(path) or _unknown_format(path))
+        simulated = set() if self._open_manifests else simulated_files(paths[0].parent, options)
+        for item in items:
+            if item.found.path.resolve() in simulated:
+                item.changes["simulated"] = True
         return items
 
     def _folder(

@@ -2,7 +2,6 @@
 
 import csv
 import re
-import tomllib
 import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
@@ -11,9 +10,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from tuner._encoding import detect_encoding, is_guess
+from tuner._toml import parse_toml
 from tuner.data.files import reading
 from tuner.data.options import Options, checked_columns
-from tuner.data.tables.encoding import detect_encoding, is_guess
 from tuner.data.tables.layout import split
 from tuner.data.tables.names import unit_and_kind
 from tuner.data.tables.text import TABLE_SUFFIXES, texts_of
@@ -67,7 +67,7 @@ def read_manifest(path: Path, options: Options) -> list[Entry]:
     with reading(path, "a manifest"):
         encoding = "utf-8" if path.suffix.lower() == ".xlsx" else detect_encoding(path)
     if path.suffix.lower() == ".toml":
-        rows = _toml_rows(path, encoding)
+        rows = _toml_rows(path)
     else:
         keys, cells = _table_rows(path, _MAX_LINES)
         # Notes of the user's own may stand in further columns.
@@ -90,6 +90,14 @@ def read_manifest(path: Path, options: Options) -> list[Entry]:
         except TunerError as error:
             raise TunerError(f"{path}, entry {number}: {error}") from error
     return entries
+
+
+def simulated_files(folder: Path, options: Options) -> set[Path]:
+    """Those that the folder's manifest calls simulated. Named alone, they must not pass as real."""
+    manifest, entries = folder / "manifest.toml", []
+    with suppress(TunerError):
+        entries = read_manifest(manifest, options) if manifest.is_file() else []
+    return {entry.path.resolve() for entry in entries if entry.changes.get("simulated")}
 
 
 def _key(name: str) -> str:
@@ -115,16 +123,8 @@ def _table_rows(path: Path, n_lines: int) -> tuple[list[str], list[list[str]]]:
     return [], []
 
 
-def _toml_rows(path: Path, encoding: str) -> list[dict[str, Any]]:
-    try:
-        with reading(path, "a manifest"):
-            text = path.read_text(encoding=encoding, errors="replace")
-        content = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise TunerError(
-            f"{path}: it is not valid TOML ({error}). Correct that line; write paths with / or "
-            "in 'single quotes'."
-        ) from error
+def _toml_rows(path: Path) -> list[dict[str, Any]]:
+    content = parse_toml(path)
     content = {
         _key(key) if key.lower() != "recording" else "recordings": v for key, v in content.items()
     }

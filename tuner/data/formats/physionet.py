@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tuner._encoding import detect_encoding
 from tuner._types import Floats
 from tuner.data.acceleration import in_g, units_per_g
 from tuner.data.capture import Capture
@@ -14,7 +15,6 @@ from tuner.data.files import reading
 from tuner.data.options import ROLES, Options
 from tuner.data.references import Reference, from_beats, from_series
 from tuner.data.streams import Clock, Stream
-from tuner.data.tables.encoding import detect_encoding
 from tuner.data.tables.names import describe
 from tuner.data.tables.roles import assign_roles, check_axes, check_named, no_ppg_message
 from tuner.errors import TunerError

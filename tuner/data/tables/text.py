@@ -8,9 +8,9 @@ from datetime import timedelta
 from pathlib import Path
 from typing import TextIO
 
+from tuner._encoding import HEAD_BYTES, detect_encoding
 from tuner.data.archives import allowance_bytes, checked_size
 from tuner.data.files import reading
-from tuner.data.tables.encoding import HEAD_BYTES, detect_encoding
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx")
 
