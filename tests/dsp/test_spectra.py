@@ -77,3 +77,12 @@ def test_imat():
 
 def test_a_frame_of_zeros_has_no_spectrum():
     assert not spectra.autoregressive(np.zeros((1, 200)), 50).normalised(2048, 100).any()
+
+
+@pytest.mark.parametrize(("fft_size", "first_bin"), [(32768, 0), (65536, 700), (10001, 3)])
+def test_band_power_by_interpolation(frames, fft_size, first_bin):
+    assert spectra.make_interpolator(400, fft_size, first_bin, 2000)
+    found = spectra.band_power(frames[None], fft_size, first_bin, 2000)[0]
+    np.testing.assert_allclose(
+        found**0.5, power(frames, fft_size)[:, first_bin:2000] ** 0.5, atol=1e-5
+    )

@@ -11,6 +11,7 @@ from scipy import fft, linalg, signal
 
 from tuner._types import Floats
 from tuner.dsp._jit import kernel
+from tuner.dsp.zoom import make_interpolator
 
 
 def band_dft(frames: Floats, fft_size: float, first_bin: int, stop_bin: int) -> NDArray[Any]:
@@ -24,6 +25,8 @@ def band_dft(frames: Floats, fft_size: float, first_bin: int, stop_bin: int) -> 
 
 def band_power(frames: Floats, fft_size: float, first_bin: int, stop_bin: int) -> Floats:
     """The squared magnitude of `band_dft`."""
+    if interpolator := make_interpolator(frames.shape[-1], fft_size, first_bin, stop_bin):
+        return interpolator.power(frames)
     spectrum = band_dft(frames, fft_size, first_bin, stop_bin)
     return np.asarray(spectrum.real**2 + spectrum.imag**2)
 
@@ -50,26 +53,24 @@ def ar_coefficients(frames: Floats, order: int) -> Floats:
 def _levinson(correlations: Floats) -> Floats:
     n_frames, length = correlations.shape
     coefficients = np.zeros((n_frames, length))
-    # A reversed copy, growing from the end, lets both loops run forward and so vectorise.
-    mirror = np.empty(length)
+    # A reversed copy, growing from the end, lets the loop run forward and so vectorise.
+    mirror, lags = np.empty(length), np.zeros(length)
     for frame in range(n_frames):
-        forward, lags = coefficients[frame], correlations[frame, 1:]
+        forward = coefficients[frame]
+        lags[:-1] = correlations[frame, 1:]
         mirror[:] = 0.0
         forward[0] = mirror[-1] = 1.0
-        error = correlations[frame, 0]
+        error, residue = correlations[frame, 0], lags[0]
         for order in range(1, length):
             if error <= 1e-14 * correlations[frame, 0]:
                 break
-            backward = mirror[length - order :]
-            residue = 0.0
-            for lag in range(order):
-                residue += backward[lag] * lags[lag]
-            reflection = -residue / error
+            reflection, residue = -residue / error, 0.0
             backward = mirror[length - order - 1 :]
             for lag in range(order + 1):
                 ahead, behind = forward[lag], backward[lag]
                 forward[lag] = ahead + reflection * behind
-                backward[lag] = behind + reflection * ahead
+                backward[lag] = behind = behind + reflection * ahead
+                residue += behind * lags[lag]
             error *= 1 - reflection * reflection
     return coefficients
 
@@ -130,10 +131,13 @@ def music(frames: Floats, size: int, subspace: int) -> Model:
         ]
     )
     has_signal = frames.any(axis=1, keepdims=True)
-    return Model(
-        lambda *grid: has_signal / np.maximum(size - band_power(vectors, *grid).sum(axis=1), 1e-9),
-        _coarse_size(frames),
-    )
+
+    def power(*grid: int) -> Floats:
+        # The difference cancels at the peaks, so it needs the exact transform.
+        in_subspace = (np.abs(band_dft(vectors, *grid)) ** 2).sum(axis=1)
+        return np.asarray(has_signal / np.maximum(size - in_subspace, 1e-9))
+
+    return Model(power, _coarse_size(frames))
 
 
 def _coarse_size(frames: Floats) -> int:
