@@ -9,6 +9,8 @@ import pytest
 
 import tuner
 from tests.helpers import ROOT
+from tuner.algorithms.parameter import format_value
+from tuner.algorithms.registry import get_algorithm
 from tuner.cli import experiments, main
 
 DOCS = ROOT / "docs"
@@ -60,3 +62,11 @@ def test_the_pages_own_algorithm_keeps_the_contract(tmp_path):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("name", ["cumspec", "lms-newton", "osc-anf", "cpc", "hsum-tracked"])
+def test_the_listed_defaults_are_the_real_ones(name):
+    section = (DOCS / "algorithms.md").read_text("utf-8").split(f"## {name}\n")[1]
+    table = section.split("\n\n")[0]
+    listed = dict(re.findall(r"`(\w+)`(?: \(\S+\))? ([^ ,]+)", table))
+    assert listed == {key: format_value(v) for key, v in get_algorithm(name).defaults.items()}

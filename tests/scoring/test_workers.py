@@ -31,6 +31,14 @@ def test_a_single_search_gives_one_result_when_its_batches_are_shared_out(people
         assert outcome(one) == outcome(two)
 
 
+def test_signals_are_packed_once_however_many_tasks_there_are(monkeypatch):
+    pack, packed = tuner.Signals.__reduce__, []
+    monkeypatch.setattr(tuner.Signals, "__reduce__", lambda self: packed.append(self) or pack(self))
+    data = tuner.simulate(3, duration_s=20, rate_hz=25)
+    tuner.crossval("cumspec", data, set=LIGHT, budget=20, repeats=2, jobs=2, workspace=None)
+    assert len(packed) == 3
+
+
 def dying(marker, *, always=False):
     """SHIFT, but the first worker to run it dies. It is a closure, so workers get its code."""
     parent = os.getpid()

@@ -53,6 +53,12 @@ def test_a_study_is_a_run_with_a_child_for_each_fold(workspace):
     assert not any(trial["search"].startswith("=") for trial in trials)
 
 
+def test_a_transfer_child_is_tagged_by_whom_it_was_tuned_on(workspace):
+    tuner.transfer(SHIFT, PEOPLE, budget=5, jobs=1, report=False, workspace=workspace)
+    tagged = {run.data.tags.get("subject"): run.info.run_name for run in all_runs(workspace)}
+    assert tagged["b"] == "b · transfer shift"
+
+
 def test_the_same_study_is_one_run_and_any_change_is_another(workspace):
     first = study(workspace)
     assert study(workspace).run_id == first.run_id

@@ -31,9 +31,10 @@ class Algorithm:
     for each window, or a dict of such columns with "bpm" among them. `restore` is one more stage,
     which returns the cleaned pulse wave with one value for each input sample.
 
-    `provenance` says what the defaults were fitted on. `neutral` overrides them wherever a
-    held-out figure needs a start that no data has shaped. `constraint` gets all the constants and
-    returns why they do not go together, or None. `needs_acc` may be a function of the constants.
+    `provenance` says where the defaults come from, and `fitted_on` names the data sets that shaped
+    them. `neutral` overrides them wherever a held-out figure needs a start that no data has shaped.
+    `constraint` gets all the constants and returns why they do not go together, or None.
+    `needs_acc` may be a function of the constants.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class Algorithm:
         stages: Iterable[Callable[..., Any]],
         summary: str = "",
         provenance: str = "",
+        fitted_on: Iterable[str] = (),
         needs_acc: bool | Callable[[Params], bool] = False,
         restore: Callable[..., Any] | None = None,
         presets: Mapping[str, Params] | None = None,
@@ -53,6 +55,7 @@ class Algorithm:
         self.name = name
         self.summary = summary
         self.provenance = provenance
+        self.fitted_on = (fitted_on,) if isinstance(fitted_on, str) else tuple(fitted_on)
         self.needs_acc = needs_acc
         self.constraint = constraint
         self.presets = dict(presets or {})

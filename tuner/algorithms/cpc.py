@@ -132,6 +132,7 @@ CPC = Algorithm(
     "cpc",
     summary="Cascaded LMS and RLS cancellers in a convex combination",
     provenance=frontend.PAPERS_PROVENANCE,
+    fitted_on=frontend.PAPERS_DATA,
     parameters=PARAMETERS,
     stages=[spectra, track],
     needs_acc=True,

@@ -166,6 +166,7 @@ CUMSPEC = Algorithm(
     "cumspec",
     summary="AR spectra, spectral division, cumulative spectrum and a lazy tracker",
     provenance=frontend.PAPERS_PROVENANCE,
+    fitted_on=frontend.PAPERS_DATA,
     parameters=PARAMETERS,
     stages=[spectra, track],
     presets={"25hz": {"working_rate_hz": 25, "ar_order": 100, "fft_size": 6554}},

@@ -14,6 +14,7 @@ from tuner.dsp.resampling import frame, lag_s, resample
 from tuner.dsp.smoothing import running_median
 
 PAPERS_PROVENANCE = "The paper's constants, which its authors chose on spc2015."
+PAPERS_DATA = ("spc2015",)
 #: Spectra are kept over this range, so that moving min_bpm or max_bpm is cheap.
 LOWEST_BPM, HIGHEST_BPM = 40.0, 220.0
 _CHUNK_WINDOWS = 32

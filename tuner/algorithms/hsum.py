@@ -170,6 +170,7 @@ def _variant(name: str, summary: str, provenance: str, defaults: Params) -> Algo
         name,
         summary=summary,
         provenance=provenance,
+        fitted_on=frontend.PAPERS_DATA,
         parameters=[replace(p, default=defaults.get(p.name, p.default)) for p in PARAMETERS],
         stages=[motion_hz, gains, heart_bpm, track],
         restore=heartbeat,
@@ -181,7 +182,7 @@ def _variant(name: str, summary: str, provenance: str, defaults: Params) -> Algo
 HSUM = _variant(
     "hsum",
     "Joint harmonic sums as the paper writes them; does not reproduce its table",
-    frontend.PAPERS_PROVENANCE,
+    "The paper's method as written, which does not reproduce its table. Prefer hsum-tracked.",
     {},
 )
 HSUM_TRACKED = _variant(

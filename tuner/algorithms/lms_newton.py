@@ -228,6 +228,7 @@ LMS_NEWTON = Algorithm(
     "lms-newton",
     summary="Cascaded LMS-Newton cancellers, peak tracking and correction, notch restoration",
     provenance=frontend.PAPERS_PROVENANCE,
+    fitted_on=frontend.PAPERS_DATA,
     parameters=PARAMETERS,
     stages=[denoiser, spectra, peaks_bpm, track],
     restore=pulse_wave,

@@ -120,6 +120,7 @@ OSC_ANF = Algorithm(
     "osc-anf",
     summary="NLMS cancellers and an oscillator-based adaptive frequency tracker",
     provenance=frontend.PAPERS_PROVENANCE,
+    fitted_on=frontend.PAPERS_DATA,
     parameters=PARAMETERS,
     stages=[analytic, track],
     needs_acc=_needs_acc,

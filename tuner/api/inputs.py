@@ -84,10 +84,8 @@ def get_start(algorithm: Algorithm, options: Mapping[str, Any], *, neutral: bool
     provenance += [
         f"Constants from '{origin['study']}'." for origin in origins if "study" in origin
     ]
-    fitted_sets = re.findall(r"\w+-[\w-]+|\w*\d\w*", algorithm.provenance) if is_shipped else []
-    return Start(
-        params, title, " ".join(provenance).strip(), fitted_on, tuple(fitted_sets), bool(origins)
-    )
+    fitted_sets = algorithm.fitted_on if is_shipped else ()
+    return Start(params, title, " ".join(provenance).strip(), fitted_on, fitted_sets, bool(origins))
 
 
 def _constants(source: ParamsSource, options: Mapping[str, Any]) -> Constants:

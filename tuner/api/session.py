@@ -46,7 +46,7 @@ def run_study(
     plans = [_plan(algorithm, options) if searches else Plan() for algorithm in algorithms]
     items = as_list(data)
     dataset = get_dataset(items, options)
-    neutral = _starts_neutral(command, dataset, options, own)
+    neutral = _starts_neutral(command, algorithms[0], dataset, options, own)
     studies = [
         Study(
             algorithm,
@@ -80,11 +80,16 @@ def _plan(algorithm: Algorithm, options: Mapping[str, Any]) -> Plan:
 
 
 def _starts_neutral(
-    command: str, dataset: Dataset, options: Mapping[str, Any], own: Mapping[str, Any]
+    command: str,
+    algorithm: Algorithm,
+    dataset: Dataset,
+    options: Mapping[str, Any],
+    own: Mapping[str, Any],
 ) -> bool:
     """Wherever a search on some people is scored on others."""
     if command == "personalize" or own.get("over") == "minutes":
-        return len(dataset.subjects) > 1 and not params_sources(options)
+        only_presets = all(str(source) in algorithm.presets for source in params_sources(options))
+        return len(dataset.subjects) > 1 and only_presets
     return command not in ("evaluate", "tune")
 
 

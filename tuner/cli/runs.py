@@ -42,16 +42,14 @@ def ui(port: int, workspace: Path | None) -> None:
     port = server.free_port(port)
     opened, store = _open(workspace)
     if store.is_server:
-        output.say(
-            f"Your MLflow server has them: {server.training_view(store.place, store.experiment_id)}"
-        )
+        output.say(f"Your MLflow server has them: {store.link(store.place)}")
         return
     click.echo("Starting MLflow…", err=True)
     with (
         suppress(KeyboardInterrupt),
         server.serving(store.uri, opened.artifacts_folder, port) as process,
     ):
-        link = server.training_view(f"http://{server.HOST}:{port}", store.experiment_id)
+        link = store.link(f"http://{server.HOST}:{port}")
         output.say(f"Open {link}\nCtrl-C stops the server.")
         process.wait()
         raise TunerError("MLflow's server ended by itself. Start `tuner ui` again.")

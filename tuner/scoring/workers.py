@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar
 
 import cloudpickle
 import numpy as np
-from joblib import Parallel, cpu_count, delayed, effective_n_jobs
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from joblib.externals.loky import BrokenProcessPool
 from threadpoolctl import threadpool_limits
 
@@ -51,7 +51,9 @@ class Workers:
         self._setup, self._resources = setup, resources
         self._store = ScoreStore(resources.store_path)
         self._scorer = Scorer(setup, self._store)
-        self._jobs = resources.jobs or cpu_count()
+        with parallel_config(backend="loky"):  # It gives 1 where processes cannot be started.
+            self._jobs: int = effective_n_jobs(resources.jobs or -1)
+        self._pool_size = 2
         self._exits = ExitStack()
         self._token = ""
         self._pool_options: dict[str, Any] = {}
@@ -120,7 +122,7 @@ class Workers:
     ) -> Iterator[tuple[int, Output]]:
         waiting, deaths = dict(enumerate(tasks)), 0
         while waiting:
-            pool = self._pool()
+            pool = self._pool(len(waiting))
             calls = [
                 delayed(remote.run)(self._token, package_hash(), place, function, task)
                 for place, task in waiting.items()
@@ -138,7 +140,7 @@ class Workers:
                     ) from error
                 _log.warning("A worker died. Its work is run again.")
 
-    def _pool(self) -> Parallel:
+    def _pool(self, n_tasks: int) -> Parallel:
         if not self._token:
             payload = self._payload()
             self._token = digest(payload)
@@ -148,9 +150,10 @@ class Workers:
                 "initializer": remote.start_local,
                 "initargs": (self._token, payload, self._resources.store_path, os.getpid()),
             }
-        n_jobs = -1 if self._resources.scheduler else self._jobs
+        # A worker with no task would only take memory.
+        self._pool_size = max(self._pool_size, min(self._jobs, n_tasks))
         return Parallel(
-            n_jobs,
+            self._pool_size,
             return_as="generator_unordered",
             batch_size=1,
             pre_dispatch="all",

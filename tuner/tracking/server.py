@@ -21,11 +21,6 @@ HOST = "127.0.0.1"
 _START_TIMEOUT_S = 120
 
 
-def training_view(address: str, experiment_id: str) -> str:
-    """Without the last part, MLflow opens its view for language models."""
-    return f"{address.rstrip('/')}/#/experiments/{experiment_id}/runs?workflowType=machine_learning"
-
-
 def free_port(port: int) -> int:
     """`port` if nothing listens on it; for 0, any free one."""
     try:
@@ -46,6 +41,7 @@ def serving(store_uri: str, artifacts: Path, port: int) -> Iterator["subprocess.
     environment = os.environ | {
         "PATH": os.pathsep.join(folders),
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+        "MLFLOW_ENABLE_AI_GATEWAY": "false",
         "MLFLOW_BACKEND_STORE_URI": store_uri,
     }
     options = ["--host", HOST, "--port", str(port), "--workers", "1"]

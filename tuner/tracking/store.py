@@ -1,5 +1,6 @@
 """Opening the MLflow store: the workspace's own, or the one in MLFLOW_TRACKING_URI."""
 
+import json
 import os
 import socket
 import sqlite3
@@ -19,6 +20,9 @@ from tuner.tracking.workspace import Workspace
 
 EXPERIMENT = "ppg-tuner"
 _CONNECT_TIMEOUT_S = 4
+_VIEW = "errors"
+_COLUMNS = ["metrics.`baseline_mae`", "metrics.`mae`", "tags.`sample`", "tags.`subject`"]
+_COLUMNS += ["tags.`algorithm`", "tags.`dataset`", "tags.`protocol`"]
 
 
 class Store:
@@ -40,6 +44,16 @@ class Store:
         """The address, without any password."""
         parts = urlsplit(self.uri)
         return self.uri.replace(parts.netloc, parts.netloc.rpartition("@")[2], 1)
+
+    def link(self, address: str) -> str:
+        """To the runs with their errors shown. MLflow would open its view for language models."""
+        with self.explained():
+            view = json.dumps({"selectedColumns": _COLUMNS})
+            self.client.set_experiment_tag(
+                self.experiment_id, f"mlflow.sharedViewState.{_VIEW}", view
+            )
+        query = f"workflowType=machine_learning&viewStateShareKey={_VIEW}"
+        return f"{address.rstrip('/')}/#/experiments/{self.experiment_id}/runs?{query}"
 
     @contextmanager
     def explained(self) -> Iterator[None]:

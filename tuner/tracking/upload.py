@@ -98,6 +98,8 @@ def _log_child(
         return
     result, label = record["result"], fold["label"]
     scored = [r for r in result["recordings"] if r["name"] in fold["recordings"]]
+    if result["command"] == "transfer":  # Its children are about the group that they were tuned on.
+        scored = [r for r in result["recordings"] if r not in scored]
     tags = _tags(record, part, scored, fold["algorithm"], label) | {
         "mlflow.parentRunId": part.partition("/")[0],
         "mlflow.note.content": _literal(f"{fold['reason']} Errors are in bpm: {record['labels']}."),
