@@ -32,6 +32,8 @@ class Person:
     artefact_gain: float
     noise_gain: float
     coupling_seed: int
+    #: A loose strap rattles at three times the arm's swing, which the accelerometer barely shows.
+    rattle_gain: float
 
     @classmethod
     def draw(cls, rng: np.random.Generator) -> "Person":
@@ -43,8 +45,9 @@ class Person:
             walking_steps_per_min=rng.uniform(92, 118),
             running_steps_per_min=rng.uniform(152, 182),
             artefact_gain=float(np.exp(rng.uniform(np.log(0.7), np.log(3.0)))),
-            noise_gain=rng.uniform(0.3, 1.0),
+            noise_gain=float(np.exp(rng.uniform(np.log(0.4), np.log(2.0)))),
             coupling_seed=int(rng.integers(2**31)),
+            rattle_gain=float(np.exp(rng.uniform(np.log(0.3), np.log(6.0)))),
         )
 
 
@@ -93,12 +96,13 @@ def simulate_session(
     pulse = np.sin(phase) + person.second_harmonic * np.sin(2 * phase - 0.9)
     pulse += 0.25 * person.second_harmonic * np.sin(3 * phase - 1.7)
     pulse *= 1 + 0.15 * _wander(rng, time_s, 4.0)
-    motion = _arm_motion(person, effort, time_s, rate_hz, rng)
+    motion, swing_phase = _arm_motion(person, effort, time_s, rate_hz, rng)
+    rattle = person.rattle_gain * effort * np.sin(3 * swing_phase)
     gravity = np.array([[0.3], [0.85], [0.43]])
     acc = motion + gravity + 0.01 * rng.standard_normal(motion.shape)
     coupling = np.random.default_rng(person.coupling_seed)
     ppg = [
-        2000 + 60 * (pulse + _interference(person, motion, effort, time_s, coupling, rng))
+        2000 + 60 * (pulse + rattle + _interference(person, motion, effort, time_s, coupling, rng))
         for _ in range(channels)
     ]
 
@@ -132,18 +136,18 @@ def _heart_beats(
 
 def _arm_motion(
     person: Person, effort: Floats, time_s: Floats, rate_hz: float, rng: np.random.Generator
-) -> Floats:
-    """Acceleration in g: the arm's swing, each step's jolt, and their harmonics."""
+) -> tuple[Floats, Floats]:
+    """Acceleration in g (the arm's swing, each step's jolt, their harmonics), and the phase."""
     walking, running = person.walking_steps_per_min, person.running_steps_per_min
     cadence = np.interp(effort, [0, 0.35, 0.55, 1], [walking - 12, walking, running - 12, running])
     swing_phase = np.pi * np.cumsum(cadence + _wander(rng, time_s, 6.0)) / 60 / rate_hz
     motion = np.zeros((3, time_s.size))
     for axis in motion:
-        for harmonic, amplitude_g in enumerate((0.7, 1.0, 0.2, 0.15), start=1):
+        for harmonic, amplitude_g in enumerate((0.7, 1.0, 0.04, 0.15), start=1):
             wave = np.sin(harmonic * swing_phase + rng.uniform(0, 2 * np.pi))
             axis += amplitude_g * rng.uniform(0.4, 1.2) * wave
         axis += 0.15 * _wander(rng, time_s, 0.2)
-    return motion * effort
+    return motion * effort, swing_phase
 
 
 def _interference(
