@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from tuner.api.experiment import Step
 
 _DEMO_PEOPLE, _DEMO_SESSIONS, _DEMO_DURATION_S = 12, 2, 300
+# People whom tuning clearly helps. experiments/simulated.py has other draws.
+_DEMO_SEED = 1
 
 
 @click.command()
@@ -30,7 +32,9 @@ def demo(keep_data: Path | None, as_json: bool, **options: Any) -> None:
     from tuner.data.writing import write_recordings
     from tuner.studies.crossval import crossval
 
-    data = tuner.simulate(_DEMO_PEOPLE, sessions=_DEMO_SESSIONS, duration_s=_DEMO_DURATION_S)
+    data = tuner.simulate(
+        _DEMO_PEOPLE, sessions=_DEMO_SESSIONS, duration_s=_DEMO_DURATION_S, seed=_DEMO_SEED
+    )
     if keep_data:
         write_recordings(data, keep_data)
         click.echo(f"The simulated recordings are in {keep_data}.", err=True)
