@@ -13,6 +13,8 @@ from tuner.dsp import markov
 
 _MEDIAN = np.array([0.5])
 _INTERVAL = np.array([0.05, 0.95])
+# The belief is too wide around a clear peak, and too narrow where there is none.
+_BLUR_BPM, _TAIL_STRETCH = 5.5, 1.3
 _NEAR_BPM = 5.0
 _STEEPEST_BPM_PER_S = 2.0
 
@@ -47,13 +49,14 @@ PARAMETERS = [
       meaning="How strongly the estimate is drawn to the top of this window's own peak"),
     P("lead_s", 0.0, low=-2, high=2, unit="s",
       meaning="The estimate is carried this far along its slope, for a pulse that lags the ECG"),
-    P("interval_scale", 0.7, low=0, high=10, meaning="Widens or narrows the 90% interval"),
+    P("least_error", 0.024, low=0, high=0.5,
+      meaning="The interval reaches at least this share of the rate to either side"),
     *frontend.heart_rate_range(36.0, 227.0, lowest=RATES_BPM[0], highest=RATES_BPM[-1]),
     P("highpass_hz", 0.6, low=0.1, high=2, unit="Hz", costly=True,
       meaning="Causal high-pass of the PPG and the acceleration"),
-    P("lags", 12, low=0, high=32, unit="samples", costly=True,
+    P("lags", 14, low=0, high=32, unit="samples", costly=True,
       meaning="Length at 25 Hz of the filters that predict the artefact; 0 cancels nothing"),
-    P("memory_s", 16.0, low=1, high=600, unit="s", costly=True,
+    P("memory_s", 20.0, low=1, high=600, unit="s", costly=True,
       meaning="Time constant of the history that those filters are fitted on"),
     P("burst_damping", 1.0, low=0, high=2, costly=True,
       meaning="How far loud moments are turned down; 1 levels them and 0 leaves them"),
@@ -62,6 +65,14 @@ PARAMETERS = [
     P("recency", 0.25, low=0, high=1, costly=True,
       meaning="Extra weight of a window's newest samples, which offsets the filters' delay"),
 ]
+# What one would guess before seeing any data.
+_NEUTRAL = {
+    "leak": 0.1, "masked_evidence": 2.0, "base_evidence": 1.0, "harmonic_weight": 0.5,
+    "harmonic_limit": 1.0, "evidence_weight": 0.5, "rest_bpm": 80.0, "bpm_per_g": 50.0,
+    "prior_weight": 0.1, "step_bpm": 3.0, "drift_bpm": 5.0, "drift_doubt": 0.5, "response_s": 30.0,
+    "jump": 1e-6, "sharpness": 5.0, "lead_s": 0.0, "highpass_hz": 0.5, "lags": 10, "memory_s": 20.0,
+    "burst_damping": 1.0, "quality_exponent": 1.0, "recency": 0.0,
+}
 # fmt: on
 
 
@@ -73,8 +84,9 @@ def track(
     jump: float,
     sharpness: float,
     harmonic_weight: float,
+    harmonic_limit: float,
     lead_s: float,
-    interval_scale: float,
+    least_error: float,
     min_bpm: float,
     max_bpm: float,
     delayed: bool,
@@ -84,16 +96,13 @@ def track(
     if delayed:
         belief *= markov.retrodictions(likelihoods, steps, jump)
     # Overlapping windows share their evidence, but each estimate may use its own window's in full.
-    (state,) = markov.quantiles(
-        belief * peak_emphasis(spectra, sharpness, harmonic_weight), _MEDIAN
-    )
-    low, high = markov.quantiles(belief, _INTERVAL) - state
+    emphasis = peak_emphasis(spectra, sharpness, harmonic_weight, harmonic_limit)
+    (state,) = markov.quantiles(belief * emphasis, _MEDIAN)
     bpm = RATES_BPM[0] + state + lead_s * _slope_bpm_per_s(state, centred=delayed)
-    rates = {
-        "bpm": bpm,
-        "low_bpm": bpm + interval_scale * np.minimum(low, 0),
-        "high_bpm": bpm + interval_scale * np.maximum(high, 0),
-    }
+    low, high = markov.quantiles(belief, _INTERVAL)
+    reaches = _TAIL_STRETCH * (np.array([state - low, high - state]) - _BLUR_BPM)
+    below, above = np.maximum(reaches, least_error * bpm)
+    rates = {"bpm": bpm, "low_bpm": bpm - below, "high_bpm": bpm + above}
     columns = {name: column.clip(min_bpm, max_bpm) for name, column in rates.items()}
     return {**columns, "confidence": markov.share_near(belief, state, _NEAR_BPM)}
 
@@ -112,6 +121,6 @@ HMM = Algorithm(
     provenance="Chosen on spc2015, bami1 and wrist-exercise together.",
     parameters=PARAMETERS,
     stages=[spectra, likelihoods, steps, track],
-    neutral={"leak": 0.1, "step_bpm": 3.0, "drift_bpm": 5.0, "jump": 1e-6, "sharpness": 4.0},
+    neutral=_NEUTRAL,
     constraint=frontend.ranges_conflict,
 )

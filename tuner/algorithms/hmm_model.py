@@ -16,6 +16,7 @@ _SUSTAINED_S = 30.0
 _PRIOR_LOG_WIDTH = 0.3
 _OPENING_PRIOR = 3.0
 _PEAK_POWER = 16.0
+_NOISE_PEAK = np.float32(4)
 # Single precision turns slow, and then to zero, not far below e to this power.
 _LEAST_EXPONENT = -25.0
 
@@ -61,8 +62,9 @@ def _evidence(residual: Floats, floor: Floats, artefact: Floats, constants: Floa
             )
             leaked = leak * artefact[high]
             second = (residual[high] + leaked) / (floor[high] + leaked)
-            # Unlimited, a clean pulse would vouch for half its own rate.
-            limit = harmonic_limit * first * floor[low] / floor[high]
+            # Unlimited, a clean pulse would vouch for half its own rate. The limit spares what
+            # noise reaches, or it would favour the rates where the floor falls fastest.
+            limit = _NOISE_PEAK + harmonic_limit * first * floor[low] / floor[high]
             support = np.float32(1) + harmonic_weight * second * limit / (second + limit)
             evidence[window, rate] = first * support * support
     return evidence
@@ -89,11 +91,12 @@ def steps(
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-def peak_emphasis(spectra: Spectra, sharpness: float, harmonic_weight: float) -> Floats:
+def peak_emphasis(
+    spectra: Spectra, sharpness: float, harmonic_weight: float, harmonic_limit: float
+) -> Floats:
     """(windows, rates): a factor that favours the very top of this window's own peaks."""
-    power = spectra.residual[:, 0] + harmonic_weight * np.minimum(
-        spectra.residual[:, 1], spectra.residual[:, 0] * 4
-    )
+    first, second = spectra.residual[:, 0], spectra.residual[:, 1]
+    power = first + harmonic_weight * np.minimum(second, harmonic_limit * first)
     return np.asarray(np.exp(sharpness * np.log(1 + power / _PEAK_POWER)))
 
 

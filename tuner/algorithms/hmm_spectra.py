@@ -25,7 +25,7 @@ _SPECTRUM_BPM = np.arange(30, 462)
 _HARMONIC_BINS = np.array([RATES_BPM, 2 * RATES_BPM]) - _SPECTRUM_BPM[0]
 _PULSE_BAND = slice(_HARMONIC_BINS[0, 0], _HARMONIC_BINS[0, -1] + 1)
 _LIMB_BAND_HZ = (0.6, 4.0)
-_RIDGE_SHARE = 1e-3
+_RIDGE_SHARE = 3e-3
 # The beat itself shakes a resting wrist by a few mg, and must not be cancelled as motion.
 _STILL_G = 0.003
 _LOUDNESS_MEMORY_S = 60.0
@@ -70,7 +70,7 @@ def spectra(
     magnitude = np.linalg.norm(working.acc, axis=0, keepdims=True)
     sources = _without_drift(np.vstack([working.acc, magnitude]), highpass_hz)
     stops, keep = working.window_stops, np.exp(-STEP_S / memory_s)
-    weights = _calmness(ppg, signals.n_windows)[working.windows] ** (burst_damping / 2)
+    weights = _calmness(ppg, signals.n_windows)[working.windows] ** (0.75 * burst_damping)
     filters = regression.fading_ridge(
         ppg, sources, stops, weights, _LENGTH, lags, keep, _RIDGE_SHARE, _STILL_G**2
     )

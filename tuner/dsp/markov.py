@@ -5,8 +5,8 @@ import numpy as np
 from tuner._types import Floats
 from tuner.dsp._jit import kernel
 
-#: Rows of `steps` are a multiple of this long, which lets the kernel take that many at once.
-STEP_GROUP = 7
+# The kernel takes this many steps in each pass over the states.
+_GROUP = 7
 
 
 @kernel
@@ -14,11 +14,14 @@ def predictions(likelihoods: Floats, steps: Floats, jump: float) -> Floats:
     """The forward filter's belief about each time before it sees that time: (times, states).
 
     q₀ is uniform, and qₜ[j] = jump + Σₖ steps[t, k]·p[j − (k − reach)], where p is
-    qₜ₋₁ ⊙ likelihoods[t − 1] scaled to a sum of 1, and `steps` is (times, 2·reach + 1).
-    What steps off the grid is lost. All in single precision, so keep `jump` above 1e-15.
+    qₜ₋₁ ⊙ likelihoods[t − 1] scaled to a sum of 1, and `steps` is (times, 2·reach + 1),
+    an odd multiple of 7 wide. What steps off the grid is lost. All is in single precision, so
+    keep `jump` above 1e-15.
     """
     n_times, n_states = likelihoods.shape
     width = steps.shape[1]
+    if width % (2 * _GROUP) != _GROUP:
+        raise ValueError("The length of a row of steps must be an odd multiple of 7.")
     predicted = np.empty((n_times, n_states), dtype=np.float32)
     padded = np.zeros(n_states + width - 1, dtype=np.float32)
     belief = padded[width // 2 : width // 2 + n_states]
@@ -33,17 +36,9 @@ def predictions(likelihoods: Floats, steps: Floats, jump: float) -> Floats:
             belief[state] *= scale
         row = predicted[time]
         row[:] = jump
-        for first in range(0, width, STEP_GROUP):
-            group, source = steps[time, first:], padded[width - STEP_GROUP - first :]
-            a, b, c, d, e, f, g = (
-                group[6],
-                group[5],
-                group[4],
-                group[3],
-                group[2],
-                group[1],
-                group[0],
-            )
+        for first in range(0, width, _GROUP):
+            g, f, e, d, c, b, a = steps[time, first : first + _GROUP]
+            source = padded[width - _GROUP - first :]
             for state in range(n_states):
                 near = a * source[state] + b * source[state + 1] + c * source[state + 2]
                 far = e * source[state + 4] + f * source[state + 5] + g * source[state + 6]
