@@ -1,5 +1,6 @@
 """The slow part of `hmm`: from any device's signals to spectra of the pulse and the artefact."""
 
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -7,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import sosfilt
 
-from tuner._types import Floats
+from tuner._types import Bools, Floats
 from tuner.algorithms import frontend
 from tuner.data.signals import Signals
-from tuner.data.windows import STEP_S, WINDOW_S, window_bounds
+from tuner.data.windows import STEP_S, WINDOW_S, samples_before
 from tuner.dsp import regression
 from tuner.dsp.averaging import fading_mean, triangular_mean
 from tuner.dsp.filters import butterworth, high_pass
@@ -29,6 +30,7 @@ _RIDGE_SHARE = 3e-3
 # The beat itself shakes a resting wrist by a few mg, and must not be cancelled as motion.
 _STILL_G = 0.003
 _LOUDNESS_MEMORY_S = 60.0
+_FIT_DAMPING = 0.75
 _BURST_SAMPLES = 13
 _QUIETEST_SHARE = 0.05
 # Ten times a peak's width, so that a peak hardly lifts its own floor.
@@ -64,45 +66,50 @@ def spectra(
     recency: float,
 ) -> Spectra:
     """Cancel the motion in each channel, quieten bursts, and merge the channels' spectra."""
-    working = frontend.prepare(signals, _RATE_HZ, acc_per_g=0.0 if _feels_gravity(signals) else 1.0)
-    ppg = _without_drift(working.ppg, highpass_hz)
-    # The magnitude adds what no linear filter of the axes can give.
-    magnitude = np.linalg.norm(working.acc, axis=0, keepdims=True)
-    sources = _without_drift(np.vstack([working.acc, magnitude]), highpass_hz)
+    working, is_alive, motion_g = _conditioned(signals, highpass_hz)
+    ppg, sources = working.ppg, working.acc
     stops, keep = working.window_stops, np.exp(-STEP_S / memory_s)
-    weights = _calmness(ppg, signals.n_windows)[working.windows] ** (0.75 * burst_damping)
+    weights = _calmness(ppg, signals.n_windows)[working.windows] ** (_FIT_DAMPING * burst_damping)
     filters = regression.fading_ridge(
         ppg, sources, stops, weights, _LENGTH, lags, keep, _RIDGE_SHARE, _STILL_G**2
     )
 
     residual, floor, artefact = np.ones((3, signals.n_windows, *_HARMONIC_BINS.shape), np.float32)
     merger = _ChannelMerger(len(ppg), quality_exponent)
-    chunks = zip(working.chunks(ppg), working.chunks(working.ppg), strict=True)
-    for (places, frames), (_, unfiltered) in chunks:
+    for places, frames in working.chunks(ppg):
         explained = regression.predict(filters[places], sources, stops[places], _LENGTH, lags)
-        is_alive = np.ptp(unfiltered, axis=-1, keepdims=True) > 0
-        parts = _quieten(np.array([frames - explained, explained]) * is_alive, burst_damping)
-        left, removed = merger.powers(_transform(parts, recency))
+        parts = np.array([frames - explained, explained]) * is_alive[:, places, None]
+        left, removed = merger.powers(_transform(_quieten(parts, burst_damping), recency))
         windows = working.windows[places]
         residual[windows] = left[:, _HARMONIC_BINS]
         floor[windows] = np.exp(triangular_mean(np.log(left), _FLOOR_BINS))[:, _HARMONIC_BINS]
         artefact[windows] = triangular_mean(removed, _ARTEFACT_BINS)[:, _HARMONIC_BINS]
-    return Spectra(residual, floor, artefact, _motion_g(working.acc, signals.n_windows))
+    return Spectra(residual, floor, artefact, motion_g)
+
+
+def _conditioned(signals: Signals, highpass_hz: float) -> tuple[frontend.Working, Bools, Floats]:
+    """High-passed signals; which channels are not flat in each usable window; and the motion.
+
+    The acceleration gets its magnitude as a fourth row, which no linear filter of the axes gives.
+    """
+    working = frontend.prepare(signals, _RATE_HZ, acc_per_g=0.0 if _feels_gravity(signals) else 1.0)
+    is_alive = np.ptp(frame(working.ppg, _RATE_HZ, signals.n_windows), axis=-1) > 0
+    motion_g = _motion_g(working.acc, signals.n_windows)
+    sources = np.vstack([working.acc, np.linalg.norm(working.acc, axis=0)])
+    ppg, sources = (
+        high_pass(rows - rows[:, :1], _RATE_HZ, highpass_hz) for rows in (working.ppg, sources)
+    )
+    return replace(working, ppg=ppg, acc=sources), is_alive[:, working.windows], motion_g
 
 
 def _feels_gravity(signals: Signals) -> bool:
     """Without gravity nothing tells the unit, and the acceleration is taken to be in g."""
     if signals.acc is None:
         return False
-    first, stop = np.array(window_bounds(signals.n_windows, signals.rate_hz))[
-        :, signals.usable.argmax()
-    ]
+    start_s = STEP_S * int(signals.usable.argmax())
+    first, stop = samples_before(np.array([start_s, start_s + WINDOW_S]), signals.rate_hz)
     opening = signals.acc[:, first:stop]
     return bool(np.linalg.norm(opening.mean(axis=1)) > np.linalg.norm(opening, axis=0).mean() / 4)
-
-
-def _without_drift(rows: Floats, cutoff_hz: float) -> Floats:
-    return high_pass(rows - rows[:, :1], _RATE_HZ, cutoff_hz)
 
 
 def _motion_g(acc: Floats, n_windows: int) -> Floats:
