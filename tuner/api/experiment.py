@@ -124,7 +124,10 @@ def _steps(
             | {k: v for k, v in swept.items() if k not in known}
         )
         labels = [str(keys.pop("name", "" if swept else command))]
-        labels += [f"{key} {format_value(value)}" for key, value in swept.items()]
+        labels += [
+            f"{key} {format_value(value)}".removeprefix("algorithm ")
+            for key, value in swept.items()
+        ]
         yield _step(", ".join(filter(None, labels)), keys, folder, root)
 
 

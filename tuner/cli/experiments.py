@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _DEMO_PEOPLE, _DEMO_SESSIONS, _DEMO_DURATION_S = 12, 2, 300
 # People whom tuning clearly helps. experiments/simulated.py has other draws.
 _DEMO_SEED = 1
+_FIGURES = ("p_value", "interval_coverage", "ms_per_window", "costly_runs")
 
 
 @click.command()
@@ -88,6 +89,6 @@ def _row(step: "Step", result: "tuner.Result") -> dict[str, Any]:
         "baseline_mae": result.baseline_mae if result.searches else None,
         "mae": result.mae,
         "seeds": " ".join(f"{row['mae']:.2f}" for row in result.tables.get("seeds", [])),
-        **{key: result.metrics.get(key) for key in ("p_value", "ms_per_window", "costly_runs")},
+        **{key: result.metrics.get(key) for key in _FIGURES},
         "kind": result.labels,
     }

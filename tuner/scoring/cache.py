@@ -44,6 +44,10 @@ class StageCache:
         self._entries[slot] = (setting, output, size_bytes)
         self.size_bytes += size_bytes
 
+    def clear(self) -> None:
+        self._entries.clear()
+        self.size_bytes = 0
+
     def _slot(self, signals: str, stage: str, setting: str) -> tuple[str, str, str]:
         return signals, stage, "" if stage in self._volatile else setting
 

@@ -62,6 +62,7 @@ class Workers:
     def __enter__(self) -> Self:
         with ExitStack() as exits:
             exits.callback(self._store.close)
+            exits.callback(self._scorer.cache.clear)
             # Threaded linear algebra rounds differently.
             exits.enter_context(threadpool_limits(1))
             if self._resources.scheduler:
