@@ -45,7 +45,7 @@ def main(scratch: Path) -> None:
         run(*job, flag, "--workspace", scratch / "main")[0] for flag in ("--report", "--no-report")
     ]
     print(f"  of which the report: {stored[0] - stored[1]:.1f} s")
-    job[-1] = 10_000
+    job[-1] = 4000
     one, two = (run(*job, "--jobs", jobs, "--workspace", scratch / str(jobs))[0] for jobs in (1, 2))
     print(f"budget {job[-1]}: one worker {one:.0f} s, two {two:.0f} s, {one / two:.2f} times")
     print(f"  MLflow's share with two: {tracking_s(scratch / '2') / two:.1%}")
