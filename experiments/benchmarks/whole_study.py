@@ -22,7 +22,7 @@ def run(*words: object) -> tuple[float, float]:
             family = [process, *process.children(recursive=True)]
             peak_bytes = max(peak_bytes, sum(member.memory_info().rss for member in family))
         with suppress(psutil.TimeoutExpired):
-            if process.wait(0.3):
+            if process.wait(1):
                 sys.exit("The command failed.")
     return time.perf_counter() - began, peak_bytes / 2**20
 
@@ -45,7 +45,7 @@ def main(scratch: Path) -> None:
         run(*job, flag, "--workspace", scratch / "main")[0] for flag in ("--report", "--no-report")
     ]
     print(f"  of which the report: {stored[0] - stored[1]:.1f} s")
-    job[-1] = 4000
+    job[-1] = 8000
     one, two = (run(*job, "--jobs", jobs, "--workspace", scratch / str(jobs))[0] for jobs in (1, 2))
     print(f"budget {job[-1]}: one worker {one:.0f} s, two {two:.0f} s, {one / two:.2f} times")
     print(f"  MLflow's share with two: {tracking_s(scratch / '2') / two:.1%}")

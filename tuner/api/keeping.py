@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,16 @@ class Keeper:
             if self.workspace.tracking_uri:
                 from tuner.tracking.store import Store
 
+                Store(self.workspace)
+
+    def warm_up(self) -> None:
+        """Load what `keep` needs. Any trouble comes up again there, and is reported then."""
+        if self.workspace:
+            from tuner.tracking.store import Store
+
+            if self._options.get("report", True):
+                import_module("tuner.report.page")
+            with suppress(TunerError):
                 Store(self.workspace)
 
     def keep(self, result: Result, command_line: str) -> None:

@@ -64,6 +64,7 @@ def run_study(
         options.get("scheduler"),
         keeper.workspace.scores_path if keeper.workspace else None,
         options.get("progress", False),
+        keeper.warm_up,
     )
     result = protocol(*(replace(study, resources=resources) for study in studies), **own)
     result.notes += [note for study in studies for note in _look_ahead_note(study)]

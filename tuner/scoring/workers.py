@@ -42,6 +42,8 @@ class Resources:
     scheduler: str | None = None
     store_path: Path | None = None
     progress: bool = False
+    #: Work for this process to do once, while it would only wait for the workers.
+    meanwhile: Callable[[], None] | None = None
 
 
 class Workers:
@@ -53,7 +55,7 @@ class Workers:
         self._scorer = Scorer(setup, self._store)
         with parallel_config(backend="loky"):  # It gives 1 where processes cannot be started.
             self._jobs: int = effective_n_jobs(resources.jobs or -1)
-        self._pool_size = 2
+        self._pool_size, self._meanwhile = 2, resources.meanwhile
         self._exits = ExitStack()
         self._token = ""
         self._pool_options: dict[str, Any] = {}
@@ -129,7 +131,10 @@ class Workers:
                 for place, task in waiting.items()
             ]
             try:
-                for place, output in pool(calls):
+                outputs, chore, self._meanwhile = pool(calls), self._meanwhile, None
+                if chore:
+                    chore()
+                for place, output in outputs:
                     del waiting[place]
                     deaths = 0
                     yield place, output
