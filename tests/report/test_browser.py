@@ -69,7 +69,7 @@ def test_browsing_in_mlflow(browser, study):
         folds = page.get_by_role("link", name="· crossval cumspec")
         expect(parent).to_be_visible()
         expect(folds).to_have_count(0)
-        expect(page.get_by_role("columnheader", name="baseline_mae")).to_be_visible()
+        expect(page.get_by_role("columnheader", name="baseline_mae").first).to_be_visible()
         page.locator(".ag-row", has=parent).get_by_role("button").first.click()
         expect(folds).to_have_count(3)
 
