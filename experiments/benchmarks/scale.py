@@ -30,7 +30,8 @@ def measure(data: tuner.Dataset, cache_mb: float) -> None:
     each_us = 1e6 * (time.perf_counter() - began) / BATCH / sum(r.n_windows for r in data)
     print(
         f"{len(data):4} recordings, limit {cache_mb:4} MB: "
-        f"{each_us:6.2f} µs a window and candidate, cache {scorer.cache.size_bytes / 2**20:.0f} MB, "
+        f"{each_us:6.2f} µs a window and candidate, "
+        f"cache {scorer.cache.size_bytes / 2**20:.0f} MB, "
         f"process grew {(psutil.Process().memory_info().rss - before_bytes) / 2**20:.0f} MB"
     )
 

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from typing import Any
 
 import cloudpickle
 import psutil
+from joblib.externals.loky import process_executor
 from threadpoolctl import threadpool_limits
 
 from tuner.errors import TunerError
@@ -36,6 +38,8 @@ def start_local(token: str, payload: bytes, store_path: Path | None, parent_pid:
     """Set up a worker on this machine. Ctrl-C is the parent's to handle; its death is ours too."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)  # An algorithm's prints must not mix with the results.
+    # loky takes a growing stage cache for a leak, and would restart the worker without it.
+    process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
     threading.Thread(target=_follow, args=(parent_pid,), daemon=True).start()
     receive(token, payload, store_path)
 
