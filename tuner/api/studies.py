@@ -5,7 +5,7 @@ or several of either. All but `evaluate` write to `workspace`, ./tuner-workspace
 """
 
 from collections.abc import Sequence
-from typing import Unpack
+from typing import Any, Unpack
 
 from tuner.algorithms.algorithm import Algorithm
 from tuner.api.inputs import Data
@@ -74,7 +74,7 @@ def personalize(
 
     The population's constants are `params`, else tuned on the others, else the defaults.
     """
-    own = {"subject": subject, "calibration_minutes": calibration_minutes}
+    own: dict[str, Any] = {"subject": subject, "calibration_minutes": calibration_minutes}
     return run_study(personalizing.personalize, [algorithm], data, options, **own)
 
 

@@ -32,7 +32,7 @@ class _AlwaysRemote(DaskDistributedBackend):  # type: ignore[misc]
     """With one worker left, joblib would run the tasks in this process."""
 
     def effective_n_jobs(self, n_jobs: int) -> int:
-        return max(2, sum(self.client.nthreads().values()))
+        return max(2, int(sum(self.client.nthreads().values())))
 
 
 @contextmanager
