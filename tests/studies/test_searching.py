@@ -60,7 +60,7 @@ def test_the_start_is_kept_when_the_gain_does_not_hold_across_people():
         tuner.tune(SHIFT, mixed, choice=c, budget=100, **QUICK) for c in ("robust", "best")
     )
     assert best.mae < kept.mae == kept.baseline_mae
-    assert "does not hold across people" in " ".join(kept.notes)
+    assert "does not hold across people" in kept.summary
 
 
 def test_objectives():

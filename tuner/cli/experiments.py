@@ -29,7 +29,7 @@ def demo(keep_data: Path | None, as_json: bool, **options: Any) -> None:
         "person out in turn. The first run also compiles the kernels.",
         err=True,
     )
-    from tuner.api.session import run_study
+    from tuner.api.running import run_study
     from tuner.data.writing import write_recordings
     from tuner.studies.crossval import crossval
 

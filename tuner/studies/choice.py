@@ -62,7 +62,7 @@ def choose(judge: Judge, space: Space, trials: Sequence[Trial]) -> tuple[Params,
     stressed = _stressed(judge, space, finalists, plain, _STRESSES[rule])
     winner = int(np.where(is_eligible, judge.objective(finalists, stressed), np.inf).argmin())
     if finalists[winner] == start:
-        return start, "The starting constants were kept: no candidate held up better under stress."
+        return start, _kept(values, "no candidate held up better under stress")
     chosen = f"The constants held up best of {len(finalists)} finalists under stress"
     if rule != "robust" or not is_eligible[0]:
         return finalists[winner], f"{chosen}."
@@ -71,9 +71,15 @@ def choose(judge: Judge, space: Space, trials: Sequence[Trial]) -> tuple[Params,
         return finalists[winner], f"{chosen}; there are too few people to test the gain."
     if standard_errors(gains) >= _LEAST_STANDARD_ERRORS:
         return finalists[winner], f"{chosen}, and the gain holds across people."
-    return start, (
+    return start, _kept(values, "the gain does not hold across people")
+
+
+def _kept(values: Floats, why: str) -> str:
+    if values.min() == values[0]:
+        return "The starting constants were kept: no candidate did better."
+    return (
         f"The starting constants were kept: the search lowered the objective from {values[0]:.2f} "
-        f"to {values.min():.2f} bpm in-sample, but the gain does not hold across people. "
+        f"to {values.min():.2f} bpm in-sample, but {why}. "
         "`--choice best` takes the best trial all the same."
     )
 

@@ -38,7 +38,9 @@ def tune(study: Study, *, by: str | None = None) -> Result:
     )
     if by:
         result.folds = [make_fold(study, *pair) for pair in zip(choices, assessed, strict=True)]
-    if final:
+    if final and final.outcome.params == study.start.params:
+        result.summary = f"{final.outcome.reason} Their error is {result.mae:.2f} bpm."
+    elif final:
         result.notes.append(final.outcome.reason)
     result.tables["constants"] = constants_table(study, result, outcomes)
     return result
