@@ -9,8 +9,9 @@ from tuner._version import __version__
 from tuner.algorithms.cumspec import CUMSPEC, harmonic_ratios
 from tuner.api.inputs import Data, as_list, get_dataset, get_start
 from tuner.api.options import EstimateOptions, check_options
-from tuner.errors import TunerError, suggest
+from tuner.errors import TunerError
 from tuner.studies.constants_file import Constants, write_constants
+from tuner.studies.splits import check_subject
 
 #: The paper's bound on Ch.
 _LARGEST_CH = 2.0
@@ -27,9 +28,7 @@ def harmonic_profile(
     subjects = dataset.subjects
     if subject is None and len(subjects) > 1:
         raise TunerError(f"{dataset.name} has {len(subjects)} subjects. Name one with --subject.")
-    subject = subjects[0] if subject is None else subject
-    if subject not in subjects:
-        raise TunerError(f"{dataset.name} has no subject '{subject}'. {suggest(subject, subjects)}")
+    subject = subjects[0] if subject is None else check_subject(dataset, subject)
     own = [r.signals for r in dataset if r.subject == subject and r.signals.usable.any()]
     ratios = np.concatenate([[], *(harmonic_ratios(signals, params) for signals in own)])
     if not ratios.size:

@@ -60,7 +60,7 @@ def run_study(
     ]
     keeper = Keeper(options)
     resources = Resources(
-        None if options.get("jobs") == -1 else options.get("jobs"),
+        options.get("jobs"),
         options.get("scheduler"),
         keeper.workspace.scores_path if keeper.workspace else None,
         options.get("progress", False),

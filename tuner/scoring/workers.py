@@ -36,7 +36,7 @@ _WORTH_STARTING_S, _WORTH_CALLING_S = 3.0, 0.08
 
 @dataclass(frozen=True)
 class Resources:
-    """Where work runs and is kept. `jobs` of None is all cores."""
+    """Where work runs and is kept. `jobs` of None or -1 is all cores."""
 
     jobs: int | None = None
     scheduler: str | None = None

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from itertools import chain
 
 from tuner._types import Value
-from tuner.errors import TunerError, suggest
 from tuner.scoring.cases import Case
 from tuner.scoring.workers import Workers
 from tuner.studies.adaptation import adapt_task, adaptation
@@ -14,7 +13,7 @@ from tuner.studies.conclusion import HELD_OUT, Choice, conclude, make_fold
 from tuner.studies.constants_table import constants_table
 from tuner.studies.result import Result
 from tuner.studies.searching import Outcome, run_searches
-from tuner.studies.splits import calibration_split
+from tuner.studies.splits import calibration_split, check_subject
 from tuner.studies.study import Study
 
 POPULATION_TITLE = "the population's constants"
@@ -32,12 +31,8 @@ class Personal:
 def personalize(
     study: Study, *, subject: str | None = None, calibration_minutes: float | None = None
 ) -> Result:
-    subjects = study.dataset.subjects
-    if subject is not None and subject not in subjects:
-        raise TunerError(
-            f"{study.dataset.name} has no subject '{subject}'. {suggest(subject, subjects)}"
-        )
-    subjects = subjects if subject is None else [subject]
+    dataset = study.dataset
+    subjects = dataset.subjects if subject is None else [check_subject(dataset, subject)]
     with study.workers() as workers:
         [people] = adapt_people(study, workers, subjects, [calibration_minutes])
     choices = [person.choice for person in people]

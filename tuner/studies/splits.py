@@ -8,7 +8,7 @@ import numpy as np
 from tuner.data.dataset import Dataset
 from tuner.data.recording import Recording
 from tuner.data.windows import STEP_S, WINDOW_S
-from tuner.errors import TunerError
+from tuner.errors import TunerError, suggest
 from tuner.scoring.cases import Case
 
 #: Windows skipped between two parts of one recording, so that none shares a sample.
@@ -42,6 +42,13 @@ def labelled_groups(dataset: Dataset, by: str, *, least: int = 1) -> dict[str, l
             f"{_PLURALS.get(by, by + 's')}. {_REMEDIES[by]}"
         )
     return groups
+
+
+def check_subject(dataset: Dataset, subject: str) -> str:
+    if subject not in dataset.subjects:
+        hint = suggest(subject, dataset.subjects)
+        raise TunerError(f"{dataset.name} has no subject '{subject}'. {hint}")
+    return subject
 
 
 def hold_out(dataset: Dataset, by: str, folds: int | None = None, seed: int = 0) -> list[Split]:
