@@ -75,6 +75,15 @@ def test_tune_by_group_and_its_constants_file(tmp_path):
     assert (seen.mae, seen.sample, unseen.sample) == (result.folds[0].mae, "in-sample", "held-out")
 
 
+def test_constants_tuned_from_fitted_defaults_are_not_held_out_on_the_defaults_data(tmp_path):
+    parameters, out = SHIFT.parameters.values(), tmp_path / "c.toml"
+    fitted = tuner.Algorithm("f", parameters=parameters, stages=[level, shifted], fitted_on="old")
+    tuner.tune(fitted, GRID, out=out, **OPTIONS)
+    for dataset, sample in (("old", "in-sample"), ("new", "held-out")):
+        data = biased("z", 6, dataset=dataset)
+        assert tuner.evaluate(fitted, data, params=out, **QUICK).sample == sample
+
+
 def test_transfer_leaves_the_diagonal_out():
     result = tuner.transfer(SHIFT, GRID, by="activity", **OPTIONS)
     assert [cell["mae"] for cell in result.tables["transfer"]] == pytest.approx(

@@ -44,7 +44,7 @@ def conclude(
     metrics = pooled_metrics(assessed) | _totals(recordings, [c.outcome for c in choices])
     if sample == HELD_OUT and len({recording.subject for recording in recordings}) > 1:
         metrics |= _certainty(recordings, with_baseline=bool(choices))
-    fitted_on = {c.label: [*study.start.fitted_on, *study.marks(c.cases)] for c in choices}
+    fitted_on = {c.label: [*study.start.history, *study.marks(c.cases)] for c in choices}
     if final:
         fitted_on[""] = fitted_on[final.label]
     title = baseline_title or study.start.title

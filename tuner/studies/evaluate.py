@@ -19,7 +19,7 @@ def evaluate(study: Study, *, timed: bool = False) -> Result:
             raise TunerError(f"{each.result.name}: {study.algorithm.name} gave no finite estimate.")
     sample = IN_SAMPLE if study.n_fitted else HELD_OUT if study.start.fitted_on else FIXED
     result = conclude(study, "evaluate", "evaluation", sample, assessed)
-    result.params, result.fitted_on = params, {"": list(study.start.fitted_on)}
+    result.params, result.fitted_on = params, {"": list(study.start.history)}
     if timed:
         result.metrics["ms_per_window"] = ms_per_window(study, params)
     return result

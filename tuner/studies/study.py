@@ -35,6 +35,11 @@ class Start:
     #: They came from a file, a run or a table of values that the user gave as `params`.
     is_given: bool = False
 
+    @property
+    def history(self) -> tuple[str, ...]:
+        """All the data behind them. Constants that are tuned from here inherit it."""
+        return *self.fitted_sets, *self.fitted_on
+
 
 @dataclass(frozen=True)
 class Study:
@@ -103,9 +108,9 @@ class Study:
     @cached_property
     def n_fitted(self) -> int:
         """How many of the recordings are known to have shaped the starting constants."""
-        start = self.start
+        history = self.start.history
         return sum(
-            recording.dataset in start.fitted_sets or self.marks([case])[0] in start.fitted_on
+            recording.dataset in history or self.marks([case])[0] in history
             for recording, case in zip(self.dataset, self.cases, strict=True)
         )
 
