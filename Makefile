@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 export MLFLOW_DISABLE_TELEMETRY := true
+# Packages are installed uncompiled. Without bytecode, every start would compile them again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint install constraints
 

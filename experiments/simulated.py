@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import butter, sosfilt, sosfiltfilt
 
 import tuner
-from tuner.data.simulator import simulate_session
+from tuner.simulation.simulator import simulate_session
 
 
 def personal_constants(workspace: str) -> None:

@@ -30,7 +30,7 @@ def people():
 
 @pytest.fixture(scope="session")
 def people_folder(people, tmp_path_factory):
-    from tuner.data.writing import write_recordings
+    from tuner.simulation.writing import write_recordings
 
     folder = tmp_path_factory.mktemp("data") / "people"
     write_recordings(people, folder)

@@ -10,8 +10,8 @@ import pytest
 import tuner
 from tests.helpers import ROOT
 from tuner.algorithms.parameter import format_value
-from tuner.algorithms.registry import get_algorithm
 from tuner.cli import experiments, main
+from tuner.estimators.registry import get_algorithm
 
 DOCS = ROOT / "docs"
 SEARCHING = {"demo", "tune", "crossval", "personalize", "transfer", "compare", "curve", "run"}

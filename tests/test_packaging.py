@@ -14,14 +14,18 @@ def test_the_wheel_runs_outside_the_checkout_with_nowhere_to_cache_beside_it(tmp
     with zipfile.ZipFile(wheel) as archive:
         archive.extractall(tmp_path / "site")
         shipped = set(archive.namelist())
-    assert {"tuner/report/page.html", "tuner/data/checksums/bami1.txt", "tuner/py.typed"} <= shipped
+    assert {
+        "tuner/report/page.html",
+        "tuner/reading/checksums/bami1.txt",
+        "tuner/py.typed",
+    } <= shipped
     # A file in the folder's place makes it unwritable even for root.
     for package in ("dsp", "scoring"):
         (tmp_path / "site" / "tuner" / package / "__pycache__").touch()
     shutil.copy(ROOT / "examples" / "peak_tracker.py", tmp_path)
     script = (
-        "import tuner; from tuner.studies.spaces import load_space;"
-        "from tuner.algorithms.cpc import CPC; print(tuner.__file__, load_space(CPC).budget);"
+        "import tuner; from tuner.fitting.spaces import load_space;"
+        "from tuner.estimators.cpc import CPC; print(tuner.__file__, load_space(CPC).budget);"
         "tuner.evaluate('peak_tracker.py:peak_tracker', tuner.simulate(1, duration_s=20))"
     )
     environment = os.environ | {

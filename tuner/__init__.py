@@ -10,17 +10,17 @@ from tuner._version import __version__
 
 if TYPE_CHECKING:
     from tuner.algorithms.algorithm import Algorithm, algorithm
-    from tuner.algorithms.contract import check_algorithm
     from tuner.algorithms.parameter import Parameter
+    from tuner.api.checking import check_algorithm
     from tuner.api.signals import estimate, restore
     from tuner.api.studies import compare, crossval, curve, evaluate, personalize, transfer, tune
-    from tuner.data.dataset import Dataset
-    from tuner.data.loading import load
-    from tuner.data.recording import Recording
-    from tuner.data.signals import Signals
-    from tuner.data.simulator import simulate
     from tuner.errors import TunerError
-    from tuner.studies.result import Result
+    from tuner.model.dataset import Dataset
+    from tuner.model.recording import Recording
+    from tuner.model.signals import Signals
+    from tuner.reading.loading import load
+    from tuner.results.result import Result
+    from tuner.simulation.simulator import simulate
 
 __all__ = [
     "Algorithm", "Dataset", "Parameter", "Recording", "Result", "Signals", "TunerError",
@@ -30,17 +30,17 @@ __all__ = [
 
 _MODULES = {
     "algorithms.algorithm": ("Algorithm", "algorithm"),
-    "algorithms.contract": ("check_algorithm",),
+    "api.checking": ("check_algorithm",),
     "algorithms.parameter": ("Parameter",),
     "api.signals": ("estimate", "restore"),
     "api.studies": ("compare", "crossval", "curve", "evaluate", "personalize", "transfer", "tune"),
-    "data.dataset": ("Dataset",),
-    "data.loading": ("load",),
-    "data.recording": ("Recording",),
-    "data.signals": ("Signals",),
-    "data.simulator": ("simulate",),
+    "model.dataset": ("Dataset",),
+    "reading.loading": ("load",),
+    "model.recording": ("Recording",),
+    "model.signals": ("Signals",),
+    "simulation.simulator": ("simulate",),
     "errors": ("TunerError",),
-    "studies.result": ("Result",),
+    "results.result": ("Result",),
 }
 
 

@@ -9,10 +9,10 @@ from threadpoolctl import threadpool_limits
 
 import tuner
 from tuner.algorithms.pipeline import Pipeline
-from tuner.algorithms.registry import BUILT_IN_NAMES, get_algorithm
+from tuner.estimators.registry import BUILT_IN_NAMES, get_algorithm
+from tuner.fitting.plan import Plan
+from tuner.fitting.spaces import load_space
 from tuner.scoring.scorer import Scorer
-from tuner.studies.plan import Plan
-from tuner.studies.spaces import load_space
 from tuner.studies.study import Start, Study
 
 #: Each peer, and the constants with which ours gives the same output.

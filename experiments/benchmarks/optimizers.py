@@ -7,12 +7,12 @@ import numpy as np
 from common import spc2015
 
 import tuner
-from tuner.algorithms.registry import get_algorithm
+from tuner.estimators.registry import get_algorithm
+from tuner.fitting.plan import Plan
+from tuner.fitting.searching import run_search
+from tuner.fitting.spaces import load_space
 from tuner.scoring.scorer import Scorer
 from tuner.search.optimizers import OPTIMIZERS
-from tuner.studies.plan import Plan
-from tuner.studies.searching import run_search
-from tuner.studies.spaces import load_space
 from tuner.studies.study import Start, Study
 
 BUDGETS, SEEDS = (100, 300, 1000), range(5)

@@ -18,12 +18,12 @@ from threadpoolctl import threadpool_limits
 from tpcp.validate import Scorer as TpcpScorer
 
 import tuner
-from tuner.algorithms.cumspec import CUMSPEC
+from tuner.estimators.cumspec import CUMSPEC
+from tuner.fitting.plan import Plan
+from tuner.fitting.searching import run_search
+from tuner.fitting.spaces import load_space
 from tuner.scoring.scorer import Scorer
 from tuner.search.optimizers import OPTIMIZERS
-from tuner.studies.plan import Plan
-from tuner.studies.searching import run_search
-from tuner.studies.spaces import load_space
 from tuner.studies.study import Start, Study
 
 with warnings.catch_warnings(action="ignore"):

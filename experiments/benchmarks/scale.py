@@ -8,9 +8,9 @@ from common import spc2015
 from threadpoolctl import threadpool_limits
 
 import tuner
-from tuner.algorithms.cumspec import CUMSPEC
+from tuner.estimators.cumspec import CUMSPEC
+from tuner.fitting.spaces import load_space
 from tuner.scoring.scorer import Scorer
-from tuner.studies.spaces import load_space
 from tuner.studies.study import Start, Study
 
 BATCH = 30

@@ -9,7 +9,7 @@ with tempfile.TemporaryDirectory() as folder:
     # numba cannot show the code of a kernel that it loaded from its cache.
     os.environ["NUMBA_CACHE_DIR"] = folder
     import tuner
-    from tuner.algorithms.registry import BUILT_IN_NAMES
+    from tuner.estimators.registry import BUILT_IN_NAMES
 
     for name in BUILT_IN_NAMES:
         tuner.estimate(name, tuner.simulate(1, duration_s=20, rate_hz=100))

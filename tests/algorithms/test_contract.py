@@ -4,8 +4,8 @@ from scipy.signal import butter, sosfiltfilt
 
 import tuner
 from tests.helpers import EXAMPLE
-from tuner.algorithms.registry import BUILT_IN_NAMES
-from tuner.data.simulator import simulate_session
+from tuner.estimators.registry import BUILT_IN_NAMES
+from tuner.simulation.simulator import simulate_session
 
 
 @pytest.mark.parametrize("name", [*BUILT_IN_NAMES, EXAMPLE])

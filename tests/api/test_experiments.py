@@ -4,9 +4,9 @@ import pytest
 
 from tests.helpers import EXAMPLE, ROOT
 from tuner import TunerError
-from tuner.algorithms.registry import get_algorithm
 from tuner.api.experiment import read_experiment
-from tuner.studies.spaces import load_space
+from tuner.estimators.registry import get_algorithm
+from tuner.fitting.spaces import load_space
 
 HEAD = f"format = 1\nalgorithm = '{EXAMPLE}'\ndata = 'people'\nbudget = 30\n"
 

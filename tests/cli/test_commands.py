@@ -11,8 +11,8 @@ import pytest
 
 import tuner
 from tests.helpers import EXAMPLE
-from tuner.algorithms.registry import BUILT_IN_NAMES
-from tuner.data.writing import write_recordings
+from tuner.estimators.registry import BUILT_IN_NAMES
+from tuner.simulation.writing import write_recordings
 
 SEARCH = ["--budget", 20, "--jobs", 1, "--no-report"]
 

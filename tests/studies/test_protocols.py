@@ -3,8 +3,8 @@ import pytest
 
 import tuner
 from tests.helpers import LIGHT, QUICK, SHIFT, biased, level, scrambled, shifted
+from tuner.results import statistics
 from tuner.search.optimizers import OPTIMIZERS
-from tuner.studies import statistics
 from tuner.studies.splits import calibration_split, hold_out
 
 OPTIONS = {"budget": 100, **QUICK}

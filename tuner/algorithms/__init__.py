@@ -1,1 +1,1 @@
-"""The heart-rate algorithms: for each, its parameters and its stages."""
+"""What an algorithm is: parameters, stages and the contract; and loading the user's own."""

@@ -1,29 +1,23 @@
 """What every algorithm must do, as checks on simulated signals."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 
-from tuner._types import Floats
+from tuner._types import Floats, Params
 from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.pipeline import Pipeline
-from tuner.algorithms.registry import get_algorithm
-from tuner.data.signals import Signals
-from tuner.data.simulator import simulate_session
 from tuner.errors import TunerError
+from tuner.model.signals import Signals
+from tuner.simulation.simulator import simulate_session
 
 Estimate = Callable[[Signals], Floats]
 _DURATION_S = 50
 
 
-def check_algorithm(algorithm: str | Algorithm, params: Mapping[str, object] | None = None) -> None:
-    """Raise `TunerError`, naming each broken promise, unless the algorithm keeps them all.
-
-    It is repeatable and live; takes 1 to 4 channels at 20 to 1,000 Hz; ignores gain, offset, sign
-    and the unit of acceleration; and survives flat and clipped stretches and a still sensor.
-    """
-    algorithm = get_algorithm(algorithm)
-    pipeline = Pipeline(algorithm, algorithm.resolve(params or {}))
+def check_contract(algorithm: Algorithm, params: Params) -> None:
+    """Raise `TunerError`, naming each broken promise."""
+    pipeline = Pipeline(algorithm, params)
     broken = []
     for promise, keeps in PROMISES.items():
         try:

@@ -7,8 +7,8 @@ import numpy as np
 
 from tuner._types import Floats, Params
 from tuner.algorithms.algorithm import DELAYED, SIGNALS, Algorithm
-from tuner.data.signals import Signals
 from tuner.errors import TunerError
+from tuner.model.signals import Signals
 
 
 class Memo(Protocol):

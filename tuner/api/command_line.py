@@ -6,7 +6,7 @@ from typing import Any
 
 from tuner.algorithms.algorithm import Algorithm
 from tuner.api.inputs import params_sources
-from tuner.data.recording import Recording
+from tuner.model.recording import Recording
 
 _RENAMED = {"rate_hz": "rate", "reference_offset_s": "reference-offset", "sizes": "size"}
 #: These change no figure, or are spelt out apart.

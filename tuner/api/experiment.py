@@ -9,12 +9,12 @@ from typing import Any
 
 from tuner._toml import check_keys, read_toml
 from tuner.algorithms.parameter import format_value
-from tuner.algorithms.registry import get_algorithm
 from tuner.api import studies
 from tuner.api.options import EvaluateOptions, StudyOptions, check_options
-from tuner.data.fetching import PUBLIC_SETS, data_folder
 from tuner.errors import TunerError, suggest
-from tuner.studies.result import Result
+from tuner.estimators.registry import get_algorithm
+from tuner.reading.fetching import PUBLIC_SETS, data_folder
+from tuner.results.result import Result
 
 FORMAT = 1
 COMMANDS = ("evaluate", "tune", "crossval", "personalize", "transfer", "compare", "curve")

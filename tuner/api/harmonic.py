@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from tuner._version import __version__
-from tuner.algorithms.cumspec import CUMSPEC, harmonic_ratios
 from tuner.api.inputs import Data, as_list, get_dataset, get_start
 from tuner.api.options import EstimateOptions, check_options
 from tuner.errors import TunerError
-from tuner.studies.constants_file import Constants, write_constants
+from tuner.estimators.cumspec import CUMSPEC, harmonic_ratios
+from tuner.profiles.files import Constants, write_constants
 from tuner.studies.splits import check_subject
 
 #: The paper's bound on Ch.

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from tuner.algorithms.algorithm import Algorithm
-from tuner.algorithms.frontend import PAPERS_PROVENANCE
 from tuner.api.options import DataOptions, ParamsSource
-from tuner.data.dataset import Dataset
-from tuner.data.loading import load
-from tuner.data.recording import Recording
 from tuner.errors import TunerError
-from tuner.studies.constants_file import Constants, read_constants
-from tuner.studies.spaces import check_made_for
+from tuner.estimators.frontend import PAPERS_PROVENANCE
+from tuner.fitting.spaces import check_made_for
+from tuner.model.dataset import Dataset
+from tuner.model.recording import Recording
+from tuner.profiles.files import Constants, read_constants
+from tuner.reading.loading import load
 from tuner.studies.study import Start
 from tuner.tracking.workspace import DEFAULT_WORKSPACE, Workspace
 

@@ -10,8 +10,8 @@ from typing import Any
 from tuner._files import check_writable
 from tuner._version import __version__
 from tuner.errors import TunerError
-from tuner.studies.constants_file import Constants, write_constants
-from tuner.studies.result import Result
+from tuner.profiles.files import Constants, write_constants
+from tuner.results.result import Result
 from tuner.tracking.record import save_record, study_folder
 from tuner.tracking.workspace import Workspace
 

@@ -6,9 +6,9 @@ from pathlib import Path, PurePath
 from typing import Any, Literal, TypeAlias, TypedDict
 
 from tuner.errors import TunerError, suggest
+from tuner.fitting.choice import CHOICES
+from tuner.fitting.objectives import OBJECTIVES
 from tuner.search.optimizers import OPTIMIZERS
-from tuner.studies.choice import CHOICES
-from tuner.studies.objectives import OBJECTIVES
 
 ParamsSource: TypeAlias = str | Path | Mapping[str, Any]
 

@@ -8,17 +8,17 @@ from typing import Any
 from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.contract import is_live
 from tuner.algorithms.pipeline import Pipeline
-from tuner.algorithms.registry import get_algorithm, is_built_in
 from tuner.api.command_line import command_line, opening_words
 from tuner.api.inputs import Data, as_list, get_dataset, get_start, params_sources
 from tuner.api.keeping import Keeper
 from tuner.api.options import EvaluateOptions, StudyOptions, check_options
-from tuner.data.dataset import Dataset
+from tuner.estimators.registry import get_algorithm, is_built_in
+from tuner.fitting.plan import Plan
+from tuner.fitting.spaces import load_space
+from tuner.model.dataset import Dataset
+from tuner.results.result import Result
 from tuner.scoring.cache import DEFAULT_CACHE_MB
 from tuner.scoring.workers import Resources
-from tuner.studies.plan import Plan
-from tuner.studies.result import Result
-from tuner.studies.spaces import load_space
 from tuner.studies.study import Study
 from tuner.tracking.workspace import DEFAULT_WORKSPACE
 

@@ -12,12 +12,12 @@ from tuner._files import check_writable
 from tuner._types import Floats
 from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.pipeline import Pipeline
-from tuner.algorithms.registry import get_algorithm, is_built_in
 from tuner.api.inputs import Data, as_list, get_dataset, get_start
 from tuner.api.options import EstimateOptions, check_options
-from tuner.data.recording import Recording
-from tuner.data.windows import WINDOW_S, window_starts_s
 from tuner.errors import TunerError
+from tuner.estimators.registry import get_algorithm, is_built_in
+from tuner.model.recording import Recording
+from tuner.model.windows import WINDOW_S, window_starts_s
 
 _log = logging.getLogger("tuner")
 

@@ -12,6 +12,7 @@ from tuner.api.inputs import Data
 from tuner.api.options import EvaluateOptions, StudyOptions
 from tuner.api.running import run_study
 from tuner.errors import TunerError
+from tuner.results.result import Result
 from tuner.studies import compare as comparing
 from tuner.studies import crossval as validating
 from tuner.studies import curves
@@ -19,7 +20,6 @@ from tuner.studies import evaluate as evaluating
 from tuner.studies import personalize as personalizing
 from tuner.studies import transfer as transferring
 from tuner.studies import tune as tuning
-from tuner.studies.result import Result
 
 
 def evaluate(

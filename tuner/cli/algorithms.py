@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 @flags.as_json
 def algorithms(name: str | None, as_json: bool) -> None:
     """List the algorithms, or one's constants and spaces."""
-    from tuner.algorithms.registry import BUILT_IN_NAMES, get_algorithm
+    from tuner.estimators.registry import BUILT_IN_NAMES, get_algorithm
     from tuner.report.tables import make_table
 
     with output.guarded_stdout():
@@ -58,7 +58,7 @@ def _print_one(algorithm: "Algorithm") -> None:
 
 
 def _parameters(algorithm: "Algorithm") -> list[dict[str, Any]]:
-    from tuner.studies.spaces import load_space
+    from tuner.fitting.spaces import load_space
 
     try:
         usual, full = (load_space(algorithm, source).to_dict() for source in (None, "full"))

@@ -8,11 +8,11 @@ from typing import Any
 import click
 
 from tuner._version import __version__
-from tuner.cli import algorithms, data, experiments, runs, studies
+from tuner.cli import algorithms, data, experiments, runs, signals, studies
 from tuner.errors import TunerError
 
 _COMMANDS = [
-    experiments.demo, algorithms.algorithms, data.inspect, data.estimate, data.restore,
+    experiments.demo, algorithms.algorithms, data.inspect, signals.estimate, signals.restore,
     studies.evaluate, studies.tune, studies.crossval, studies.personalize, studies.transfer,
     studies.compare, studies.curve, experiments.run, algorithms.check, data.fetch,
     runs.ui, runs.runs, runs.export, runs.log,

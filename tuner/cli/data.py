@@ -15,7 +15,7 @@ from tuner.cli import flags, output
 @flags.as_json
 def inspect(data: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Show what was read, and what looks wrong."""
-    from tuner.data.inspection import inspect_recording
+    from tuner.reading.inspection import inspect_recording
     from tuner.report.tables import make_table
 
     found = [inspect_recording(r) for r in tuner.load(*data, **flags.given(options))]
@@ -48,51 +48,12 @@ def inspect(data: tuple[str, ...], as_json: bool, **options: Any) -> None:
             output.say(f"- {each.name}: {warning}")
 
 
-def _print_columns(
-    command: str, algorithm: str, recording: tuple[str, ...], as_json: bool, **options: Any
-) -> None:
-    with output.guarded_stdout():
-        columns = getattr(tuner, command)(algorithm, recording, **flags.given(options))
-    if as_json:
-        output.print_json({name: values.tolist() for name, values in columns.items()})
-    else:
-        output.print_csv(columns)
-
-
-_recording = click.argument("recording", nargs=-1, required=True, metavar="RECORDING")
-
-
-@click.command()
-@flags.algorithm
-@_recording
-@click.option("--plot", type=flags.PATH, metavar="FILE", help="Also draw it, as PNG, SVG or PDF.")
-@flags.constants
-@flags.reading
-@flags.workspace
-@flags.as_json
-def estimate(**options: Any) -> None:
-    """Heart rate for each window, as CSV."""
-    _print_columns("estimate", **options)
-
-
-@click.command()
-@flags.algorithm
-@_recording
-@flags.constants
-@flags.reading
-@flags.workspace
-@flags.as_json
-def restore(**options: Any) -> None:
-    """The cleaned pulse wave, as CSV."""
-    _print_columns("restore", **options)
-
-
 @click.command()
 @click.argument("dataset", metavar="spc2015|bami1")
 @flags.as_json
 def fetch(dataset: str, as_json: bool) -> None:
     """Download a public set; its name then serves as DATA."""
-    from tuner.data import fetching
+    from tuner.reading import fetching
 
     if public_set := fetching.PUBLIC_SETS.get(dataset):
         about = f"{public_set.title}\nTerms: {public_set.terms}\nCite: {public_set.citation}"

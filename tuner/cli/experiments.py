@@ -30,7 +30,7 @@ def demo(keep_data: Path | None, as_json: bool, **options: Any) -> None:
         err=True,
     )
     from tuner.api.running import run_study
-    from tuner.data.writing import write_recordings
+    from tuner.simulation.writing import write_recordings
     from tuner.studies.crossval import crossval
 
     data = tuner.simulate(

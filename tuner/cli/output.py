@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from tuner._text import printable, spreadsheet_text
+
 if TYPE_CHECKING:
     from tuner._types import Floats
     from tuner.report.tables import Table
-    from tuner.studies.result import Result
+    from tuner.results.result import Result
 
 _PIPED_WIDTH = 200
 _CSV_ROWS_AT_ONCE = 50_000
@@ -25,7 +27,7 @@ def guarded_stdout() -> AbstractContextManager[Any]:
 
 
 def say(text: str = "") -> None:
-    click.echo(_printable(text))
+    click.echo(printable(text))
 
 
 def print_json(value: Mapping[str, Any]) -> None:
@@ -34,8 +36,6 @@ def print_json(value: Mapping[str, Any]) -> None:
 
 def print_csv(columns: Mapping[str, "Floats"]) -> None:
     """A missing value is an empty cell."""
-    from tuner.data.writing import spreadsheet_text
-
     click.echo(",".join(spreadsheet_text(re.sub(r'[,"\s]+', "_", str(name))) for name in columns))
     for first in range(0, len(next(iter(columns.values()))), _CSV_ROWS_AT_ONCE):
         part = [column[first : first + _CSV_ROWS_AT_ONCE].tolist() for column in columns.values()]
@@ -55,12 +55,12 @@ def print_table(table: "Table") -> None:
     drawn = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for header, is_numeric in zip(table.headers, table.is_numeric, strict=True):
         drawn.add_column(
-            Text(_printable(header)), justify="right" if is_numeric else "left", overflow="fold"
+            Text(printable(header)), justify="right" if is_numeric else "left", overflow="fold"
         )
     for row in table.rows:
-        drawn.add_row(*(Text(_printable(cell)) for cell in row))
+        drawn.add_row(*(Text(printable(cell)) for cell in row))
     console = Console(width=None if sys.stdout.isatty() else _PIPED_WIDTH)
-    console.print(Text(_printable(table.title), style="bold"))
+    console.print(Text(printable(table.title), style="bold"))
     if len(table.headers) * 7 > console.width:
         say("Too wide for this terminal; the report and --json have it.")
     else:
@@ -92,11 +92,6 @@ def print_result(result: "Result", *, as_json: bool) -> None:
     for title, place in places.items():
         if place:
             say(f"{title}: {place}")
-
-
-def _printable(text: str) -> str:
-    """Control characters in a name could drive the terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
 def _finite(value: Any) -> Any:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tuner._types import Floats
-from tuner.data.windows import STEP_S, WINDOW_S
 from tuner.dsp._jit import kernel
+from tuner.model.windows import STEP_S, WINDOW_S
 
 _TABLE_STEPS = 4096
 _HALF_WIDTH = 5.0

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from tuner.report import style
+from tuner.results.result import Result
 from tuner.scoring.metrics import hold_missing
-from tuner.studies.result import Result
 
 _MOST_PEOPLE, _MOST_POINTS, _MOST_LABELLED_CELLS = 60, 20_000, 14
 ERROR_LABEL = "Mean absolute error (bpm)"

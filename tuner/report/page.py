@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from tuner._files import write_whole
 from tuner.report import accuracy, searches, style, tables
 from tuner.report.tracks import tracks_figure
-from tuner.studies.result import Result
+from tuner.results.result import Result
 
 REPORT = "report.html"
 _WORST_SHOWN = 5

@@ -5,8 +5,8 @@ from matplotlib.ticker import PercentFormatter
 
 from tuner.algorithms.parameter import format_value
 from tuner.report import style
+from tuner.results.result import Result
 from tuner.search.parsing import parse_dimension
-from tuner.studies.result import Result
 
 _MOST_CURVES = 60
 

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from tuner.algorithms.parameter import format_value
-from tuner.studies.result import Result, Row
+from tuner.results.result import Result, Row
 
 _HEADERS = {
     "mae": "Error (bpm)",

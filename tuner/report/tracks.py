@@ -9,15 +9,15 @@ from matplotlib.figure import Figure
 
 from tuner._files import write_whole
 from tuner._types import Floats
-from tuner.data.recording import Recording
-from tuner.data.signals import Signals
-from tuner.data.windows import WINDOW_S, window_bounds, window_starts_s
 from tuner.dsp.filters import z_score
 from tuner.dsp.spectra import band_power
 from tuner.errors import TunerError
+from tuner.model.recording import Recording
+from tuner.model.signals import Signals
+from tuner.model.windows import WINDOW_S, window_bounds, window_starts_s
 from tuner.report import style
+from tuner.results.result import Track
 from tuner.scoring.cases import Case
-from tuner.studies.result import Track
 
 _LOW_BPM, _HIGH_BPM = 30, 220
 _MOST_COLUMNS = 900

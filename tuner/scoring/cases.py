@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tuner._types import Floats
-from tuner.data.recording import Recording
-from tuner.data.signals import Signals
+from tuner.model.recording import Recording
+from tuner.model.signals import Signals
 
 
 class Case(NamedTuple):

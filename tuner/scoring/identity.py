@@ -10,7 +10,7 @@ import cloudpickle
 
 from tuner._hashing import digest
 from tuner.algorithms.algorithm import Algorithm
-from tuner.algorithms.registry import is_built_in
+from tuner.estimators.registry import is_built_in
 
 _PACKAGE = Path(__file__).parents[1]
 

@@ -11,9 +11,9 @@ from tuner._hashing import digest
 from tuner._types import Floats, Params
 from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.pipeline import Pipeline
-from tuner.data.recording import Recording
-from tuner.data.signals import Signals
 from tuner.errors import TunerError
+from tuner.model.recording import Recording
+from tuner.model.signals import Signals
 from tuner.scoring.cache import DEFAULT_CACHE_MB, StageCache
 from tuner.scoring.cases import Case
 from tuner.scoring.metrics import track_errors

@@ -7,10 +7,10 @@ from statistics import fmean
 import numpy as np
 
 from tuner._types import Floats, Params
+from tuner.results.result import RecordingResult, Track
 from tuner.scoring.cases import Case
 from tuner.scoring.metrics import agreement, hold_missing, track_errors
 from tuner.scoring.workers import Workers
-from tuner.studies.result import RecordingResult, Track
 from tuner.studies.study import Study
 
 _INTERVAL_COLUMNS = ("low_bpm", "high_bpm")

@@ -5,9 +5,9 @@ from dataclasses import replace
 from itertools import combinations
 
 from tuner.errors import TunerError
-from tuner.studies import statistics
+from tuner.results import statistics
+from tuner.results.result import Fold, Result, Row
 from tuner.studies.crossval import crossval
-from tuner.studies.result import Fold, Result, Row
 from tuner.studies.study import Study
 from tuner.studies.timing import ms_per_window
 

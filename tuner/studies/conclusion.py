@@ -6,11 +6,11 @@ from statistics import fmean
 from typing import Any
 
 from tuner._types import Value
+from tuner.fitting.searching import Outcome
+from tuner.results import statistics
+from tuner.results.result import Fold, RecordingResult, Result, SearchLog
 from tuner.scoring.cases import Case
-from tuner.studies import statistics
 from tuner.studies.assessment import Assessed, by_recording, mean_errors, pooled_metrics
-from tuner.studies.result import Fold, RecordingResult, Result, SearchLog
-from tuner.studies.searching import Outcome
 from tuner.studies.study import Study
 
 HELD_OUT, IN_SAMPLE, FIXED = "held-out", "in-sample", "fixed constants"

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from statistics import median_low, mode, pstdev
 
+from tuner.fitting.searching import Outcome
+from tuner.results.result import Result, Row
 from tuner.search.importance import importances
-from tuner.studies.result import Result, Row
-from tuner.studies.searching import Outcome
 from tuner.studies.study import Study
 
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from itertools import chain
 from statistics import fmean
 
+from tuner.fitting.searching import run_searches
+from tuner.results.result import Result, Row
 from tuner.studies.assessment import Assessed, Contest, assess, mean_errors
 from tuner.studies.conclusion import HELD_OUT, Choice, conclude, make_fold
 from tuner.studies.constants_table import constants_table
-from tuner.studies.result import Result, Row
-from tuner.studies.searching import run_searches
 from tuner.studies.splits import hold_out, shared_people_note
 from tuner.studies.study import Study
 from tuner.studies.tune import ALL_DATA

@@ -5,13 +5,13 @@ from itertools import chain
 
 import numpy as np
 
-from tuner.data.windows import STEP_S
 from tuner.errors import TunerError, suggest
+from tuner.fitting.searching import run_searches
+from tuner.model.windows import STEP_S
+from tuner.results.result import Result
 from tuner.studies.assessment import Assessed, Contest, assess, mean_errors
 from tuner.studies.conclusion import HELD_OUT, Choice, conclude
 from tuner.studies.personalize import POPULATION_TITLE, adapt_people, population_source
-from tuner.studies.result import Result
-from tuner.studies.searching import run_searches
 from tuner.studies.splits import calibration_split, hold_out
 from tuner.studies.study import Study
 

@@ -1,9 +1,9 @@
 """Scoring constants as they are."""
 
 from tuner.errors import TunerError
+from tuner.results.result import Result
 from tuner.studies.assessment import Contest, assess
 from tuner.studies.conclusion import FIXED, HELD_OUT, IN_SAMPLE, conclude
-from tuner.studies.result import Result
 from tuner.studies.study import Study
 from tuner.studies.timing import ms_per_window
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from itertools import chain
 
 from tuner._types import Value
+from tuner.fitting.adaptation import adapt_task, adaptation
+from tuner.fitting.searching import Outcome, run_searches
+from tuner.results.result import Result
 from tuner.scoring.cases import Case
 from tuner.scoring.workers import Workers
-from tuner.studies.adaptation import adapt_task, adaptation
 from tuner.studies.assessment import Assessed, Contest, assess
 from tuner.studies.conclusion import HELD_OUT, Choice, conclude, make_fold
 from tuner.studies.constants_table import constants_table
-from tuner.studies.result import Result
-from tuner.studies.searching import Outcome, run_searches
 from tuner.studies.splits import calibration_split, check_subject
 from tuner.studies.study import Study
 

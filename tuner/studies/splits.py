@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tuner.data.dataset import Dataset
-from tuner.data.recording import Recording
-from tuner.data.windows import STEP_S, WINDOW_S
 from tuner.errors import TunerError, suggest
+from tuner.model.dataset import Dataset
+from tuner.model.recording import Recording
+from tuner.model.windows import STEP_S, WINDOW_S
 from tuner.scoring.cases import Case
 
 #: Windows skipped between two parts of one recording, so that none shares a sample.

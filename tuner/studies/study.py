@@ -8,14 +8,14 @@ from typing import Any
 from tuner._types import Value
 from tuner._version import __version__
 from tuner.algorithms.algorithm import Algorithm
-from tuner.data.dataset import Dataset
 from tuner.errors import TunerError
+from tuner.fitting.plan import Plan, Search
+from tuner.model.dataset import Dataset
 from tuner.scoring.cache import DEFAULT_CACHE_MB
 from tuner.scoring.cases import Case
 from tuner.scoring.identity import code_hash, library_versions
 from tuner.scoring.scorer import Setup
 from tuner.scoring.workers import Resources, Workers
-from tuner.studies.plan import Plan, Search
 
 _MARK_DIGITS = 12
 

@@ -1,10 +1,10 @@
 """How constants carry over: tune on each group, and score on every other."""
 
+from tuner.fitting.searching import run_searches
+from tuner.results.result import Result
 from tuner.studies.assessment import Assessed, Contest, assess, mean_errors
 from tuner.studies.conclusion import HELD_OUT, Choice, conclude, make_fold
 from tuner.studies.constants_table import constants_table
-from tuner.studies.result import Result
-from tuner.studies.searching import run_searches
 from tuner.studies.splits import labelled_groups, shared_people_note
 from tuner.studies.study import Study
 

@@ -2,11 +2,11 @@
 
 from itertools import chain
 
+from tuner.fitting.searching import run_searches
+from tuner.results.result import Result
 from tuner.studies.assessment import Contest, assess
 from tuner.studies.conclusion import IN_SAMPLE, Choice, conclude, make_fold
 from tuner.studies.constants_table import constants_table
-from tuner.studies.result import Result
-from tuner.studies.searching import run_searches
 from tuner.studies.splits import labelled_groups
 from tuner.studies.study import Study
 

@@ -8,8 +8,8 @@ from mlflow.entities import Run
 from mlflow.exceptions import MlflowException
 
 from tuner.errors import TunerError
-from tuner.studies.constants_file import Constants
-from tuner.studies.result import Row
+from tuner.profiles.files import Constants
+from tuner.results.result import Row
 from tuner.tracking.record import RECORD, TRIALS
 from tuner.tracking.store import Store
 

@@ -10,10 +10,10 @@ from typing import Any
 
 from tuner._files import write_whole
 from tuner._hashing import digest
+from tuner._text import spreadsheet_text
 from tuner._toml import check_format
-from tuner.data.writing import spreadsheet_text
 from tuner.errors import TunerError
-from tuner.studies.result import Result
+from tuner.results.result import Result
 from tuner.tracking.workspace import Workspace
 
 FORMAT = 1

@@ -1,0 +1,160 @@
+import numpy as np
+import pytest
+
+import tuner
+from tuner.algorithms.pipeline import Pipeline
+from tuner.estimators.hmm.model import likelihoods
+from tuner.estimators.hmm.spectra import RATES_BPM, Spectra
+from tuner.estimators.hmm.tracker import HMM
+from tuner.fitting.spaces import load_space
+from tuner.model.recording import Recording
+from tuner.simulation.simulator import simulate_session
+
+RATE_HZ = 50
+
+
+def estimate(recording, delayed=False, **constants):
+    return Pipeline(HMM, HMM.resolve(constants), delayed=delayed).columns(recording.signals)
+
+
+def errors(recording, **options):
+    return np.abs(estimate(recording, **options)["bpm"] - recording.reference_bpm)
+
+
+def pulse(bpm, duration_s=60, harmonic=0.4, rate_hz=RATE_HZ):
+    n_samples = duration_s * rate_hz
+    phase = 2 * np.pi * np.cumsum(np.broadcast_to(bpm, n_samples)) / 60 / rate_hz
+    noise = np.random.default_rng(0).standard_normal(n_samples)
+    return np.sin(phase) + harmonic * np.sin(2 * phase + 1) + 0.1 * noise
+
+
+def at_rest(ppg, rate_hz=RATE_HZ):
+    acc = np.array([[0.0], [0.6], [0.8]]) * np.ones(np.shape(ppg)[-1])
+    return Recording(ppg, acc, rate_hz=rate_hz)
+
+
+@pytest.fixture(scope="module")
+def runner():
+    return simulate_session(1, duration_s=240, rate_hz=RATE_HZ, channels=3)[0]
+
+
+@pytest.mark.parametrize("harmonic", [0, 0.4, 1])
+@pytest.mark.parametrize("bpm", [40, 47.3, 72.5, 111.2, 160.7, 220])
+def test_finds_a_steady_pulse_and_neither_its_half_nor_its_double(bpm, harmonic):
+    found = estimate(at_rest(pulse(bpm, harmonic=harmonic)))["bpm"]
+    np.testing.assert_allclose(found[5:], bpm, atol=1)
+
+
+@pytest.mark.parametrize("rate_hz", [20, 64, 1000])
+def test_any_sampling_rate(rate_hz):
+    found = estimate(at_rest(pulse(83, 30, rate_hz=rate_hz), rate_hz))["bpm"]
+    np.testing.assert_allclose(found, 83, atol=1)
+
+
+def test_follows_a_runner_and_needs_the_cancelling_to_do_so(runner):
+    assert errors(runner).mean() < 1
+    assert errors(runner, lags=0).mean() > 2 * errors(runner).mean()
+
+
+def test_starts_in_the_middle_of_exercise(runner):
+    assert errors(runner.cut(50, 100))[5:].max() < 5
+
+
+def test_recovers_after_a_jump_and_sooner_when_delayed():
+    bpm = np.repeat([70.0, 165.0], 60 * RATE_HZ)
+    recording = at_rest(pulse(bpm, 120))
+    lost = [
+        (np.abs(estimate(recording, delayed)["bpm"][30:] - 165) > 2).sum()
+        for delayed in (False, True)
+    ]
+    assert lost[1] < lost[0] <= 10
+
+
+@pytest.mark.parametrize("stop", [1, 33, 70])
+def test_cutting_a_recording_short_changes_no_earlier_value(runner, stop):
+    whole = estimate(runner)
+    for name, column in estimate(runner.cut(0, stop)).items():
+        np.testing.assert_allclose(column, whole[name][:stop], atol=1e-3)
+
+
+def test_gain_offset_sign_and_unit_do_not_matter(runner):
+    gains = np.array([[1e-9], [-1.0], [1e7]])
+    other = runner.replace(ppg=gains * (runner.ppg + 1e5), acc=981 * runner.acc)
+    np.testing.assert_allclose(estimate(other)["bpm"], estimate(runner)["bpm"], atol=0.01)
+
+
+def test_acceleration_without_gravity_is_taken_in_g(runner):
+    linear = runner.replace(acc=runner.acc - runner.acc[:, :100].mean(axis=1, keepdims=True))
+    motion_g = [
+        Pipeline(HMM, HMM.defaults).stage_output("spectra", each.signals).motion_g
+        for each in (linear, runner)
+    ]
+    np.testing.assert_allclose(*motion_g, rtol=0.05)
+
+
+def test_dead_and_noisy_channels_do_not_spoil_a_good_one():
+    good = pulse(95)
+    noise = 1e3 * np.random.default_rng(1).standard_normal(good.size)
+    found = estimate(at_rest([np.full(good.size, 7.0), noise, good]))["bpm"]
+    np.testing.assert_allclose(found, 95, atol=1)
+
+
+def test_a_clipped_stretch_is_marked_and_the_track_resumes(runner):
+    ppg = runner.ppg.copy()
+    ppg[:, 100 * RATE_HZ : 130 * RATE_HZ] = 1e5
+    clipped = runner.replace(ppg=ppg)
+    for column in estimate(clipped).values():
+        np.testing.assert_array_equal(np.isfinite(column), clipped.signals.usable)
+    assert errors(clipped)[75:].mean() < 1.5
+
+
+def test_the_interval_widens_and_confidence_falls_without_a_pulse():
+    ppg = pulse(75, 180)
+    ppg[60 * RATE_HZ :] = np.random.default_rng(2).standard_normal(120 * RATE_HZ)
+    columns = estimate(at_rest(ppg))
+    assert np.all((columns["low_bpm"] < columns["bpm"]) & (columns["bpm"] < columns["high_bpm"]))
+    width, confidence = columns["high_bpm"] - columns["low_bpm"], columns["confidence"]
+    assert width[45:].mean() > 3 * width[5:25].mean()
+    assert confidence[45:].mean() < 0.7 < 0.9 < confidence[5:25].min() <= confidence.max() <= 1
+
+
+@pytest.mark.parametrize("delayed", [False, True])
+def test_any_valid_constants_give_finite_values_in_range(runner, delayed):
+    rng, short = np.random.default_rng(3), runner.cut(15, 55)
+    for _ in range(30):
+        ends = {name: rng.choice([p.low, p.high]) for name, p in HMM.parameters.items()}
+        ends |= {"min_bpm": 200.2, "max_bpm": 200.4} if rng.random() < 0.5 else {}
+        ends |= {"min_bpm": 40, "max_bpm": 220} if ends["min_bpm"] >= ends["max_bpm"] else {}
+        columns = estimate(short, delayed, **ends)
+        assert np.isfinite(list(columns.values())).all(), ends
+        assert ends["min_bpm"] <= columns["low_bpm"].min() <= columns["high_bpm"].max()
+        assert columns["high_bpm"].max() <= ends["max_bpm"]
+
+
+def test_likelihoods_follow_their_equation():
+    residual, floor, artefact = np.random.default_rng(4).lognormal(size=(3, 5, 2, RATES_BPM.size))
+    spectra = Spectra(*(x.astype(np.float32) for x in (residual, floor, artefact, np.full(5, 0.4))))
+    found = likelihoods(
+        spectra, leak=0.2, masked_evidence=3, base_evidence=0.7, harmonic_weight=0.6,
+        harmonic_limit=2, evidence_weight=0.4, rest_bpm=70, bpm_per_g=50, prior_weight=0.3,
+        min_bpm=50, max_bpm=200,
+    )  # fmt: skip
+    noise = floor + 0.2 * artefact
+    first = 0.7 + ((residual + 3 * 0.2 * artefact) / noise)[:, 0]
+    second = ((residual + 0.2 * artefact) / noise)[:, 1]
+    limit = 4 + 2 * first * floor[:, 0] / floor[:, 1]
+    evidence = first * (1 + 0.6 / (1 / second + 1 / limit)) ** 2
+    prior = (1 + (np.log(RATES_BPM / 90) / 0.3) ** 2) ** (-0.3 * np.c_[[3, 1, 1, 1, 1]])
+    in_range = (RATES_BPM >= 50) & (RATES_BPM <= 200)
+    np.testing.assert_allclose(found, evidence**0.4 * prior * in_range, rtol=1e-4)
+
+
+def test_the_default_space_is_cheap_and_every_tuned_constant_has_a_neutral_value():
+    cheap, full = ({d.name for d in load_space(HMM, name).free} for name in (None, "full"))
+    assert not any(HMM.parameters[name].costly for name in cheap)
+    assert cheap < full == set(HMM.neutral)
+
+
+@pytest.mark.parametrize(("name", "most_bpm"), [("spc2015", 1.2), ("wrist-exercise", 11)])
+def test_in_sample_error_of_the_defaults(real_data, name, most_bpm):
+    assert np.mean([np.nanmean(errors(each)) for each in tuner.load(real_data / name)]) < most_bpm

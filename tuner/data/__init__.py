@@ -1,1 +1,0 @@
-"""Recordings, their windows, the file readers and the simulator."""

@@ -1,0 +1,140 @@
+"""Cascaded LMS and RLS cancellers, combined in parallel."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from tuner._types import Floats
+from tuner.algorithms.algorithm import Algorithm
+from tuner.algorithms.parameter import Parameter as P
+from tuner.dsp import adaptive
+from tuner.dsp.filters import brick_wall, unit_norm
+from tuner.dsp.peaks import Grid, gated_track
+from tuner.dsp.smoothing import replace_outliers
+from tuner.dsp.spectra import band_dft
+from tuner.estimators import frontend
+from tuner.model.signals import Signals
+
+_HIGHEST_BPM = 242.0
+_SETTLING_WINDOWS = 4
+
+# fmt: off
+PARAMETERS = [
+    P("mix", 0.5, symbol="λ", low=0, high=1, meaning="Share of the LMS output; the rest is RLS"),
+    P("reach_bins", 10, symbol="Δs", low=1, high=1000, unit="bins",
+      meaning="Search reach around the last peak"),
+    P("gate_bpm", 10.0, low=0, high=250, unit="bpm",
+      meaning="The highest peak is taken outright when this near the last output"),
+    P("last_weight", 0.05, low=0, high=0.5, meaning="Weight of the last output in this one"),
+    P("before_last_weight", 0.05, low=0, high=0.45, meaning="Weight of the output before that"),
+    *frontend.heart_rate_range(0.0, _HIGHEST_BPM, lowest=0, highest=_HIGHEST_BPM),
+    P("post_behind", 4, low=0, high=30, unit="windows",
+      meaning="When delayed: earlier outputs that judge an outlier"),
+    P("post_ahead", 3, low=0, high=30, unit="windows", meaning="When delayed: later ones"),
+    P("post_deviations", 1.0, low=0, high=100,
+      meaning="When delayed: standard deviations that make an outlier"),
+    P("post_side_weight", 0.15, low=0, high=0.5,
+      meaning="When delayed: weight of each neighbour in the final smoothing"),
+    P("lms_mu", 1e-4, symbol="μ", low=0, high=1, unit="1/g²", costly=True, meaning="LMS step size"),
+    P("lms_taps", 26, low=1, high=256, unit="samples", costly=True, meaning="LMS length"),
+    P("rls_forgetting", 0.999, low=0.99, high=1, costly=True, meaning="RLS forgetting factor"),
+    P("rls_taps", 55, low=1, high=256, unit="samples", costly=True, meaning="RLS length"),
+    P("rls_p0", 10.0, low=1e-4, high=1000, unit="1/g²", costly=True,
+      meaning="Starting size of RLS's inverse correlation matrix"),
+    P("acc_per_g", 0.0, low=0, high=1e9, costly=True,
+      meaning="The accelerometer's reading for 1 g; 0 finds it from the first window"),
+    P("equalise_channels", False, costly=True,
+      meaning="Z-score the PPG channels before averaging, for devices whose gains differ"),
+    *frontend.band_pass(0.4, 3.5),
+    P("fft_size", 4096, symbol="NF", low=512, high=65536, unit="samples", costly=True,
+      meaning="Sets the bin spacing"),
+    frontend.working_rate(125),
+]
+# fmt: on
+
+
+class Spectra(NamedTuple):
+    #: Of the two cascades' outputs: |LMS|², Re(LMS·conj RLS) and |RLS|², so that mixing is cheap.
+    lms: Floats
+    cross: Floats
+    rls: Floats
+    grid: Grid
+
+
+def spectra(
+    signals: Signals,
+    *,
+    working_rate_hz: int,
+    acc_per_g: float,
+    equalise_channels: bool,
+    band_low_hz: float,
+    band_high_hz: float,
+    lms_mu: float,
+    lms_taps: int,
+    rls_forgetting: float,
+    rls_taps: int,
+    rls_p0: float,
+    fft_size: int,
+) -> Spectra:
+    """Sections 3.1 and 3.2 of the paper, restarted in each window."""
+    working = frontend.prepare(signals, working_rate_hz, acc_per_g=acc_per_g)
+    grid = Grid.covering(0, _HIGHEST_BPM, 60 * working_rate_hz / fft_size)
+    band = partial(brick_wall, rate_hz=working_rate_hz, low_hz=band_low_hz, high_hz=band_high_hz)
+    cancellers = [
+        partial(adaptive.lms, taps=lms_taps, step=lms_mu),
+        partial(adaptive.rls, taps=rls_taps, forgetting=rls_forgetting, p0=rls_p0),
+    ]
+    products = np.empty((3, working.windows.size, grid.stop_bin), dtype=np.float32)
+    for (places, ppg), (_, acc) in zip(
+        working.chunks(working.ppg), working.chunks(working.acc), strict=True
+    ):
+        pulse = unit_norm(band(frontend.average_channels(ppg, equalise=equalise_channels)))
+        axes = band(acc)
+        outputs = np.array([adaptive.cascade(pulse, axes, cancel) for cancel in cancellers])
+        lms, rls = band_dft(band(unit_norm(outputs)), fft_size, 0, grid.stop_bin)
+        products[:, places] = np.real([lms * lms.conj(), lms * rls.conj(), rls * rls.conj()])
+    return Spectra(products[0], products[1], products[2], grid)
+
+
+def track(
+    signals: Signals,
+    spectra: Spectra,
+    *,
+    mix: float,
+    reach_bins: int,
+    gate_bpm: float,
+    last_weight: float,
+    before_last_weight: float,
+    min_bpm: float,
+    max_bpm: float,
+    post_behind: int,
+    post_ahead: int,
+    post_deviations: float,
+    post_side_weight: float,
+    delayed: bool,
+) -> Floats:
+    """Eq. 2 and section 3.3."""
+    lms, cross, rls, grid = spectra
+    powers = np.abs(mix**2 * lms + 2 * mix * (1 - mix) * cross + (1 - mix) ** 2 * rls)
+    low, high = grid.columns(min_bpm, max_bpm)
+    start = low + int(rls[0, low : high + 1].argmax()) if len(rls) else low
+    weights = (1 - last_weight - before_last_weight, last_weight, before_last_weight)
+    gate = gate_bpm / grid.bin_bpm
+    bpm = gated_track(powers, start, low, high, gate, reach_bins, weights, _SETTLING_WINDOWS)
+    bpm *= grid.bin_bpm
+    if delayed:
+        bpm = replace_outliers(bpm, post_behind, post_ahead, post_deviations, post_side_weight)
+    return frontend.finish(signals, bpm)
+
+
+CPC = Algorithm(
+    "cpc",
+    summary="Cascaded LMS and RLS cancellers in a convex combination",
+    provenance=frontend.PAPERS_PROVENANCE,
+    fitted_on=frontend.PAPERS_DATA,
+    parameters=PARAMETERS,
+    stages=[spectra, track],
+    needs_acc=True,
+    constraint=frontend.ranges_conflict,
+)

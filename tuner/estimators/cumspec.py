@@ -1,0 +1,193 @@
+"""AR spectra, spectral division, the cumulative spectrum and the lazy tracker."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tuner._types import Floats, Params
+from tuner.algorithms.algorithm import Algorithm
+from tuner.algorithms.parameter import Parameter as P
+from tuner.algorithms.pipeline import Pipeline
+from tuner.dsp import spectra as estimators
+from tuner.dsp.filters import high_pass
+from tuner.dsp.peaks import Grid, lazy_track
+from tuner.estimators import frontend
+from tuner.model.signals import Signals
+from tuner.model.windows import WINDOW_S
+
+# fmt: off
+PARAMETERS = [
+    P("cd", 0.031, symbol="Cd", low=1e-6, high=100,
+      meaning="Motion level at which spectral division halves the PPG spectrum"),
+    P("ch", 0.34, symbol="Ch", low=0, high=10, meaning="Weight of the second harmonic"),
+    P("cp", 7, symbol="Cp", low=1, high=100, unit="windows",
+      meaning="Outputs whose mean centres the search"),
+    P("c_minus_bpm", 25.0, symbol="C-", low=1, high=200, unit="bpm",
+      meaning="Search reach below that mean"),
+    P("c_plus_bpm", 37.0, symbol="C+", low=1, high=200, unit="bpm",
+      meaning="Search reach above that mean"),
+    P("cj_bpm", 5.1, symbol="Cj", low=0.1, high=200, unit="bpm",
+      meaning="Largest step from one window to the next"),
+    *frontend.heart_rate_range(60.0, 200.0),
+    P("memoryless", False, meaning="Take each window's highest peak, with no tracker"),
+    frontend.median_length(5),
+    P("spectrum", "ar", choices=["ar", "periodogram", "arma", "music"], costly=True,
+      meaning="Spectrum estimator"),
+    P("ar_order", 500, symbol="P", low=2, high=1999, unit="samples", costly=True,
+      meaning="Order of the AR part; for MUSIC, the size of the correlation matrix"),
+    P("ma_order", 10, symbol="q", low=1, high=250, unit="samples", costly=True,
+      meaning="Order of ARMA's moving-average part"),
+    P("music_subspace", 16, low=1, high=200, costly=True,
+      meaning="Dimensions of MUSIC's signal subspace, two for each sinusoid"),
+    P("fft_size", 32768, low=512, high=262144, unit="samples", costly=True,
+      meaning="Sets the bin spacing, on which the meaning of Cd depends"),
+    frontend.high_pass_cutoff(),
+    frontend.working_rate(125),
+    P("imat_iterations", 0, low=0, high=50,
+      meaning="IMAT passes over the cleansed spectrum; 0 is off, and the paper uses 6"),
+    P("imat_threshold", 0.7, symbol="T0", low=0, high=1,
+      meaning="IMAT's first threshold, as a share of the highest peak"),
+    P("imat_decay", 0.87, symbol="α", low=0, high=10, meaning="Decay of that threshold a pass"),
+    P("imat_relaxation", 1.0, symbol="λ", low=0.01, high=2, meaning="IMAT's step size"),
+]
+# fmt: on
+
+
+class Spectra(NamedTuple):
+    #: (usable windows, 4, bins): P[k], A[k], P[2k], A[2k].
+    values: Floats
+    grid: Grid
+
+
+def spectra(
+    signals: Signals,
+    *,
+    spectrum: str,
+    ar_order: int,
+    ma_order: int,
+    music_subspace: int,
+    fft_size: int,
+    highpass_hz: float,
+    working_rate_hz: int,
+) -> Spectra:
+    """P and A: the sums of the PPG channels' and of the axes' normalised spectra."""
+
+    def fit(frames: Floats) -> estimators.Model:
+        if spectrum == "arma":
+            return estimators.arma(frames, ar_order, ma_order)
+        if spectrum == "music":
+            return estimators.music(frames, ar_order, music_subspace)
+        if spectrum == "periodogram":
+            return estimators.periodogram(frames)
+        return estimators.autoregressive(frames, ar_order)
+
+    working = frontend.prepare(signals, working_rate_hz)
+    bin_bpm = 60 * working_rate_hz / fft_size
+    grid = Grid.covering(frontend.LOWEST_BPM, frontend.HIGHEST_BPM, bin_bpm)
+    first, stop = grid.first_bin, grid.stop_bin
+    values = np.zeros((working.windows.size, 4, stop - first), dtype=np.float32)
+    for row, channels in enumerate([working.ppg, working.acc]):
+        for channel in channels[:, None]:
+            filtered = channel if row else high_pass(channel, working_rate_hz, highpass_hz)
+            for places, frames in working.chunks(filtered):
+                power = fit(frames[0]).normalised(fft_size, 2 * stop)
+                values[places, row] += power[:, first:stop]
+                values[places, row + 2] += power[:, 2 * first :: 2]
+    return Spectra(values, grid)
+
+
+def track(
+    signals: Signals,
+    spectra: Spectra,
+    *,
+    cd: float,
+    ch: float,
+    cp: int,
+    c_minus_bpm: float,
+    c_plus_bpm: float,
+    cj_bpm: float,
+    min_bpm: float,
+    max_bpm: float,
+    memoryless: bool,
+    imat_iterations: int,
+    imat_threshold: float,
+    imat_decay: float,
+    imat_relaxation: float,
+    median_length: int,
+    delayed: bool,
+) -> Floats:
+    """Eq. 2 and 3 and Algorithm 1 of the paper."""
+    values, grid = spectra
+    if imat_iterations:
+        values = _sparsified(
+            spectra, cd, imat_threshold, imat_decay, imat_relaxation, imat_iterations
+        )
+    step = grid.bin_bpm
+    low, high = grid.columns(min_bpm, max_bpm)
+    memory = 0 if memoryless else cp
+    columns = lazy_track(
+        values, low, high, cd, ch, memory, c_minus_bpm / step, c_plus_bpm / step, cj_bpm / step
+    )
+    bpm = (columns + grid.first_bin) * step
+    return frontend.finish(signals, bpm, median_length if delayed else 1)
+
+
+def _sparsified(
+    spectra: Spectra, cd: float, threshold: float, decay: float, relaxation: float, iterations: int
+) -> Floats:
+    """Eq. 4 on the cleansed spectrum, laid out as P with no motion left to divide by."""
+    values, grid = spectra
+    sparse = np.zeros_like(values)
+    cleansed = values[:, ::2] * cd / (values[:, 1::2] + cd)
+    for harmonic in (1, 2):
+        sparse[:, 2 * harmonic - 2] = estimators.imat(
+            cleansed[:, harmonic - 1],
+            known_share=2 * WINDOW_S * harmonic * grid.bin_bpm / 60,
+            threshold=threshold * cleansed.max(axis=(1, 2)),
+            decay=decay,
+            relaxation=relaxation,
+            iterations=iterations,
+        )
+    return sparse
+
+
+def _conflict(params: Params) -> str | None:
+    frame_samples = WINDOW_S * int(params["working_rate_hz"])
+    if params["spectrum"] != "periodogram" and int(params["ar_order"]) >= frame_samples:
+        return f"ar_order must be under the {frame_samples} samples of a window."
+    if params["spectrum"] == "music" and int(params["music_subspace"]) >= int(params["ar_order"]):
+        return "music_subspace must be under ar_order."
+    if int(params["fft_size"]) < frame_samples:
+        return f"fft_size must be at least the {frame_samples} samples of a window."
+    return frontend.ranges_conflict(params)
+
+
+CUMSPEC = Algorithm(
+    "cumspec",
+    summary="AR spectra, spectral division, cumulative spectrum and a lazy tracker",
+    provenance=frontend.PAPERS_PROVENANCE,
+    fitted_on=frontend.PAPERS_DATA,
+    parameters=PARAMETERS,
+    stages=[spectra, track],
+    presets={"25hz": {"working_rate_hz": 25, "ar_order": 100, "fft_size": 6554}},
+    constraint=_conflict,
+)
+
+
+def harmonic_ratios(signals: Signals, params: Params) -> Floats:
+    """P(2ω)/P(ω) at the tracked rate, in the stillest quarter of the windows.
+
+    The paper suggests this ratio as a person's Ch. It needs no reference.
+    """
+    pipeline = Pipeline(CUMSPEC, params)
+    values, grid = pipeline.stage_output("spectra", signals)
+    bpm = pipeline.columns(signals)["bpm"][signals.usable]
+    motion = np.array(
+        [0.0 if w.acc is None else w.acc.var(axis=1).sum() for w in signals.windows()]
+    )
+    motion = motion[signals.usable]
+    still = motion <= np.quantile(motion, 0.25)
+    # The two harmonics' sharp peaks seldom fall on exactly the same column.
+    near = np.abs(grid.bpm - bpm[still, None]) <= 3
+    once, twice = ((values[still, row] * near).max(axis=1) for row in (0, 2))
+    return np.asarray(twice[once > 0] / once[once > 0], dtype=np.float64)

@@ -1,0 +1,1 @@
+"""A probability over heart rate: spectra, the model, and the tracker."""

@@ -1,0 +1,187 @@
+"""The slow part of `hmm`: from any device's signals to spectra of the pulse and the artefact."""
+
+from dataclasses import replace
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import sosfilt
+
+from tuner._types import Bools, Floats
+from tuner.dsp import regression
+from tuner.dsp.averaging import fading_mean, triangular_mean
+from tuner.dsp.filters import butterworth, high_pass
+from tuner.dsp.resampling import frame
+from tuner.estimators import frontend
+from tuner.model.signals import Signals
+from tuner.model.windows import STEP_S, WINDOW_S, samples_before
+
+#: The tracker's states, 1 bpm apart, with a margin on either side of 40 to 220.
+RATES_BPM = np.arange(36, 228)
+
+_RATE_HZ = 25
+_LENGTH = WINDOW_S * _RATE_HZ
+_SPECTRUM_BPM = np.arange(30, 462)
+_HARMONIC_BINS = np.array([RATES_BPM, 2 * RATES_BPM]) - _SPECTRUM_BPM[0]
+_PULSE_BAND = slice(_HARMONIC_BINS[0, 0], _HARMONIC_BINS[0, -1] + 1)
+_LIMB_BAND_HZ = (0.6, 4.0)
+_RIDGE_SHARE = 3e-3
+# The beat itself shakes a resting wrist by a few mg, and must not be cancelled as motion.
+_STILL_G = 0.003
+_LOUDNESS_MEMORY_S = 60.0
+_FIT_DAMPING = 0.75
+_BURST_SAMPLES = 13
+_QUIETEST_SHARE = 0.05
+# Ten times a peak's width, so that a peak hardly lifts its own floor.
+_FLOOR_BINS = 75
+_ARTEFACT_BINS = 9
+_LEAST_POWER = 1e-5
+
+
+class Spectra(NamedTuple):
+    """Powers are (windows, 2, rates): at each of `RATES_BPM`, and at twice it.
+
+    Their unit is the residual's mean over those rates. An unusable window's residual is flat.
+    """
+
+    #: What the accelerometer cannot explain.
+    residual: Floats
+    #: The residual's broad shape, without its peaks.
+    floor: Floats
+    #: What the accelerometer explains, a little blurred.
+    artefact: Floats
+    #: For each window, the RMS acceleration at the frequencies of a moving limb.
+    motion_g: Floats
+
+
+def spectra(
+    signals: Signals,
+    *,
+    highpass_hz: float,
+    lags: int,
+    memory_s: float,
+    burst_damping: float,
+    quality_exponent: float,
+    recency: float,
+) -> Spectra:
+    """Cancel the motion in each channel, quieten bursts, and merge the channels' spectra."""
+    working, is_alive, motion_g = _conditioned(signals, highpass_hz)
+    ppg, sources = working.ppg, working.acc
+    stops, keep = working.window_stops, np.exp(-STEP_S / memory_s)
+    weights = _calmness(ppg, signals.n_windows)[working.windows] ** (_FIT_DAMPING * burst_damping)
+    filters = regression.fading_ridge(
+        ppg, sources, stops, weights, _LENGTH, lags, keep, _RIDGE_SHARE, _STILL_G**2
+    )
+
+    residual, floor, artefact = np.ones((3, signals.n_windows, *_HARMONIC_BINS.shape), np.float32)
+    merger = _ChannelMerger(len(ppg), quality_exponent)
+    for places, frames in working.chunks(ppg):
+        explained = regression.predict(filters[places], sources, stops[places], _LENGTH, lags)
+        parts = np.array([frames - explained, explained]) * is_alive[:, places, None]
+        left, removed = merger.powers(_transform(_quieten(parts, burst_damping), recency))
+        windows = working.windows[places]
+        residual[windows] = left[:, _HARMONIC_BINS]
+        floor[windows] = np.exp(triangular_mean(np.log(left), _FLOOR_BINS))[:, _HARMONIC_BINS]
+        artefact[windows] = triangular_mean(removed, _ARTEFACT_BINS)[:, _HARMONIC_BINS]
+    return Spectra(residual, floor, artefact, motion_g)
+
+
+def _conditioned(signals: Signals, highpass_hz: float) -> tuple[frontend.Working, Bools, Floats]:
+    """High-passed signals; which channels are not flat in each usable window; and the motion.
+
+    The acceleration gets its magnitude as a fourth row, which no linear filter of the axes gives.
+    """
+    working = frontend.prepare(signals, _RATE_HZ, acc_per_g=0.0 if _feels_gravity(signals) else 1.0)
+    is_alive = np.ptp(frame(working.ppg, _RATE_HZ, signals.n_windows), axis=-1) > 0
+    motion_g = _motion_g(working.acc, signals.n_windows)
+    sources = np.vstack([working.acc, np.linalg.norm(working.acc, axis=0)])
+    ppg, sources = (
+        high_pass(rows - rows[:, :1], _RATE_HZ, highpass_hz) for rows in (working.ppg, sources)
+    )
+    return replace(working, ppg=ppg, acc=sources), is_alive[:, working.windows], motion_g
+
+
+def _feels_gravity(signals: Signals) -> bool:
+    """Without gravity nothing tells the unit, and the acceleration is taken to be in g."""
+    if signals.acc is None:
+        return False
+    start_s = STEP_S * int(signals.usable.argmax())
+    first, stop = samples_before(np.array([start_s, start_s + WINDOW_S]), signals.rate_hz)
+    opening = signals.acc[:, first:stop]
+    return bool(np.linalg.norm(opening.mean(axis=1)) > np.linalg.norm(opening, axis=0).mean() / 4)
+
+
+def _motion_g(acc: Floats, n_windows: int) -> Floats:
+    if not len(acc):
+        return np.zeros(n_windows, np.float32)
+    limb = sosfilt(butterworth(_RATE_HZ, *_LIMB_BAND_HZ, 4), acc - acc[:, :1])
+    power = frame((limb**2).sum(axis=0), _RATE_HZ, n_windows).mean(axis=-1)
+    return np.asarray(np.sqrt(power), np.float32)
+
+
+def _calmness(ppg: Floats, n_windows: int) -> Floats:
+    """For each window: the PPG's usual power over that of its newest step, up to a limit."""
+    power = (frame(ppg, _RATE_HZ, n_windows)[..., -STEP_S * _RATE_HZ :] ** 2).mean(axis=-1)
+    loudness = power * _inverse(fading_mean(power, np.exp(-STEP_S / _LOUDNESS_MEMORY_S)))
+    return np.asarray(1 / (loudness.mean(axis=0) + _QUIETEST_SHARE))
+
+
+def _quieten(parts: Floats, damping: float) -> Floats:
+    """Divide the residual and the artefact by the residual's envelope, to the power `damping`."""
+    parts = parts * np.sqrt(_inverse((parts[0] ** 2).mean(axis=-1, keepdims=True)))
+    parts = parts.astype(np.float32)
+    envelope = triangular_mean(parts[0] ** 2, _BURST_SAMPLES) + _QUIETEST_SHARE
+    return np.asarray(parts * envelope ** (-damping / 2))
+
+
+def _transform(frames: Floats, recency: float) -> NDArray[Any]:
+    """The DFT at `_SPECTRUM_BPM` under a ramp from 1 − `recency` to 1 + `recency`."""
+    ramp = np.linspace(1 - recency, 1 + recency, _LENGTH, dtype=np.float32)
+    # One product a window: BLAS rounds by the shape, which must not depend on what comes later.
+    by_window = np.moveaxis(frames * ramp, 2, 0).reshape(frames.shape[2], -1, _LENGTH)
+    dfts = (by_window @ _basis()).view(np.complex64)
+    return np.moveaxis(dfts.reshape(len(dfts), *frames.shape[:2], -1), 0, 2)
+
+
+@cache
+def _basis() -> Floats:
+    turns = np.outer(np.arange(_LENGTH), _SPECTRUM_BPM) / (60 * _RATE_HZ)
+    return np.asarray(np.exp(-2j * np.pi * turns).astype(np.complex64).view(np.float32))
+
+
+class _ChannelMerger:
+    """Adds channels in phase, weighted by how peaked their residuals are. Feed it in order."""
+
+    def __init__(self, n_channels: int, quality_exponent: float) -> None:
+        self._quality_exponent = quality_exponent
+        self._agreement = np.zeros((n_channels, n_channels))
+
+    def powers(self, dfts: NDArray[Any]) -> Floats:
+        """From (residual and artefact, channels, windows, bins), the same without channels."""
+        dfts = dfts * np.sqrt(_inverse(_band_mean(_power(dfts[0]))))
+        peakedness = _band_mean(_power(dfts[0]) ** 2)
+        weights = peakedness**self._quality_exponent * self._polarities(dfts[0, ..., _PULSE_BAND])
+        powers = _power((dfts * weights.astype(np.float32)).sum(axis=1))
+        return np.asarray(powers * _inverse(_band_mean(powers[0])) + _LEAST_POWER)
+
+    def _polarities(self, residuals: NDArray[Any]) -> Floats:
+        """Each channel's sign, from how the residuals' peaks have agreed so far."""
+        peaks = (residuals * np.abs(residuals)).transpose(1, 0, 2)
+        products = (peaks @ peaks.conj().transpose(0, 2, 1)).real
+        history = self._agreement + np.cumsum(products, axis=0, dtype=np.float64)
+        self._agreement = history[-1]
+        return np.where(np.linalg.eigh(history)[1][..., -1:] < 0, -1.0, 1.0).transpose(1, 0, 2)
+
+
+def _power(dfts: NDArray[Any]) -> Floats:
+    return np.asarray(dfts.real**2 + dfts.imag**2)
+
+
+def _band_mean(powers: Floats) -> Floats:
+    return np.asarray(powers[..., _PULSE_BAND].mean(axis=-1, keepdims=True))
+
+
+def _inverse(values: Floats) -> Floats:
+    """1/x, and 0 where there is no signal."""
+    return np.asarray(1 / np.where(values > np.finfo(values.dtype).tiny, values, np.inf))

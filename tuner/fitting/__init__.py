@@ -1,0 +1,1 @@
+"""Training recordings in, one profile out. It knows nothing of folds."""

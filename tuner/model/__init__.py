@@ -1,0 +1,1 @@
+"""What every other package shares: signals, recordings, data sets, windows and limits."""

@@ -1,0 +1,1 @@
+"""What tuning yields, its files, and running it."""

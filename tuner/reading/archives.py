@@ -1,0 +1,59 @@
+"""Unpacking zip files within limits."""
+
+import shutil
+import zipfile
+from pathlib import Path, PureWindowsPath
+
+from tuner.errors import TunerError
+from tuner.model.limits import GIGABYTE, MAX_FILES, MAX_UNZIPPED_BYTES, MAX_ZIP_RATIO
+from tuner.reading.files import reading
+
+#: Small files of constant values compress far better than the ratio allows.
+_ALWAYS_ALLOWED_BYTES = 50_000_000
+
+
+def allowance_bytes(path: Path) -> int:
+    """How far a zip file may expand, together with any zip files inside it."""
+    by_ratio = max(_ALWAYS_ALLOWED_BYTES, MAX_ZIP_RATIO * path.stat().st_size)
+    return min(MAX_UNZIPPED_BYTES, by_ratio)
+
+
+def checked_size(path: Path, allowed_bytes: int) -> int:
+    """The size once unpacked. `zipfile` never gives more of a member than it declares."""
+    with reading(path, "a zip file"), zipfile.ZipFile(path) as archive:
+        members = archive.infolist()
+    size = sum(member.file_size for member in members)
+    if size > allowed_bytes or len(members) > MAX_FILES:
+        raise TunerError(
+            f"{path}: it would expand to {size / GIGABYTE:.2f} GB in {len(members):,} files, past "
+            f"the limit for a zip file of its size ({allowed_bytes / GIGABYTE:.2f} GB, "
+            f"{MAX_FILES:,} files). If you trust it, unpack it yourself."
+        )
+    return size
+
+
+def unpack(path: Path, folder: Path, allowed_bytes: int) -> int:
+    """Unpack into `folder` and nowhere else, and return the bytes written."""
+    size = checked_size(path, allowed_bytes)
+    if size > shutil.disk_usage(folder).free:
+        raise TunerError(
+            f"{path}: the temporary folder has no room for {size / GIGABYTE:.1f} GB. "
+            "Unpack it yourself, or set TMPDIR."
+        )
+    with reading(path, "a zip file"), zipfile.ZipFile(path) as archive:
+        for member in archive.infolist():
+            # Windows' rules are the stricter: both slashes separate, and drives anchor.
+            name = PureWindowsPath(member.filename)
+            if name.anchor or ".." in name.parts:
+                raise TunerError(
+                    f"{path}: its member '{member.filename}' points outside the zip file's "
+                    "folder, so the file is refused. Pack the recordings again."
+                )
+            if member.flag_bits & 1:
+                raise TunerError(f"{path}: it is encrypted. Unpack it yourself.")
+            if not member.filename.endswith(("/", "\\")):
+                target = folder.joinpath(*name.parts)
+                target.parent.mkdir(parents=True, exist_ok=True)
+                with archive.open(member) as packed, target.open("wb") as unpacked:
+                    shutil.copyfileobj(packed, unpacked)
+    return size

@@ -1,0 +1,66 @@
+"""What a reader finds in one recording's files, before it is put on one clock."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from tuner._types import Floats
+from tuner.model.windows import count_windows
+from tuner.reading.clocks.streams import Stream
+from tuner.reading.options import Options
+from tuner.reading.references.series import Reference
+
+
+@dataclass
+class Capture:
+    """The streams of one recording. `acc` is in g, on the same clock as `ppg`."""
+
+    ppg: Stream
+    acc: Stream | None = None
+    reference: Reference | None = None
+    subject: str | None = None
+    activity: str = ""
+    #: The public set that it is part of, where only the content tells.
+    dataset: str = ""
+    #: Where the activity changes within the recording: its name for each window.
+    window_activities: Sequence[str] = ()
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def n_windows(self) -> int:
+        return count_windows(self.ppg.values.shape[1], self.ppg.rate_hz)
+
+    @classmethod
+    def at_one_rate(cls, ppg: Floats, acc: Floats, rate_hz: float) -> "Capture":
+        """PPG and acceleration that were sampled together."""
+        return cls(Stream(ppg, rate_hz), Stream(acc, rate_hz))
+
+
+@dataclass(frozen=True)
+class Found:
+    """A recording that a format has recognised but not read yet."""
+
+    path: Path
+    read: Callable[[Options], Capture]
+    #: Other files that belong to it, which no other format should try.
+    companions: Sequence[Path] = ()
+    #: The public set that it is part of.
+    dataset: str = ""
+    #: For when the file's stem says nothing.
+    name: str = ""
+    #: The options that mean something to its reader, besides the reference and its offset.
+    takes: tuple[str, ...] = ()
+    #: A strap's file that lies beside it and no other recording, used if it has no reference.
+    spare_reference: Path | None = None
+
+
+@dataclass
+class Search:
+    """One folder's files, as each format in turn takes those that it knows."""
+
+    files: list[Path]
+    options: Options
+    #: Why a file that might have held a recording does not.
+    rejections: dict[Path, str] = field(default_factory=dict)
+    #: Tables that hold a reference and no PPG.
+    references: list[Path] = field(default_factory=list)

@@ -1,0 +1,1 @@
+"""Streams of samples, and putting them on one even clock."""

@@ -1,0 +1,226 @@
+"""Finding the recordings in files, folders, zip files and manifests."""
+
+import tempfile
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from tuner.errors import TunerError
+from tuner.model.limits import MAX_FILES, MAX_ZIP_DEPTH
+from tuner.reading.archives import allowance_bytes, unpack
+from tuner.reading.capture import Found, Search
+from tuner.reading.files import files_in, is_stray, natural_key, with_suffix
+from tuner.reading.formats import bami, dalia, edf, empatica, polar, spc2015, table, wfdb_record
+from tuner.reading.labels import subject_folders
+from tuner.reading.manifest import is_manifest, read_manifest, simulated_files
+from tuner.reading.options import Options
+
+# Formats that know their files by name come before the one that takes any table.
+_FORMATS = (wfdb_record, spc2015, bami, dalia, edf, empatica, polar, table)
+
+
+@dataclass
+class Item:
+    """A recording that is ready to be read."""
+
+    found: Found
+    options: Options
+    #: Its folder, from the one that the user gave.
+    folder: Path = field(default_factory=Path)
+    #: The labels that apply if its format knows none.
+    dataset: str = ""
+    subject: str = ""
+    #: A manifest's labels, which win over the format's.
+    changes: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+class Explorer:
+    """Unpacks into `scratch`, which must outlive the reading of the items."""
+
+    def __init__(self, scratch: Path) -> None:
+        self._scratch = scratch
+        self._archives: dict[Path, Path] = {}
+        self._zip_depth = 0
+        self._allowed_bytes = 0
+        self._n_files = 0
+        self._open_manifests: set[Path] = set()
+        self._rejections: dict[Path, str] = {}
+
+    def explore(self, paths: list[Path], options: Options) -> list[Item]:
+        """One folder, or files of one folder. Each must give or belong to a recording."""
+        outer_rejections, self._rejections = self._rejections, {}
+        source = paths[0]
+        is_zip = source.suffix.lower() == ".zip"
+        if source.is_dir():
+            items = self._folder(source, Path(), options, frozenset())
+        elif is_zip:
+            items = self._archive(source, Path(), options)
+        else:
+            items = self._named_files(paths, options)
+        for item, subject in zip(items, subject_folders([i.folder for i in items]), strict=True):
+            item.subject = item.subject or subject
+        skipped = [reason for path, reason in self._rejections.items() if _is_notable(path)]
+        if not items:
+            reasons = skipped or list(self._rejections.values())
+            raise TunerError(
+                reasons[0]
+                if reasons
+                else f"{source}: it holds no recordings. Give a folder with tables (CSV, TSV, TXT, "
+                "xlsx), device exports, or .mat, .edf, .hea or .pkl files."
+            )
+        items[0].warnings += [f"Skipped {reason}" for reason in skipped]
+        home = source if source.is_dir() else source.with_suffix("") if is_zip else source.parent
+        for item in items:
+            item.dataset = item.dataset or home.resolve().name
+        self._rejections = outer_rejections
+        return items
+
+    def shown(self, text: str) -> str:
+        """The text with unpacked files named by the zip file that they came from."""
+        for folder, archive in reversed(self._archives.items()):
+            text = text.replace(str(folder), str(archive))
+        return text
+
+    def _named_files(self, paths: list[Path], options: Options) -> list[Item]:
+        manifests = [path for path in paths if is_manifest(path, in_folder=False)]
+        if manifests:
+            listed = [item for path in manifests for item in self._manifest(path, options)]
+            known = {
+                p.resolve()
+                for item in listed
+                for p in (item.found.path, item.options.reference)
+                if p
+            }
+            paths = [p for p in paths if p not in manifests and p.resolve() not in known]
+            return listed + (self._named_files(paths, options) if paths else [])
+        items, unused = self._files(paths, Path(), options)
+        for path in unused:
+            if len(paths) == 1 or not (items and (is_stray(path) or spc2015.is_reference(path))):
+                raise TunerError(self._rejections.get(path) or _unknown_format(path))
+        simulated = set() if self._open_manifests else simulated_files(paths[0].parent, options)
+        for item in items:
+            if item.found.path.resolve() in simulated:
+                item.changes["simulated"] = True
+        return items
+
+    def _folder(
+        self, folder: Path, relative: Path, options: Options, ancestors: frozenset[Path]
+    ) -> list[Item]:
+        try:
+            subfolders = [path for path in folder.iterdir() if path.is_dir() and not is_stray(path)]
+        except OSError as error:
+            raise TunerError(
+                f"{folder}: it cannot be listed ({error.strerror}). Check its permissions."
+            ) from error
+        files = files_in(folder)
+        self._n_files += len(files) + len(subfolders)
+        if self._n_files > MAX_FILES:
+            raise TunerError(f"{folder}: over {MAX_FILES:,} files were met. Give a smaller folder.")
+        manifests = [path for path in files if is_manifest(path, in_folder=True)]
+        files = [path for path in files if path not in manifests]
+        if manifests and not self._open_manifests:
+            manifests = [path for path in manifests if path.stem.lower() == "manifest"] or manifests
+            if len(manifests) > 1:
+                raise TunerError(
+                    f"{folder}: {manifests[0].name} and {manifests[1].name} are both manifests. "
+                    "Give one of them in place of the folder."
+                )
+            return [
+                replace(item, folder=relative) for item in self._manifest(manifests[0], options)
+            ]
+        items = self._files(files, relative, options)[0]
+        ancestors |= {folder.resolve()}
+        for subfolder in sorted(subfolders, key=natural_key):
+            if subfolder.resolve() not in ancestors:
+                items += self._folder(subfolder, relative / subfolder.name, options, ancestors)
+        # A public set's folders are no order; its names are.
+        if all(item.found.dataset for item in items):
+            items.sort(key=lambda item: (item.found.dataset, natural_key(item.found.path.name)))
+        return items
+
+    def _files(
+        self, files: list[Path], relative: Path, options: Options
+    ) -> tuple[list[Item], list[Path]]:
+        """The recordings among files of one folder, and the files that are part of none."""
+        search = Search(files, options)
+        items = []
+        for reader in _FORMATS:
+            found = list(reader.find(search))
+            used = {path for one in found for path in (one.path, *one.companions)}
+            search.files = [path for path in search.files if path not in used]
+            items += [Item(one, options, relative) for one in found]
+        order = {path: index for index, path in enumerate(files)}
+        items.sort(key=lambda item: order.get(item.found.path, 0))
+        for path in with_suffix(search.files, ".zip"):
+            if inside := self._archive(path, relative / path.stem, options):
+                items += inside
+                search.files.remove(path)
+        spare = [path for path in search.references if path in search.files]
+        if len(items) == len(spare) == 1 and not items[0].found.dataset:
+            items[0].found = replace(items[0].found, spare_reference=spare[0])
+            search.files.remove(spare[0])
+        given = {path.resolve() for path in (options.reference, options.acc) if path}
+        unused = [path for path in search.files if path.resolve() not in given or len(files) == 1]
+        self._rejections |= {p: search.rejections[p] for p in unused if p in search.rejections}
+        return items, unused
+
+    def _archive(self, path: Path, relative: Path, options: Options) -> list[Item]:
+        if self._zip_depth == MAX_ZIP_DEPTH:
+            raise TunerError(f"{path}: zip files are nested too deep. Unpack them yourself.")
+        if not self._zip_depth:
+            self._allowed_bytes = allowance_bytes(path)
+        # Named as the zip file, since an E4 export takes its name from its folder.
+        folder = Path(tempfile.mkdtemp(dir=self._scratch)) / (path.stem.strip(". ") or "zip")
+        folder.mkdir()
+        self._archives[folder] = path
+        self._allowed_bytes -= unpack(path, folder, self._allowed_bytes)
+        content = [inner for inner in folder.iterdir() if not is_stray(inner)]
+        if len(content) == 1 and content[0].is_dir():
+            folder = content[0]
+        known_rejections = set(self._rejections)
+        self._zip_depth += 1
+        items = self._folder(folder, relative, options, frozenset())
+        self._zip_depth -= 1
+        if not items:
+            reasons = [why for p, why in self._rejections.items() if p not in known_rejections]
+            self._rejections[path] = reasons[0] if reasons else _unknown_format(path)
+        return items
+
+    def _manifest(self, path: Path, options: Options) -> list[Item]:
+        if path.resolve() in self._open_manifests:
+            raise TunerError(f"{path}: the manifest lists itself. Remove that entry.")
+        self._open_manifests.add(path.resolve())
+        items = []
+        for entry in read_manifest(path, options):
+            listed = self.explore([entry.path], entry.options)
+            for item in listed:
+                item.dataset = path.resolve().parent.name
+                item.changes |= entry.changes
+                item.warnings += entry.warnings
+                if len(listed) > 1:
+                    item.changes.pop("name", None)
+            items += listed
+        self._open_manifests.remove(path.resolve())
+        return items
+
+
+def group_sources(paths: list[Path]) -> list[list[Path]]:
+    """Each folder alone, and the files of one folder together: they may be one recording."""
+    groups: dict[Path | int, list[Path]] = {}
+    for index, path in enumerate(paths):
+        is_alone = path.is_dir() or path.suffix.lower() == ".zip"
+        groups.setdefault(index if is_alone else path.parent, []).append(path)
+    return list(groups.values())
+
+
+def _is_notable(path: Path) -> bool:
+    """Notes in .txt files, and references whose recording is elsewhere, need no mention."""
+    return path.suffix.lower() != ".txt" and not spc2015.is_reference(path)
+
+
+def _unknown_format(path: Path) -> str:
+    return (
+        f"{path}: no recording of a known format is in it. Give a table (.csv, .tsv, .txt, "
+        ".xlsx), a device's export, or a .mat, .edf, .hea or .pkl file."
+    )

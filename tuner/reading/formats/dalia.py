@@ -1,0 +1,70 @@
+"""PPG-DaLiA, and the signals of WESAD, whose pickles look the same."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from tuner._types import Floats
+from tuner.errors import TunerError
+from tuner.model.windows import WINDOW_S, window_starts_s
+from tuner.reading.acceleration import in_g
+from tuner.reading.capture import Capture, Found, Search
+from tuner.reading.clocks.streams import Stream
+from tuner.reading.files import reading, with_suffix
+from tuner.reading.formats.safe_pickle import as_floats, load_pickle
+from tuner.reading.options import Options
+from tuner.reading.references.series import for_every_window
+
+_PPG_HZ, _ACC_HZ, _ACTIVITY_HZ = 64.0, 32.0, 4.0
+_ACTIVITIES = (
+    *("transition", "sitting", "stairs", "table_soccer", "cycling"),
+    *("driving", "lunch", "walking", "working"),
+)
+
+
+def find(search: Search) -> Iterator[Found]:
+    for path in with_suffix(search.files, ".pkl", ".pickle"):
+        # The same session lies beside it as a raw E4 export, with the protocol's notes.
+        companions = [other for other in search.files if other.name.startswith(f"{path.stem}_")]
+        companions = [other for other in companions if other.suffix != path.suffix]
+        yield Found(path, partial(_read, path), companions)
+
+
+def _read(path: Path, options: Options) -> Capture:
+    content = load_pickle(path)
+    try:
+        wrist = content["signal"]["wrist"]
+        pulse, axes = wrist["BVP"], wrist["ACC"]
+    except (KeyError, TypeError, IndexError) as error:
+        raise TunerError(
+            f"{path}: it has no signal.wrist.BVP and ACC, so it is not from PPG-DaLiA. "
+            "Export the signals as a table."
+        ) from error
+    with reading(path, "a PPG-DaLiA pickle"):
+        ppg, acc = as_floats(pulse).reshape(1, -1), as_floats(axes).reshape(-1, 3).T
+        labels = as_floats(content.get("label", [])).ravel()
+        codes = as_floats(content.get("activity", [])).ravel()
+    capture = Capture(Stream(ppg, _PPG_HZ), subject=path.stem, dataset="ppg-dalia")
+    if isinstance(content.get("subject"), str):
+        capture.subject = content["subject"]
+    if labels.size > ppg.size or (labels.size and np.nanmax(labels) < 10):
+        capture.dataset = "wesad"
+        capture.warnings.append(
+            "Its labels are study conditions, as in WESAD, not heart rates. It has no reference."
+        )
+        acc = in_g(acc, "", _ACC_HZ, [])
+    elif labels.size:
+        capture.reference = for_every_window(labels, capture.n_windows, path)
+    capture.acc = Stream(acc, _ACC_HZ)
+    if codes.size:
+        capture.window_activities = _activities(codes, capture.n_windows)
+    return capture
+
+
+def _activities(codes: Floats, n_windows: int) -> list[str]:
+    """The activity at each window's centre."""
+    centres = ((window_starts_s(n_windows) + WINDOW_S / 2) * _ACTIVITY_HZ).astype(int)
+    names: dict[float, str] = dict(enumerate(_ACTIVITIES))
+    return [names.get(code, "unknown") for code in codes[centres.clip(max=codes.size - 1)]]

@@ -1,0 +1,222 @@
+"""A reference in a table: one value a window, a heart-rate series, RR intervals or beat times."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from tuner._types import Floats
+from tuner.errors import TunerError
+from tuner.model.windows import STEP_S, WINDOW_S, count_windows
+from tuner.reading.clocks.streams import Clock, Stream
+from tuner.reading.clocks.timebase import repair_stamps
+from tuner.reading.references import series as references
+from tuner.reading.references.series import MAX_BPM, MIN_BPM, OWN_ESTIMATE_WARNING, Reference
+from tuner.reading.tables.names import SECONDS_PER_UNIT, Column
+from tuner.reading.tables.roles import listed
+from tuner.reading.tables.rows import Rows, read_rows
+from tuner.reading.tables.stamps import Stamps, parse_text_stamps, read_stamps
+from tuner.reading.tables.table import Table
+
+# Intervals arrive in batches, whose stamps overlap by seconds.
+_JITTER_S = 30.0
+
+
+def is_reference_table(table: Table) -> bool:
+    """Whether it names a reference, or is one bare column that might be one."""
+    return bool(table.roles.references) or table.is_bare_column
+
+
+def reference_of_table(table: Table, ppg: Stream, warnings: list[str]) -> Reference:
+    """Read a table for its reference alone."""
+    table = _with_reference_role(table, warnings)
+    column = table.roles.reference(table)
+    if column is None:
+        raise TunerError(
+            f"{table}: no heart rate, RR intervals or beat times are among its columns "
+            f"({listed(table.columns)}). Name one with --column hr=NAME, rr=NAME or beat=NAME."
+        )
+    start, end = table.of_kind("window_start"), table.of_kind("window_end")
+    if start and end and not table.roles.time:
+        return _stretches(table, (start, end), column, ppg, warnings)
+    if start and not table.roles.time:
+        table = replace(table, roles=replace(table.roles, time=start))
+    rows = read_rows(table, column, warnings, reference_span_s=ppg.duration_s)
+    return _from_session_start(reference_in(rows, column, ppg, warnings), table, ppg, warnings)
+
+
+def reference_in(rows: Rows, column: Column, ppg: Stream, warnings: list[str]) -> Reference:
+    """The reference in one column of rows that have been read."""
+    table, cells = rows.table, rows.values[column]
+    stamps = rows.clocks.get("hr_time") or rows.clocks.get("time")
+    if stamps and rows.calendar_lead_s is not None:
+        stamps = Stamps(stamps.seconds + rows.calendar_lead_s, Clock.CALENDAR)
+    if not isinstance(cells, np.ndarray):
+        beats = read_stamps(cells.dropna(), column, table, warnings)
+        return _beats(beats, table)
+    is_given = ~np.isnan(cells)
+    if not (cells[is_given] != 0).any():
+        return references.from_windows([np.nan], table)
+    role = table.roles.reference_role or _role_of_values(cells[is_given])
+    if role == "beat":
+        if stamps and np.isin(cells[is_given], (0, 1)).all():
+            return references.from_beats(stamps.seconds[cells == 1], stamps.clock, table)
+        if "sample" in column.unit:
+            return references.from_beats(cells[is_given] / ppg.rate_hz, Clock.RECORDING, table)
+        beats = read_stamps(
+            cells[is_given], column, table, warnings, reference_span_s=ppg.duration_s
+        )
+        return _beats(beats, table)
+    if stamps:
+        seconds = stamps.seconds[is_given]
+        order = np.argsort(seconds, kind="stable") if seconds[0] > seconds[-1] else slice(None)
+        stamps = Stamps(
+            repair_stamps(seconds[order], str(table), warnings, _JITTER_S), stamps.clock
+        )
+        given = cells[is_given][order]
+    else:
+        given = cells[is_given]
+    if role == "rr":
+        # A short column at the top of a table of samples has nothing to do with its rows' times.
+        is_list = is_given[: given.size].all() and cells.size > 2 * given.size
+        return _intervals(given, None if is_list else stamps, column, table, warnings)
+    return _heart_rates(cells, given, stamps, ppg, table, warnings)
+
+
+def _beats(beats: Stamps, table: Table) -> Reference:
+    is_bare_clock = not table.of_kind("beat") and table.layout.has_header
+    if is_bare_clock and beats.seconds.size > 2 and np.ptp(np.diff(beats.seconds)) < 1e-4:
+        raise TunerError(
+            f"{table}: it holds evenly spaced times and no heart rate. Export it again with the "
+            "heart rate, or name the column 'beat' if these are beats."
+        )
+    return references.from_beats(beats.seconds, beats.clock, table)
+
+
+def _stretches(
+    table: Table, bounds: tuple[Column, Column], column: Column, ppg: Stream, warnings: list[str]
+) -> Reference:
+    """Rows of start, end and heart rate, as `tuner estimate` writes them."""
+    cells = table.read([column], bounds, warnings)
+    starts, ends = (
+        read_stamps(cells[bound], bound, table, warnings, reference_span_s=ppg.duration_s)
+        for bound in bounds
+    )
+    starts_s, order = np.unique(starts.seconds, return_index=True)
+    ends_s, bpm = ends.seconds[order], cells[column][order]
+    if starts.clock is Clock.COUNTER and np.allclose(ends_s - starts_s, WINDOW_S):
+        return references.from_windows(bpm, table, starts_s)
+    return references.from_series((starts_s + ends_s) / 2, bpm, starts.clock, table)
+
+
+def _heart_rates(
+    cells: Floats,
+    given: Floats,
+    stamps: Stamps | None,
+    ppg: Stream,
+    table: Table,
+    warnings: list[str],
+) -> Reference:
+    n_windows = count_windows(ppg.values.shape[1], ppg.rate_hz)
+    if stamps is None:
+        if cells.size != n_windows and abs(cells.size - ppg.duration_s) <= max(2, cells.size / 50):
+            warnings.append(f"{table.path.name} has no times; it is read as one value a second.")
+            return references.from_series(
+                np.arange(cells.size) + 0.5, cells, Clock.RECORDING, table
+            )
+        if cells.size == ppg.values.shape[1]:
+            times_s = np.arange(cells.size) / ppg.rate_hz
+            return references.from_series(times_s, cells, Clock.RECORDING, table)
+        return references.for_every_window(cells, n_windows, table)
+    # As with intervals, a short column is a list.
+    if cells.size > 10 * n_windows and np.isnan(cells[n_windows:]).all():
+        return references.from_windows(cells[:n_windows], table)
+    # Values two seconds apart that span just the windows are theirs, stamped at any point of them.
+    steps = (stamps.seconds - stamps.seconds[0]) / STEP_S
+    is_on_steps = np.abs(steps - np.rint(steps)).max() < 0.05 and (np.diff(steps) > 0.5).all()
+    starts_with_ppg = stamps.clock is not ppg.clock or (
+        -1 < stamps.seconds[0] - ppg.start_s < WINDOW_S + 1
+    )
+    if is_on_steps and starts_with_ppg and round(steps[-1]) == n_windows - 1:
+        return references.from_windows(given, table, np.rint(steps) * STEP_S)
+    return references.from_series(stamps.seconds, given, stamps.clock, table)
+
+
+def _intervals(
+    given: Floats, stamps: Stamps | None, column: Column, table: Table, warnings: list[str]
+) -> Reference:
+    unit_s = SECONDS_PER_UNIT.get(column.unit) or (1e-3 if np.median(given[given != 0]) > 10 else 1)
+    intervals_s = given * (1 / 1024 if "1024" in column.unit else unit_s)
+    if stamps is None:
+        warnings.append(
+            f"The intervals of {table.path.name} have no times, so they are taken to start with "
+            "the PPG. --reference-offset SECONDS or auto decides otherwise."
+        )
+        return references.from_intervals(
+            np.cumsum(intervals_s), intervals_s, Clock.RECORDING, table
+        )
+    if intervals_s.sum() > 1.5 * np.ptp(stamps.seconds):
+        # The latest interval, repeated in every row until the next.
+        bpm = 60 / np.where(intervals_s > 0, intervals_s, np.nan)
+        return references.from_series(stamps.seconds, bpm, stamps.clock, table)
+    is_beat = intervals_s > 0
+    ends_s = references.interval_ends_s(stamps.seconds[is_beat], intervals_s[is_beat])
+    return references.from_intervals(ends_s, intervals_s[is_beat], stamps.clock, table)
+
+
+def _with_reference_role(table: Table, warnings: list[str]) -> Table:
+    """A file that was given as the reference needs no telling name, if it leaves no choice."""
+    roles, columns = table.roles, table.columns
+    if roles.references:
+        return table
+    if own := table.of_kind("own_rr"):
+        warnings.append(OWN_ESTIMATE_WARNING.format(table.path.name))
+        return replace(table, roles=replace(roles, references=[own], reference_role="rr"))
+    if len(columns) == 1:
+        role = "beat" if roles.time else ""
+        return replace(
+            table, roles=replace(roles, time=None, references=columns, reference_role=role)
+        )
+    if len(columns) == 2 and (roles.time or not table.layout.has_header):
+        time = roles.time or columns[0]
+        rest = [column for column in columns if column != time and column.kind != "ppg"]
+        return replace(table, roles=replace(roles, time=time, references=rest))
+    return table
+
+
+def _role_of_values(values: Floats) -> str:
+    """The three forms have ranges that do not meet."""
+    could_be_bpm = values.min() >= MIN_BPM and values.max() <= MAX_BPM
+    if (np.diff(values) > 0).all() and not could_be_bpm:
+        return "beat"
+    return "hr" if MIN_BPM <= np.median(values[values != 0]) <= MAX_BPM else "rr"
+
+
+def _from_session_start(
+    reference: Reference, table: Table, ppg: Stream, warnings: list[str]
+) -> Reference:
+    """Polar Flow counts from 00:00:00, and gives the session's start in the lines above."""
+    import pandas as pd
+
+    preamble = table.layout.preamble
+    for names, values in pairwise(preamble):
+        session = dict(zip(map(str.lower, names), values, strict=False))
+        if not (session.get("date") and session.get("start time")):
+            continue
+        if reference.clock is not Clock.COUNTER:
+            break
+        if ppg.clock in (Clock.COUNTER, Clock.RECORDING):
+            warnings.append(
+                f"The PPG has no time of day, so {table.path.name} is taken to start with it. "
+                "--reference-offset SECONDS or auto decides otherwise."
+            )
+            return replace(reference, clock=Clock.RECORDING)
+        start = pd.Series([f"{session['date']} {session['start time']}"])
+        start_s = parse_text_stamps(start, table, warnings)[0][0]
+        return replace(
+            reference,
+            starts_s=reference.starts_s + start_s,
+            ends_s=reference.ends_s + start_s,
+            clock=Clock.CALENDAR,
+        )
+    return reference

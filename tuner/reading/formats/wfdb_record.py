@@ -1,0 +1,82 @@
+"""WFDB records, as PhysioNet serves them."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from tuner.errors import TunerError
+from tuner.model.limits import check_length
+from tuner.reading.capture import Capture, Found, Search
+from tuner.reading.clocks.streams import Clock, Stream
+from tuner.reading.files import find_file, reading, with_suffix
+from tuner.reading.formats.physionet import (
+    BEAT_CODES,
+    CHANNEL_OPTIONS,
+    capture_channels,
+    dataset_of,
+    read_annotation_text,
+)
+from tuner.reading.options import Options
+from tuner.reading.references.series import Reference, from_beats
+
+ANNOTATION_SUFFIXES = (".atr", ".qrs", ".ecg")
+
+
+def find(search: Search) -> Iterator[Found]:
+    signal_files = with_suffix(search.files, ".dat")
+    beside = [path.with_suffix(".hea") for path in signal_files]
+    headers = [*with_suffix(search.files, ".hea"), *filter(Path.is_file, beside)]
+    for path in dict.fromkeys(headers):
+        companions = [other for other in search.files if other.stem == path.stem]
+        yield Found(path, partial(_read, path), companions, dataset_of(path), takes=CHANNEL_OPTIONS)
+
+
+def annotations_beside(path: Path) -> Path | None:
+    """The record's beat annotations, binary or as text."""
+    names = (path.stem + suffix for suffix in (*ANNOTATION_SUFFIXES, ".txt"))
+    return next(filter(None, (find_file(path.parent, name) for name in names)), None)
+
+
+def read_annotations(path: Path, rate_hz: float) -> Reference | None:
+    """`rate_hz` counts the samples if the file does not say."""
+    if path.suffix.lower() not in ANNOTATION_SUFFIXES:
+        return read_annotation_text(path)
+    import wfdb
+
+    with reading(path, "a WFDB annotation file"):
+        if not path.read_bytes().endswith(b"\0\0"):
+            raise ValueError("its end mark is missing")
+        annotations = wfdb.rdann(_local_name(path), path.suffix[1:])
+        is_beat = np.array([code in BEAT_CODES for code in annotations.symbol], dtype=np.bool_)
+        beats_s = annotations.sample[is_beat] / (annotations.fs or rate_hz)
+    return from_beats(beats_s, Clock.RECORDING, path)
+
+
+def _local_name(path: Path) -> str:
+    """Absolute, since wfdb would take some relative names for addresses."""
+    return str(path.absolute().with_suffix(""))
+
+
+def _read(path: Path, options: Options) -> Capture:
+    import wfdb
+
+    with reading(path, "a WFDB header"):
+        header = wfdb.rdheader(_local_name(path))
+        check_length(path, header.sig_len or 0, header.fs)
+        if isinstance(header, wfdb.MultiRecord):
+            raise TunerError(f"{path}: it lists segments. Give the segments' own headers.")
+        labels = [label or "" for label in header.sig_name]
+        units = [unit or "" for unit in header.units]
+
+    def read_channel(index: int) -> Stream:
+        with reading(path.with_name(header.file_name[index]), "a WFDB signal file"):
+            record = wfdb.rdrecord(_local_name(path), channels=[index], smooth_frames=False)
+            rate_hz = float(header.fs * header.samps_per_frame[index])
+            return Stream(np.atleast_2d(record.e_p_signal[0]), rate_hz)
+
+    capture = capture_channels(path, labels, units, read_channel, options)
+    if not (capture.reference or options.reference) and (beats := annotations_beside(path)):
+        capture.reference = read_annotations(beats, header.fs)
+    return capture

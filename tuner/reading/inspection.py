@@ -1,0 +1,111 @@
+"""What was read of a recording, and what looks wrong with it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tuner._types import Floats
+from tuner.model.recording import Recording
+from tuner.reading.references.lag import estimate_lag
+from tuner.reading.references.series import from_windows, looks_like_bpm
+
+_NOTABLE_CLIPPING = 0.01
+_NOTABLE_OFFSET_S = 3.0
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """Plain values with no NaN, so that `dataclasses.asdict` gives valid JSON."""
+
+    name: str
+    subject: str
+    activity: str
+    dataset: str
+    duration_s: float
+    windows: int
+    #: Windows that touch no long gap and whose PPG is not flat.
+    usable_windows: int
+    scored_windows: int
+    has_reference: bool
+    ppg_channels: int
+    has_acc: bool
+    rate_hz: float
+    #: The true rate of each sensor, before they were put on the PPG's clock.
+    source_rates_hz: dict[str, float]
+    gaps_s: list[tuple[float, float]]
+    #: For each PPG channel, the share of samples that stay at its highest or lowest value.
+    clipped_share: list[float]
+    #: The share of windows that have a reference.
+    reference_cover: float
+    #: Seconds to add to the reference's times, where the pulse clearly says so.
+    likely_offset_s: float | None
+    is_bpm_series: bool
+    simulated: bool
+    warnings: list[str]
+
+
+def inspect_recording(recording: Recording) -> Inspection:
+    """The warnings are the reader's, and those of the checks made here."""
+    signals, warnings = recording.signals, list(recording.warnings)
+    is_bpm_series = all(looks_like_bpm(row, recording.rate_hz) for row in recording.ppg)
+    if is_bpm_series:
+        warnings.append(
+            "The PPG looks like a heart-rate series in bpm, not raw PPG. Give the sensor's raw "
+            "samples, or choose the column with --column ppg=NAME."
+        )
+    clipped = [_clipped_share(row) for row in recording.ppg]
+    for number, (row, share) in enumerate(zip(recording.ppg, clipped, strict=True), start=1):
+        if not np.ptp(row):
+            warnings.append(f"PPG channel {number} is constant.")
+        elif share > _NOTABLE_CLIPPING and not is_bpm_series:
+            warnings.append(f"PPG channel {number} is clipped in {share:.1%} of its samples.")
+    if not signals.gaps_s and (n_flat := np.count_nonzero(~signals.usable)):
+        warnings.append(f"The PPG is flat in {n_flat} windows, which are not scored.")
+    if recording.acc is None:
+        warnings.append("There is no accelerometer, which some algorithms need.")
+    elif not np.ptp(recording.acc, axis=1).any():
+        warnings.append("The acceleration is constant.")
+    bpm = recording.reference_bpm
+    if bpm is None:
+        warnings.append("There is no reference, so it can be estimated but not scored.")
+    offset_s = None if bpm is None or is_bpm_series else _likely_offset_s(recording, bpm)
+    if offset_s is not None and abs(offset_s) >= _NOTABLE_OFFSET_S:
+        warnings.append(
+            f"The reference's clock seems off: the pulse fits better {offset_s:+g} s away. "
+            f"Add {offset_s:g} to --reference-offset, or use auto."
+        )
+    return Inspection(
+        name=recording.name,
+        subject=recording.subject,
+        activity=recording.activity,
+        dataset=recording.dataset,
+        duration_s=recording.duration_s,
+        windows=recording.n_windows,
+        usable_windows=int(signals.usable.sum()),
+        scored_windows=int(recording.scored.sum()),
+        has_reference=recording.has_reference,
+        ppg_channels=recording.ppg.shape[0],
+        has_acc=recording.acc is not None,
+        rate_hz=recording.rate_hz,
+        source_rates_hz=recording.source_rates_hz or {"ppg": recording.rate_hz},
+        gaps_s=list(signals.gaps_s),
+        clipped_share=clipped,
+        reference_cover=0.0 if bpm is None else float(np.mean(~np.isnan(bpm))),
+        likely_offset_s=offset_s,
+        is_bpm_series=is_bpm_series,
+        simulated=recording.simulated,
+        warnings=warnings,
+    )
+
+
+def _clipped_share(row: Floats) -> float:
+    # A wave touches its extreme; a saturated one stays there.
+    stays = (row[1:] == row[:-1]) & ((row[1:] == row.max()) | (row[1:] == row.min()))
+    return float(stays.mean())
+
+
+def _likely_offset_s(recording: Recording, bpm: Floats) -> float | None:
+    lag = estimate_lag(recording.signals, from_windows(bpm, recording.name), 0.0)
+    if lag is None or not lag.is_clear:
+        return None
+    return lag.offset_s if lag.agreement > 1.1 * lag.agreement_unshifted else 0.0

@@ -1,0 +1,98 @@
+"""From files and folders to a dataset."""
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Literal
+
+from tuner.errors import TunerError
+from tuner.model.dataset import Dataset
+from tuner.model.recording import Recording
+from tuner.reading.assembly import assemble
+from tuner.reading.discovery import Explorer, Item, group_sources
+from tuner.reading.fetching import PUBLIC_SETS, fetched_folder
+from tuner.reading.labels import activity_in_name, make_distinct, subject_in_name
+from tuner.reading.options import Options, checked_columns
+from tuner.reading.overlaps import refuse_excerpts
+
+
+def load(
+    *sources: str | Path,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    rate_hz: float | None = None,
+    reference: str | Path | None = None,
+    reference_offset_s: float | Literal["auto"] | None = None,
+    device_reference: bool = False,
+) -> Dataset:
+    """Read every recording in files, folders, zip files, manifests or fetched public sets.
+
+    `columns` names a table's columns by role: time, ppg (one or several), acc_x, acc_y, acc_z,
+    and hr, rr or beat. `rate_hz` is for tables with no time column. `reference` is a file with
+    the heart rate of a single recording. `reference_offset_s` is added to the reference's times;
+    "auto" estimates it. `device_reference` takes the device's own estimate for the reference.
+    """
+    options = Options(
+        checked_columns(columns or {}),
+        rate_hz,
+        None if reference is None else Path(reference).expanduser(),
+        reference_offset_s,
+        device_reference,
+    )
+    with tempfile.TemporaryDirectory(prefix="tuner-") as scratch:
+        explorer = Explorer(Path(scratch))
+        try:
+            groups = group_sources([_locate(source) for source in sources])
+            items = [item for paths in groups for item in explorer.explore(paths, options)]
+            _check_one_owner(items, options)
+            read = [(item, recording) for item in items for recording in _read(item)]
+        except TunerError as error:
+            raise TunerError(explorer.shown(str(error))) from error.__cause__
+        except OSError as error:
+            message = f"{error.filename}: it cannot be read ({error.strerror}). Check the path."
+            raise TunerError(explorer.shown(message)) from error
+    recordings = [recording for _, recording in read]
+    for recording in recordings:
+        recording.warnings = tuple(map(explorer.shown, recording.warnings))
+    make_distinct(recordings, [Path(explorer.shown(str(i.found.path))).absolute() for i, _ in read])
+    dataset = Dataset(recordings)
+    refuse_excerpts(dataset)
+    return dataset
+
+
+def _locate(source: str | Path) -> Path:
+    path = Path(source).expanduser()
+    if source and path.exists():
+        return path
+    if str(source) in PUBLIC_SETS:
+        return fetched_folder(str(source))
+    raise TunerError(f"{source}: there is no such file or folder. Check the path.")
+
+
+def _check_one_owner(items: list[Item], options: Options) -> None:
+    owners = [item.found.path for item in items if item.options.reference == options.reference]
+    if options.reference and len(owners) > 1:
+        raise TunerError(
+            f"--reference {options.reference} can belong to one recording, but there are "
+            f"{len(owners)}, such as {owners[0]} and {owners[1]}. Give one of them, or name each "
+            "one's reference in a manifest."
+        )
+
+
+def _read(item: Item) -> list[Recording]:
+    recordings = assemble(item.found, item.options)
+    recordings[0].warnings += tuple(item.warnings)
+    for recording in recordings:
+        recording.subject = recording.subject or item.subject or subject_in_name(recording.name)
+        recording.activity = recording.activity or activity_in_name(recording.name)
+        recording.dataset = recording.dataset or item.dataset
+    if not item.changes:
+        return recordings
+    changes = dict(item.changes)
+    if len(recordings) > 1:
+        changes.pop("name", None)
+    return [
+        recording.replace(
+            **{**changes, "gaps_s": [*recording.signals.gaps_s, *changes.get("gaps_s", ())]}
+        )
+        for recording in recordings
+    ]

@@ -1,0 +1,181 @@
+"""A list of a study's files, with who made each and doing what. It is TOML or a table."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from tuner._encoding import detect_encoding, is_guess
+from tuner._toml import parse_toml
+from tuner.errors import TunerError, suggest
+from tuner.reading.files import reading
+from tuner.reading.options import Options, checked_columns
+from tuner.reading.tables.layout import split
+from tuner.reading.tables.names import unit_and_kind
+from tuner.reading.tables.text import TABLE_SUFFIXES, texts_of
+
+LABELS = ("name", "subject", "activity", "dataset")
+_KEYS = (
+    *("file", *LABELS, "reference", "acc", "rate_hz", "reference_offset_s"),
+    *("columns", "simulated", "gaps_s", "fitted_offset_s"),
+)
+_SYNONYMS = {
+    "file": "path|filename|file_name|recording|ppg_file",
+    "subject": "subject_id|person|participant|participant_id|user",
+    "reference": "ref|reference_file",
+    "acc": "acc_file",
+    "rate_hz": "rate|fs",
+    "reference_offset_s": "reference_offset|offset|offset_s",
+}
+_MAX_LINES = 100_000
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One file or folder, how to read it, and the labels that its recordings get."""
+
+    path: Path
+    options: Options
+    #: Arguments for `Recording.replace`.
+    changes: dict[str, Any]
+    warnings: tuple[str, ...] = ()
+
+
+def is_manifest(path: Path, *, in_folder: bool) -> bool:
+    """Any TOML file that is named outright; in a folder, one that lists recordings."""
+    suffix, is_named = path.suffix.lower(), path.stem.lower() == "manifest"
+    if suffix not in (".toml", *TABLE_SUFFIXES):
+        return False
+    if is_named or (suffix == ".toml" and not in_folder):
+        return True
+    if not 0 < path.stat().st_size < 1_000_000 or (suffix == ".xlsx" and in_folder):
+        return False
+    if suffix == ".toml":
+        return b"[[recording" in path.read_bytes()
+    keys = _table_rows(path, 12)[0]
+    has_samples = any(unit_and_kind(key)[1] in ("ppg", "hr") for key in {*keys} - {*_KEYS})
+    return bool({*keys} & {"subject", "activity", "reference"}) and not has_samples
+
+
+def read_manifest(path: Path, options: Options) -> list[Entry]:
+    """An entry's own settings win over `options`."""
+    with reading(path, "a manifest"):
+        encoding = "utf-8" if path.suffix.lower() == ".xlsx" else detect_encoding(path)
+    if path.suffix.lower() == ".toml":
+        rows = _toml_rows(path)
+    else:
+        keys, cells = _table_rows(path, _MAX_LINES)
+        # Notes of the user's own may stand in further columns.
+        rows = [
+            {key: cell for key, cell in zip(keys, row, strict=False) if key in _KEYS and cell}
+            for row in cells
+        ]
+    if not rows:
+        raise TunerError(
+            f"{path}: the manifest lists no recordings. Give a table with the columns file, "
+            "subject, activity and reference, or [[recording]] entries with those keys."
+        )
+    guessed = (
+        (f"{path.name} is not UTF-8 and is read as {encoding}.",) if is_guess(encoding) else ()
+    )
+    entries = []
+    for number, row in enumerate(rows, start=1):
+        try:
+            entries.append(replace(_entry(row, path.parent, options), warnings=guessed))
+        except TunerError as error:
+            raise TunerError(f"{path}, entry {number}: {error}") from error
+    return entries
+
+
+def simulated_files(folder: Path, options: Options) -> set[Path]:
+    """Those that the folder's manifest calls simulated. Named alone, they must not pass as real."""
+    manifest, entries = folder / "manifest.toml", []
+    with suppress(TunerError):
+        entries = read_manifest(manifest, options) if manifest.is_file() else []
+    return {entry.path.resolve() for entry in entries if entry.changes.get("simulated")}
+
+
+def _key(name: str) -> str:
+    name = re.sub(r"[\W_]+", "_", name.lower()).strip("_")
+    return next((key for key, forms in _SYNONYMS.items() if re.fullmatch(forms, name)), name)
+
+
+def _table_rows(path: Path, n_lines: int) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows below it; both empty if no line names a file column."""
+    for text in texts_of(path):
+        with reading(path, "a manifest"), text.open() as file:
+            lines = [line.rstrip("\n") for line in islice(file, n_lines) if len(line) < 10_000]
+        for number, line in enumerate(lines[:12]):
+            separator = max(",;\t|", key=line.count)
+            header = split(line.replace("\0", ""), separator)
+            if "file" in map(_key, header):
+                below = (f"{row}\n" for row in lines[number + 1 :] if row[:1] != "#")
+                with reading(path, "a manifest"):
+                    cells = list(csv.reader(below, delimiter=separator, skipinitialspace=True))
+                rows = [[cell.strip() for cell in row] for row in cells]
+                rows = [row for row in rows if any(row) and row[: len(header)] != header]
+                return list(map(_key, header)), rows
+    return [], []
+
+
+def _toml_rows(path: Path) -> list[dict[str, Any]]:
+    content = parse_toml(path)
+    content = {
+        _key(key) if key.lower() != "recording" else "recordings": v for key, v in content.items()
+    }
+    entries = content.pop("recordings", [])
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        raise TunerError(f"{path}: begin each entry with [[recording]], in double brackets.")
+    return [content | {_key(key): value for key, value in entry.items()} for entry in entries]
+
+
+def _entry(row: Mapping[str, Any], folder: Path, options: Options) -> Entry:
+    for key in row:
+        if key not in _KEYS:
+            raise TunerError(f"'{key}' is no key of a manifest. {suggest(key, _KEYS)}")
+    if not row.get("file"):
+        raise TunerError("it names no file. Add one.")
+    paths = {
+        key: _existing(folder, row[key]) for key in ("file", "reference", "acc") if row.get(key)
+    }
+    settings: dict[str, Any] = {key: paths[key] for key in ("reference", "acc") if key in paths}
+    changes: dict[str, Any] = {key: str(row[key]) for key in LABELS if key in row}
+    for label in changes.values():
+        if "\ufffd" in label:
+            raise TunerError(f"{label!r} holds a damaged character. Type it again.")
+    if "reference" in settings:
+        settings["device_reference"] = False
+    for key, value in row.items():
+        try:
+            if key == "reference_offset_s" and str(value).lower() == "auto":
+                settings[key] = "auto"
+            elif key in ("rate_hz", "reference_offset_s", "fitted_offset_s"):
+                target = changes if key == "fitted_offset_s" else settings
+                target[key] = float(str(value).replace(",", ".").replace("−", "-"))
+            elif key == "columns":
+                settings[key] = {**options.columns, **checked_columns(dict(value))}
+            elif key == "simulated":
+                changes[key] = {"true": True, "false": False}[str(value).lower()]
+            elif key == "gaps_s":
+                changes[key] = [(float(start), float(end)) for start, end in value]
+        except (ValueError, TypeError, KeyError) as error:
+            raise TunerError(f"{key} cannot be {value!r}. Correct it.") from error
+    return Entry(paths["file"], replace(options, **settings), changes)
+
+
+def _existing(folder: Path, name: object) -> Path:
+    """Relative to the manifest, with either slash and either way of writing accents."""
+    spellings = [str(name), str(name).replace("\\", "/")]
+    spellings += [unicodedata.normalize(form, spellings[1]) for form in ("NFC", "NFD")]
+    for spelling in spellings:
+        with suppress(OSError, ValueError):
+            if (folder / spelling).exists():
+                return folder / spelling
+    raise TunerError(
+        f"there is no file {folder / spellings[1]}. Give its path from the manifest's folder."
+    )

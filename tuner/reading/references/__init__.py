@@ -1,0 +1,1 @@
+"""Reference heart rates, and putting them on a recording's windows."""

@@ -1,0 +1,123 @@
+"""Putting a reference on the recording's windows, though it has a clock of its own."""
+
+from typing import Literal
+
+import numpy as np
+
+from tuner._types import Floats
+from tuner.errors import TunerError
+from tuner.model.signals import Signals
+from tuner.model.windows import window_starts_s
+from tuner.reading.clocks.streams import DAY_S, Clock, Stream, describe_span
+from tuner.reading.references.lag import MAX_LAG_S, estimate_lag
+from tuner.reading.references.series import MAX_BPM, MIN_BPM, Reference
+
+_HOUR_S = 3600
+_MAX_ZONE_HOURS = 14
+_ZONE_SLACK_S = 600
+
+
+def align(
+    reference: Reference,
+    ppg: Stream,
+    signals: Signals,
+    offset_s: float | Literal["auto"] | None,
+    warnings: list[str],
+) -> tuple[Floats, float | None]:
+    """One value a window, and the offset if it was estimated. It adds to the reference's times."""
+    if np.isnan(reference.bpm).all():
+        warnings.append(
+            f"{reference.source} holds no heart rate from {MIN_BPM:g} to {MAX_BPM:g} bpm, so "
+            "there is no reference."
+        )
+        return np.full(signals.n_windows, np.nan), None
+    start_s = _start_on_clock_of(reference, ppg, warnings if offset_s is None else [])
+    fitted_s = None
+    if offset_s == "auto":
+        offset_s = fitted_s = _fit_offset(reference, signals, start_s, warnings)
+    shifted_s = start_s - (offset_s or 0.0)
+    hours = _whole_hours(reference, shifted_s, signals.duration_s)
+    zone_hint = (
+        f"The clocks lie about {abs(hours)} whole hour{'s' * (abs(hours) > 1)} apart, as with "
+        f"another time zone; if so, pass --reference-offset {(offset_s or 0) + hours * _HOUR_S:g}."
+    )
+    if not _overlap_s(reference, shifted_s, signals.duration_s):
+        lead_s = shifted_s - reference.starts_s[0]
+        remedy = (
+            "Check that the files belong together. If they began together, pass "
+            f"--reference-offset {start_s - reference.starts_s[0]:.0f}, or auto."
+        )
+        raise TunerError(
+            f"{reference.source}: the reference does not overlap the recording; it starts "
+            f"{describe_span(lead_s)} {'earlier' if lead_s > 0 else 'later'}. "
+            f"{zone_hint if hours else remedy}"
+        )
+    if hours and offset_s is None:
+        warnings.append(f"{reference.source}: {zone_hint}")
+    bpm = reference.for_windows(shifted_s + window_starts_s(signals.n_windows))
+    if (n_covered := np.count_nonzero(~np.isnan(bpm))) < bpm.size - 1:
+        warnings.append(
+            f"The reference covers {n_covered} of {bpm.size} windows "
+            f"({100 * n_covered // bpm.size}%); the rest are not scored."
+        )
+    return bpm, fitted_s
+
+
+def _start_on_clock_of(reference: Reference, ppg: Stream, warnings: list[str]) -> float:
+    """When the first PPG sample was taken, by the reference's clock."""
+    clocks = {reference.clock, ppg.clock}
+    if reference.clock is Clock.RECORDING:
+        return 0.0
+    if Clock.TIME_OF_DAY in clocks and clocks <= {Clock.TIME_OF_DAY, Clock.CALENDAR}:
+        return ppg.start_s - DAY_S * round(float(ppg.start_s - reference.starts_s[0]) / DAY_S)
+    if clocks <= {Clock.COUNTER, Clock.RECORDING} or len(clocks) == 1:
+        return ppg.start_s
+    warnings.append(
+        f"{reference.source} shares no clock with the PPG, so both are taken to start together. "
+        "--reference-offset SECONDS or auto decides otherwise."
+    )
+    counts_from_zero = reference.clock is Clock.COUNTER and reference.starts_s[0] < MAX_LAG_S
+    return 0.0 if counts_from_zero else float(reference.starts_s[0] + reference.ends_s[0]) / 2
+
+
+def _overlap_s(reference: Reference, start_s: float, duration_s: float) -> float:
+    end_s = min(start_s + duration_s, float(reference.ends_s[-1]))
+    return max(0.0, end_s - max(start_s, float(reference.starts_s[0])))
+
+
+def _whole_hours(reference: Reference, start_s: float, duration_s: float) -> int:
+    """The hours by which a time zone would explain a poor overlap, or 0."""
+    lead_s = start_s - float(reference.starts_s[0])
+    hours = round(lead_s / _HOUR_S)
+    if abs(hours) > _MAX_ZONE_HOURS or abs(lead_s - hours * _HOUR_S) > _ZONE_SLACK_S:
+        return 0
+    gain_s = _overlap_s(reference, start_s - hours * _HOUR_S, duration_s)
+    return hours if gain_s > _overlap_s(reference, start_s, duration_s) else 0
+
+
+def _fit_offset(
+    reference: Reference, signals: Signals, start_s: float, warnings: list[str]
+) -> float:
+    guesses_s = {float(_whole_hours(reference, start_s, signals.duration_s) * _HOUR_S)}
+    if _overlap_s(reference, start_s, signals.duration_s):
+        guesses_s.add(0.0)
+    elif guesses_s == {0.0}:
+        guesses_s = {float(round(start_s - reference.starts_s[0]))}
+    lags = {
+        guess_s: lag
+        for guess_s in sorted(guesses_s)
+        if (lag := estimate_lag(signals, reference, start_s - guess_s))
+    }
+    if not lags:
+        raise TunerError(
+            f"{reference.source}: too little of the reference meets the recording to estimate "
+            "its lag. Give --reference-offset in seconds."
+        )
+    guess_s, lag = max(lags.items(), key=lambda item: item[1].agreement)
+    offset_s = guess_s + lag.offset_s
+    doubt = "" if lag.is_clear else " Other offsets fit nearly as well, so do not rely on it."
+    warnings.append(
+        f"The reference is shifted by {offset_s:+.2f} s. That was fitted to this recording, "
+        f"so errors may look smaller than they are.{doubt}"
+    )
+    return offset_s

@@ -1,0 +1,158 @@
+"""Reference heart rates in the forms that devices give, as one value a window."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tuner._types import Floats
+from tuner.errors import TunerError
+from tuner.model.windows import STEP_S, WINDOW_S, window_starts_s
+from tuner.reading.clocks.streams import Clock
+
+MIN_BPM, MAX_BPM = 20.0, 260.0
+#: A window has a reference if this share of it is covered.
+MIN_COVER = 0.75
+_MISSED_BEAT_RATIO = 1.7
+_FINEST_STEP_S = 0.25
+OWN_ESTIMATE_WARNING = (
+    "The reference is the device's own estimate ({}), so errors measure agreement with the "
+    "device, not accuracy."
+)
+ADOPTED_WARNING = "{} is taken as the reference; --reference decides."
+UNUSED_ESTIMATE_WARNING = (
+    "{} is the device's own estimate and no reference; --device-reference takes it for one."
+)
+
+
+@dataclass(frozen=True)
+class Reference(ABC):
+    """Heart rate over stretches of time. NaN is a hole."""
+
+    starts_s: Floats
+    ends_s: Floats
+    bpm: Floats
+    clock: Clock
+    #: The file it came from, for messages.
+    source: str
+
+    @abstractmethod
+    def for_windows(self, starts_s: Floats) -> Floats:
+        """The heart rate of the windows that start at these times of the reference's clock."""
+
+
+class WindowReference(Reference):
+    """Stretches that are 8 s windows already, so they are not averaged again."""
+
+    def for_windows(self, starts_s: Floats) -> Floats:
+        starts_s = np.round(starts_s, 6)
+        bpm = np.interp(starts_s, self.starts_s, self.bpm, left=np.nan, right=np.nan)
+        after = np.searchsorted(self.starts_s, starts_s).clip(max=self.starts_s.size - 1)
+        spacing_s = self.starts_s[after] - self.starts_s[np.maximum(after - 1, 0)]
+        is_known = (self.starts_s[after] == starts_s) | (spacing_s <= 1.5 * STEP_S)
+        return np.where(is_known, bpm, np.nan)
+
+
+class SeriesReference(Reference):
+    """Short stretches that do not overlap. A window takes their mean, weighted by time."""
+
+    def for_windows(self, starts_s: Floats) -> Floats:
+        edges_s = np.column_stack([self.starts_s, self.ends_s]).ravel()
+        lengths_s = np.where(np.isnan(self.bpm), 0, self.ends_s - self.starts_s)
+
+        def in_window(amounts: Floats) -> Floats:
+            total = np.cumsum(np.column_stack([np.zeros_like(amounts), amounts]))
+            before, after = np.interp([starts_s, starts_s + WINDOW_S], edges_s, total)
+            return np.asarray(after - before)
+
+        covered_s = in_window(lengths_s)
+        covered_s[covered_s < MIN_COVER * WINDOW_S] = np.nan
+        return np.asarray(in_window(lengths_s * np.nan_to_num(self.bpm)) / covered_s)
+
+
+def from_windows(bpm: ArrayLike, source: object, starts_s: Floats | None = None) -> Reference:
+    """One value a window, from the recording's first window on unless `starts_s` says when."""
+    values = _plausible(bpm)
+    starts_s = window_starts_s(values.size) if starts_s is None else np.round(starts_s, 6)
+    return WindowReference(starts_s, starts_s + WINDOW_S, values, Clock.RECORDING, str(source))
+
+
+def for_every_window(bpm: ArrayLike, n_windows: int, source: object) -> Reference:
+    """As `from_windows`, for values that can only be placed if there is one for each window."""
+    if np.size(bpm) != n_windows:
+        raise TunerError(
+            f"{source}: it has {np.size(bpm)} reference values with no times, but the recording "
+            f"has {n_windows} windows of {WINDOW_S} s, one every {STEP_S} s. Check that both "
+            "files are complete and belong together, or give the values a time column."
+        )
+    return from_windows(bpm, source)
+
+
+def from_series(times_s: Floats, bpm: Floats, clock: Clock, source: object) -> Reference:
+    """Readings of heart rate. Each holds until halfway to the next, unless that is far off."""
+    times_s, values = _merged(times_s, _plausible(bpm))
+    steps_s = np.diff(times_s)
+    usual_s = min(float(np.median(steps_s)), WINDOW_S) if steps_s.size else 1.0
+    reach_s = np.where(steps_s <= np.clip(3 * usual_s, 3, 12), steps_s, usual_s) / 2
+    starts_s = times_s - np.append(usual_s / 2, reach_s)
+    ends_s = times_s + np.append(reach_s, usual_s / 2)
+    return SeriesReference(starts_s, ends_s, values, clock, str(source))
+
+
+def from_beats(beats_s: Floats, clock: Clock, source: object) -> Reference:
+    """Times of heart beats."""
+    beats_s = np.unique(beats_s)
+    return from_intervals(beats_s[1:], np.diff(beats_s), clock, source)
+
+
+def from_intervals(ends_s: Floats, intervals_s: Floats, clock: Clock, source: object) -> Reference:
+    """Beat-to-beat intervals and when each ended. One that spans a missed beat is a hole."""
+    from scipy.ndimage import median_filter
+
+    if intervals_s.size < 2:
+        raise TunerError(f"{source}: it holds under three beats. Check that the file is complete.")
+    bpm = _plausible(60 / np.where(intervals_s > 0, intervals_s, np.nan))
+    bpm[intervals_s > _MISSED_BEAT_RATIO * median_filter(intervals_s, 9, mode="mirror")] = np.nan
+    ends_s = np.maximum.accumulate(ends_s)
+    starts_s = np.maximum(ends_s - intervals_s.clip(min=0), np.append(-np.inf, ends_s[:-1]))
+    return SeriesReference(starts_s, ends_s, bpm, clock, str(source))
+
+
+def interval_ends_s(stamps_s: Floats, intervals_s: Floats) -> Floats:
+    """Straps send intervals in bunches: these keep the time, and the stamps only anchor it."""
+    from scipy.ndimage import grey_opening
+
+    elapsed_s = np.cumsum(intervals_s)
+    # No stamp precedes its beat, so the lower envelope is the truth. It keeps a dropout's step.
+    return np.asarray(elapsed_s + grey_opening(stamps_s - elapsed_s, size=15, mode="reflect"))
+
+
+def looks_like_bpm(values: Floats, rate_hz: float) -> bool:
+    """Whether samples are heart rates: in range, and with none of a pulse wave's ups and downs."""
+    values = values[np.isfinite(values) & (values != 0)]
+    if values.size < 2 or not 30 <= values.min() < values.max() <= 230:
+        return False
+    if rate_hz < 4:
+        return True
+    steps = np.diff(values)
+    turns = np.count_nonzero(np.diff(np.sign(steps[steps != 0])))
+    # The slowest pulse turns once a second.
+    return bool(turns < 0.7 * values.size / rate_hz)
+
+
+def _merged(times_s: Floats, bpm: Floats) -> tuple[Floats, Floats]:
+    """In order of time, and averaged where a table repeats the heart rate in every row."""
+    if (times_s[1:] < times_s[:-1]).any():
+        order = np.argsort(times_s, kind="stable")
+        times_s, bpm = times_s[order], bpm[order]
+    firsts = np.flatnonzero(np.diff(np.floor(times_s / _FINEST_STEP_S), prepend=-np.inf))
+    lasts = np.append(firsts[1:], times_s.size) - 1
+    counts = np.add.reduceat(~np.isnan(bpm), firsts, dtype=np.float64)
+    totals = np.add.reduceat(np.nan_to_num(bpm), firsts)
+    return (times_s[firsts] + times_s[lasts]) / 2, totals / np.where(counts, counts, np.nan)
+
+
+def _plausible(bpm: ArrayLike) -> Floats:
+    values = np.asarray(bpm, dtype=np.float64).ravel()
+    return np.where((values >= MIN_BPM) & (values <= MAX_BPM), values, np.nan)

@@ -1,0 +1,134 @@
+"""A table's separator, header and decimal mark, from its first lines."""
+
+import csv
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from tuner.reading.tables.names import folded, unit_and_kind
+
+WHITESPACE = " "
+_SEPARATORS = (",", ";", "\t", "|", WHITESPACE)
+_NUMBER = r"[-+−]?(\d[\d.,'’\u00a0\u202f ]*|[.,]\d+)([eE][-+]?\d+)?"
+_STAMP = r"(\d[\w./-]*,?[ T]+)*\d+:\d\d[\d:.,]* ?([aApP][mM])? ?(Z|UTC|[-+]\d\d:?\d*)?"
+# A spreadsheet's errors, such as #N/A, begin no comment.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")
+_VALUE = re.compile(rf"'?\[?({_NUMBER}|{_STAMP}|\d+[-/]\w+[-/]\d+|nan|NaN)\]?'?")
+_UNIT = re.compile(
+    r"-|[mµμun]?s|sec\w*|hh:mm\S*|m?g|m/s\S*|ms\^-2|m?v|bpm|a\.?u\.?|counts?|adc|raw"
+)
+# Numbers whose mark cannot be one that groups thousands.
+_DECIMAL = r"[-+−]?((0|\d{4,})?M\d+|[\dG]+M(\d\d?|\d{4,})|\d+G\d{3}M\d+)([eE].*)?"
+_COMMA_IS_DECIMAL = re.compile(_DECIMAL.replace("M", ",").replace("G", r"\."))
+_DOT_IS_DECIMAL = re.compile(_DECIMAL.replace("M", r"\.").replace("G", ","))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Without a header, the columns are named by their numbers from 1."""
+
+    separator: str
+    names: list[str]
+    has_header: bool
+    #: The rows above the header.
+    preamble: list[list[str]]
+    #: Counted from 0.
+    first_data_line: int
+    #: The first rows of data.
+    rows: list[list[str]]
+    #: "." or ","; or "" if the first rows do not tell.
+    decimal: str
+
+
+def split(line: str, separator: str) -> list[str]:
+    """A line's cells, trimmed, without the empty ones at its end."""
+    if separator == WHITESPACE:
+        line = line.replace("\t", " ").strip()
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    cells = [cell.strip().strip("\ufeff\u200b") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a date or a time."""
+    return len(cell) < 64 and bool(_VALUE.fullmatch(cell))
+
+
+def sniff(lines: Sequence[str], expected_names: Collection[str]) -> Layout | None:
+    """The reading that explains the most; None if the lines hold no numbers."""
+    expected = {folded(name) for name in expected_names}
+    layouts = [_layout(lines, separator, expected) for separator in _SEPARATORS]
+    return max(filter(None, layouts), key=lambda layout: _merit(layout, expected), default=None)
+
+
+def _n_known(cells: Sequence[str], expected: set[str]) -> int:
+    return sum(bool(unit_and_kind(cell)[1]) or folded(cell) in expected for cell in cells)
+
+
+def _merit(layout: Layout, expected: set[str]) -> tuple[float, ...]:
+    cells = [cell for row in layout.rows for cell in row if cell]
+    # Spaces group digits in a number, but in a whole line they more likely separate.
+    n_values = sum(is_value(cell) and (len(layout.names) > 1 or " " not in cell) for cell in cells)
+    widths = sorted(map(len, layout.rows))
+    fits = widths[len(widths) // 2] <= len(layout.names)
+    n_known = _n_known(layout.names, expected) if layout.has_header else 0
+    is_spaced = layout.separator == WHITESPACE
+    return fits and n_known > 0, n_known - is_spaced / 2, fits, round(n_values / len(cells), 1)
+
+
+def _layout(lines: Sequence[str], separator: str, expected: set[str]) -> Layout | None:
+    numbered = [(n, cells) for n, line in enumerate(lines) if (cells := split(line, separator))]
+    rows = [cells for _, cells in numbered]
+    is_data = [any(map(is_value, cells)) and not _COMMENT.match(cells[0]) for cells in rows]
+    if not any(is_data):
+        return None
+    # Metadata may have a header of its own, so the samples' header is the last one.
+    above_data = [i for i in range(len(rows)) if not is_data[i] and any(is_data[i + 1 : i + 4])]
+    known = [i for i in above_data if _n_known(rows[i], expected) and not _is_units(rows[i])]
+    width = sorted(len(cells) for cells, data in zip(rows, is_data, strict=True) if data)
+    wide = [i for i in above_data if len(rows[i]) >= width[len(width) // 2] and is_data[i + 1]]
+    best = max(
+        reversed(known), key=lambda i: (i in wide, any(is_data[i + 2 : i + 4])), default=None
+    )
+    header = wide[0] if best is None and wide else best
+    if header is not None:
+        header = rows.index(rows[header])
+    first = is_data.index(True, header or 0)
+    data = [cells for cells, flag in zip(rows[first:], is_data[first:], strict=True) if flag]
+    if header is None:
+        names = [str(number + 1) for number in range(width[-1])]
+    else:
+        names = [name.lstrip("#% ").strip("'") for name in rows[header]]
+        if separator == WHITESPACE:
+            names = re.findall(r"\S+(?: [(\[][^ ]*[)\]])?", " ".join(names))
+        if header + 1 < first and _is_units(rows[header + 1]):
+            for index, unit in enumerate(rows[header + 1][: len(names)]):
+                if unit := unit.strip("'()[]"):
+                    names[index] += f" [{unit}]"
+    return Layout(
+        separator,
+        names,
+        header is not None,
+        rows[: first if header is None else header],
+        numbered[first][0],
+        data,
+        _decimal_mark([cell for cells in data for cell in cells], separator),
+    )
+
+
+def _is_units(cells: Sequence[str]) -> bool:
+    """Whether a row gives the units of the names above it."""
+    filled = [cell.lower().strip("'()[]") for cell in cells if cell]
+    names_a_signal = any(unit_and_kind(cell)[1] not in ("", "time", "hr") for cell in filled)
+    n_units = sum(bool(_UNIT.fullmatch(cell)) for cell in filled)
+    return len(cells) > 1 and n_units > len(filled) / 2 and not names_a_signal
+
+
+def _decimal_mark(cells: list[str], separator: str) -> str:
+    n_commas = sum(bool(_COMMA_IS_DECIMAL.fullmatch(cell)) for cell in cells)
+    n_dots = sum(bool(_DOT_IS_DECIMAL.fullmatch(cell)) for cell in cells)
+    if n_commas or n_dots:
+        return "," if n_commas > n_dots else "."
+    return "." if separator == "," else ""

@@ -1,0 +1,103 @@
+"""What a column holds, by its usual names."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from tuner.reading.acceleration import units_per_g
+
+SECONDS_PER_UNIT = {
+    spelling: seconds
+    for seconds, spellings in {
+        1.0: "s sec secs second seconds",
+        1e-3: "ms msec millis millisecond milliseconds",
+        1e-6: "us μs usec micros microsecond microseconds",
+        1e-9: "ns nanos nanosecond nanoseconds",
+        60.0: "min minutes",
+    }.items()
+    for spelling in spellings.split()
+}
+_UNIT_SUFFIX = re.compile(
+    rf"(?<=\w)[ _/]+(?:in[ _])?({'|'.join(SECONDS_PER_UNIT)}|m?g|m[/_]?s\^?2|mps2|bpm)$"
+)
+_CLOCK = "sensor|phone|device|system|host|unix|epoch|posix|elapsed|local|utc|iso|8601|rel(ative)?"
+_TIME = "t|ts|times?|timestamps?|datetime|clock|elapsed|epoch|unix|utc|zeit|zeitstempel|uhrzeit"
+_TRUTH = "ref|reference|true|truth|groundtruth|gt|ecg|ekg|strap|chest|cheststrap|polar|h10|label"
+_ACC = "acc|accel|accl|accelerometer|acceleration"
+_HEART_RATE = "hr|heartrate|bpm|pulserate|hf|herzfrequenz"
+# Tried in order on the name's letters and digits, without its unit.
+_PATTERNS = {
+    "date": "date|datum|day",
+    "window_start": "(window)?start(time)?",
+    "window_end": "(window)?end(time)?",
+    "acc_time": f"({_ACC})({_TIME})|({_TIME})({_ACC})",
+    "hr_time": f"(hr|rr|ref)({_TIME})|({_TIME})(hr|rr|ref)",
+    "beat": "(ecg|heart)?(beats?|rpeaks?|qrs|rwaves?)(times?|timestamps?)?|peaktimes?",
+    "time": f"({_CLOCK}|sample|ppg)*({_TIME}|temps|tiempo|{'|'.join(SECONDS_PER_UNIT)})"
+    f"({_CLOCK}|ppg|{'|'.join(SECONDS_PER_UNIT)})*",
+    "hr": f"({_TRUTH})*({_HEART_RATE})({_TRUTH}|bpm|0)*|reference|groundtruth",
+    "rr": f"({_TRUTH})*(rri?|ibi|nni?|interbeat)(intervals?)?(ms)?",
+    "own_rr": "ppi|ppintervals?",
+    "ambient": ".*(ambient|dark).*",
+    **{
+        f"acc_{axis}": f"(?!.*(gyr|mag|time))(.*({_ACC}).*{axis}(axis|raw)?|{axis}(axis)?({_ACC}))"
+        f"|a{axis}"
+        for axis in "xyz"
+    },
+    "ppg": "(?!.*(time|quality|sqi|status|flag|valid|gain|current|rate|peak|index|hr|bpm|count$))"
+    ".*(ppg|bvp|pleth).*",
+    **{f"bare_{axis}": f"{axis}(axis)?|axis{axis}" for axis in "xyz"},
+    "light": r"(raw|led)?(green|red|ir|infrared|led|pulse|pulsewave|optical)(raw|led|count)?\d*",
+    "channel": r"(channel|ch)\d+",
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of a table, or one channel of a signal file."""
+
+    index: int
+    name: str
+    unit: str
+    #: A key of the patterns above, or "".
+    kind: str
+
+    @property
+    def names_truth(self) -> bool:
+        """Its name says that it is the reference, beside other heart rates."""
+        return bool(re.search(_TRUTH, self.name.lower()))
+
+
+def describe(names: Sequence[str]) -> list[Column]:
+    """The unit and kind of each name."""
+    return [Column(index, name, *unit_and_kind(name)) for index, name in enumerate(names)]
+
+
+def folded(name: str) -> str:
+    """The form in which two spellings of a name compare equal."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+@lru_cache(maxsize=4096)
+def unit_and_kind(name: str) -> tuple[str, str]:
+    """Both are "" where the name does not say."""
+    text, unit = folded(name[:120]), ""
+    match = re.search(r"[(\[]([^()\[\]]*)[)\]]$", text) or _UNIT_SUFFIX.search(text)
+    if match and not re.fullmatch(r"[xyz]|\d+", match[1]):
+        text, unit = text[: match.start()], match[1].strip()
+    letters = re.sub(r"[\W_]", "", text)
+    kind = next((kind for kind, form in _PATTERNS.items() if re.fullmatch(form, letters)), "")
+    if kind == "time" and not unit:
+        ending = re.search("(milli|micro|nano)(s|seconds)$|(?<=[ep])(ms|us|ns)$|^[mun]s$", letters)
+        unit = ending[0] if ending else "s" * bool(re.match("sec(onds)?s?$|seconds", letters))
+    if kind == "light" and unit == "bpm":
+        kind = "hr"
+    if (
+        kind.startswith("bare")
+        and re.search("dps|deg|rad|°|t$|gauss", unit)
+        and not units_per_g(unit)
+    ):
+        kind = ""
+    return unit, kind

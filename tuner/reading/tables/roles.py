@@ -1,0 +1,144 @@
+"""Which columns serve as time, PPG, acceleration and reference."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from tuner.errors import TunerError, suggest
+from tuner.reading.options import AXES, REFERENCE_ROLES
+from tuner.reading.tables.names import Column, folded
+
+
+@dataclass
+class Roles:
+    """The chosen columns, and what the user should know about the choice."""
+
+    time: Column | None = None
+    ppg: list[Column] = field(default_factory=list)
+    acc: list[Column] = field(default_factory=list)
+    #: A role from `REFERENCE_ROLES`, and the equally likely columns for it.
+    reference_role: str = ""
+    references: list[Column] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def reference(self, what: object) -> Column | None:
+        """Scoring against the wrong column would go unnoticed, so a tie is an error."""
+        if len(self.references) > 1:
+            raise TunerError(
+                f"{what}: the reference could be {listed(self.references, ' or ')}. "
+                f"Choose with --column {self.reference_role}=NAME."
+            )
+        return self.references[0] if self.references else None
+
+
+def assign_roles(
+    columns: Sequence[Column], named: Mapping[str, Sequence[str]], file_name: str = ""
+) -> Roles:
+    """Columns that the user named win. A name that this table lacks may be another file's."""
+    given = {
+        role: [
+            column
+            for name in names
+            if (column := find_column(columns, name))
+            # A number that was meant for the table of samples must not claim a strap's column.
+            and not (
+                name.isdigit() and column.kind in REFERENCE_ROLES and role not in REFERENCE_ROLES
+            )
+        ]
+        for role, names in named.items()
+    }
+    taken = {column for chosen in given.values() for column in chosen}
+
+    def of_kind(*kinds: str) -> list[Column]:
+        """The free columns of the first of these kinds that has any."""
+        free = ([c for c in columns if c.kind == kind and c not in taken] for kind in kinds)
+        return next(filter(None, free), [])
+
+    roles = Roles()
+    times = given.get("time") or of_kind("time")
+    # A phone stamps packets as they arrive; the sensor stamps the samples.
+    times = [column for column in times if "sensor" in column.name.lower()][:1] or times
+    roles.time = _first(times or of_kind("date"), "time", roles.warnings)
+
+    is_optical = bool(of_kind("ambient")) or "ppg" in file_name.lower()
+    roles.ppg = given.get("ppg", of_kind("ppg", "light", *["channel"] * is_optical))
+
+    is_other_sensor = re.search(r"gyr|magn|(?<![a-z])(mag|gps)", file_name.lower())
+    for role in AXES:
+        kinds = [role] if is_other_sensor else [role, role.replace("acc", "bare")]
+        if axis := _first(given.get(role) or of_kind(*kinds), role, roles.warnings):
+            roles.acc.append(axis)
+    if len(roles.acc) < len(AXES) and all(c.kind.startswith("bare") for c in roles.acc):
+        roles.acc = []
+
+    is_named = any(role in named for role in REFERENCE_ROLES)
+    for role in ("beat", "rr", "hr"):
+        if chosen := given.get(role, []) if is_named else of_kind(role):
+            roles.references = [column for column in chosen if column.names_truth] or chosen
+            holds = chosen[0].kind.removeprefix("own_")
+            roles.reference_role = holds if role == "hr" and holds in REFERENCE_ROLES else role
+    return roles
+
+
+def find_column(columns: Sequence[Column], name: str) -> Column | None:
+    """By its name, in any case, with or without its unit; or by its number from 1."""
+    wanted = folded(name)
+    matches = [column for column in columns if column.name == name]
+    matches += [column for column in columns if folded(column.name) == wanted]
+    matches += [c for c in columns if re.split(r" ?[(\[]", folded(c.name))[0] == wanted]
+    matches += [column for column in columns if str(column.index + 1) == wanted]
+    return matches[0] if matches else None
+
+
+def check_named(
+    what: object,
+    columns: Sequence[Column],
+    named: Mapping[str, Sequence[str]],
+    roles: Iterable[str],
+) -> None:
+    """Refuse a name, given for one of these roles, that no column has."""
+    for role in roles:
+        for name in named.get(role, ()):
+            if not find_column(columns, name):
+                raise TunerError(
+                    f"{what}: it has no column '{name}' for --column {role}. "
+                    f"{suggest(name, [column.name for column in columns])}"
+                )
+
+
+def check_axes(what: object, axes: Sequence[Column]) -> None:
+    """Refuse an accelerometer with an axis missing."""
+    if 0 < len(axes) < len(AXES):
+        raise TunerError(
+            f"{what}: of the three acceleration axes it has only {listed(axes)}. Name them with "
+            "--column acc_x=NAME, acc_y and acc_z."
+        )
+
+
+def no_ppg_message(what: object, columns: Sequence[Column]) -> str:
+    """Why these columns are no recording."""
+    kinds = {column.kind for column in columns}
+    if kinds & {"hr", "rr", "own_rr", "beat"} and len(columns) <= 3:
+        return (
+            f"{what}: it holds a heart-rate series ({listed(columns)}) but no raw PPG. Give the "
+            "sensor's raw samples, and this file as --reference; or use --column ppg=NAME."
+        )
+    return (
+        f"{what}: no raw PPG is among its columns ({listed(columns)}). "
+        "Name or number it with --column ppg=NAME."
+    )
+
+
+def listed(columns: Sequence[Column], separator: str = ", ") -> str:
+    """The first names, quoted."""
+    names = [repr(column.name[:40]) for column in columns if column.name]
+    return separator.join(names[:16]) + ", ..." * (len(names) > 16)
+
+
+def _first(candidates: list[Column], role: str, warnings: list[str]) -> Column | None:
+    if len(candidates) > 1:
+        warnings.append(
+            f"{role} could be {listed(candidates, ' or ')}; the first is used. "
+            f"--column {role}=NAME decides."
+        )
+    return candidates[0] if candidates else None

@@ -1,0 +1,124 @@
+"""A table's values with the time of each row, and the streams that they interleave."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tuner._types import Bools, Floats
+from tuner.errors import TunerError
+from tuner.reading.clocks.streams import Clock, Stream
+from tuner.reading.clocks.timebase import regularise
+from tuner.reading.tables.names import Column
+from tuner.reading.tables.stamps import Stamps, read_stamps
+from tuner.reading.tables.table import Table
+
+
+@dataclass
+class Rows:
+    """`clocks` has the rows' "time", and any "acc_time", "hr_time" or "beat" beside it."""
+
+    table: Table
+    values: dict[Column, Floats]
+    clocks: dict[str, Stamps]
+    rate_hz: float | None
+    #: What turns the sensor's clock into the phone's, where the table has both.
+    calendar_lead_s: float | None = None
+
+    def has_values(self, columns: Sequence[Column]) -> bool:
+        return any(not np.isnan(self.values[column]).all() for column in columns)
+
+    def stream(self, columns: Sequence[Column], warnings: list[str], own_clock: str = "") -> Stream:
+        """Takes the columns out of `values`, so that a long table is not held twice."""
+        if not self.has_values(columns):
+            raise TunerError(
+                f"{self.table}: column '{columns[0].name}' holds no numbers. Check that the file "
+                "is complete, or choose another with --column ROLE=NAME."
+            )
+        warnings += [
+            f"Column '{column.name}' is empty and counts as zero."
+            for column in columns
+            if not self.has_values([column])
+        ]
+        values = np.array([self.values.pop(column) for column in dict.fromkeys(columns)])
+        is_present = ~np.isnan(values).all(axis=0)
+        stamps = self.clocks.get(own_clock) or self.clocks["time"]
+        seconds = stamps.seconds
+        if stamps.clock is Clock.RECORDING and self.rate_hz:
+            is_row_a_sample = seconds[-1] == (seconds.size - 1) / self.rate_hz
+            if is_row_a_sample and is_present.mean() > 0.75:
+                return Stream(values, self.rate_hz)
+        if not is_present.all() and not _has_a_row_a_sample(seconds, is_present):
+            seconds, values = seconds[is_present], values[:, is_present]
+        what = str(self.table)
+        return regularise(seconds, values, clock=stamps.clock, what=what, warnings=warnings)
+
+
+def read_rows(
+    table: Table,
+    reference: Column | None,
+    warnings: list[str],
+    *,
+    rate_hz: float | None = None,
+    reference_span_s: float | None = None,
+) -> Rows:
+    """`reference_span_s` marks a table that is read for its reference alone."""
+    import pyarrow as pa
+
+    roles = table.roles
+    signals = [] if reference_span_s else [*roles.ppg, *roles.acc]
+    if signals and not roles.time and not rate_hz:
+        raise TunerError(
+            f"{table}: it has no time column. Give the sampling rate with --rate HZ, or name the "
+            "column with --column time=NAME."
+        )
+    warnings += roles.warnings
+    clock_columns = {kind: table.of_kind(kind) for kind in ("acc_time", "hr_time")}
+    clock_columns["time"] = roles.time
+    if roles.time and "sensor" in roles.time.name.lower():
+        clock_columns["phone"] = next(
+            (c for c in table.columns if c.kind == "time" and "phone" in c.name.lower()), None
+        )
+    timed = {kind: column for kind, column in clock_columns.items() if column}
+    date = table.of_kind("date") if roles.time and roles.time.kind != "date" else None
+    others = [column for column in (date, reference) if column]
+    values = table.read(signals, [*timed.values(), *others], warnings)
+    dates = values.pop(date) if date else None
+    clocks = {
+        kind: read_stamps(
+            values.pop(column) if column not in signals else values[column],
+            column,
+            table,
+            warnings,
+            dates=dates,
+            rate_hz=rate_hz if kind == "time" else None,
+            reference_span_s=reference_span_s,
+        )
+        for kind, column in timed.items()
+    }
+    # Arrow would keep the memory of a long table's text.
+    pa.default_memory_pool().release_unused()
+    rows = Rows(table, values, clocks, rate_hz)
+    if (phone := clocks.pop("phone", None)) and phone.clock is Clock.CALENDAR:
+        rows.calendar_lead_s = float(np.median(phone.seconds - clocks["time"].seconds))
+    if signals and rate_hz and "time" not in clocks:
+        clocks["time"] = Stamps(_count_samples(rows) / rate_hz, Clock.RECORDING)
+    return rows
+
+
+def _count_samples(rows: Rows) -> Floats:
+    """With no time column each row is a sample, unless the sensors take turns in the rows."""
+    roles = rows.table.roles
+    has_ppg, has_acc = (
+        np.any([~np.isnan(rows.values[column]) for column in columns], axis=0)
+        for columns in (roles.ppg or roles.acc, roles.acc)
+    )
+    if has_acc.any() and not (has_ppg & has_acc).any():
+        return np.maximum(np.cumsum(has_ppg) - 1.0, 0)
+    return np.arange(has_ppg.size, dtype=np.float64)
+
+
+def _has_a_row_a_sample(seconds: Floats, is_present: Bools) -> bool:
+    """Whether empty cells are this stream's missing samples, not rows of another stream."""
+    steps_s = np.diff(seconds)
+    return bool(is_present.mean() > 0.75 and np.ptp(steps_s) < 0.5 * np.median(steps_s))

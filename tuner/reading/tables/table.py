@@ -1,0 +1,241 @@
+"""Reading chosen columns of a table as numbers."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tuner._types import Bools, Floats
+from tuner.errors import TunerError
+from tuner.model.limits import check_length
+from tuner.model.recording import MAX_RATE_HZ
+from tuner.reading.files import reading
+from tuner.reading.options import Options
+from tuner.reading.tables.layout import WHITESPACE, Layout, sniff, split
+from tuner.reading.tables.names import Column, describe
+from tuner.reading.tables.roles import Roles, assign_roles
+from tuner.reading.tables.text import Text, texts_of
+
+_HEAD_LINES = 300
+_CHUNK_ROWS = 100_000
+_MAX_UNREADABLE_SHARE = 0.02
+#: So many rows of bare separators are samples that were lost, not spacing.
+_LOST_ROWS = 8
+_TEXT_STAMP = re.compile(r"\d:\d|\d([-/])\w+\1\d+$|^\d+\.\d\d?\.\d+$")
+_SUMMARY = re.compile(r"total|sum|mean|average|gesamt", re.IGNORECASE)
+_MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "nat", "<na>")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table whose first lines have been looked at."""
+
+    text: Text
+    layout: Layout
+    columns: list[Column]
+    roles: Roles
+
+    def __str__(self) -> str:
+        return str(self.text)
+
+    @property
+    def path(self) -> Path:
+        return self.text.path
+
+    @property
+    def is_bare_column(self) -> bool:
+        return not self.layout.has_header and len(self.columns) == 1
+
+    def of_kind(self, kind: str) -> Column | None:
+        return next((column for column in self.columns if column.kind == kind), None)
+
+    def holds_text_stamps(self, column: Column) -> bool:
+        """Whether the column's cells are dates or clock times, not numbers."""
+        cells = [row[column.index] for row in self.layout.rows if column.index < len(row)]
+        return any(map(_TEXT_STAMP.search, cells))
+
+    def read(
+        self, numbers: Iterable[Column], stamps: Iterable[Column], warnings: list[str]
+    ) -> dict[Column, Any]:
+        """Each column as floats, with NaN for no value; stamps that are text as a pandas Series."""
+        import pandas as pd
+
+        stamps = list(stamps)
+        as_text = [column for column in stamps if self.holds_text_stamps(column)]
+        pieces: dict[Column, list[Any]] = {column: [] for column in (*numbers, *stamps)}
+        words: dict[Column, list[str]] = {column: [] for column in pieces}
+        n_rows = 0
+        with reading(self.path, "a table"):
+            self._check_last_line()
+            for chunk in self._chunks(list(pieces), as_text):
+                for column, values in self._convert(chunk, as_text, words).items():
+                    pieces[column].append(values)
+                n_rows += len(chunk)
+                check_length(self, n_rows, MAX_RATE_HZ)
+                self._check_words(words, n_rows)
+        warnings += [
+            f"'{column.name}' has text such as {cells[0][:40]!r} in {len(cells)} of its cells, "
+            "which are left out."
+            for column, cells in words.items()
+            if cells
+        ]
+        unclear = (c for row in self.layout.rows for c in row if re.fullmatch(r"-?\d+,\d{3}", c))
+        if not self.layout.decimal and (cell := next(unclear, None)):
+            warnings.append(
+                f"The comma in {cell} is read as a decimal mark. If it groups thousands, export "
+                "the table without grouping."
+            )
+        return {
+            column: (pd.concat if column in as_text else np.concatenate)(pieces.pop(column))
+            for column in list(pieces)
+        }
+
+    def _convert(
+        self, chunk: Any, as_text: list[Column], words: dict[Column, list[str]]
+    ) -> dict[Column, Any]:
+        """The chunk's rows of data. Cells that hold something else are added to `words`."""
+        import pandas as pd
+
+        is_kept = ~_spacing_rows(chunk.isna().all(axis=1).to_numpy()) | (len(self.columns) == 1)
+        has_word, has_value = np.zeros((2, len(chunk)), dtype=np.bool_)
+        converted = {}
+        for column in words:
+            cells = chunk[column.index]
+            if column in as_text:
+                is_stamp = cells.str.contains(r"^\W*\d", na=False)
+                converted[column] = cells.where(is_stamp)
+                is_word = (cells.notna() & ~is_stamp).to_numpy(dtype=np.bool_)
+            else:
+                converted[column], is_word = self._numbers(cells)
+            found = [str(cell).strip() for cell in cells[is_word]]
+            words[column] += [cell for cell in found if cell not in ("", column.name)]
+            is_kept[is_word] &= np.array([not _SUMMARY.match(cell) for cell in found], np.bool_)
+            has_word |= is_word
+            has_value |= np.asarray(pd.notna(converted[column]))
+        # A row of words alone is a comment, a footer or the header again.
+        is_kept &= has_value | ~has_word
+        return {column: values[is_kept] for column, values in converted.items()}
+
+    def _chunks(self, columns: list[Column], as_text: list[Column]) -> Iterator[Any]:
+        import pandas as pd
+
+        layout = self.layout
+        indices = sorted({column.index for column in columns})
+        separator = r"\s+" if layout.separator == WHITESPACE else layout.separator
+        width = max(len(layout.names), *map(len, layout.rows))
+        # pandas cannot take a comma as both separator and decimal mark.
+        as_text = columns if layout.decimal == layout.separator else as_text
+        # From pandas 3.1 on, numbers are exact by default and the option is deprecated.
+        is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+        exactly: dict[str, Any] = {"float_precision": "round_trip"} if is_old else {}
+        with self.text.open() as file:
+            for _ in range(layout.first_data_line):
+                file.readline()
+            yield from pd.read_csv(
+                _WithHeader(layout.separator.join(map(str, range(width))) + "\n", file),
+                sep=separator,
+                header=0,
+                names=range(width),
+                usecols=indices,
+                index_col=False,
+                dtype={column.index: "string[pyarrow]" for column in as_text},
+                decimal="," if layout.decimal == "," != separator else ".",
+                skipinitialspace=True,
+                keep_default_na=False,
+                na_values=[""],
+                low_memory=False,
+                chunksize=_CHUNK_ROWS,
+                **exactly,
+            )
+
+    def _numbers(self, cells: Any) -> tuple[Floats, Bools]:
+        """The cells' values, and which of them hold something other than a number."""
+        if cells.dtype.kind in "fiub":
+            values = cells.to_numpy(dtype=np.float64, copy=True)
+            is_word = np.zeros(values.size, dtype=np.bool_)
+        else:
+            text = cells.astype("string[pyarrow]").fillna("").str.normalize("NFKC").str.lower()
+            text = text.str.replace("−", "-")
+            text = text.str.replace("[\\s'’\"\x1a]", "", regex=True)
+            if group := {".": ",", ",": "."}.get(self.layout.decimal):
+                is_grouped = text.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{group}\d{{3}})+(\D\d*)?")
+                text = text.where(~is_grouped, text.str.replace(group, "", regex=False))
+            text = text.str.replace(",", ".", regex=False)
+            is_number = text.str.fullmatch(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf)")
+            values = np.array(text.where(is_number, "nan").astype("float64[pyarrow]"), np.float64)
+            is_word = (~is_number & ~text.isin(_MISSING)).to_numpy(dtype=np.bool_)
+        values[np.isinf(values)] = np.nan
+        return values, is_word
+
+    def _check_words(self, words: dict[Column, list[str]], n_rows: int) -> None:
+        for column, cells in words.items():
+            if len(cells) > 3 + _MAX_UNREADABLE_SHARE * n_rows:
+                raise TunerError(
+                    f"{self}: column '{column.name}' holds text such as {cells[0][:40]!r} where "
+                    "numbers belong. Correct it, or choose other columns with --column ROLE=NAME."
+                )
+
+    def _check_last_line(self) -> None:
+        separator = self.layout.separator
+        *whole, last = self.text.tail().split("\n")
+
+        def width(line: str) -> int:
+            return len(line.split(None if separator == WHITESPACE else separator))
+
+        widths = [width(line.rstrip(separator)) for line in whole[1:] if line.strip()][-20:]
+        cells = split(last, separator)
+        if widths and cells and re.match(r"[-\d]", cells[0]):
+            is_short = width(last.rstrip(separator)) < min(widths)
+            if is_short and width(last) < len(self.layout.names):
+                raise TunerError(
+                    f"{self}: it is cut off within its last line, {last[:60]!r}. Copy it again, "
+                    "or delete that line to use the rest."
+                )
+
+
+class _WithHeader:
+    """A file behind a header of full width, since pandas refuses tables of short rows only."""
+
+    def __init__(self, header: str, file: Any) -> None:
+        self._header, self._file = header, file
+
+    def read(self, size: int = -1) -> str:
+        header, self._header = self._header, ""
+        return header + str(self._file.read(size))
+
+    def __iter__(self) -> Iterator[str]:
+        yield self._header
+        yield from self._file
+
+
+def open_tables(path: Path, options: Options) -> list[Table]:
+    """The file's tables of numbers: one at most, or one a sheet."""
+    expected = tuple(name for names in options.columns.values() for name in names)
+    tables = []
+    for text in texts_of(path, expected):
+        if layout := sniff(text.head(_HEAD_LINES), expected):
+            columns = describe(layout.names)
+            roles = assign_roles(columns, options.columns, f"{path.stem} {text.sheet}")
+            tables.append(Table(text, layout, columns, roles))
+    return tables
+
+
+def no_table_message(path: Path) -> str:
+    """For a file in which `open_tables` finds nothing."""
+    return (
+        f"{path}: it holds no rows of numbers. Check that it is complete, and a CSV, TSV, TXT or "
+        "xlsx table."
+    )
+
+
+def _spacing_rows(is_empty: Bools) -> Bools:
+    spacing = is_empty.copy()
+    for start, stop in np.flatnonzero(np.diff(is_empty, prepend=False, append=False)).reshape(
+        -1, 2
+    ):
+        if stop - start >= _LOST_ROWS and stop < is_empty.size:
+            spacing[start:stop] = False
+    return spacing

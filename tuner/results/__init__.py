@@ -1,0 +1,1 @@
+"""What a study returns, its statistics and the wording of its conclusions."""

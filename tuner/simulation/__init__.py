@@ -1,0 +1,1 @@
+"""Simulated people, and writing them to files."""

@@ -1,0 +1,100 @@
+"""Writing recordings as CSV files that `load` reads back."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from tuner._types import Floats
+from tuner.errors import TunerError
+from tuner.model.recording import Recording
+from tuner.model.windows import WINDOW_S, window_starts_s
+from tuner.reading.files import is_stray
+from tuner.reading.manifest import LABELS
+from tuner.reading.options import AXES
+
+_HEADLINE = "# Recordings written by ppg-tuner.\n"
+
+
+def write_recordings(dataset: Iterable[Recording], folder: str | Path) -> Path:
+    """Write each recording and its reference, and return the manifest that lists them.
+
+    Only what an earlier call wrote to the folder is overwritten.
+    """
+    folder = Path(folder)
+    manifest = folder / "manifest.toml"
+    tables: dict[str, Recording] = {}
+    for recording in dataset:
+        tables[_free_stem(recording.name, tables)] = recording
+    try:
+        _check_nothing_is_lost(manifest, [folder / f"{stem}.csv" for stem in tables])
+        folder.mkdir(parents=True, exist_ok=True)
+        entries = [_write(recording, folder, stem) for stem, recording in tables.items()]
+        blocks = [f"[[recording]]\n{tomli_w.dumps(entry)}" for entry in entries]
+        manifest.write_text("\n".join([_HEADLINE, *blocks]), encoding="utf-8")
+    except OSError as error:
+        raise TunerError(
+            f"{folder}: it cannot be written ({error.strerror}). Choose another folder."
+        ) from error
+    return manifest
+
+
+def _check_nothing_is_lost(manifest: Path, signal_files: list[Path]) -> None:
+    earlier = manifest.read_text("utf-8", "replace") if manifest.is_file() else ""
+    is_ours = earlier.startswith(_HEADLINE)
+    references = [path.with_stem(f"{path.stem}.reference") for path in signal_files]
+    for path in (manifest, *signal_files, *references):
+        if path.exists() and not (is_ours and (path == manifest or f'"{path.name}"' in earlier)):
+            raise TunerError(f"{path}: it exists and would be overwritten. Choose another folder.")
+
+
+def _free_stem(name: str, taken: Iterable[str]) -> str:
+    """A name that is safe as a file's on any system."""
+    stem = base = re.sub(r"[^A-Za-z0-9_-]+", "_", name).strip("_-")[:80] or "recording"
+    used = {"manifest", "con", "nul", "aux", "prn", *map(str.lower, taken)}
+    if is_stray(Path(stem)):
+        stem = base = f"recording_{stem}"
+    number = 1
+    while stem.lower() in used:
+        number += 1
+        stem = f"{base}_{number}"
+    return stem
+
+
+def _write(recording: Recording, folder: Path, stem: str) -> dict[str, Any]:
+    entry: dict[str, Any] = {"file": f"{stem}.csv"}
+    entry |= {label: getattr(recording, label) for label in LABELS}
+    columns: dict[str, Floats] = {"time_s": np.arange(recording.ppg.shape[1]) / recording.rate_hz}
+    columns |= {f"ppg{number}": row for number, row in enumerate(recording.ppg, start=1)}
+    if recording.acc is not None:
+        columns |= {f"{axis}_g": row for axis, row in zip(AXES, recording.acc, strict=True)}
+    _write_csv(folder / entry["file"], columns)
+    reference = folder / f"{stem}.reference.csv"
+    reference.unlink(missing_ok=True)
+    if recording.reference_bpm is not None:
+        entry["reference"] = reference.name
+        starts_s = window_starts_s(recording.n_windows)
+        windows = {"start_s": starts_s, "end_s": starts_s + WINDOW_S}
+        _write_csv(reference, windows | {"bpm": recording.reference_bpm})
+    entry["rate_hz"] = recording.rate_hz
+    if recording.simulated:
+        entry["simulated"] = True
+    if recording.signals.gaps_s:
+        entry["gaps_s"] = recording.signals.gaps_s
+    if recording.fitted_offset_s is not None:
+        entry["fitted_offset_s"] = recording.fitted_offset_s
+    return entry
+
+
+def _write_csv(path: Path, columns: dict[str, Floats]) -> None:
+    """With the shortest digits that give each value back exactly."""
+    import pyarrow as pa
+    from pyarrow import csv
+
+    table = pa.table({name: pa.array(row, from_pandas=True) for name, row in columns.items()})
+    with path.open("wb") as file:
+        file.write(f"{','.join(columns)}\n".encode())
+        csv.write_csv(table, file, csv.WriteOptions(include_header=False))
