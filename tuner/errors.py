@@ -8,6 +8,10 @@ class TunerError(Exception):
     """A mistake in the input or the options. The message names the cause and the remedy."""
 
 
+class MachineError(TunerError):
+    """The machine failed, not the candidate. It stops the study, and is never stored as a score."""
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or lists them all."""
     by_lower_case = {candidate.lower(): candidate for candidate in known}

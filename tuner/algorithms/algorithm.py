@@ -37,6 +37,14 @@ class Algorithm:
     `needs_acc` may be a function of the constants.
     """
 
+    #: NaN is this algorithm's way to show no reading, so no number of them is a failure.
+    may_be_silent = False
+    #: A `[parameters]` table and a budget that stand in for the parameters' own bounds.
+    search_space: Mapping[str, Any] | None = None
+    search_budget = 200
+    #: Constants as a unified diff of the algorithm's sources, where it has any.
+    patch: Callable[[Params], bytes] | None = None
+
     def __init__(
         self,
         name: str,

@@ -13,6 +13,7 @@ from tuner.errors import TunerError, suggest
 _BOOLEANS = dict.fromkeys(("true", "on", "yes", "1"), True) | dict.fromkeys(
     ("false", "off", "no", "0"), False
 )
+_RATE_BOUNDS = {"min_bpm": "below", "max_bpm": "above"}
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Parameter:
 
     `low` and `high` bound the valid values, ends included; `choices` lists them instead.
     `costly` marks one that reruns a slow stage, so that a search changes it rarely.
+    `bounds_rate` is "below" or "above" for one that limits the rates that can be read, and grows
+    with that limit; tuning then keeps the range. `min_bpm` and `max_bpm` are taken to be such.
     """
 
     name: str
@@ -33,6 +36,7 @@ class Parameter:
     symbol: str = ""
     meaning: str = ""
     costly: bool = False
+    bounds_rate: str = ""
 
     def __post_init__(self) -> None:
         if not self.name.isidentifier() or self.name == "delayed":
@@ -41,6 +45,10 @@ class Parameter:
             object.__setattr__(self, "default", self.default.item())
         if not isinstance(self.default, bool | int | float | str):
             raise TunerError(f"{self.name}: the default must be a bool, int, float or str.")
+        if self.bounds_rate not in ("", *_RATE_BOUNDS.values()):
+            raise TunerError(f"{self.name}: bounds_rate must be 'below' or 'above'.")
+        if not self.bounds_rate and type(self.default) in (int, float):
+            object.__setattr__(self, "bounds_rate", _RATE_BOUNDS.get(self.name.lower(), ""))
         choices = (False, True) if isinstance(self.default, bool) else tuple(self.choices)
         object.__setattr__(self, "choices", choices)
         self.check(self.default)

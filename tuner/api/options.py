@@ -19,8 +19,9 @@ class DataOptions(TypedDict, total=False):
     columns: Mapping[str, str | Sequence[str]] | None
     rate_hz: float | None
     reference: str | Path | None
-    reference_offset_s: float | Literal["auto"] | None
+    reference_offset_s: float | Literal["auto", "shared"] | None
     device_reference: bool
+    one_person: bool
 
 
 class EstimateOptions(DataOptions, total=False):
@@ -74,7 +75,16 @@ _NAMED: dict[str, Collection[str]] = {
     "objective": OBJECTIVES,
     "choice": CHOICES,
 }
-_FLAGS = ("neutral", "delayed", "report", "progress", "racing", "device_reference", "timed")
+_FLAGS = (
+    "neutral",
+    "delayed",
+    "report",
+    "progress",
+    "racing",
+    "device_reference",
+    "timed",
+    "one_person",
+)
 _CHECKS = {
     "budget": _number(Integral, 1, 1e7),
     "seed": _number(Integral, 0, 2**31),

@@ -48,9 +48,9 @@ def _columns(
 
 def _offset(_: click.Context, __: click.Parameter, text: str | None) -> float | str | None:
     try:
-        return text if text is None or text == "auto" else float(text)
+        return text if text in (None, "auto", "shared") else float(str(text))
     except ValueError:
-        raise click.BadParameter(f"give seconds or 'auto', not '{text}'.") from None
+        raise click.BadParameter(f"give seconds, 'auto' or 'shared', not '{text}'.") from None
 
 
 option = click.option
@@ -66,11 +66,13 @@ workspace = option(
 # fmt: off
 reading = _together(
     option("--column", "columns", multiple=True, metavar="ROLE=NAME", callback=_columns,
-           help="The column of time, ppg (may repeat), acc_x, acc_y, acc_z, hr, rr or beat."),
+           help="The column of time, ppg (may repeat), acc_x, acc_y, acc_z, hr, rr, beat or ecg."),
     option("--rate", "rate_hz", type=float, metavar="HZ", help="For a table with no time column."),
     option("--reference", type=PATH, metavar="FILE", help="A reference kept in a file of its own."),
-    option("--reference-offset", "reference_offset_s", metavar="SECONDS|auto", callback=_offset,
-           help="Added to the reference's times; auto estimates it."),
+    option("--reference-offset", "reference_offset_s", metavar="SECONDS|auto|shared",
+           callback=_offset, help="Added to the reference's times; auto fits one for each "
+           "recording, shared one for a data set."),
+    option("--one-person", is_flag=True, help="All of the data is one person."),
     option("--device-reference", is_flag=True, help="Score against the device's own estimate."),
 )
 constants = _together(
