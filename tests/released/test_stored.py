@@ -1,0 +1,83 @@
+"""Everything that a release stored opens whole, wherever it has been moved."""
+
+import csv
+import json
+import re
+from http.client import HTTPConnection
+
+import optuna
+import pytest
+from click.testing import CliRunner
+
+import tuner
+from tests.helpers import QUICK, end_tree, start
+from tuner.cli import main
+
+
+@pytest.fixture
+def stored(release, files):
+    """What the release itself read back from its files."""
+    return json.loads((release / "stored.json").read_bytes())
+
+
+def run(*words):
+    outcome = CliRunner().invoke(main, words, catch_exceptions=False)
+    assert outcome.exit_code == 0, outcome.output
+    return outcome.stdout
+
+
+def test_runs_lists_the_studies_as_they_were(stored):
+    listed = json.loads(run("runs", "--workspace", "workspace", "--json"))["runs"]
+    now = {row["run_id"]: row for row in listed}
+    assert len(stored["runs"]) == 3
+    for row in stored["runs"]:
+        del row["started"]  # It is shown in local time.
+        assert row.items() <= now[row["run_id"]].items()
+
+
+def test_files_and_runs_give_back_their_constants_and_their_history(stored):
+    for source, then in stored["constants"].items():
+        result = tuner.evaluate(
+            "cumspec", "people", params=source, jobs=1, report=False, workspace="workspace"
+        )
+        assert then["params"].items() <= result.start_params.items(), source
+        assert result.mae == pytest.approx(then["mae"], abs=0.01), source
+        assert result.sample != "held-out", source
+
+
+def test_export_writes_every_trial(stored, files, tmp_path):
+    for row in stored["runs"]:
+        journal = tmp_path / f"{row['run_id']}.log"
+        run("export", row["run_id"], "--out", str(journal), "--workspace", "workspace")
+        backend = optuna.storages.journal.JournalFileBackend(str(journal))
+        studies = optuna.get_all_study_summaries(optuna.storages.JournalStorage(backend))
+        [trials] = files.glob(f"workspace/artifacts/{row['run_id']}/**/trials.csv")
+        rows = list(csv.DictReader(trials.read_text("utf-8").splitlines()))
+        assert sum(study.n_trials for study in studies) == len(rows) > 0
+
+
+def test_the_manifest_gives_the_same_recordings(stored):
+    found = json.loads(run("inspect", "people/manifest.toml", "--json"))["recordings"]
+    for key in ("name", "subject", "activity", "windows", "has_reference"):
+        assert [row[key] for row in found] == [row[key] for row in stored["recordings"]]
+
+
+def test_the_space_is_searched(files):
+    result = tuner.tune(
+        "cumspec", "people", space="space.toml", params="constants.toml", choice="best", **QUICK
+    )
+    assert sorted(result.searches[-1].names) == ["cd", "ch", "cp"]
+    assert result.settings["budget"] == 12
+
+
+def test_ui_serves_the_runs_and_their_files(stored):
+    process = start("ui", "--workspace", "workspace", "--port", 0)
+    try:
+        port = int(re.search(r"http://127\.0\.0\.1:(\d+)", process.stdout.readline())[1])
+        connection = HTTPConnection("127.0.0.1", port, timeout=60)
+        for row in stored["runs"]:
+            connection.request("GET", f"/get-artifact?path=result.json&run_uuid={row['run_id']}")
+            assert json.load(connection.getresponse())["result"]["mae"] == row["mae"]
+        connection.close()
+    finally:
+        end_tree(process)

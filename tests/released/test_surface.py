@@ -1,0 +1,27 @@
+"""Programs written against a release keep working: adding is free, removing or renaming fails."""
+
+import json
+
+import pytest
+
+from tests.released import surface
+
+
+def lost(release, title, facts):
+    released = json.loads((release / "surface.json").read_bytes())
+    return sorted({*released.get(title, ())} - {*facts})
+
+
+def test_every_recorded_fact_is_still_checked(release):
+    released = json.loads((release / "surface.json").read_bytes())
+    assert {*released} <= {*surface.DECLARED, *surface.COMMAND_LINES}
+
+
+@pytest.mark.parametrize("title", surface.DECLARED)
+def test_names_and_signatures_are_kept(release, title):
+    assert lost(release, title, surface.DECLARED[title]()) == []
+
+
+@pytest.mark.parametrize("line", surface.COMMAND_LINES)
+def test_statuses_keys_and_columns_are_kept(release, files, line):
+    assert lost(release, line, surface.output_facts(line)) == []
