@@ -30,6 +30,7 @@ def test_e4_own_estimate_only_when_asked_for(e4):
         (read,) = load(e4, **options)
         assert read.reference_bpm == pytest.approx(55)
         assert "device's own estimate" in read.warnings[0]
+        assert read.reference_is_device
 
 
 def test_e4_zip_beside_a_strap_in_a_subjects_folder(e4, tmp_path):

@@ -106,7 +106,7 @@ def test_mistakes_name_file_cause_and_remedy(change, options, message, recording
         ({"columns": {"pgg": "a"}}, "Did you mean 'ppg'"),
         ({"columns": {"time": ["a", "b"]}}, "Only ppg may repeat"),
         ({"rate_hz": 0}, "--rate 0 is outside"),
-        ({"reference_offset_s": float("nan")}, "seconds, or auto"),
+        ({"reference_offset_s": float("nan")}, "seconds, auto or shared"),
         ({"reference": "a.csv", "device_reference": True}, "exclude each other"),
     ],
 )

@@ -15,10 +15,10 @@ from tuner.cli import flags, output
 @flags.as_json
 def inspect(data: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Show what was read, and what looks wrong."""
-    from tuner.reading.inspection import inspect_recording
+    from tuner.reading.inspection import inspect_recordings
     from tuner.report.tables import make_table
 
-    found = [inspect_recording(r) for r in tuner.load(*data, **flags.given(options))]
+    found = inspect_recordings(tuner.load(*data, **flags.given(options)))
     if as_json:
         output.print_json({"recordings": [asdict(each) for each in found]})
         return

@@ -42,9 +42,14 @@ class Recording:
         simulated: bool = False,
         fitted_offset_s: float | None = None,
         source_rates_hz: dict[str, float] | None = None,
+        reference_is_device: bool = False,
+        subject_is_known: bool = True,
+        source_digests: Iterable[str] = (),
     ) -> None:
         self.name = name
         self.subject = name if subject is None else subject
+        #: False where nothing said who it is, so that `subject` only repeats the name.
+        self.subject_is_known = subject_is_known and subject is not None
         self.activity = activity
         self.dataset = dataset
         self.warnings = tuple(warnings)
@@ -53,6 +58,10 @@ class Recording:
         self.fitted_offset_s = fitted_offset_s
         #: Each stream's own rate, where the reader had to put them on one clock.
         self.source_rates_hz = dict(source_rates_hz or {})
+        #: The reference is a device's own estimate, so an error is only agreement with it.
+        self.reference_is_device = reference_is_device
+        #: A hash of each file that the PPG came from, however that file was read.
+        self.source_digests = tuple(source_digests)
         self.signals = _checked_signals(name, ppg, acc, float(rate_hz), gaps_s)
         self.reference_bpm = _checked_reference(name, reference_bpm, self.signals.n_windows)
 
@@ -99,6 +108,8 @@ class Recording:
         """A copy with other values for some of the constructor's arguments."""
         arguments = {key: value for key, value in vars(self).items() if key != "signals"}
         arguments |= {"ppg": self.ppg, "acc": self.acc, "rate_hz": self.rate_hz}
+        if "subject" in changes:
+            arguments["subject_is_known"] = True
         return Recording(**{**arguments, "gaps_s": self.signals.gaps_s, **changes})
 
     def cut(self, first_window: int, stop_window: int) -> "Recording":

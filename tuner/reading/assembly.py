@@ -1,5 +1,7 @@
 """From a reader's streams to recordings."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 
@@ -11,17 +13,31 @@ from tuner.model.limits import check_length
 from tuner.model.recording import MIN_RATE_HZ, Recording
 from tuner.reading.capture import Capture, Found
 from tuner.reading.clocks.streams import Stream, describe_span
+from tuner.reading.files import file_digest
 from tuner.reading.formats.reference_file import read_reference
 from tuner.reading.formats.table import read_acceleration
-from tuner.reading.options import Options
-from tuner.reading.references.alignment import align
-from tuner.reading.references.series import ADOPTED_WARNING, looks_like_bpm
+from tuner.reading.options import Offset, Options
+from tuner.reading.references.alignment import align, fit_offset, pair
+from tuner.reading.references.lag import SHARED_LAG_ADVICE, Pairing, common_delay_s
+from tuner.reading.references.series import ADOPTED_WARNING, MAX_BPM, MIN_BPM, looks_like_bpm
 
 _FLAGS = {"columns": "--column", "rate_hz": "--rate", "device_reference": "--device-reference"}
 
 
-def assemble(found: Found, options: Options) -> list[Recording]:
-    """Read one recording; or several, where the activity changes within it."""
+@dataclass
+class Draft:
+    """A recording whose reference still has its own clock."""
+
+    recording: Recording
+    pairing: Pairing | None
+    offset_s: Offset
+    window_activities: Sequence[str]
+    warnings: list[str]
+    is_offset_fitted: bool = False
+
+
+def draft(found: Found, options: Options) -> Draft:
+    """Read one recording's files, and put its signals on one clock."""
     capture = found.read(options)
     ppg, warnings = capture.ppg, capture.warnings
     _check_ppg(found.path, ppg)
@@ -46,23 +62,57 @@ def assemble(found: Found, options: Options) -> list[Recording]:
         dataset=capture.dataset or found.dataset,
         source_rates_hz={"ppg": ppg.rate_hz}
         | ({"acc": capture.acc.rate_hz} if capture.acc else {}),
+        source_digests=map(file_digest, capture.ppg_files or [found.path]),
     )
-    signals, bpm, fitted_s = recording.signals, None, None
-    if capture.reference:
-        bpm, fitted_s = align(capture.reference, ppg, signals, options.reference_offset_s, warnings)
-    elif options.reference_offset_s:
+    recording.name = found.name or found.path.stem
+    reference, offset_s, pairing = capture.reference, options.reference_offset_s, None
+    if reference and np.isnan(reference.bpm).all():
+        warnings.append(
+            f"{reference.source} holds no heart rate from {MIN_BPM:g} to {MAX_BPM:g} bpm, so "
+            "there is no reference."
+        )
+    elif reference:
+        pairing = pair(reference, ppg, recording.signals, warnings if offset_s is None else [])
+    elif offset_s:
         warnings.append("--reference-offset is ignored, since there is no reference.")
+    return Draft(recording, pairing, offset_s, capture.window_activities, warnings)
+
+
+def settle_offsets(drafts: Sequence[Draft]) -> None:
+    """Fit the offsets that one data set's drafts ask for, and point out a lag that all have."""
+    pairs = [(each, each.pairing) for each in drafts if each.pairing]
+    groups = [[pair] for pair in pairs if pair[0].offset_s == "auto"]
+    groups.append([pair for pair in pairs if pair[0].offset_s == "shared"])
+    for group in filter(None, groups):
+        offset_s = fit_offset([pairing for _, pairing in group], group[0][0].warnings)
+        for each, _ in group:
+            each.offset_s, each.is_offset_fitted = offset_s, True
+    shown = [pair for pair in pairs if pair[0].offset_s is None and pair[1].reference.is_displayed]
+    if len(shown) > 1 and (delay_s := common_delay_s([pairing for _, pairing in shown])):
+        shown[0][0].warnings.append(
+            f"Across these {len(shown)} recordings the reference is about {abs(delay_s):.0f} s "
+            f"{'late, as the rate that a strap displays is' if delay_s < 0 else 'early'}. "
+            f"{SHARED_LAG_ADVICE}"
+        )
+
+
+def finish(draft: Draft) -> list[Recording]:
+    """The recording with its reference; or several, where the activity changes within it."""
+    recording, warnings, signals = draft.recording, draft.warnings, draft.recording.signals
+    if draft.pairing:
+        offset_s = None if isinstance(draft.offset_s, str) else draft.offset_s
+        recording = recording.replace(
+            reference_bpm=align(draft.pairing, offset_s, warnings),
+            reference_is_device=draft.pairing.reference.is_device,
+            fitted_offset_s=offset_s if draft.is_offset_fitted else None,
+        )
     if signals.gaps_s and (n_unusable := np.count_nonzero(~signals.usable)):
         warnings.append(
             f"{n_unusable} of {signals.n_windows} windows touch a long gap and are not scored."
         )
-    recording = recording.replace(
-        name=found.name or found.path.stem,
-        reference_bpm=bpm,
-        fitted_offset_s=fitted_s,
-        warnings=dict.fromkeys(warnings),
-    )
-    return _split_by_activity(recording, capture) if capture.window_activities else [recording]
+    recording.warnings = tuple(dict.fromkeys(warnings))
+    activities = draft.window_activities
+    return _split_by_activity(recording, activities) if activities else [recording]
 
 
 def _check_ppg(path: Path, ppg: Stream) -> None:
@@ -88,11 +138,11 @@ def _acc_on_ppg_clock(path: Path, capture: Capture) -> Floats | None:
     return acc.at(ppg.start_s, ppg.rate_hz, ppg.values.shape[1])
 
 
-def _split_by_activity(recording: Recording, capture: Capture) -> list[Recording]:
+def _split_by_activity(recording: Recording, activities: Sequence[str]) -> list[Recording]:
     """Each window goes to exactly one part."""
     parts: list[Recording] = []
     first = 0
-    for activity, windows in groupby(capture.window_activities):
+    for activity, windows in groupby(activities):
         stop = first + len(list(windows))
         name = f"{recording.name}_{len(parts) + 1:02d}_{activity}"
         notes = () if parts else recording.warnings

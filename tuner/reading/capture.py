@@ -25,6 +25,8 @@ class Capture:
     #: Where the activity changes within the recording: its name for each window.
     window_activities: Sequence[str] = ()
     warnings: list[str] = field(default_factory=list)
+    #: The files that hold the PPG's samples, where those are not the one that was found.
+    ppg_files: Sequence[Path] = ()
 
     @property
     def n_windows(self) -> int:

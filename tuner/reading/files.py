@@ -1,5 +1,6 @@
 """What every reader needs of the file system."""
 
+import hashlib
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -36,6 +37,12 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         raise TunerError(
             f"{path}: it is cut off, damaged or not {kind} ({detail}). Copy or export it again."
         ) from error
+
+
+def file_digest(path: Path) -> str:
+    """32 hex digits for the file's content."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:32]
 
 
 def natural_key(text: object) -> str:

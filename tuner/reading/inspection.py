@@ -1,16 +1,22 @@
 """What was read of a recording, and what looks wrong with it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from tuner._types import Floats
 from tuner.model.recording import Recording
-from tuner.reading.references.lag import estimate_lag
+from tuner.reading.references.lag import (
+    NOTABLE_LAG_S,
+    SHARED_LAG_ADVICE,
+    STRAP_LAG_S,
+    Pairing,
+    estimate_lag,
+)
 from tuner.reading.references.series import from_windows, looks_like_bpm
 
 _NOTABLE_CLIPPING = 0.01
-_NOTABLE_OFFSET_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,13 @@ class Inspection:
     warnings: list[str]
 
 
-def inspect_recording(recording: Recording) -> Inspection:
+def inspect_recordings(recordings: Sequence[Recording]) -> list[Inspection]:
+    """A lag that a whole data set has is named once, not for each recording."""
+    lagging = {r.dataset for r in recordings if any(SHARED_LAG_ADVICE in w for w in r.warnings)}
+    return [inspect_recording(r, is_lag_known=r.dataset in lagging) for r in recordings]
+
+
+def inspect_recording(recording: Recording, *, is_lag_known: bool = False) -> Inspection:
     """The warnings are the reader's, and those of the checks made here."""
     signals, warnings = recording.signals, list(recording.warnings)
     is_bpm_series = all(looks_like_bpm(row, recording.rate_hz) for row in recording.ppg)
@@ -69,7 +81,7 @@ def inspect_recording(recording: Recording) -> Inspection:
     if bpm is None:
         warnings.append("There is no reference, so it can be estimated but not scored.")
     offset_s = None if bpm is None or is_bpm_series else _likely_offset_s(recording, bpm)
-    if offset_s is not None and abs(offset_s) >= _NOTABLE_OFFSET_S:
+    if offset_s is not None and abs(offset_s) >= (STRAP_LAG_S if is_lag_known else NOTABLE_LAG_S):
         warnings.append(
             f"The reference's clock seems off: the pulse fits better {offset_s:+g} s away. "
             f"Add {offset_s:g} to --reference-offset, or use auto."
@@ -105,7 +117,7 @@ def _clipped_share(row: Floats) -> float:
 
 
 def _likely_offset_s(recording: Recording, bpm: Floats) -> float | None:
-    lag = estimate_lag(recording.signals, from_windows(bpm, recording.name), 0.0)
+    lag = estimate_lag([Pairing(recording.signals, from_windows(bpm, recording.name), 0.0)])
     if lag is None or not lag.is_clear:
         return None
     return lag.offset_s if lag.agreement > 1.1 * lag.agreement_unshifted else 0.0

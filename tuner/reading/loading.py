@@ -3,16 +3,21 @@
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Literal
 
 from tuner.errors import TunerError
 from tuner.model.dataset import Dataset
 from tuner.model.recording import Recording
-from tuner.reading.assembly import assemble
+from tuner.reading.assembly import Draft, draft, finish, settle_offsets
 from tuner.reading.discovery import Explorer, Item, group_sources
 from tuner.reading.fetching import PUBLIC_SETS, fetched_folder
-from tuner.reading.labels import activity_in_name, make_distinct, subject_in_name
-from tuner.reading.options import Options, checked_columns
+from tuner.reading.labels import (
+    activity_in_name,
+    make_distinct,
+    make_one_person,
+    subject_in_name,
+    warn_of_doubtful_subjects,
+)
+from tuner.reading.options import Offset, Options, checked_columns
 from tuner.reading.overlaps import refuse_excerpts
 
 
@@ -21,15 +26,17 @@ def load(
     columns: Mapping[str, str | Sequence[str]] | None = None,
     rate_hz: float | None = None,
     reference: str | Path | None = None,
-    reference_offset_s: float | Literal["auto"] | None = None,
+    reference_offset_s: Offset = None,
     device_reference: bool = False,
+    one_person: bool = False,
 ) -> Dataset:
     """Read every recording in files, folders, zip files, manifests or fetched public sets.
 
     `columns` names a table's columns by role: time, ppg (one or several), acc_x, acc_y, acc_z,
     and hr, rr or beat. `rate_hz` is for tables with no time column. `reference` is a file with
     the heart rate of a single recording. `reference_offset_s` is added to the reference's times;
-    "auto" estimates it. `device_reference` takes the device's own estimate for the reference.
+    "auto" fits one to each recording, and "shared" one to each data set. `device_reference` takes
+    the device's own estimate for the reference. `one_person` gives all recordings one subject.
     """
     options = Options(
         checked_columns(columns or {}),
@@ -44,7 +51,7 @@ def load(
             groups = group_sources([_locate(source) for source in sources])
             items = [item for paths in groups for item in explorer.explore(paths, options)]
             _check_one_owner(items, options)
-            read = [(item, recording) for item in items for recording in _read(item)]
+            read = _read(items)
         except TunerError as error:
             raise TunerError(explorer.shown(str(error))) from error.__cause__
         except OSError as error:
@@ -56,6 +63,10 @@ def load(
     make_distinct(recordings, [Path(explorer.shown(str(i.found.path))).absolute() for i, _ in read])
     dataset = Dataset(recordings)
     refuse_excerpts(dataset)
+    if one_person:
+        make_one_person(dataset)
+    else:
+        warn_of_doubtful_subjects(dataset)
     return dataset
 
 
@@ -78,8 +89,22 @@ def _check_one_owner(items: list[Item], options: Options) -> None:
         )
 
 
-def _read(item: Item) -> list[Recording]:
-    recordings = assemble(item.found, item.options)
+def _read(items: list[Item]) -> list[tuple[Item, Recording]]:
+    drafts = [draft(item.found, item.options) for item in items]
+    sets: dict[str, list[Draft]] = {}
+    for item, each in zip(items, drafts, strict=True):
+        name = item.changes.get("dataset") or each.recording.dataset or item.dataset
+        sets.setdefault(name, []).append(each)
+    for members in sets.values():
+        settle_offsets(members)
+    return [
+        (item, recording)
+        for item, each in zip(items, drafts, strict=True)
+        for recording in _labelled(finish(each), item)
+    ]
+
+
+def _labelled(recordings: list[Recording], item: Item) -> list[Recording]:
     recordings[0].warnings += tuple(item.warnings)
     for recording in recordings:
         recording.subject = recording.subject or item.subject or subject_in_name(recording.name)

@@ -14,7 +14,7 @@ from tuner._encoding import detect_encoding, is_guess
 from tuner._toml import parse_toml
 from tuner.errors import TunerError, suggest
 from tuner.reading.files import reading
-from tuner.reading.options import Options, checked_columns
+from tuner.reading.options import FITTED_OFFSETS, Options, checked_columns
 from tuner.reading.tables.layout import split
 from tuner.reading.tables.names import unit_and_kind
 from tuner.reading.tables.text import TABLE_SUFFIXES, texts_of
@@ -22,7 +22,7 @@ from tuner.reading.tables.text import TABLE_SUFFIXES, texts_of
 LABELS = ("name", "subject", "activity", "dataset")
 _KEYS = (
     *("file", *LABELS, "reference", "acc", "rate_hz", "reference_offset_s"),
-    *("columns", "simulated", "gaps_s", "fitted_offset_s"),
+    *("columns", "simulated", "gaps_s", "fitted_offset_s", "reference_is_device"),
 )
 _SYNONYMS = {
     "file": "path|filename|file_name|recording|ppg_file",
@@ -152,14 +152,14 @@ def _entry(row: Mapping[str, Any], folder: Path, options: Options) -> Entry:
         settings["device_reference"] = False
     for key, value in row.items():
         try:
-            if key == "reference_offset_s" and str(value).lower() == "auto":
-                settings[key] = "auto"
+            if key == "reference_offset_s" and str(value).lower() in FITTED_OFFSETS:
+                settings[key] = str(value).lower()
             elif key in ("rate_hz", "reference_offset_s", "fitted_offset_s"):
                 target = changes if key == "fitted_offset_s" else settings
                 target[key] = float(str(value).replace(",", ".").replace("−", "-"))
             elif key == "columns":
                 settings[key] = {**options.columns, **checked_columns(dict(value))}
-            elif key == "simulated":
+            elif key in ("simulated", "reference_is_device"):
                 changes[key] = {"true": True, "false": False}[str(value).lower()]
             elif key == "gaps_s":
                 changes[key] = [(float(start), float(end)) for start, end in value]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from tuner.errors import TunerError, suggest
 from tuner.model.recording import MAX_RATE_HZ, MIN_RATE_HZ
@@ -12,6 +12,9 @@ from tuner.model.recording import MAX_RATE_HZ, MIN_RATE_HZ
 AXES = ("acc_x", "acc_y", "acc_z")
 REFERENCE_ROLES = ("hr", "rr", "beat")
 ROLES = ("time", "ppg", *AXES, *REFERENCE_ROLES)
+#: Seconds to add to a reference's times; or fitted, to each recording or to its data set.
+Offset: TypeAlias = float | Literal["auto", "shared"] | None
+FITTED_OFFSETS = ("auto", "shared")
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Options:
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     rate_hz: float | None = None
     reference: Path | None = None
-    reference_offset_s: float | Literal["auto"] | None = None
+    reference_offset_s: Offset = None
     device_reference: bool = False
     #: The acceleration's file, where a manifest names one.
     acc: Path | None = None
@@ -33,10 +36,12 @@ class Options:
                 "Give the rate of the raw PPG samples."
             )
         offset_s = self.reference_offset_s
-        if offset_s not in (None, "auto") and (
+        if offset_s not in (None, *FITTED_OFFSETS) and (
             not isinstance(offset_s, int | float) or not math.isfinite(offset_s)
         ):
-            raise TunerError(f"--reference-offset cannot be '{offset_s}'. Give seconds, or auto.")
+            raise TunerError(
+                f"--reference-offset cannot be '{offset_s}'. Give seconds, auto or shared."
+            )
         if self.reference and self.device_reference:
             raise TunerError("--reference and --device-reference exclude each other. Give one.")
 

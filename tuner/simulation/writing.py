@@ -67,6 +67,8 @@ def _free_stem(name: str, taken: Iterable[str]) -> str:
 def _write(recording: Recording, folder: Path, stem: str) -> dict[str, Any]:
     entry: dict[str, Any] = {"file": f"{stem}.csv"}
     entry |= {label: getattr(recording, label) for label in LABELS}
+    if not recording.subject_is_known and recording.subject == recording.name:
+        del entry["subject"]
     columns: dict[str, Floats] = {"time_s": np.arange(recording.ppg.shape[1]) / recording.rate_hz}
     columns |= {f"ppg{number}": row for number, row in enumerate(recording.ppg, start=1)}
     if recording.acc is not None:
@@ -82,6 +84,8 @@ def _write(recording: Recording, folder: Path, stem: str) -> dict[str, Any]:
     entry["rate_hz"] = recording.rate_hz
     if recording.simulated:
         entry["simulated"] = True
+    if recording.reference_is_device:
+        entry["reference_is_device"] = True
     if recording.signals.gaps_s:
         entry["gaps_s"] = recording.signals.gaps_s
     if recording.fitted_offset_s is not None:

@@ -15,9 +15,9 @@ from tuner.reading.clocks.streams import Clock, Stream
 from tuner.reading.files import find_file, reading
 from tuner.reading.options import Options
 from tuner.reading.references.series import (
-    OWN_ESTIMATE_WARNING,
     UNUSED_ESTIMATE_WARNING,
     Reference,
+    as_own_estimate,
     from_intervals,
     from_series,
 )
@@ -49,7 +49,10 @@ def is_export(path: Path) -> bool:
 
 def read_estimate(path: Path, warnings: list[str]) -> Reference:
     """The device's heart rate, from HR.csv or IBI.csv."""
-    warnings.append(OWN_ESTIMATE_WARNING.format(path.name))
+    return as_own_estimate(_estimate(path, warnings), path.name, warnings)
+
+
+def _estimate(path: Path, warnings: list[str]) -> Reference:
     if path.stem.lower() == "ibi":
         start_s, (ends_s, intervals_s) = _read_rows(path, 2, warnings)
         return from_intervals(start_s + ends_s, intervals_s, Clock.CALENDAR, path)

@@ -15,7 +15,7 @@ from tuner.reading.capture import Capture
 from tuner.reading.clocks.streams import Clock, Stream
 from tuner.reading.files import reading
 from tuner.reading.options import ROLES, Options
-from tuner.reading.references.series import Reference, from_beats, from_series
+from tuner.reading.references.series import Reference, as_own_estimate, from_beats, from_series
 from tuner.reading.tables.names import describe
 from tuner.reading.tables.roles import assign_roles, check_axes, check_named, no_ppg_message
 
@@ -62,6 +62,8 @@ def capture_channels(
         series = read_channel(column.index)
         times_s = np.arange(series.values.shape[1]) / series.rate_hz
         capture.reference = from_series(times_s, series.values[0], Clock.RECORDING, path)
+        if options.device_reference:
+            capture.reference = as_own_estimate(capture.reference, column.name, capture.warnings)
     if match := _WRIST_EXERCISE.fullmatch(path.stem):
         capture.subject, capture.activity = match.groups()
     else:

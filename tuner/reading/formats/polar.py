@@ -11,7 +11,7 @@ from tuner.reading.files import files_in, with_suffix
 from tuner.reading.formats.reference_table import reference_of_table
 from tuner.reading.formats.table import TABLE_OPTIONS, read_tables
 from tuner.reading.options import Options
-from tuner.reading.references.series import OWN_ESTIMATE_WARNING, UNUSED_ESTIMATE_WARNING
+from tuner.reading.references.series import UNUSED_ESTIMATE_WARNING, as_own_estimate
 from tuner.reading.tables.stamps import parse_text_stamps
 from tuner.reading.tables.table import Table, open_tables
 
@@ -88,8 +88,8 @@ def _read(table: Table, others: list[Table], options: Options) -> Capture:
     if options.reference:
         return capture
     if options.device_reference:
-        capture.warnings.append(OWN_ESTIMATE_WARNING.format(estimates[0].path.name))
-        capture.reference = reference_of_table(estimates[0], capture.ppg, capture.warnings)
+        estimate = reference_of_table(estimates[0], capture.ppg, capture.warnings)
+        capture.reference = as_own_estimate(estimate, estimates[0].path.name, capture.warnings)
     elif strap:
         reference = reference_of_table(strap[0], capture.ppg, capture.warnings)
         end_s = capture.ppg.start_s + capture.ppg.duration_s

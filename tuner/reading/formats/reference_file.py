@@ -10,7 +10,7 @@ from tuner.reading.formats.matlab import read_rows, variables
 from tuner.reading.formats.reference_table import reference_of_table
 from tuner.reading.formats.wfdb_record import read_annotations
 from tuner.reading.options import REFERENCE_ROLES, Options
-from tuner.reading.references.series import OWN_ESTIMATE_WARNING, Reference, for_every_window
+from tuner.reading.references.series import Reference, as_own_estimate, for_every_window
 from tuner.reading.tables.roles import check_named
 from tuner.reading.tables.table import no_table_message, open_tables
 
@@ -30,6 +30,7 @@ def read_reference(path: Path, ppg: Stream, options: Options, warnings: list[str
         raise TunerError(no_table_message(path))
     table = next((table for table in tables if table.roles.references), tables[0])
     check_named(table, table.columns, options.columns, REFERENCE_ROLES)
+    reference = reference_of_table(table, ppg, warnings)
     if polar.is_own_estimate(path):
-        warnings.append(OWN_ESTIMATE_WARNING.format(path.name))
-    return reference_of_table(table, ppg, warnings)
+        return as_own_estimate(reference, path.name, warnings)
+    return reference

@@ -11,7 +11,7 @@ from tuner.model.windows import STEP_S, WINDOW_S, count_windows
 from tuner.reading.clocks.streams import Clock, Stream
 from tuner.reading.clocks.timebase import repair_stamps
 from tuner.reading.references import series as references
-from tuner.reading.references.series import MAX_BPM, MIN_BPM, OWN_ESTIMATE_WARNING, Reference
+from tuner.reading.references.series import MAX_BPM, MIN_BPM, Reference
 from tuner.reading.tables.names import SECONDS_PER_UNIT, Column
 from tuner.reading.tables.roles import listed
 from tuner.reading.tables.rows import Rows, read_rows
@@ -29,7 +29,7 @@ def is_reference_table(table: Table) -> bool:
 
 def reference_of_table(table: Table, ppg: Stream, warnings: list[str]) -> Reference:
     """Read a table for its reference alone."""
-    table = _with_reference_role(table, warnings)
+    table = _with_reference_role(table)
     column = table.roles.reference(table)
     if column is None:
         raise TunerError(
@@ -47,6 +47,13 @@ def reference_of_table(table: Table, ppg: Stream, warnings: list[str]) -> Refere
 
 def reference_in(rows: Rows, column: Column, ppg: Stream, warnings: list[str]) -> Reference:
     """The reference in one column of rows that have been read."""
+    reference = _reference_in(rows, column, ppg, warnings)
+    if column.kind.startswith("own_"):
+        return references.as_own_estimate(reference, rows.table.path.name, warnings)
+    return reference
+
+
+def _reference_in(rows: Rows, column: Column, ppg: Stream, warnings: list[str]) -> Reference:
     table, cells = rows.table, rows.values[column]
     stamps = rows.clocks.get("hr_time") or rows.clocks.get("time")
     if stamps and rows.calendar_lead_s is not None:
@@ -164,13 +171,12 @@ def _intervals(
     return references.from_intervals(ends_s, intervals_s[is_beat], stamps.clock, table)
 
 
-def _with_reference_role(table: Table, warnings: list[str]) -> Table:
+def _with_reference_role(table: Table) -> Table:
     """A file that was given as the reference needs no telling name, if it leaves no choice."""
     roles, columns = table.roles, table.columns
     if roles.references:
         return table
     if own := table.of_kind("own_rr"):
-        warnings.append(OWN_ESTIMATE_WARNING.format(table.path.name))
         return replace(table, roles=replace(roles, references=[own], reference_role="rr"))
     if len(columns) == 1:
         role = "beat" if roles.time else ""

@@ -77,6 +77,8 @@ def _read(path: Path, options: Options) -> Capture:
             return Stream(np.atleast_2d(record.e_p_signal[0]), rate_hz)
 
     capture = capture_channels(path, labels, units, read_channel, options)
+    capture.ppg_files = [path.with_name(name) for name in dict.fromkeys(header.file_name)]
+    capture.ppg_files = [file for file in capture.ppg_files if file.is_file()]
     if not (capture.reference or options.reference) and (beats := annotations_beside(path)):
         capture.reference = read_annotations(beats, header.fs)
     return capture

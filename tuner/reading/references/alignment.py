@@ -1,40 +1,30 @@
 """Putting a reference on the recording's windows, though it has a clock of its own."""
 
-from typing import Literal
+from collections.abc import Sequence
 
 import numpy as np
 
 from tuner._types import Floats
 from tuner.errors import TunerError
 from tuner.model.signals import Signals
-from tuner.model.windows import window_starts_s
+from tuner.model.windows import STEP_S, window_starts_s
 from tuner.reading.clocks.streams import DAY_S, Clock, Stream, describe_span
-from tuner.reading.references.lag import MAX_LAG_S, estimate_lag
-from tuner.reading.references.series import MAX_BPM, MIN_BPM, Reference
+from tuner.reading.references.lag import MAX_LAG_S, STRAP_LAG_S, Pairing, estimate_lag
+from tuner.reading.references.series import Reference
 
 _HOUR_S = 3600
 _MAX_ZONE_HOURS = 14
 _ZONE_SLACK_S = 600
 
 
-def align(
-    reference: Reference,
-    ppg: Stream,
-    signals: Signals,
-    offset_s: float | Literal["auto"] | None,
-    warnings: list[str],
-) -> tuple[Floats, float | None]:
-    """One value a window, and the offset if it was estimated. It adds to the reference's times."""
-    if np.isnan(reference.bpm).all():
-        warnings.append(
-            f"{reference.source} holds no heart rate from {MIN_BPM:g} to {MAX_BPM:g} bpm, so "
-            "there is no reference."
-        )
-        return np.full(signals.n_windows, np.nan), None
-    start_s = _start_on_clock_of(reference, ppg, warnings if offset_s is None else [])
-    fitted_s = None
-    if offset_s == "auto":
-        offset_s = fitted_s = _fit_offset(reference, signals, start_s, warnings)
+def pair(reference: Reference, ppg: Stream, signals: Signals, warnings: list[str]) -> Pairing:
+    """Relate the two clocks, as far as they tell."""
+    return Pairing(signals, reference, _start_on_clock_of(reference, ppg, warnings))
+
+
+def align(pairing: Pairing, offset_s: float | None, warnings: list[str]) -> Floats:
+    """One value a window. `offset_s` adds to the reference's times."""
+    signals, reference, start_s = pairing.signals, pairing.reference, pairing.start_s
     shifted_s = start_s - (offset_s or 0.0)
     hours = _whole_hours(reference, shifted_s, signals.duration_s)
     zone_hint = (
@@ -55,12 +45,14 @@ def align(
     if hours and offset_s is None:
         warnings.append(f"{reference.source}: {zone_hint}")
     bpm = reference.for_windows(shifted_s + window_starts_s(signals.n_windows))
-    if (n_covered := np.count_nonzero(~np.isnan(bpm))) < bpm.size - 1:
+    # Shifting by a strap's lag uncovers a few windows at one end, which is no news.
+    n_expected = bpm.size - 1 - min(abs(offset_s or 0.0), STRAP_LAG_S) / STEP_S
+    if (n_covered := np.count_nonzero(~np.isnan(bpm))) < n_expected:
         warnings.append(
             f"The reference covers {n_covered} of {bpm.size} windows "
             f"({100 * n_covered // bpm.size}%); the rest are not scored."
         )
-    return bpm, fitted_s
+    return bpm
 
 
 def _start_on_clock_of(reference: Reference, ppg: Stream, warnings: list[str]) -> float:
@@ -95,29 +87,28 @@ def _whole_hours(reference: Reference, start_s: float, duration_s: float) -> int
     return hours if gain_s > _overlap_s(reference, start_s, duration_s) else 0
 
 
-def _fit_offset(
-    reference: Reference, signals: Signals, start_s: float, warnings: list[str]
-) -> float:
-    guesses_s = {float(_whole_hours(reference, start_s, signals.duration_s) * _HOUR_S)}
-    if _overlap_s(reference, start_s, signals.duration_s):
-        guesses_s.add(0.0)
-    elif guesses_s == {0.0}:
-        guesses_s = {float(round(start_s - reference.starts_s[0]))}
-    lags = {
-        guess_s: lag
-        for guess_s in sorted(guesses_s)
-        if (lag := estimate_lag(signals, reference, start_s - guess_s))
-    }
+def fit_offset(pairings: Sequence[Pairing], warnings: list[str]) -> float:
+    """The one offset at which the pulse follows the references best."""
+    guesses_s = set()
+    for each in pairings:
+        place = each.reference, each.start_s, each.signals.duration_s
+        if hours := _whole_hours(*place):
+            guesses_s.add(float(hours * _HOUR_S))
+        if _overlap_s(*place):
+            guesses_s.add(0.0)
+    leads_s = [each.start_s - each.reference.starts_s[0] for each in pairings]
+    guesses_s = guesses_s or {float(round(np.median(leads_s)))}
+    lags = [lag for guess_s in sorted(guesses_s) if (lag := estimate_lag(pairings, guess_s))]
     if not lags:
         raise TunerError(
-            f"{reference.source}: too little of the reference meets the recording to estimate "
-            "its lag. Give --reference-offset in seconds."
+            f"{pairings[0].reference.source}: too little of the reference meets the recording to "
+            "estimate its lag. Give --reference-offset in seconds."
         )
-    guess_s, lag = max(lags.items(), key=lambda item: item[1].agreement)
-    offset_s = guess_s + lag.offset_s
+    lag = max(lags, key=lambda lag: lag.agreement)
     doubt = "" if lag.is_clear else " Other offsets fit nearly as well, so do not rely on it."
+    whole = "this recording" if len(pairings) == 1 else f"all {len(pairings)} recordings at once"
     warnings.append(
-        f"The reference is shifted by {offset_s:+.2f} s. That was fitted to this recording, "
+        f"The reference is shifted by {lag.offset_s:+.2f} s. That was fitted to {whole}, "
         f"so errors may look smaller than they are.{doubt}"
     )
-    return offset_s
+    return lag.offset_s

@@ -1,5 +1,6 @@
 """How far a reference's clock is off, judged by the pulse in the PPG's spectrum."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,13 @@ from tuner.model.windows import STEP_S, WINDOW_S, samples_before
 from tuner.reading.references.series import Reference
 
 MAX_LAG_S = 300.0
+NOTABLE_LAG_S = 3.0
+#: A strap's averaging delays its rate by up to this much.
+STRAP_LAG_S = 15.0
+SHARED_LAG_ADVICE = "--reference-offset shared fits one lag to them all."
 _LAG_STEP_S = 0.25
 _MAX_WINDOWS = 900
+_GLANCE_RECORDINGS, _GLANCE_WINDOWS = 12, 150
 _MIN_WINDOWS = 15
 _BPM = np.arange(36.0, 225.0, 0.5)
 _RIVAL_DISTANCE_S = 20.0
@@ -29,18 +35,58 @@ class Lag:
     is_clear: bool
 
 
-def estimate_lag(signals: Signals, reference: Reference, start_s: float) -> Lag | None:
-    """`start_s` is the first sample's time on the reference's clock. None if too little meets."""
-    windows = np.flatnonzero(signals.usable)
+@dataclass(frozen=True)
+class Pairing:
+    """A recording and its reference. `start_s` is the first sample's time on the latter's clock."""
+
+    signals: Signals
+    reference: Reference
+    start_s: float
+
+
+def estimate_lag(pairings: Sequence[Pairing], shift_s: float = 0.0) -> Lag | None:
+    """The one lag, around `shift_s`, that suits all the pairings. None if too little meets."""
+    offsets_s = shift_s + np.arange(-MAX_LAG_S, MAX_LAG_S + _LAG_STEP_S, _LAG_STEP_S)
+    curves = [_agreement(pairing, offsets_s, _MAX_WINDOWS) for pairing in pairings]
+    if not (known := [curve for curve in curves if curve is not None]):
+        return None
+    agreement = np.mean(known, axis=0)
+    best = int(agreement.argmax())
+    rival = agreement[np.abs(offsets_s - offsets_s[best]) > _RIVAL_DISTANCE_S].max()
+    return Lag(
+        float(offsets_s[best]),
+        float(agreement[best]),
+        float(agreement[offsets_s.size // 2]),
+        bool(agreement[best] > 1.25 * rival),
+    )
+
+
+def common_delay_s(pairings: Sequence[Pairing]) -> float | None:
+    """An offset of seconds that helps nearly every pairing. A sample of them keeps it cheap."""
+    offsets_s = np.arange(-_RIVAL_DISTANCE_S, _RIVAL_DISTANCE_S + 0.5, 0.5)
+    sample = pairings[:: -(-len(pairings) // _GLANCE_RECORDINGS)]
+    curves = [_agreement(pairing, offsets_s, _GLANCE_WINDOWS) for pairing in sample]
+    known = np.array([curve for curve in curves if curve is not None])
+    if len(known) < 2:
+        return None
+    best = int(known.mean(axis=0).argmax())
+    shifted, unshifted = known[:, best], known[:, offsets_s.size // 2]
+    helps = shifted.mean() > 1.05 * unshifted.mean() and np.mean(shifted > unshifted) >= 0.8
+    is_notable = NOTABLE_LAG_S <= abs(offsets_s[best]) < _RIVAL_DISTANCE_S
+    return float(offsets_s[best]) if helps and is_notable else None
+
+
+def _agreement(pairing: Pairing, offsets_s: Floats, max_windows: int) -> Floats | None:
+    """For each offset, the PPG's mean power at the reference's rate."""
+    reference, start_s = pairing.reference, pairing.start_s
+    windows = np.flatnonzero(pairing.signals.usable)
     reach_s = windows * STEP_S + start_s
-    windows = windows[
-        (reach_s > reference.starts_s[0] - MAX_LAG_S) & (reach_s < reference.ends_s[-1] + MAX_LAG_S)
-    ]
+    first_s, last_s = reference.starts_s[0] + offsets_s[0], reference.ends_s[-1] + offsets_s[-1]
+    windows = windows[(reach_s > first_s) & (reach_s < last_s)]
     if windows.size < _MIN_WINDOWS:
         return None
-    windows = windows[:: -(-windows.size // _MAX_WINDOWS)]
-    power = _pulse_power(signals, windows)
-    offsets_s = np.arange(-MAX_LAG_S, MAX_LAG_S + _LAG_STEP_S, _LAG_STEP_S)
+    windows = windows[:: -(-windows.size // max_windows)]
+    power = _pulse_power(pairing.signals, windows)
     bpm = reference.for_windows((start_s + windows * STEP_S - offsets_s[:, None]).ravel())
     bpm = bpm.reshape(offsets_s.size, windows.size)
     is_known = ~np.isnan(bpm)
@@ -50,15 +96,7 @@ def estimate_lag(signals: Signals, reference: Reference, start_s: float) -> Lag 
     bins = np.searchsorted(_BPM, np.nan_to_num(bpm) - 0.25).clip(max=_BPM.size - 1)
     totals = (power[np.arange(windows.size), bins] * is_known).sum(axis=1)
     # A short overlap can agree by chance, so it counts as if the rest had not agreed.
-    agreement = totals / np.maximum(counts, 0.8 * counts.max())
-    best = int(agreement.argmax())
-    rival = agreement[np.abs(offsets_s - offsets_s[best]) > _RIVAL_DISTANCE_S].max()
-    return Lag(
-        float(offsets_s[best]),
-        float(agreement[best]),
-        float(agreement[offsets_s.size // 2]),
-        bool(agreement[best] > 1.25 * rival),
-    )
+    return np.asarray(totals / np.maximum(counts, 0.8 * counts.max()))
 
 
 def _pulse_power(signals: Signals, windows: Ints) -> Floats:

@@ -1,7 +1,7 @@
 """Reference heart rates in the forms that devices give, as one value a window."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,7 @@ MIN_BPM, MAX_BPM = 20.0, 260.0
 MIN_COVER = 0.75
 _MISSED_BEAT_RATIO = 1.7
 _FINEST_STEP_S = 0.25
-OWN_ESTIMATE_WARNING = (
+_OWN_ESTIMATE_WARNING = (
     "The reference is the device's own estimate ({}), so errors measure agreement with the "
     "device, not accuracy."
 )
@@ -36,6 +36,10 @@ class Reference(ABC):
     clock: Clock
     #: The file it came from, for messages.
     source: str
+    #: Readings of a rate, which a strap averages and so shows late; beats have no such lag.
+    is_displayed: bool = False
+    #: A wrist device's own estimate, and no independent measurement.
+    is_device: bool = False
 
     @abstractmethod
     def for_windows(self, starts_s: Floats) -> Floats:
@@ -71,6 +75,12 @@ class SeriesReference(Reference):
         return np.asarray(in_window(lengths_s * np.nan_to_num(self.bpm)) / covered_s)
 
 
+def as_own_estimate(reference: Reference, what: str, warnings: list[str]) -> Reference:
+    """The reference, marked as the device's own estimate."""
+    warnings.append(_OWN_ESTIMATE_WARNING.format(what))
+    return replace(reference, is_device=True)
+
+
 def from_windows(bpm: ArrayLike, source: object, starts_s: Floats | None = None) -> Reference:
     """One value a window, from the recording's first window on unless `starts_s` says when."""
     values = _plausible(bpm)
@@ -97,7 +107,7 @@ def from_series(times_s: Floats, bpm: Floats, clock: Clock, source: object) -> R
     reach_s = np.where(steps_s <= np.clip(3 * usual_s, 3, 12), steps_s, usual_s) / 2
     starts_s = times_s - np.append(usual_s / 2, reach_s)
     ends_s = times_s + np.append(reach_s, usual_s / 2)
-    return SeriesReference(starts_s, ends_s, values, clock, str(source))
+    return SeriesReference(starts_s, ends_s, values, clock, str(source), is_displayed=True)
 
 
 def from_beats(beats_s: Floats, clock: Clock, source: object) -> Reference:
