@@ -1,4 +1,4 @@
-"""From files and folders to a dataset."""
+"""From files and folders to a dataset: find, parse, put on one clock, attach references, label."""
 
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -7,18 +7,18 @@ from pathlib import Path
 from tuner.errors import TunerError
 from tuner.model.dataset import Dataset
 from tuner.model.recording import Recording
-from tuner.reading.assembly import Draft, draft, finish, settle_offsets
-from tuner.reading.discovery import Explorer, Item, group_sources
-from tuner.reading.fetching import PUBLIC_SETS, fetched_folder
-from tuner.reading.labels import (
-    activity_in_name,
+from tuner.reading.building.assembly import Draft, draft, finish, settle_offsets
+from tuner.reading.building.labels import (
     make_distinct,
     make_one_person,
-    subject_in_name,
     warn_of_doubtful_subjects,
 )
+from tuner.reading.building.overlaps import refuse_excerpts
+from tuner.reading.discovery.explorer import Explorer, Item, group_sources
+from tuner.reading.discovery.naming import activity_in_name, subject_in_name
+from tuner.reading.fetching import PUBLIC_SETS, fetched_folder
+from tuner.reading.formats.registry import read_capture
 from tuner.reading.options import Offset, Options, checked_columns
-from tuner.reading.overlaps import refuse_excerpts
 
 
 def load(
@@ -90,7 +90,10 @@ def _check_one_owner(items: list[Item], options: Options) -> None:
 
 
 def _read(items: list[Item]) -> list[tuple[Item, Recording]]:
-    drafts = [draft(item.found, item.options) for item in items]
+    drafts = [
+        draft(item.found, read_capture(item.found, item.options), item.options.reference_offset_s)
+        for item in items
+    ]
     sets: dict[str, list[Draft]] = {}
     for item, each in zip(items, drafts, strict=True):
         name = item.changes.get("dataset") or each.recording.dataset or item.dataset

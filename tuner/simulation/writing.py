@@ -12,8 +12,8 @@ from tuner._types import Floats
 from tuner.errors import TunerError
 from tuner.model.recording import Recording
 from tuner.model.windows import WINDOW_S, window_starts_s
-from tuner.reading.files import is_stray
-from tuner.reading.manifest import LABELS
+from tuner.reading.discovery.manifest import LABELS
+from tuner.reading.files.paths import is_stray
 from tuner.reading.options import AXES
 
 _HEADLINE = "# Recordings written by ppg-tuner.\n"

@@ -5,10 +5,10 @@ from pathlib import Path
 from tuner.errors import TunerError
 from tuner.model.windows import count_windows
 from tuner.reading.clocks.streams import Stream
-from tuner.reading.formats import empatica, polar
-from tuner.reading.formats.matlab import read_rows, variables
-from tuner.reading.formats.reference_table import reference_of_table
-from tuner.reading.formats.wfdb_record import read_annotations
+from tuner.reading.formats.containers.matlab import read_rows, variables
+from tuner.reading.formats.containers.wfdb_record import read_annotations
+from tuner.reading.formats.devices import empatica, polar
+from tuner.reading.formats.tabular.reference import reference_of_table
 from tuner.reading.options import REFERENCE_ROLES, Options
 from tuner.reading.references.series import Reference, as_own_estimate, for_every_window
 from tuner.reading.tables.roles import check_named

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from tuner.reading.acceleration import units_per_g
+from tuner.reading.tables.acceleration import units_per_g
 
 SECONDS_PER_UNIT = {
     spelling: seconds

@@ -12,7 +12,7 @@ from tuner._types import Bools, Floats
 from tuner.errors import TunerError
 from tuner.model.limits import check_length
 from tuner.model.recording import MAX_RATE_HZ
-from tuner.reading.files import reading
+from tuner.reading.files.paths import reading
 from tuner.reading.options import Options
 from tuner.reading.tables.layout import WHITESPACE, Layout, sniff, split
 from tuner.reading.tables.names import Column, describe

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TextIO
 
 from tuner._encoding import HEAD_BYTES, detect_encoding
-from tuner.reading.archives import allowance_bytes, checked_size
-from tuner.reading.files import reading
+from tuner.reading.files.archives import allowance_bytes, checked_size
+from tuner.reading.files.paths import reading
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx")
 

@@ -7,17 +7,17 @@ from functools import partial
 from pathlib import Path
 
 from tuner.errors import TunerError
-from tuner.reading.acceleration import in_g
-from tuner.reading.capture import Capture, Found, Search
 from tuner.reading.clocks.streams import Clock, Stream
-from tuner.reading.files import files_in, with_suffix
-from tuner.reading.formats.reference_table import (
+from tuner.reading.files.paths import files_in, with_suffix
+from tuner.reading.formats.capture import Capture, Found, Search
+from tuner.reading.formats.tabular.reference import (
     is_reference_table,
     reference_in,
     reference_of_table,
 )
 from tuner.reading.options import AXES, REFERENCE_ROLES, Options
 from tuner.reading.references.series import ADOPTED_WARNING
+from tuner.reading.tables.acceleration import in_g
 from tuner.reading.tables.names import describe
 from tuner.reading.tables.roles import check_axes, check_named, no_ppg_message
 from tuner.reading.tables.rows import Rows, read_rows

@@ -9,16 +9,16 @@ import numpy as np
 
 from tuner.errors import TunerError
 from tuner.model.limits import check_length
-from tuner.reading.capture import Capture, Found, Search
 from tuner.reading.clocks.streams import Clock, Stream
-from tuner.reading.files import reading, with_suffix
-from tuner.reading.formats.physionet import (
+from tuner.reading.files.paths import reading, with_suffix
+from tuner.reading.formats.capture import Capture, Found, Search
+from tuner.reading.formats.containers.channels import (
     BEAT_CODES,
     CHANNEL_OPTIONS,
     capture_channels,
     dataset_of,
 )
-from tuner.reading.formats.wfdb_record import annotations_beside, read_annotations
+from tuner.reading.formats.containers.wfdb_record import annotations_beside, read_annotations
 from tuner.reading.options import Options
 from tuner.reading.references.series import from_beats
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from tests.reading import forms
 from tuner.errors import TunerError
-from tuner.reading.acceleration import in_g
 from tuner.reading.loading import load
+from tuner.reading.tables.acceleration import in_g
 from tuner.reading.tables.names import unit_and_kind
 
 QUICK = settings.get_profile("data")

@@ -6,10 +6,10 @@ from functools import partial
 from pathlib import Path
 
 from tuner.errors import TunerError
-from tuner.reading.capture import Capture, Found, Search
-from tuner.reading.files import files_in, with_suffix
-from tuner.reading.formats.reference_table import reference_of_table
-from tuner.reading.formats.table import TABLE_OPTIONS, read_tables
+from tuner.reading.files.paths import files_in, with_suffix
+from tuner.reading.formats.capture import Capture, Found, Search
+from tuner.reading.formats.tabular.reference import reference_of_table
+from tuner.reading.formats.tabular.samples import TABLE_OPTIONS, read_tables
 from tuner.reading.options import Options
 from tuner.reading.references.series import UNUSED_ESTIMATE_WARNING, as_own_estimate
 from tuner.reading.tables.stamps import parse_text_stamps

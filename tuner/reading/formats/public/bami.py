@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from tuner.errors import TunerError
-from tuner.reading.capture import Capture, Found, Search
-from tuner.reading.files import with_suffix
-from tuner.reading.formats.matlab import read_rows, variables
+from tuner.reading.files.paths import with_suffix
+from tuner.reading.formats.capture import Capture, Found, Search
+from tuner.reading.formats.containers.matlab import read_rows, variables
 from tuner.reading.options import Options
 from tuner.reading.references.series import for_every_window
 

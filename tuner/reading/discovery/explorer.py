@@ -1,4 +1,4 @@
-"""Finding the recordings in files, folders, zip files and manifests."""
+"""Walking through what the user gave, and asking the formats what each folder holds."""
 
 import tempfile
 from dataclasses import dataclass, field, replace
@@ -7,16 +7,14 @@ from typing import Any
 
 from tuner.errors import TunerError
 from tuner.model.limits import MAX_FILES, MAX_ZIP_DEPTH
-from tuner.reading.archives import allowance_bytes, unpack
-from tuner.reading.capture import Found, Search
-from tuner.reading.files import files_in, is_stray, natural_key, with_suffix
-from tuner.reading.formats import bami, dalia, edf, empatica, polar, spc2015, table, wfdb_record
-from tuner.reading.labels import subject_folders
-from tuner.reading.manifest import is_manifest, read_manifest, simulated_files
+from tuner.reading.discovery.manifest import is_manifest, read_manifest, simulated_files
+from tuner.reading.discovery.naming import subject_folders
+from tuner.reading.files.archives import allowance_bytes, unpack
+from tuner.reading.files.paths import files_in, is_stray, natural_key, with_suffix
+from tuner.reading.formats.capture import Found, Search
+from tuner.reading.formats.public import spc2015
+from tuner.reading.formats.registry import find_recordings
 from tuner.reading.options import Options
-
-# Formats that know their files by name come before the one that takes any table.
-_FORMATS = (wfdb_record, spc2015, bami, dalia, edf, empatica, polar, table)
 
 
 @dataclass
@@ -144,12 +142,7 @@ class Explorer:
     ) -> tuple[list[Item], list[Path]]:
         """The recordings among files of one folder, and the files that are part of none."""
         search = Search(files, options)
-        items = []
-        for reader in _FORMATS:
-            found = list(reader.find(search))
-            used = {path for one in found for path in (one.path, *one.companions)}
-            search.files = [path for path in search.files if path not in used]
-            items += [Item(one, options, relative) for one in found]
+        items = [Item(found, options, relative) for found in find_recordings(search)]
         order = {path: index for index, path in enumerate(files)}
         items.sort(key=lambda item: order.get(item.found.path, 0))
         for path in with_suffix(search.files, ".zip"):

@@ -14,7 +14,7 @@ import numpy as np
 
 from tuner._types import Floats
 from tuner.errors import TunerError
-from tuner.reading.files import reading
+from tuner.reading.files.paths import reading
 
 
 class _Inert:

@@ -8,10 +8,10 @@ import numpy as np
 
 from tuner.errors import TunerError
 from tuner.model.limits import check_length
-from tuner.reading.capture import Capture, Found, Search
 from tuner.reading.clocks.streams import Clock, Stream
-from tuner.reading.files import find_file, reading, with_suffix
-from tuner.reading.formats.physionet import (
+from tuner.reading.files.paths import find_file, reading, with_suffix
+from tuner.reading.formats.capture import Capture, Found, Search
+from tuner.reading.formats.containers.channels import (
     BEAT_CODES,
     CHANNEL_OPTIONS,
     capture_channels,

@@ -6,7 +6,7 @@ from pathlib import Path, PureWindowsPath
 
 from tuner.errors import TunerError
 from tuner.model.limits import GIGABYTE, MAX_FILES, MAX_UNZIPPED_BYTES, MAX_ZIP_RATIO
-from tuner.reading.files import reading
+from tuner.reading.files.paths import reading
 
 #: Small files of constant values compress far better than the ratio allows.
 _ALWAYS_ALLOWED_BYTES = 50_000_000

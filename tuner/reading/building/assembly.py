@@ -9,19 +9,14 @@ import numpy as np
 
 from tuner._types import Floats
 from tuner.errors import TunerError
-from tuner.model.limits import check_length
-from tuner.model.recording import MIN_RATE_HZ, Recording
-from tuner.reading.capture import Capture, Found
-from tuner.reading.clocks.streams import Stream, describe_span
-from tuner.reading.files import file_digest
-from tuner.reading.formats.reference_file import read_reference
-from tuner.reading.formats.table import read_acceleration
-from tuner.reading.options import Offset, Options
+from tuner.model.recording import Recording
+from tuner.reading.clocks.streams import describe_span
+from tuner.reading.files.paths import file_digest
+from tuner.reading.formats.capture import Capture, Found
+from tuner.reading.options import Offset
 from tuner.reading.references.alignment import align, fit_offset, pair
 from tuner.reading.references.lag import SHARED_LAG_ADVICE, Pairing, common_delay_s
-from tuner.reading.references.series import ADOPTED_WARNING, MAX_BPM, MIN_BPM, looks_like_bpm
-
-_FLAGS = {"columns": "--column", "rate_hz": "--rate", "device_reference": "--device-reference"}
+from tuner.reading.references.series import MAX_BPM, MIN_BPM
 
 
 @dataclass
@@ -36,22 +31,9 @@ class Draft:
     is_offset_fitted: bool = False
 
 
-def draft(found: Found, options: Options) -> Draft:
-    """Read one recording's files, and put its signals on one clock."""
-    capture = found.read(options)
+def draft(found: Found, capture: Capture, offset_s: Offset) -> Draft:
+    """Put a recording's signals on one clock, and relate its reference's to that."""
     ppg, warnings = capture.ppg, capture.warnings
-    _check_ppg(found.path, ppg)
-    for option, flag in _FLAGS.items():
-        is_for_reference = option == "columns" and options.reference
-        if getattr(options, option) and option not in found.takes and not is_for_reference:
-            warnings.append(f"{flag} does not apply to this format and is ignored.")
-    if options.acc and "acc" not in found.takes:
-        capture.acc = read_acceleration(options.acc, ppg, options, warnings)
-    if options.reference:
-        capture.reference = read_reference(options.reference, ppg, options, warnings)
-    elif found.spare_reference and not capture.reference:
-        capture.reference = read_reference(found.spare_reference, ppg, options, warnings)
-        warnings.append(ADOPTED_WARNING.format(found.spare_reference.name))
     recording = Recording(
         ppg.values,
         _acc_on_ppg_clock(found.path, capture),
@@ -65,7 +47,7 @@ def draft(found: Found, options: Options) -> Draft:
         source_digests=map(file_digest, capture.ppg_files or [found.path]),
     )
     recording.name = found.name or found.path.stem
-    reference, offset_s, pairing = capture.reference, options.reference_offset_s, None
+    reference, pairing = capture.reference, None
     if reference and np.isnan(reference.bpm).all():
         warnings.append(
             f"{reference.source} holds no heart rate from {MIN_BPM:g} to {MAX_BPM:g} bpm, so "
@@ -113,15 +95,6 @@ def finish(draft: Draft) -> list[Recording]:
     recording.warnings = tuple(dict.fromkeys(warnings))
     activities = draft.window_activities
     return _split_by_activity(recording, activities) if activities else [recording]
-
-
-def _check_ppg(path: Path, ppg: Stream) -> None:
-    if ppg.rate_hz < MIN_RATE_HZ and looks_like_bpm(ppg.values[0], ppg.rate_hz):
-        raise TunerError(
-            f"{path}: this is a heart-rate series in bpm at {ppg.rate_hz:g} Hz, not raw PPG. "
-            "Give the sensor's raw samples; a series can serve as --reference."
-        )
-    check_length(path, ppg.values.shape[1], ppg.rate_hz)
 
 
 def _acc_on_ppg_clock(path: Path, capture: Capture) -> Floats | None:

@@ -6,9 +6,9 @@ from functools import partial
 from pathlib import Path
 
 from tuner.errors import TunerError
-from tuner.reading.capture import Capture, Found, Search
-from tuner.reading.files import find_file, with_suffix
-from tuner.reading.formats.matlab import read_rows, variables
+from tuner.reading.files.paths import find_file, with_suffix
+from tuner.reading.formats.capture import Capture, Found, Search
+from tuner.reading.formats.containers.matlab import read_rows, variables
 from tuner.reading.options import Options
 from tuner.reading.references.series import for_every_window
 

@@ -8,7 +8,7 @@ import numpy as np
 from tuner._types import Floats
 from tuner.errors import TunerError
 from tuner.model.limits import MAX_SAMPLES
-from tuner.reading.files import reading
+from tuner.reading.files.paths import reading
 
 
 def variables(path: Path) -> dict[str, tuple[int, ...]]:

@@ -10,12 +10,12 @@ import numpy as np
 from tuner._encoding import detect_encoding
 from tuner._types import Floats
 from tuner.errors import TunerError
-from tuner.reading.acceleration import in_g, units_per_g
-from tuner.reading.capture import Capture
 from tuner.reading.clocks.streams import Clock, Stream
-from tuner.reading.files import reading
+from tuner.reading.files.paths import reading
+from tuner.reading.formats.capture import Capture
 from tuner.reading.options import ROLES, Options
 from tuner.reading.references.series import Reference, as_own_estimate, from_beats, from_series
+from tuner.reading.tables.acceleration import in_g, units_per_g
 from tuner.reading.tables.names import describe
 from tuner.reading.tables.roles import assign_roles, check_axes, check_named, no_ppg_message
 

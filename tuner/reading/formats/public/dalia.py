@@ -9,13 +9,13 @@ import numpy as np
 from tuner._types import Floats
 from tuner.errors import TunerError
 from tuner.model.windows import WINDOW_S, window_starts_s
-from tuner.reading.acceleration import in_g
-from tuner.reading.capture import Capture, Found, Search
 from tuner.reading.clocks.streams import Stream
-from tuner.reading.files import reading, with_suffix
-from tuner.reading.formats.safe_pickle import as_floats, load_pickle
+from tuner.reading.files.paths import reading, with_suffix
+from tuner.reading.formats.capture import Capture, Found, Search
+from tuner.reading.formats.public.safe_pickle import as_floats, load_pickle
 from tuner.reading.options import Options
 from tuner.reading.references.series import for_every_window
+from tuner.reading.tables.acceleration import in_g
 
 _PPG_HZ, _ACC_HZ, _ACTIVITY_HZ = 64.0, 32.0, 4.0
 _ACTIVITIES = (

@@ -10,9 +10,9 @@ import numpy as np
 
 from tuner._types import Floats
 from tuner.errors import TunerError
-from tuner.reading.capture import Capture, Found, Search
 from tuner.reading.clocks.streams import Clock, Stream
-from tuner.reading.files import find_file, reading
+from tuner.reading.files.paths import find_file, reading
+from tuner.reading.formats.capture import Capture, Found, Search
 from tuner.reading.options import Options
 from tuner.reading.references.series import (
     UNUSED_ESTIMATE_WARNING,

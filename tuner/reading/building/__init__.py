@@ -1,0 +1,1 @@
+"""From one recording's streams to recordings with names, subjects and a reference."""

@@ -1,0 +1,1 @@
+"""Finding the recordings in files, folders, zip files and manifests."""

@@ -1,0 +1,1 @@
+"""Listing, opening and unpacking files, within limits."""

@@ -1,0 +1,1 @@
+"""Files of named channels or arrays, whichever device filled them."""

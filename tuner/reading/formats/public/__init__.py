@@ -1,0 +1,1 @@
+"""The public sets that have a layout of their own."""

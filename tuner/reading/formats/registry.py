@@ -1,0 +1,52 @@
+"""All the formats: finding their recordings in a folder, and reading one with what it needs."""
+
+from tuner.errors import TunerError
+from tuner.model.limits import check_length
+from tuner.model.recording import MIN_RATE_HZ
+from tuner.reading.formats.capture import Capture, Found, Search
+from tuner.reading.formats.containers import edf, wfdb_record
+from tuner.reading.formats.devices import empatica, polar
+from tuner.reading.formats.public import bami, dalia, spc2015
+from tuner.reading.formats.reference_file import read_reference
+from tuner.reading.formats.tabular import samples
+from tuner.reading.options import Options
+from tuner.reading.references.series import ADOPTED_WARNING, looks_like_bpm
+
+# Formats that know their files by name come before the one that takes any table.
+_FORMATS = (wfdb_record, spc2015, bami, dalia, edf, empatica, polar, samples)
+_FLAGS = {"columns": "--column", "rate_hz": "--rate", "device_reference": "--device-reference"}
+
+
+def find_recordings(search: Search) -> list[Found]:
+    """Each format in turn takes the files that it knows out of `search.files`."""
+    recordings = []
+    for reader in _FORMATS:
+        found = list(reader.find(search))
+        used = {path for one in found for path in (one.path, *one.companions)}
+        search.files = [path for path in search.files if path not in used]
+        recordings += found
+    return recordings
+
+
+def read_capture(found: Found, options: Options) -> Capture:
+    """A recording's own files, and those that give its acceleration or its reference."""
+    capture = found.read(options)
+    ppg, warnings = capture.ppg, capture.warnings
+    if ppg.rate_hz < MIN_RATE_HZ and looks_like_bpm(ppg.values[0], ppg.rate_hz):
+        raise TunerError(
+            f"{found.path}: this is a heart-rate series in bpm at {ppg.rate_hz:g} Hz, not raw PPG. "
+            "Give the sensor's raw samples; a series can serve as --reference."
+        )
+    check_length(found.path, ppg.values.shape[1], ppg.rate_hz)
+    for option, flag in _FLAGS.items():
+        is_for_reference = option == "columns" and options.reference
+        if getattr(options, option) and option not in found.takes and not is_for_reference:
+            warnings.append(f"{flag} does not apply to this format and is ignored.")
+    if options.acc and "acc" not in found.takes:
+        capture.acc = samples.read_acceleration(options.acc, ppg, options, warnings)
+    if options.reference:
+        capture.reference = read_reference(options.reference, ppg, options, warnings)
+    elif found.spare_reference and not capture.reference:
+        capture.reference = read_reference(found.spare_reference, ppg, options, warnings)
+        warnings.append(ADOPTED_WARNING.format(found.spare_reference.name))
+    return capture

@@ -1,0 +1,1 @@
+"""Any table: of samples, or of a reference."""
