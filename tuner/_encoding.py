@@ -1,6 +1,7 @@
-"""The encoding of a text file."""
+"""The encoding of a text file, and of a file's name."""
 
 import codecs
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -37,6 +38,16 @@ def detect_encoding(path: Path, expected_words: Iterable[str] = ()) -> str:
 def is_guess(encoding: str) -> bool:
     """Code pages cannot be told apart with certainty."""
     return not encoding.startswith("utf")
+
+
+def valid_text(text: str) -> str:
+    """A file name's bytes that are not UTF-8 arrive as lone surrogates; read them as Latin-1."""
+
+    def letter(match: re.Match[str]) -> str:
+        byte = ord(match[0]) - 0xDC00
+        return bytes([byte]).decode("cp1252", "replace") if 0x80 <= byte <= 0xFF else "\ufffd"
+
+    return re.sub("[\ud800-\udfff]", letter, text)
 
 
 def _code_page(head: bytes, words: list[str]) -> str:

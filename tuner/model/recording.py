@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tuner._encoding import valid_text
 from tuner._hashing import digest
 from tuner._types import Bools, Floats
 from tuner.errors import TunerError
@@ -46,13 +47,14 @@ class Recording:
         subject_is_known: bool = True,
         source_digests: Iterable[str] = (),
     ) -> None:
+        name, activity, dataset = (valid_text(str(label)) for label in (name, activity, dataset))
         self.name = name
-        self.subject = name if subject is None else subject
+        self.subject = name if subject is None else valid_text(str(subject))
         #: False where nothing said who it is, so that `subject` only repeats the name.
         self.subject_is_known = subject_is_known and subject is not None
         self.activity = activity
         self.dataset = dataset
-        self.warnings = tuple(warnings)
+        self.warnings = tuple(map(valid_text, warnings))
         self.simulated = simulated
         #: The reference's lag, where it was estimated from the data; results then say so.
         self.fitted_offset_s = fitted_offset_s

@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from tuner._encoding import valid_text
 from tuner.errors import TunerError
 from tuner.model.dataset import Dataset
 from tuner.model.recording import Recording
@@ -15,6 +16,7 @@ from tuner.reading.building.labels import (
 )
 from tuner.reading.building.overlaps import refuse_excerpts
 from tuner.reading.discovery.explorer import Explorer, Item, group_sources
+from tuner.reading.discovery.manifest import LABELS
 from tuner.reading.discovery.naming import activity_in_name, subject_in_name
 from tuner.reading.fetching import PUBLIC_SETS, fetched_folder
 from tuner.reading.formats.registry import read_capture
@@ -60,7 +62,9 @@ def load(
     recordings = [recording for _, recording in read]
     for recording in recordings:
         recording.warnings = tuple(map(explorer.shown, recording.warnings))
-    make_distinct(recordings, [Path(explorer.shown(str(i.found.path))).absolute() for i, _ in read])
+        for label in LABELS:
+            setattr(recording, label, valid_text(getattr(recording, label)))
+    make_distinct(recordings, [Path(explorer.shown(str(i.found.path.absolute()))) for i, _ in read])
     dataset = Dataset(recordings)
     refuse_excerpts(dataset)
     if one_person:

@@ -10,6 +10,7 @@ import numpy as np
 from tuner._types import Floats
 from tuner.errors import TunerError
 from tuner.model.recording import Recording
+from tuner.model.windows import STEP_S, WINDOW_S
 from tuner.reading.clocks.streams import describe_span
 from tuner.reading.files.paths import file_digest
 from tuner.reading.formats.capture import Capture, Found
@@ -17,6 +18,8 @@ from tuner.reading.options import Offset
 from tuner.reading.references.alignment import align, fit_offset, pair
 from tuner.reading.references.lag import SHARED_LAG_ADVICE, Pairing, common_delay_s
 from tuner.reading.references.series import MAX_BPM, MIN_BPM
+
+_OVERLAPPING_WINDOWS = WINDOW_S // STEP_S - 1
 
 
 @dataclass
@@ -112,17 +115,17 @@ def _acc_on_ppg_clock(path: Path, capture: Capture) -> Floats | None:
 
 
 def _split_by_activity(recording: Recording, activities: Sequence[str]) -> list[Recording]:
-    """Each window goes to exactly one part."""
+    """The windows around a change go to no part, since parts may end up in different folds."""
+    lengths = [(activity, len(list(windows))) for activity, windows in groupby(activities)]
     parts: list[Recording] = []
-    first = 0
-    for activity, windows in groupby(activities):
-        stop = first + len(list(windows))
-        name = f"{recording.name}_{len(parts) + 1:02d}_{activity}"
-        notes = () if parts else recording.warnings
-        parts.append(
-            recording.cut(first, stop).replace(name=name, activity=activity, warnings=notes)
-        )
-        first = stop
-    if len(parts) == 1:
-        parts[0].name = recording.name
-    return parts
+    end = 0
+    for number, (activity, length) in enumerate(lengths, start=1):
+        start, end = end, end + length
+        first = start + (_OVERLAPPING_WINDOWS - 1 if start else 0)
+        stop = end - (1 if end < len(activities) else 0)
+        if first < stop:
+            suffix = f"_{number:02d}_{activity}" if len(lengths) > 1 else ""
+            notes = () if parts else recording.warnings
+            part = recording.cut(first, stop)
+            parts.append(part.replace(name=part.name + suffix, activity=activity, warnings=notes))
+    return parts or [recording]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from tuner._encoding import valid_text
 from tuner.errors import TunerError
 from tuner.model.limits import MAX_FILES, MAX_ZIP_DEPTH
 from tuner.reading.discovery.manifest import is_manifest, read_manifest, simulated_files
@@ -75,9 +76,10 @@ class Explorer:
         return items
 
     def shown(self, text: str) -> str:
-        """The text with unpacked files named by the zip file that they came from."""
+        """Valid text, with unpacked files named by the zip file that they came from."""
+        text = valid_text(text)
         for folder, archive in reversed(self._archives.items()):
-            text = text.replace(str(folder), str(archive))
+            text = text.replace(valid_text(str(folder)), valid_text(str(archive)))
         return text
 
     def _named_files(self, paths: list[Path], options: Options) -> list[Item]:

@@ -1,6 +1,7 @@
 """A list of a study's files, with who made each and doing what. It is TOML or a table."""
 
 import csv
+import os
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -169,9 +170,11 @@ def _entry(row: Mapping[str, Any], folder: Path, options: Options) -> Entry:
 
 
 def _existing(folder: Path, name: object) -> Path:
-    """Relative to the manifest, with either slash and either way of writing accents."""
+    """Relative to the manifest, with either slash and any way of writing accents."""
     spellings = [str(name), str(name).replace("\\", "/")]
     spellings += [unicodedata.normalize(form, spellings[1]) for form in ("NFC", "NFD")]
+    with suppress(UnicodeError):
+        spellings.append(os.fsdecode(spellings[2].encode("cp1252")))
     for spelling in spellings:
         with suppress(OSError, ValueError):
             if (folder / spelling).exists():

@@ -23,14 +23,11 @@ from tuner.reading.tables.roles import assign_roles, check_axes, check_named, no
 BEAT_CODES = frozenset("NLRBAaJSVrFejnE/fQ")
 CHANNEL_OPTIONS = ("columns", "device_reference")
 _WRIST_EXERCISE = re.compile(r"(s\d+)_(walk|run|(?:low|high)_resistance_bike)")
+_WRIST_EXERCISE_LABELS = {"chest_ecg", "wrist_ppg", "wrist_gyro_x"}
+_WRIST_EXERCISE_HZ = 256
 _ANNOTATION_ROW = re.compile(
     r"^\s*\[?([\d:.]+)[ \d/]*?\]?\s+(\d+)\s+(\S)\s+-?\d+\s+\d+\s+-?\d+", re.M
 )
-
-
-def dataset_of(path: Path) -> str:
-    """The public set, if the file is named as its records are."""
-    return "wrist-exercise" if _WRIST_EXERCISE.fullmatch(path.stem) else ""
 
 
 def capture_channels(
@@ -64,7 +61,9 @@ def capture_channels(
         capture.reference = from_series(times_s, series.values[0], Clock.RECORDING, path)
         if options.device_reference:
             capture.reference = as_own_estimate(capture.reference, column.name, capture.warnings)
-    if match := _WRIST_EXERCISE.fullmatch(path.stem):
+    has_layout = {*labels} >= _WRIST_EXERCISE_LABELS and capture.ppg.rate_hz == _WRIST_EXERCISE_HZ
+    if has_layout and (match := _WRIST_EXERCISE.fullmatch(path.stem)):
+        capture.dataset = "wrist-exercise"
         capture.subject, capture.activity = match.groups()
     else:
         capture.warnings += roles.warnings

@@ -16,7 +16,6 @@ from tuner.reading.formats.containers.channels import (
     BEAT_CODES,
     CHANNEL_OPTIONS,
     capture_channels,
-    dataset_of,
 )
 from tuner.reading.formats.containers.wfdb_record import annotations_beside, read_annotations
 from tuner.reading.options import Options
@@ -30,7 +29,7 @@ def find(search: Search) -> Iterator[Found]:
     for path in with_suffix(search.files, ".edf"):
         beats = annotations_beside(path)
         read = partial(_read, path, beats)
-        yield Found(path, read, [beats] if beats else [], dataset_of(path), takes=CHANNEL_OPTIONS)
+        yield Found(path, read, [beats] if beats else [], takes=CHANNEL_OPTIONS)
 
 
 def _read(path: Path, beats: Path | None, options: Options) -> Capture:

@@ -15,7 +15,6 @@ from tuner.reading.formats.containers.channels import (
     BEAT_CODES,
     CHANNEL_OPTIONS,
     capture_channels,
-    dataset_of,
     read_annotation_text,
 )
 from tuner.reading.options import Options
@@ -30,7 +29,7 @@ def find(search: Search) -> Iterator[Found]:
     headers = [*with_suffix(search.files, ".hea"), *filter(Path.is_file, beside)]
     for path in dict.fromkeys(headers):
         companions = [other for other in search.files if other.stem == path.stem]
-        yield Found(path, partial(_read, path), companions, dataset_of(path), takes=CHANNEL_OPTIONS)
+        yield Found(path, partial(_read, path), companions, takes=CHANNEL_OPTIONS)
 
 
 def annotations_beside(path: Path) -> Path | None:

@@ -41,8 +41,8 @@ def _read(path: Path, options: Options) -> Capture:
             "Copy the file again."
         )
     capture = Capture.at_one_rate(ppg, (counts - _ACC_ZERO) / _ACC_PER_G, RATE_HZ)
-    capture.activity = "treadmill"
-    capture.subject = path.stem if _NAME.fullmatch(path.stem) else None
+    if _NAME.fullmatch(path.stem):
+        capture.subject, capture.activity = path.stem, "treadmill"
     if bpm.size == capture.n_windows - 1:
         # Aligned with the last windows, the labels halve a good tracker's median error.
         bpm = np.append(np.nan, bpm)

@@ -1,5 +1,6 @@
 """PPG-DaLiA, and the signals of WESAD, whose pickles look the same."""
 
+import re
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -18,6 +19,7 @@ from tuner.reading.references.series import for_every_window
 from tuner.reading.tables.acceleration import in_g
 
 _PPG_HZ, _ACC_HZ, _ACTIVITY_HZ = 64.0, 32.0, 4.0
+_SUBJECT = re.compile(r"S(1[0-7]|[1-9])")
 _ACTIVITIES = (
     *("transition", "sitting", "stairs", "table_soccer", "cycling"),
     *("driving", "lunch", "walking", "working"),
@@ -46,11 +48,15 @@ def _read(path: Path, options: Options) -> Capture:
         ppg, acc = as_floats(pulse).reshape(1, -1), as_floats(axes).reshape(-1, 3).T
         labels = as_floats(content.get("label", [])).ravel()
         codes = as_floats(content.get("activity", [])).ravel()
-    capture = Capture(Stream(ppg, _PPG_HZ), subject=path.stem, dataset="ppg-dalia")
+    capture = Capture(
+        Stream(ppg, _PPG_HZ), subject=path.stem if _SUBJECT.fullmatch(path.stem) else None
+    )
     if isinstance(content.get("subject"), str):
         capture.subject = content["subject"]
+    is_public = "chest" in content["signal"] and _SUBJECT.fullmatch(capture.subject or "")
+    capture.dataset = "ppg-dalia" if is_public else ""
     if labels.size > ppg.size or (labels.size and np.nanmax(labels) < 10):
-        capture.dataset = "wesad"
+        capture.dataset = "wesad" if is_public else ""
         capture.warnings.append(
             "Its labels are study conditions, as in WESAD, not heart rates. It has no reference."
         )

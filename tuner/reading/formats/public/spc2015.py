@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from tuner.errors import TunerError
-from tuner.reading.files.paths import find_file, with_suffix
+from tuner.reading.files.paths import files_in, find_file, with_suffix
 from tuner.reading.formats.capture import Capture, Found, Search
 from tuner.reading.formats.containers.matlab import read_rows, variables
 from tuner.reading.options import Options
@@ -14,7 +14,10 @@ from tuner.reading.references.series import for_every_window
 
 RATE_HZ = 125.0
 _RECORDING = re.compile(r"(DATA|TEST)_(S?\d+)_(T(?:YPE)?\d+)", re.IGNORECASE)
-_REFERENCE = re.compile(r".*_BPMtrace|(BPM|True)_S\d+_T\d+", re.IGNORECASE)
+_REFERENCE = re.compile(r".*_BPMtrace|(BPM|True)_S\d+_T\d+|REF_\d+_TYPE\d+", re.IGNORECASE)
+_PUBLISHED = re.compile(r"DATA_(0[1-9]|1[0-2])_TYPE0[12]|(DATA|TEST)_S0[1-8]_T0[12]", re.IGNORECASE)
+#: A course ships the extra recording, DATA_S04_T01, under this name.
+_COURSE_EXTRA = "DATA_04_TYPE01"
 _ACTIVITIES = {"T01": "arm_rehabilitation", "T02": "boxing"}
 
 
@@ -27,12 +30,9 @@ def find(search: Search) -> Iterator[Found]:
             )
         elif _RECORDING.fullmatch(path.stem) or "sig" in variables(path):
             reference = _find_reference(path)
-            yield Found(
-                path,
-                partial(_read, path, reference),
-                [reference] if reference else [],
-                dataset="spc2015" if _RECORDING.fullmatch(path.stem) else "",
-            )
+            is_public = _is_public(path)
+            read = partial(_read, path, reference, is_public)
+            yield Found(path, read, [reference] if reference else [], "spc2015" * is_public)
 
 
 def is_reference(path: Path) -> bool:
@@ -40,15 +40,26 @@ def is_reference(path: Path) -> bool:
     return path.suffix.lower() == ".mat" and bool(_REFERENCE.fullmatch(path.stem))
 
 
+def _is_public(path: Path) -> bool:
+    """Named as in the set, with no file of the same person beside it that the set lacks."""
+    person = path.stem.upper().rpartition("_")[0]
+    stems = [other.stem for other in with_suffix(files_in(path.parent), ".mat")]
+    own = [s for s in stems if s.upper().startswith(f"{person}_") and _RECORDING.fullmatch(s)]
+    return bool(_PUBLISHED.fullmatch(path.stem)) and all(map(_PUBLISHED.fullmatch, own))
+
+
 def _find_reference(path: Path) -> Path | None:
     task = path.stem.partition("_")[2]
-    names = [f"{path.stem}_BPMtrace.mat", f"BPM_{task}.mat", f"True_{task}.mat"]
+    names = [
+        f"{path.stem}_BPMtrace.mat",
+        *(f"{kind}_{task}.mat" for kind in ("BPM", "True", "REF")),
+    ]
     folders = [path.parent, path.parent / "TrueBPM", path.absolute().parent.parent / "TrueBPM"]
     candidates = (find_file(folder, name) for folder in folders for name in names)
     return next(filter(None, candidates), None)
 
 
-def _read(path: Path, reference: Path | None, options: Options) -> Capture:
+def _read(path: Path, reference: Path | None, is_public: bool, options: Options) -> Capture:
     (rows,) = read_rows(path, "sig")
     if rows.ndim != 2 or rows.shape[0] not in (5, 6):
         raise TunerError(
@@ -58,9 +69,12 @@ def _read(path: Path, reference: Path | None, options: Options) -> Capture:
     capture = Capture.at_one_rate(rows[-5:-3], rows[-3:], RATE_HZ)
     if match := _RECORDING.fullmatch(path.stem):
         _, person, task = map(str.upper, match.groups())
+        is_renamed = not reference or reference.stem.upper().startswith("REF")
+        if is_public and is_renamed and path.stem.upper() == _COURSE_EXTRA:
+            person, task = "S04", "T01"
         # DATA_04 on the treadmill is not S04, who has two other recordings.
         capture.subject = person if person.startswith("S") else f"DATA_{person}"
-        capture.activity = _ACTIVITIES.get(task, "treadmill")
+        capture.activity = _ACTIVITIES.get(task, "treadmill") if is_public else ""
     if options.reference:
         return capture
     if reference:
@@ -68,6 +82,6 @@ def _read(path: Path, reference: Path | None, options: Options) -> Capture:
         capture.reference = for_every_window(bpm, capture.n_windows, reference)
     else:
         capture.warnings.append(
-            "No reference file (_BPMtrace, BPM_ or True_) lies beside it or in TrueBPM."
+            "No reference file (_BPMtrace, BPM_, True_ or REF_) lies beside it or in TrueBPM."
         )
     return capture
