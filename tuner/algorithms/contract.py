@@ -1,51 +1,87 @@
 """What every algorithm must do, as checks on simulated signals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from tuner._types import Floats, Params
 from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.pipeline import Pipeline
-from tuner.errors import TunerError
+from tuner.errors import MachineError, TunerError
 from tuner.model.signals import Signals
+from tuner.model.windows import STEP_S, WINDOW_S
 from tuner.simulation.simulator import simulate_session
 
 Estimate = Callable[[Signals], Floats]
+Checks = Mapping[str, Callable[[Estimate], bool]]
 _DURATION_S = 50
 
 
-def check_contract(algorithm: Algorithm, params: Params) -> None:
-    """Raise `TunerError`, naming each broken promise."""
+def check_contract(algorithm: Algorithm, params: Params) -> list[str]:
+    """Raise `TunerError`, naming each broken promise. Returns the advice that is not followed."""
     pipeline = Pipeline(algorithm, params)
-    broken = []
-    for promise, keeps in PROMISES.items():
+
+    def estimate(signals: Signals) -> Floats:
+        return pipeline.columns(signals)["bpm"]
+
+    if algorithm.may_be_silent:
         try:
-            if not keeps(lambda signals: pipeline.columns(signals)["bpm"]):
-                broken.append(promise)
-        except Exception as error:
-            broken.append(f"{promise} ({type(error).__name__}: {error})")
-    if broken:
+            estimate(_watch())
+        except TunerError as error:
+            raise type(error)(f"{algorithm.name} does not run: {error}") from None
+    required, advice = checks_for(algorithm)
+    if broken := _failed(required, estimate):
         raise TunerError(f"{algorithm.name} must, but does not: {'; '.join(broken)}.")
+    return _failed(advice, estimate)
 
 
-def is_live(estimate: Estimate, signals: Signals) -> bool:
-    """Cutting the signals short leaves the estimates before the cut as they were."""
+def checks_for(algorithm: Algorithm) -> tuple[Checks, Checks]:
+    """What is required and what is advice. Firmware is made for one sensor, and may be silent."""
+    return (_REQUIRED_OF_PROGRAMS, _ADVICE) if algorithm.may_be_silent else (PROMISES, {})
+
+
+def is_live(estimate: Estimate, signals: Signals, *, with_end: bool = False) -> bool:
+    """Cutting the signals short leaves the estimates before the cut as they were.
+
+    `with_end` keeps a sample taken at the very end of the last window, which a program may answer.
+    """
     whole, total = estimate(signals), signals.n_windows
-    return all(
-        np.allclose(estimate(signals.cut(0, count)), whole[:count], 0, 1e-4, equal_nan=True)
-        for count in {max(1, count) for count in (total // 3, total // 2, total - 1)}
-    )
+    for count in {max(1, count) for count in (total // 3, total // 2, total - 1)}:
+        part = signals.cut(0, count)
+        if with_end:
+            stop = int(((count - 1) * STEP_S + WINDOW_S) * signals.rate_hz + 1e-3) + 1
+            acc = None if signals.acc is None else signals.acc[:, :stop]
+            part = Signals(signals.ppg[:, :stop], acc, signals.rate_hz, part.gaps_s)
+        if not np.allclose(estimate(part)[:count], whole[:count], 0, 1e-4, equal_nan=True):
+            return False
+    return True
+
+
+def _failed(checks: Checks, estimate: Estimate) -> list[str]:
+    failed = []
+    for promise, keeps in checks.items():
+        try:
+            if not keeps(estimate):
+                failed.append(promise)
+        except MachineError:
+            raise
+        except Exception as error:
+            failed.append(f"{promise} ({type(error).__name__}: {error})")
+    return failed
 
 
 def _signals(rate_hz: float = 125.0, channels: int = 2) -> Signals:
     return simulate_session(duration_s=_DURATION_S, rate_hz=rate_hz, channels=channels)[0].signals
 
 
-def _is_repeatable(estimate: Estimate) -> bool:
-    first = estimate(_signals())
-    estimate(_signals(channels=1))
-    return np.array_equal(first, estimate(_signals()), equal_nan=True)
+def _watch(rate_hz: float = 25.0) -> Signals:
+    return _signals(rate_hz, channels=3)
+
+
+def _is_repeatable(estimate: Estimate, signals: Signals, between: Signals) -> bool:
+    first = estimate(signals)
+    estimate(between)
+    return np.array_equal(first, estimate(signals), equal_nan=True)
 
 
 def _takes_any_device(estimate: Estimate) -> bool:
@@ -78,12 +114,58 @@ def _survives_bad_stretches(estimate: Estimate) -> bool:
     return True
 
 
-PROMISES: dict[str, Callable[[Estimate], bool]] = {
-    "give the same estimates for the same signals": _is_repeatable,
-    "use no sample after a window's end": lambda estimate: all(
-        is_live(estimate, _signals(rate_hz)) for rate_hz in (125.0, 54.75)
-    ),
+def _reads_any_rate(estimate: Estimate) -> bool:
+    signals = _watch(100.0)
+    assert signals.acc is not None
+    slower = Signals(signals.ppg[:, ::2], signals.acc[:, ::2], 50.0)
+    return _agree(estimate(signals), estimate(slower))
+
+
+def _reads_scaled(estimate: Estimate, *gains: float) -> bool:
+    signals = _watch()
+    level = signals.ppg.mean()
+    scaled = [(signals.ppg - level) * gain + level * abs(gain) for gain in gains]
+    plain = estimate(signals)
+    return all(_agree(plain, estimate(Signals(x, signals.acc, signals.rate_hz))) for x in scaled)
+
+
+def _outlasts_bad_stretches(estimate: Estimate) -> bool:
+    signals = _watch()
+    ppg, second = signals.ppg.copy(), int(signals.rate_hz)
+    ppg[:, 10 * second : 22 * second] = ppg[:, [10 * second]]
+    ppg[:, : 28 * second] = np.minimum(ppg[:, : 28 * second], np.median(ppg))
+    return bool(np.isfinite(estimate(Signals(ppg, None, signals.rate_hz))[-5:]).any())
+
+
+def _agree(bpm: Floats, other_bpm: Floats) -> bool:
+    """Within 5 bpm in most of the windows in which either has a reading."""
+    either = np.isfinite(bpm) | np.isfinite(other_bpm)
+    return bool(either.any() and np.mean(np.abs(bpm - other_bpm)[either] <= 5) > 0.5)
+
+
+_REPEATABLE, _LIVE = (
+    "give the same estimates for the same signals",
+    "use no sample after a window's end",
+)
+PROMISES: Checks = {
+    _REPEATABLE: lambda estimate: _is_repeatable(estimate, _signals(), _signals(channels=1)),
+    _LIVE: lambda estimate: all(is_live(estimate, _signals(rate_hz)) for rate_hz in (125.0, 54.75)),
     "give finite estimates for 1 to 4 channels at 20 to 1,000 Hz": _takes_any_device,
     "ignore gain, offset, sign and the unit of acceleration": _ignores_units,
     "survive flat and clipped stretches and a still accelerometer": _survives_bad_stretches,
+}
+_REQUIRED_OF_PROGRAMS: Checks = {
+    _REPEATABLE: lambda estimate: _is_repeatable(estimate, _watch(), _watch(50.0)),
+    _LIVE: lambda estimate: is_live(estimate, _watch(), with_end=True),
+}
+_ADVICE: Checks = {
+    "give a reading at all (without one, the other checks show little)": lambda estimate: bool(
+        np.isfinite(estimate(_watch())).any()
+    ),
+    "read the same at any sampling rate (rate_hz under [input] fixes the rate)": _reads_any_rate,
+    "read the same at any gain (ppg_mean and ppg_sd under [input] fix the gain)": lambda estimate: (
+        _reads_scaled(estimate, 30.0, 0.1)
+    ),
+    "read the same with the pulse upside down": lambda estimate: _reads_scaled(estimate, -1.0),
+    "read again after flat and clipped stretches, with no accelerometer": _outlasts_bad_stretches,
 }

@@ -1,10 +1,13 @@
 """Checking an algorithm against the contract."""
 
+import logging
 from collections.abc import Mapping
 
 from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.contract import check_contract
 from tuner.estimators.registry import get_algorithm
+
+_log = logging.getLogger("tuner")
 
 
 def check_algorithm(algorithm: str | Algorithm, params: Mapping[str, object] | None = None) -> None:
@@ -12,6 +15,8 @@ def check_algorithm(algorithm: str | Algorithm, params: Mapping[str, object] | N
 
     It is repeatable and live; takes 1 to 4 channels at 20 to 1,000 Hz; ignores gain, offset, sign
     and the unit of acceleration; and survives flat and clipped stretches and a still sensor.
+    Firmware and programs need only be repeatable and live; the rest is logged as advice.
     """
     algorithm = get_algorithm(algorithm)
-    check_contract(algorithm, algorithm.resolve(params or {}))
+    for advice in check_contract(algorithm, algorithm.resolve(params or {})):
+        _log.warning(f"Advice: on simulated signals, {algorithm.name} does not {advice}.")

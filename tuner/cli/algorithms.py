@@ -60,10 +60,15 @@ def _print_one(algorithm: "Algorithm") -> None:
 def _parameters(algorithm: "Algorithm") -> list[dict[str, Any]]:
     from tuner.fitting.spaces import load_space
 
+    sources: list[Any] = (
+        [dict(algorithm.search_space)] * 2 if algorithm.search_space else [None, "full"]
+    )
     try:
-        usual, full = (load_space(algorithm, source).to_dict() for source in (None, "full"))
-    except tuner.TunerError:  # It declares no bounds, so it has no space of its own.
-        usual = full = {}
+        usual, full = (load_space(algorithm, source).to_dict() for source in sources)
+    except tuner.TunerError:
+        if algorithm.search_space:
+            raise
+        usual = full = {}  # It declares no bounds, so it has no space of its own.
     return [
         {
             key: getattr(parameter, key)
@@ -89,7 +94,20 @@ def _range(entry: dict[str, Any] | None, prefix: str = "") -> str:
 @flags.algorithm
 def check(algorithm: str) -> None:
     """Check that an algorithm is live and takes any device."""
-    from tuner.algorithms.contract import PROMISES
+    from tuner.algorithms.contract import check_contract, checks_for
+    from tuner.estimators.registry import get_algorithm
+    from tuner.fitting.spaces import load_space
 
-    tuner.check_algorithm(algorithm)
-    output.say(f"On simulated signals, {algorithm} does:" + "".join(f"\n- {p}" for p in PROMISES))
+    found = get_algorithm(algorithm)
+    if found.search_space:
+        load_space(found, dict(found.search_space))
+    unmet = check_contract(found, found.resolve())
+    required, advice = checks_for(found)
+    heading = f"On simulated signals, {algorithm} does{' what is required' * bool(advice)}:"
+    output.say(heading + "".join(f"\n- {promise}" for promise in required))
+    followed = [each for each in advice if not any(line.startswith(each) for line in unmet)]
+    if followed:
+        output.say("It also follows this advice:" + "".join(f"\n- {a}" for a in followed))
+    if unmet:
+        heading = "Advice only, which matters on another sensor. It does not:"
+        output.say(heading + "".join(f"\n- {each}" for each in unmet))

@@ -1,5 +1,6 @@
 """Algorithms by name."""
 
+import os
 from importlib import import_module
 
 from tuner.algorithms.algorithm import Algorithm
@@ -18,10 +19,15 @@ _BUILT_IN = {
 BUILT_IN_NAMES = tuple(_BUILT_IN)
 
 
-def get_algorithm(name: str | Algorithm) -> Algorithm:
-    """A built-in algorithm by its name, or the user's own as `file.py:name`."""
+def get_algorithm(name: str | os.PathLike[str] | Algorithm) -> Algorithm:
+    """A built-in algorithm by its name, or the user's own as `file.py:name` or `file.toml`."""
     if isinstance(name, Algorithm):
         return name
+    name = os.fspath(name)
+    if name.lower().endswith(".toml"):
+        from tuner.algorithms.programs.program import load_program
+
+        return load_program(name)
     if built_in := _BUILT_IN.get(name.lower().replace("_", "-")):
         module, attribute = built_in
         found: Algorithm = getattr(import_module(f"tuner.estimators.{module}"), attribute)
@@ -29,7 +35,8 @@ def get_algorithm(name: str | Algorithm) -> Algorithm:
     if ":" in name or name.endswith(".py"):
         return load_from_file(name)
     raise TunerError(
-        f"There is no algorithm '{name}'. {suggest(name, _BUILT_IN)} Name your own as file.py:name."
+        f"There is no algorithm '{name}'. {suggest(name, _BUILT_IN)} Name your own as "
+        "file.py:name, or firmware by the .toml file that describes it."
     )
 
 

@@ -1,0 +1,1 @@
+"""Firmware and other programs, described by a TOML file and run outside this process."""

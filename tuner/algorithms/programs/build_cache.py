@@ -1,0 +1,45 @@
+"""Objects and executables by a hash of what made them, shared by all workers and studies."""
+
+import os
+import random
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from tuner._hashing import digest
+
+_MOST_BYTES = 256 << 20
+_PRUNE_ONE_IN = 200
+
+
+def cached(key: str, build: Callable[[], bytes]) -> bytes:
+    """A cache that is damaged or cannot be written only costs time."""
+    path = _folder() / key
+    with suppress(OSError):
+        checksum, _, content = path.read_bytes().partition(b"\n")
+        if checksum == digest(content).encode():
+            os.utime(path)
+            return content
+    content = build()
+    partial = path.with_suffix(f".{os.getpid()}-{threading.get_ident()}")
+    with suppress(OSError):
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        partial.write_bytes(digest(content).encode() + b"\n" + content)
+        partial.replace(path)
+        if random.Random(key).randrange(_PRUNE_ONE_IN) == 0:
+            prune(_MOST_BYTES)
+    return content
+
+
+def prune(most_bytes: int) -> None:
+    """Keep those that were used last."""
+    files = [(file.stat(), file) for file in _folder().iterdir()]
+    for status, file in sorted(files, key=lambda each: -each[0].st_mtime):
+        if (most_bytes := most_bytes - status.st_size) < 0:
+            file.unlink(missing_ok=True)
+
+
+def _folder() -> Path:
+    base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    return Path(base, "ppg-tuner", "builds")

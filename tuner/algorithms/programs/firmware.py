@@ -1,0 +1,90 @@
+"""Running C and C++ one sample at a time, in a new process for each recording."""
+
+import struct
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from tuner._types import Floats, Params
+from tuner.algorithms.programs.building import Builder
+from tuner.algorithms.programs.constants import find_constants
+from tuner.algorithms.programs.description import Description
+from tuner.algorithms.programs.patching import edited, unified_diff
+from tuner.algorithms.programs.processes import Limits, run
+from tuner.algorithms.programs.sources import collect
+from tuner.algorithms.programs.workshop import Workshop
+from tuner.errors import MachineError
+from tuner.model.signals import Signals
+from tuner.model.windows import window_bounds
+
+# As in harness.c.
+_INPUT_HEAD, _OUTPUT_HEAD = struct.Struct("iiif"), struct.Struct("ii")
+_MACHINE_FAULT, _DIVIDED_BY_ZERO, _FINISHED = 1, 2, 3
+_TIMEOUT_S, _MEMORY_MB = 2.0, 512.0
+# Code that needs a tenth of a computer could never keep up on a watch.
+_SIGNAL_S_PER_TIMEOUT = 20.0
+
+
+class Firmware:
+    def __init__(self, description: Description) -> None:
+        loading = Workshop()
+        try:
+            sources, system_text = collect(description, loading)
+            self._constants = find_constants(description.entries, sources, system_text, loading)
+        finally:
+            loading.close()
+        self._description, self._snapshot = description, sources.snapshot
+        self._workshop = Workshop()
+        self._builder = Builder(sources, self._constants, self._workshop)
+        self.parameters = [constant.parameter for constant in self._constants]
+        self.fingerprint = self._builder.fingerprint
+
+    def patch(self, params: Params) -> bytes:
+        values = {p.name: p.check(params.get(p.name, p.default)) for p in self.parameters}
+        return unified_diff(self._snapshot, edited(self._snapshot, self._constants, values))
+
+    def shown_bpm(self, signals: Signals, params: Params) -> Floats:
+        """What `tuner_step` returned for each window's last sample."""
+        workshop, description = self._workshop, self._description
+        executable = self._builder.executable(params)
+        samples = workshop.file(signals.fingerprint, lambda: self._input(signals))
+        with workshop.folder() as folder:
+            home = self._snapshot.copy_to(folder / "copy") if description.files else folder
+            results = folder / "results"
+            results.write_bytes(bytes(_OUTPUT_HEAD.size + 4 * signals.n_windows))
+            limits = Limits(self._watchdog(results, signals), description.memory_mb or _MEMORY_MB)
+            ended = run(workshop, [executable, samples, results], home, limits)
+            content = results.read_bytes()
+        state, n_done = _OUTPUT_HEAD.unpack_from(content)
+        if state == _MACHINE_FAULT:
+            raise MachineError(str(ended.fault("The firmware's input is lost. Check TMPDIR.")))
+        if state != _FINISHED:
+            cause = ended.cause or "called exit"
+            cause = "crashed with a division by zero" if state == _DIVIDED_BY_ZERO else cause
+            time_s = n_done / description.feed.rate_for(signals)
+            raise ended.fault(f"the firmware {cause}, {time_s:.1f} s into the recording")
+        return np.frombuffer(content, np.float32, offset=_OUTPUT_HEAD.size).astype(np.float64)
+
+    def _input(self, signals: Signals) -> bytes:
+        feed = self._description.feed
+        rows, rate_hz = feed.rows(signals), feed.rate_for(signals)
+        last_samples = np.minimum(window_bounds(signals.n_windows, rate_hz)[1], len(rows)) - 1
+        head = _INPUT_HEAD.pack(len(rows), len(signals.ppg), signals.n_windows, rate_hz)
+        return head + last_samples.astype(np.int32).tobytes() + rows.astype(np.float32).tobytes()
+
+    def _watchdog(self, results: Path, signals: Signals) -> Callable[[float], str]:
+        """The firmware has `timeout_s` for each stretch of signal, however long the recording."""
+        timeout_s = self._description.timeout_s or _TIMEOUT_S
+        stretch = _SIGNAL_S_PER_TIMEOUT * self._description.feed.rate_for(signals)
+        began_s, began_at = 0.0, 0
+
+        def overdue(spent_s: float) -> str:
+            nonlocal began_s, began_at
+            with results.open("rb") as file:
+                n_done = _OUTPUT_HEAD.unpack(file.read(_OUTPUT_HEAD.size))[1]
+            if n_done >= began_at + stretch:
+                began_s, began_at = spent_s, n_done
+            return f"hung for {timeout_s:g} s (timeout_s)" * (spent_s - began_s > timeout_s)
+
+        return overdue

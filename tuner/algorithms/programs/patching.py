@@ -1,0 +1,56 @@
+"""Sources with other constants in them. Builds and patches both come from `edited`."""
+
+import difflib
+import logging
+import os
+import re
+import shlex
+from collections.abc import Iterable, Mapping
+from pathlib import PurePosixPath
+
+from tuner._types import Params
+from tuner.algorithms.programs.constants import Constant
+from tuner.algorithms.programs.snapshot import Snapshot, levels_up
+
+_log = logging.getLogger("tuner")
+
+
+def edited(snapshot: Snapshot, constants: Iterable[Constant], params: Params) -> dict[str, bytes]:
+    """The files that change. A literal that keeps its value keeps its text."""
+    changes = [
+        (site.file, site.literal.start, site.literal.end, site.literal.spell(params[c.name]))
+        for c in constants
+        for site in c.sites
+        if params[c.name] != site.literal.value
+    ]
+    files: dict[str, bytes] = {}
+    for name, start, end, text in sorted(changes, reverse=True):
+        content = files.get(name, snapshot.files[name])
+        # It must not join the token before it, as in a--3.
+        joins = re.fullmatch(rb"--|\w[\w.]", content[start - 1 : start] + text[0].encode())
+        files[name] = content[:start] + b" " * bool(joins) + text.encode() + content[end:]
+    return files
+
+
+def unified_diff(snapshot: Snapshot, files: Mapping[str, bytes]) -> bytes:
+    """For `patch -p1` in the TOML file's folder, or above it if a changed file is."""
+    lines, home = [], PurePosixPath()
+    # patch refuses a name with .. in it.
+    if levels := max(map(levels_up, files), default=0):
+        home = PurePosixPath(*PurePosixPath(snapshot.home).parts[-levels:])
+        advice = f"patch -p1 -d {shlex.quote('/'.join(['..'] * levels))}"
+        _log.warning(f"The patch changes files above the TOML file's folder. Use `{advice}` there.")
+        lines.append(f"In the TOML file's folder: {advice}\n".encode())
+    for name in sorted(files):
+        path = os.fsencode(os.path.normpath(home / name))
+        old, new = (re.findall(rb"[^\n]*\n|[^\n]+", each[name]) for each in (snapshot.files, files))
+        labels = _label(b"a/" + path), _label(b"b/" + path)
+        for line in difflib.diff_bytes(difflib.unified_diff, old, new, *labels):
+            lines += [line] if line.endswith(b"\n") else [line, b"\n\\ No newline at end of file\n"]
+    return b"".join(lines)
+
+
+def _label(path: bytes) -> bytes:
+    if re.search(rb'["\\\x00-\x1f]', path):
+        return b'"%b"' % re.sub(rb'["\\\x00-\x1f]', lambda match: b"\\%03o" % match[0][0], path)
+    return path + b"\t" * (b" " in path)

@@ -1,0 +1,210 @@
+"""Running a program that may misbehave, with no shell."""
+
+import errno
+import os
+import select
+import signal
+import subprocess
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import psutil
+
+from tuner._text import printable
+from tuner.algorithms.programs.workshop import Workshop
+from tuner.errors import MachineError, TunerError
+
+_MOST_MESSAGE_BYTES, _MOST_MESSAGE_LINES, _MOST_OUTPUT_LINES = 1 << 16, 12, 4
+_FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP", "SIGQUIT", "SIGXCPU", "SIGXFSZ")
+_CAUSES = {
+    "SIGSEGV": "crashed with a bad memory access or a full stack",
+    "SIGBUS": "crashed with a bad memory access",
+    "SIGFPE": "crashed with a division by zero",
+    "SIGABRT": "crashed by aborting, as a failed assertion does",
+}
+
+
+@dataclass(frozen=True)
+class Limits:
+    #: From the program's own time so far, why it must be stopped; or "" to let it go on.
+    overdue: Callable[[float], str]
+    memory_mb: float
+    #: The most that it may write to stdout. With 0, any amount: only the end is kept.
+    output_bytes: int = 0
+    check_every_s: float = 0.1
+
+
+@dataclass
+class Ended:
+    """`spent_s` is the program's own time: computing or asleep, never waiting for a core."""
+
+    status: int = 0
+    stopped_for: str = ""
+    spent_s: float = 0.0
+    output: bytearray = field(default_factory=bytearray)
+    printed: bytearray = field(default_factory=bytearray)
+
+    @property
+    def messages(self) -> list[str]:
+        return _lines(self.printed)
+
+    @property
+    def cause(self) -> str:
+        """What went wrong, to follow the program's name; or ""."""
+        if self.stopped_for or not self.status:
+            return self.stopped_for
+        if self.status > 0:
+            return f"ended with exit status {self.status}"
+        name = _signal_name(-self.status)
+        return f"{_CAUSES.get(name, 'crashed')} ({name})"
+
+    def fault(self, headline: str) -> TunerError:
+        """The headline, then the last that it wrote to stderr and to stdout."""
+        output = _lines(self.output[-_MOST_MESSAGE_BYTES:])[-_MOST_OUTPUT_LINES:]
+        return TunerError("\n".join([headline, *self.messages[-_MOST_MESSAGE_LINES:], *output]))
+
+
+def run(
+    workshop: Workshop,
+    words: Sequence[str | Path],
+    folder: Path,
+    limits: Limits,
+    *,
+    stdin: Path | None = None,
+    environment: Mapping[str, str] | None = None,
+) -> Ended:
+    """When this returns or raises, the program and all that it started have ended."""
+    ended, announce = Ended(), workshop.announcer()
+    with ExitStack() as exits:
+        process = _start(
+            words,
+            cwd=folder,
+            env=environment,
+            stdin=exits.enter_context(stdin.open("rb")) if stdin else subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+        )
+        exits.callback(announce, -process.pid)
+        exits.enter_context(process)
+        exits.callback(_kill, process)
+        announce(process.pid)
+        _follow(process, limits, ended, exits)
+    ended.status = process.returncode
+    if not ended.stopped_for and (name := _signal_name(-ended.status)) in _FROM_OUTSIDE:
+        raise MachineError(
+            f"A program of the study was killed from outside ({name}), perhaps for want of "
+            "memory. Run it again, with fewer --jobs if memory is short."
+        )
+    return ended
+
+
+def _start(words: Sequence[str | Path], **options: object) -> "subprocess.Popen[bytes]":
+    attempts = 0
+    while True:
+        try:
+            return subprocess.Popen(words, bufsize=0, start_new_session=True, **options)  # type: ignore[call-overload,no-any-return]
+        except OSError as error:
+            # Another thread's child holds a file that we just wrote, until that child starts.
+            if error.errno != errno.ETXTBSY or (attempts := attempts + 1) > 500:
+                raise
+            time.sleep(0.01)
+
+
+def _follow(
+    process: "subprocess.Popen[bytes]", limits: Limits, ended: Ended, exits: ExitStack
+) -> None:
+    assert process.stdout and process.stderr
+    sinks = {process.stdout.fileno(): ended.output, process.stderr.fileno(): ended.printed}
+    events, wakes_at_exit = select.poll(), False
+    for pipe in sinks:
+        events.register(pipe, select.POLLIN)
+    with suppress(AttributeError, OSError):  # Only Linux has it.
+        handle = os.pidfd_open(process.pid)
+        exits.callback(os.close, handle)
+        events.register(handle, select.POLLIN)
+        wakes_at_exit = True
+
+    def drain(timeout_s: float) -> bool:
+        ready = [pipe for pipe, _ in events.poll(1000 * timeout_s) if pipe in sinks]
+        for pipe in ready:
+            if chunk := os.read(pipe, 1 << 16):
+                sinks[pipe] += chunk
+            else:
+                events.unregister(pipe)
+                del sinks[pipe]
+        del ended.printed[:-_MOST_MESSAGE_BYTES]
+        if not limits.output_bytes:
+            del ended.output[:-_MOST_MESSAGE_BYTES]
+        elif len(ended.output) > limits.output_bytes:
+            ended.stopped_for = f"wrote over {limits.output_bytes >> 20} MB"
+        return bool(ready)
+
+    meter = _Meter(process.pid)
+    while process.poll() is None and not ended.stopped_for:
+        drain(limits.check_every_s if sinks or wakes_at_exit else 0.001)
+        if time.monotonic() - meter.read_at_s >= limits.check_every_s and process.poll() is None:
+            spent_s, memory_mb = meter.read(most_asleep_s=2 * limits.check_every_s)
+            ended.spent_s += spent_s
+            if memory_mb > limits.memory_mb:
+                ended.stopped_for = f"took over {limits.memory_mb:g} MB of memory (memory_mb)"
+            ended.stopped_for = ended.stopped_for or limits.overdue(ended.spent_s)
+    _kill(process)
+    deadline_s = time.monotonic() + 5  # Against a writer that has left the group.
+    while sinks and not ended.stopped_for and drain(0) and time.monotonic() < deadline_s:
+        pass
+
+
+class _Meter:
+    """The time and memory of a process and its descendants."""
+
+    def __init__(self, pid: int) -> None:
+        self._pid, self._cpu_s = pid, 0.0
+        self.read_at_s = time.monotonic()
+
+    def read(self, most_asleep_s: float) -> tuple[float, float]:
+        """Their own time since the last reading, and their megabytes."""
+        cpu_s, memory_bytes, is_asleep = 0.0, 0, True
+        for member in _family(self._pid):
+            with suppress(psutil.Error), member.oneshot():
+                cpu_s += sum(member.cpu_times()[:4])
+                memory_bytes += member.memory_info().rss
+                is_asleep &= member.status() not in (
+                    psutil.STATUS_RUNNING,
+                    psutil.STATUS_DISK_SLEEP,
+                )
+        passed_s = time.monotonic() - self.read_at_s
+        spent_s = max(0.0, cpu_s - self._cpu_s) or most_asleep_s * is_asleep
+        self._cpu_s, self.read_at_s = cpu_s, time.monotonic()
+        return min(spent_s, passed_s), memory_bytes / 2**20
+
+
+def _family(pid: int) -> list[psutil.Process]:
+    try:
+        head = psutil.Process(pid)
+        return [head, *head.children(recursive=True)]
+    except psutil.Error:
+        return []
+
+
+def _kill(process: "subprocess.Popen[bytes]") -> None:
+    family = _family(process.pid) if process.returncode is None else []
+    with suppress(OSError):
+        os.killpg(process.pid, signal.SIGKILL)
+    for member in family:  # Some may have left the group.
+        with suppress(psutil.Error):
+            member.kill()
+
+
+def _lines(written: bytearray) -> list[str]:
+    text = written.decode(errors="replace").expandtabs()
+    return [printable(line)[:400] for line in text.splitlines() if line.strip()]
+
+
+def _signal_name(number: int) -> str:
+    try:
+        return signal.Signals(number).name
+    except ValueError:
+        return f"signal {number}"

@@ -1,0 +1,51 @@
+"""C and C++ text as tokens, less its comments."""
+
+import re
+from typing import NamedTuple
+
+_TOKEN = re.compile(
+    r"""
+      (?P<blank> [ \t\f\v\r]+ | \\[ \t\r]*\n | \A\xef\xbb\xbf
+               | /\*.*?(?:\*/|\Z) | //(?:\\[ \t\r]*\n|[^\n])* )
+    | (?P<newline> \n )
+    | (?P<quoted> (?:u8|[uUL])?R"(?P<fence>[^\s()\\]{0,16})\(.*?\)(?P=fence)"
+                | "(?:\\\r?\n|\\.|[^"\\\n])*" | '(?:\\.|[^'\\\n])*' )
+    | (?P<number> \.?\d(?:[eEpP][+-]|'\w|[\w.])* )
+    | (?P<name> [A-Za-z_$][\w$]* )
+    | (?P<mark> :: | -> | \#\# | [=!<>+\-*/%&|^]= | . )
+    """,
+    re.VERBOSE | re.DOTALL | re.ASCII,
+)
+
+
+class Token(NamedTuple):
+    """`start` and `end` count bytes."""
+
+    kind: str
+    text: str
+    start: int
+    end: int
+
+
+class Tokens(NamedTuple):
+    code: list[Token]
+    #: Each line that starts with `#`.
+    directives: list[list[Token]]
+
+    def count_of(self, text: str) -> int:
+        return sum(token.text == text for line in (self.code, *self.directives) for token in line)
+
+
+def tokenize(source: bytes) -> Tokens:
+    """Branches of `#if` are all kept. Any encoding that extends ASCII will do."""
+    tokens = Tokens([], [])
+    into, starts_line = tokens.code, True
+    for match in _TOKEN.finditer(source.decode("latin-1")):
+        if match.lastgroup == "newline":
+            into, starts_line = tokens.code, True
+        elif match.lastgroup != "blank":
+            if starts_line and match[0] == "#":
+                tokens.directives.append(into := [])
+            into.append(Token(str(match.lastgroup), match[0], *match.span()))
+            starts_line = False
+    return tokens
