@@ -105,6 +105,7 @@ def test_it_travels_with_its_sources_and_serves_threads(folder):
 
 
 def test_a_worker_with_another_compiler_stops_the_study(folder, monkeypatch):
+    wrap_compiler(folder, monkeypatch, "")
     payload = cloudpickle.dumps(load(folder, TWO_FILES_TOML, TWO_FILES))
     wrap_compiler(folder, monkeypatch, "echo 'other version 1.0' >&2")
     with pytest.raises(MachineError, match="a worker has another"):

@@ -1,5 +1,6 @@
 """Running any other program: a recording as CSV in, `time,bpm` lines out."""
 
+import errno
 import io
 import os
 import re
@@ -97,10 +98,12 @@ class Command:
             self._link_unlisted(home)
             try:
                 return run(self._workshop, words, home, limits, stdin=table)
-            except FileNotFoundError as error:
+            except OSError as error:
+                if error.errno not in (errno.ENOENT, errno.ENOEXEC):
+                    raise
                 raise MachineError(
-                    f"{words[0]}, or the interpreter on its first line, is not on this machine. "
-                    "Install it wherever the study runs."
+                    f"{words[0]} cannot be started: {error.strerror}. Install it wherever the "
+                    "study runs. If it is a script, put its interpreter first in the command."
                 ) from error
 
     def _timeout_s(self, signals: Signals, params: Params) -> float:

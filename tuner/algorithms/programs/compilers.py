@@ -27,7 +27,7 @@ _LIMITS = Limits(
     check_every_s=0.5,
 )
 _MACHINE_FAULT = re.compile(
-    "No space left on device|Disk quota exceeded|Cannot allocate memory|Too many open files|"
+    "Cannot allocate memory|Too many open files|"
     "Resource temporarily unavailable|Input/output error|File size limit exceeded|cannot execute|"
     r"(Killed|Terminated|Interrupt) signal terminated|command: (Killed|Terminated)|"
     r"terminated with signal (9|15)\b"
@@ -44,7 +44,8 @@ _HINTS = {
         "stand-in in such a folder; an empty file often does."
     ),
     r"unrecognized command.line option|unknown argument|unknown target CPU|bad value": (
-        "The build is for this machine. Leave the device's own options out of flags."
+        "Give each flag as an item of its own, and leave out the device's: the build is for "
+        "this machine."
     ),
 }
 
@@ -74,7 +75,10 @@ class Compiler:
                 f"A {language.upper()} compiler is needed, and {cause}. {_INSTALL} "
                 f"Or set {variable} to your GCC or Clang."
             )
-        words[0] = str(Path(program).absolute())
+        return cls._probed(language, [str(Path(program).absolute()), *words[1:]], workshop)
+
+    @classmethod
+    def _probed(cls, language: str, words: Sequence[str], workshop: Workshop) -> "Compiler":
         with workshop.folder() as folder:
             try:
                 probe = ["-x", language, "-E", "-v", os.devnull]
@@ -82,17 +86,20 @@ class Compiler:
             except TunerError as error:
                 raise MachineError(
                     f"'{shlex.join(words)}' does not work as a {language.upper()} compiler. "
-                    f"{_INSTALL} Or set {variable} to your GCC or Clang.\n{error}"
+                    f"{_INSTALL} Or set {_NAMES[language][0]} to your GCC or Clang.\n{error}"
                 ) from None
         version = "; ".join(re.findall(r"^(?:Target:|[\w ]+ version \d).*", report, re.MULTILINE))
         listed = report.partition("search starts here:")[2].partition("End of search list")[0]
         folders = [Path(line.strip()).resolve() for line in listed.splitlines() if line[:1] == " "]
-        fingerprint = digest(words[1:], version, program_fingerprint(Path(program)))
+        fingerprint = digest(*words[1:], version, program_fingerprint(Path(words[0])))
         return cls(language, tuple(words), version, fingerprint, tuple(folders))
 
     def here(self, workshop: Workshop) -> "Compiler":
         """The same compiler on this machine, which may be a cluster's."""
-        found = Compiler.find(self.language, workshop)
+        if shutil.which(self.words[0]):
+            found = Compiler._probed(self.language, self.words, workshop)
+        else:
+            found = Compiler.find(self.language, workshop)
         if (found.version, found.words[1:]) != (self.version, self.words[1:]):
             raise MachineError(
                 f"The study began with one compiler ({self.version}), and a worker has another "

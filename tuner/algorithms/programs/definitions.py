@@ -10,8 +10,9 @@ Kind = Literal["macro", "enumerator", "constant", "variable"]
 _OPENERS, _CLOSERS = ("(", "[", "{"), (")", "]", "}")
 _NOT_IN_A_TYPE = {
     *("return", "else", "do", "case", "goto", "throw", "new", "using", "typedef", "namespace"),
-    *("struct", "class", "union", "enum", "public", "private", "protected", "operator"),
+    *("class", "public", "private", "protected", "operator"),
 }
+_BEFORE_A_TAG = (("struct",), ("union",), ("enum",))
 _NOTHING = Token("mark", "", 0, 0)
 
 
@@ -127,7 +128,8 @@ class SourceFile:
             words = tuple(token.text for token in self._code[self._statement_start(place) : place])
             return words if "<" in words and not {"=", "(", *_NOT_IN_A_TYPE} & set(words) else ()
         is_template_argument = self._text(first - 1) in ("<", ",")
-        return () if is_template_argument or _NOT_IN_A_TYPE & set(words) else words
+        is_other = is_template_argument or words[-1:] in _BEFORE_A_TAG
+        return () if is_other or _NOT_IN_A_TYPE & set(words) else words
 
     def _definition(
         self, kind: Kind, first: Token, value: list[Token], words: tuple[str, ...] = ()

@@ -1,8 +1,8 @@
 """Running C and C++ one sample at a time, in a new process for each recording."""
 
+import os
 import struct
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
@@ -49,13 +49,12 @@ class Firmware:
         workshop, description = self._workshop, self._description
         executable = self._builder.executable(params)
         samples = workshop.file(signals.fingerprint, lambda: self._input(signals))
-        with workshop.folder() as folder:
+        size = _OUTPUT_HEAD.size + 4 * signals.n_windows
+        with workshop.folder() as folder, workshop.zeros(size) as (path, results):
             home = self._snapshot.copy_to(folder / "copy") if description.files else folder
-            results = folder / "results"
-            results.write_bytes(bytes(_OUTPUT_HEAD.size + 4 * signals.n_windows))
             limits = Limits(self._watchdog(results, signals), description.memory_mb or _MEMORY_MB)
-            ended = run(workshop, [executable, samples, results], home, limits)
-            content = results.read_bytes()
+            ended = run(workshop, [executable, samples, path], home, limits)
+            content = os.pread(results, size, 0)
         state, n_done = _OUTPUT_HEAD.unpack_from(content)
         if state == _MACHINE_FAULT:
             raise MachineError(str(ended.fault("The firmware's input is lost. Check TMPDIR.")))
@@ -73,7 +72,7 @@ class Firmware:
         head = _INPUT_HEAD.pack(len(rows), len(signals.ppg), signals.n_windows, rate_hz)
         return head + last_samples.astype(np.int32).tobytes() + rows.astype(np.float32).tobytes()
 
-    def _watchdog(self, results: Path, signals: Signals) -> Callable[[float], str]:
+    def _watchdog(self, results: int, signals: Signals) -> Callable[[float], str]:
         """The firmware has `timeout_s` for each stretch of signal, however long the recording."""
         timeout_s = self._description.timeout_s or _TIMEOUT_S
         stretch = _SIGNAL_S_PER_TIMEOUT * self._description.feed.rate_for(signals)
@@ -81,8 +80,7 @@ class Firmware:
 
         def overdue(spent_s: float) -> str:
             nonlocal began_s, began_at
-            with results.open("rb") as file:
-                n_done = _OUTPUT_HEAD.unpack(file.read(_OUTPUT_HEAD.size))[1]
+            n_done = _OUTPUT_HEAD.unpack(os.pread(results, _OUTPUT_HEAD.size, 0))[1]
             if n_done >= began_at + stretch:
                 began_s, began_at = spent_s, n_done
             return f"hung for {timeout_s:g} s (timeout_s)" * (spent_s - began_s > timeout_s)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from tuner.algorithms.programs.compilers import LANGUAGES
 from tuner.algorithms.programs.snapshot import name_in
 from tuner.errors import TunerError
 
@@ -42,8 +43,14 @@ class Flags:
     @classmethod
     def read(cls, words: Sequence[str], home: Path, is_system: Callable[[Path], bool]) -> "Flags":
         """Paths become relative, so that they lead into a copy."""
-        options = []
+        options: list[tuple[str, ...]] = []
         for option in _split(words, home):
+            if not option[0].startswith("-"):
+                if Path(option[0]).suffix in LANGUAGES:
+                    raise TunerError(f"flags names {option[0]}. Move it to sources.")
+                if options and not (home / option[0]).is_file():  # As in -arch arm64.
+                    options[-1] += option
+                    continue
             if option[0] in _PATH_OPTIONS or not option[0].startswith("-"):
                 path = Path(option[-1].replace("\\", "/")).expanduser()
                 is_own = path.is_absolute() and not is_system(path)
@@ -62,7 +69,8 @@ class Flags:
 
     def for_harness(self) -> list[str]:
         """Only those that choose the machine, such as -m32."""
-        return ["-x", "c", "-O1", *(each[0] for each in self.options if each[0].startswith("-m"))]
+        chosen = [each for each in self.options if each[0].startswith(("-m", "-arch"))]
+        return ["-x", "c", "-O1", *(word for each in chosen for word in each)]
 
     def for_linking(self) -> list[str]:
         skipped = re.compile(r"-[DUIx]|-i\w+|-std=.*")

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import select
 import signal
 import subprocess
@@ -19,6 +20,13 @@ from tuner.errors import MachineError, TunerError
 
 _MOST_MESSAGE_BYTES, _MOST_MESSAGE_LINES, _MOST_OUTPUT_LINES = 1 << 16, 12, 4
 _FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP", "SIGQUIT", "SIGXCPU", "SIGXFSZ")
+_DISK_FULL = re.compile(b"No space left on device|Disk quota exceeded")
+# How much of the time in a state is a process's own. One is mostly stopped from outside.
+_OWN_SHARE = {
+    psutil.STATUS_RUNNING: 0.0,
+    psutil.STATUS_DISK_SLEEP: 0.0,
+    psutil.STATUS_STOPPED: 0.05,
+}
 _CAUSES = {
     "SIGSEGV": "crashed with a bad memory access or a full stack",
     "SIGBUS": "crashed with a bad memory access",
@@ -93,7 +101,11 @@ def run(
         announce(process.pid)
         _follow(process, limits, ended, exits)
     ended.status = process.returncode
-    if not ended.stopped_for and (name := _signal_name(-ended.status)) in _FROM_OUTSIDE:
+    if ended.status and (full := _DISK_FULL.search(ended.printed)):
+        raise MachineError(f"{full[0].decode()}. Free some, or set TMPDIR to another disk.")
+    # A shell or a launcher reports its child's signal as 128 plus its number.
+    name = _signal_name(ended.status - 128 if ended.status > 128 else -ended.status)
+    if not ended.stopped_for and name in _FROM_OUTSIDE:
         raise MachineError(
             f"A program of the study was killed from outside ({name}), perhaps for want of "
             "memory. Run it again, with fewer --jobs if memory is short."
@@ -166,17 +178,14 @@ class _Meter:
 
     def read(self, most_asleep_s: float) -> tuple[float, float]:
         """Their own time since the last reading, and their megabytes."""
-        cpu_s, memory_bytes, is_asleep = 0.0, 0, True
+        cpu_s, memory_bytes, own_share = 0.0, 0, 1.0
         for member in _family(self._pid):
             with suppress(psutil.Error), member.oneshot():
                 cpu_s += sum(member.cpu_times()[:4])
                 memory_bytes += member.memory_info().rss
-                is_asleep &= member.status() not in (
-                    psutil.STATUS_RUNNING,
-                    psutil.STATUS_DISK_SLEEP,
-                )
+                own_share = min(own_share, _OWN_SHARE.get(member.status(), 1.0))
         passed_s = time.monotonic() - self.read_at_s
-        spent_s = max(0.0, cpu_s - self._cpu_s) or most_asleep_s * is_asleep
+        spent_s = max(0.0, cpu_s - self._cpu_s) or own_share * min(passed_s, most_asleep_s)
         self._cpu_s, self.read_at_s = cpu_s, time.monotonic()
         return min(spent_s, passed_s), memory_bytes / 2**20
 

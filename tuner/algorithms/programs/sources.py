@@ -58,10 +58,8 @@ def collect(description: Description, workshop: Workshop) -> tuple[Sources, byte
     system_folders = [folder for each in compilers.values() for folder in each.system_folders]
 
     def is_system(path: Path) -> bool:
-        # CPATH can make the compiler search the user's own folder.
         real = Path(os.path.realpath(path))
-        is_listed = path.is_absolute() and any(map(real.is_relative_to, system_folders))
-        return is_listed and not real.is_relative_to(home)
+        return path.is_absolute() and any(map(real.is_relative_to, system_folders))
 
     flags = Flags.read(description.flags, home, is_system)
     folders = [f for f in flags.include_folders if (home / f).is_dir() and not is_system(Path(f))]

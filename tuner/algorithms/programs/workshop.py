@@ -40,6 +40,8 @@ class Workshop:
         self._numbers = itertools.count()
         self._kept: OrderedDict[str, tuple[Path, int]] = OrderedDict()
         self._kept_bytes = 0
+        self._spare_folders: list[Path] = []
+        self._spare_files: list[str] = []
         self._opened: tuple[Path, int] | None = None
         #: Ends the guardian and removes the folder. Otherwise garbage collection does.
         self.close: Callable[[], object] = lambda: None
@@ -52,12 +54,35 @@ class Workshop:
 
     @contextmanager
     def folder(self) -> Iterator[Path]:
-        path = self.new_path()
-        path.mkdir()
+        """An empty one. Making and removing it takes as long as a short run, so it is reused."""
+        try:
+            path = self._spare_folders.pop()
+        except IndexError:
+            (path := self.new_path()).mkdir()
         try:
             yield path
         finally:
-            shutil.rmtree(path, ignore_errors=True)
+            with suppress(OSError):
+                if os.listdir(path):  # noqa: PTH208
+                    shutil.rmtree(path, ignore_errors=True)
+                else:
+                    self._spare_folders.append(path)
+
+    @contextmanager
+    def zeros(self, size: int) -> Iterator[tuple[str, int]]:
+        """The path and the descriptor of a file that starts with so many zeros."""
+        try:
+            path = self._spare_files.pop()
+        except IndexError:
+            path = str(self.new_path())
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
+        try:
+            while size:  # Written out, so that a full disk shows here and not as a crash.
+                size -= os.write(descriptor, bytes(size))
+            yield path, descriptor
+        finally:
+            os.close(descriptor)
+            self._spare_files.append(path)
 
     def file(self, key: str, content: Callable[[], bytes]) -> Path:
         """A file that is made once, unless it has had to make room for others."""
