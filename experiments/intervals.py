@@ -1,0 +1,150 @@
+"""How often the intervals hold the truth, and the test finds a gain, in simulated studies.
+
+python experiments/intervals.py [STUDIES [SEED]]
+"""
+
+import sys
+from functools import partial
+
+import numpy as np
+
+from tuner.results.statistics import SIGNIFICANCE, error_interval, gain_test
+
+SIZES = (3, 4, 8, 20)
+CANDIDATES = 300
+
+
+def log_normal(sigma, mean_bpm, rng, size):
+    return mean_bpm * rng.lognormal(-(sigma**2) / 2, sigma, size)
+
+
+def gamma(shape, mean_bpm, rng, size):
+    return rng.gamma(shape, mean_bpm / shape, size)
+
+
+def lost_tracks(share, lost_bpm, rng, size):
+    typical_bpm = np.where(rng.random(size) < share, lost_bpm, 2.0)
+    return typical_bpm * log_normal(0.3, 1, rng, size)
+
+
+#: How people's errors are drawn, and their true mean in bpm.
+ERRORS = {
+    "log-normal, sigma 0.5": (partial(log_normal, 0.5, 3), 3),
+    "log-normal, sigma 1": (partial(log_normal, 1, 3), 3),
+    "log-normal, sigma 1, large": (partial(log_normal, 1, 15), 15),
+    "log-normal, sigma 1.5": (partial(log_normal, 1.5, 8), 8),
+    "gamma, shape 1": (partial(gamma, 1, 10), 10),
+    "gamma, shape 0.5": (partial(gamma, 0.5, 5), 5),
+    "1 in 10 lost at 20 bpm": (partial(lost_tracks, 0.1, 20), 3.8),
+    "1 in 20 lost at 40 bpm": (partial(lost_tracks, 0.05, 40), 3.9),
+}
+
+
+def recordings_of(rng, n_people):
+    """Whose each recording is: one each, or one to five."""
+    return np.repeat(np.arange(n_people), rng.integers(1, rng.choice([2, 6]), n_people))
+
+
+def coverage(kind, n_people, studies, rng):
+    """Shares that hold the truth: the error; gains that are none, unrelated or in proportion."""
+    draw, mean_bpm = ERRORS[kind]
+    held = []
+    for _ in range(studies):
+        who = recordings_of(rng, n_people)
+        level, other = draw(rng, (2, n_people))[:, who]
+        noise = log_normal(0.3, 1, rng, (2, who.size))
+        before = level * noise[0]
+        low, high = error_interval(before, who)
+        held.append([low <= mean_bpm <= high])
+        for after, share in ((other, 1), (other, 0.5), (level, 0.7)):
+            test = gain_test(before, share * after * noise[1], who, trained_on_each_other=False)
+            held[-1].append(test.low <= (1 - share) * mean_bpm <= test.high)
+    return np.mean(held, axis=0)
+
+
+def shifts(rng, n_people):
+    """A constant is added to estimates whose biases scatter around zero. The start, 0, is best."""
+    candidates = np.append(0, rng.uniform(-20, 20, CANDIDATES))
+    return np.abs(candidates[:, None] - rng.normal(0, 4, n_people))
+
+
+def equals(spread, rng, n_people, *, is_start_steady=False):
+    """Every candidate is as good as the start, but suits each person by chance."""
+    luck = spread(rng, (1 + CANDIDATES, n_people))
+    if is_start_steady:
+        luck[0] = 1
+    return luck * log_normal(0.5, 4, rng, n_people)
+
+
+#: (1 + candidates, people) errors, with the start first and no candidate truly better.
+POOLS = {
+    "a shift, best at the start": shifts,
+    "equal candidates": partial(equals, partial(log_normal, 0.3, 1)),
+    "equal candidates, skewed": partial(equals, partial(log_normal, 0.8, 1)),
+    "equal candidates, steady start": partial(
+        equals, partial(log_normal, 0.3, 1), is_start_steady=True
+    ),
+    "equal candidates that lose tracks": partial(equals, partial(lost_tracks, 0.1, 20)),
+}
+
+
+def false_gains(kind, n_people, studies, rng, *, trained_on_each_other=True):
+    """Each person is left out in turn, and gets the candidate that is best on the others."""
+    people, found = np.arange(n_people), 0
+    for _ in range(studies):
+        errors = POOLS[kind](rng, n_people)
+        chosen = (errors.sum(axis=1, keepdims=True) - errors).argmin(axis=0)
+        test = gain_test(
+            errors[0], errors[chosen, people], people, trained_on_each_other=trained_on_each_other
+        )
+        found += test.p_value < SIGNIFICANCE and test.low > 0
+    return found / studies
+
+
+def rescued(unchanged, rng, n_people):
+    """From 15 to 3 bpm on average, with a share of the people left exactly as they were."""
+    after = log_normal(0.6, 3, rng, n_people)
+    is_helped = np.arange(n_people) >= round(unchanged * n_people)
+    return after + is_helped * log_normal(0.8, 12 / is_helped.mean(), rng, n_people), after
+
+
+def modest(rng, n_people):
+    """From 4 to 3 bpm on average, for most people alike."""
+    level = log_normal(0.5, 1, rng, n_people)
+    return level * [[4], [3]] * log_normal(0.1, 1, rng, (2, n_people))
+
+
+GAINS = {
+    "15 to 3 bpm, a third unchanged": partial(rescued, 1 / 3),
+    "15 to 3 bpm, half unchanged": partial(rescued, 1 / 2),
+    "4 to 3 bpm, most alike": modest,
+}
+
+
+def found_gains(kind, n_people, studies, rng):
+    tests = (
+        gain_test(*GAINS[kind](rng, n_people), range(n_people), trained_on_each_other=True)
+        for _ in range(studies)
+    )
+    return np.mean([test.low > 0 for test in tests])
+
+
+def table(title, kinds, sizes, measure, studies, rng):
+    print(f"\n{title}, % of {studies} simulated studies of {sizes} people")
+    for kind in kinds:
+        shares = (np.atleast_1d(measure(kind, n, studies, rng)) for n in sizes)
+        cells = ("/".join(f"{100 * share:.1f}" for share in each) for each in shares)
+        print(f"  {kind:36}", "  ".join(f"{cell:>5}" for cell in cells), flush=True)
+
+
+def main(studies=2000, seed=0):
+    run = partial(table, studies=studies, rng=np.random.default_rng(seed))
+    run("Coverage of error/no gain/unrelated gain/gain in proportion", ERRORS, SIZES, coverage)
+    run("False gains", POOLS, (4, 8, 12, 20, 50), false_gains)
+    uncorrected = partial(false_gains, trained_on_each_other=False)
+    run("False gains if the folds were taken as independent", POOLS, (8, 20, 50), uncorrected)
+    run("True gains found", GAINS, (8, 12, 25), found_gains)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
