@@ -5,13 +5,10 @@ import traceback
 from pathlib import Path
 from types import ModuleType
 
-import numpy as np
-
 from tuner._hashing import digest
 from tuner.algorithms.algorithm import Algorithm
+from tuner.algorithms.watching import content_hash, watching
 from tuner.errors import TunerError, suggest
-
-_PLAIN = (np.ndarray, int, float, str)
 
 
 def load_from_file(reference: str) -> Algorithm:
@@ -24,16 +21,16 @@ def load_from_file(reference: str) -> Algorithm:
         source = path.read_bytes()
     except OSError as error:
         raise TunerError(f"{path}: {error.strerror}. Check the path before the colon.") from error
-    namespace, neighbours = _execute(path.resolve(), source)
+    with watching() as opened:
+        namespace, neighbours = _execute(path.resolve(), source)
     found = namespace.get(name)
     if not isinstance(found, Algorithm):
         known = [key for key, value in namespace.items() if isinstance(value, Algorithm)]
         remedy = "Declare it with @tuner.algorithm(...) or tuner.Algorithm(...)."
         hint = suggest(name, known) if known and found is None else remedy
         raise TunerError(f"{path} has no algorithm '{name}'. {hint}")
-    # Values count too, since the file may have read them from elsewhere.
-    values = [v for k, v in namespace.items() if isinstance(v, _PLAIN) and not k.startswith("__")]
-    found.source_hash = digest(name, source, *values, *(file.read_bytes() for file in neighbours))
+    files = sorted({*map(str, neighbours), *opened.read} - opened.written)
+    found.source_hash = digest(name, source, *filter(None, map(content_hash, files)))
     return found
 
 
