@@ -27,7 +27,7 @@ def list_runs(store: Store, filters: Mapping[str, str], limit: int) -> list[Row]
     with store.explained():
         while len(rows) < limit and (page is None or page.token):
             page = store.client.search_runs(
-                [store.experiment_id], query, page_token=page.token if page else None
+                store.all_experiment_ids(), query, page_token=page.token if page else None
             )
             rows += [_row(run) for run in page if _matches(run.data.tags, filters)]
             if not page:

@@ -1,21 +1,23 @@
 """Opening the MLflow store: the workspace's own, or the one in MLFLOW_TRACKING_URI."""
 
 import json
-import os
+import re
 import socket
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from pathlib import Path
-from urllib.parse import quote, urlsplit
+from contextlib import contextmanager
+from functools import cached_property
+from urllib.parse import urlsplit
 from urllib.request import getproxies
 
 from mlflow import MlflowClient
+from mlflow.entities import Experiment
 from mlflow.exceptions import MlflowException
-from sqlalchemy.engine import make_url
-from sqlalchemy.exc import SQLAlchemyError
+from sqlalchemy.exc import NoSuchModuleError, SQLAlchemyError
 
+from tuner._hashing import digest
 from tuner.errors import TunerError
+from tuner.tracking.embedded import create_store, follow_move, sqlite_uri
 from tuner.tracking.workspace import Workspace
 
 EXPERIMENT = "ppg-tuner"
@@ -23,21 +25,50 @@ _CONNECT_TIMEOUT_S = 4
 _VIEW = "errors"
 _COLUMNS = ["metrics.`baseline_mae`", "metrics.`mae`", "tags.`sample`", "tags.`subject`"]
 _COLUMNS += ["tags.`algorithm`", "tags.`dataset`", "tags.`protocol`"]
+_REFUSALS = {
+    401: "it asks who you are (401 Unauthorized). Set MLFLOW_TRACKING_USERNAME and "
+    "MLFLOW_TRACKING_PASSWORD, or MLFLOW_TRACKING_TOKEN, to credentials that it accepts.",
+    403: "it refuses your access (403 Forbidden). Check your credentials, and ask its owner for "
+    f"the right to edit the experiment '{EXPERIMENT}' and to allow this host name.",
+}
+_REFUSING_WORDS = {401: r"unauthori[sz]ed|unauthenticated|\b401\b", 403: r"forbidden|\b403\b"}
+_DRIVER_PACKAGES = {"psycopg2": "psycopg2-binary", "MySQLdb": "mysqlclient"}
 
 
 class Store:
-    """A client, and the one experiment that holds every study."""
+    """A client, and the experiment that holds this workspace's studies.
+
+    An experiment has one folder for artifacts. So where workspaces share a database with no server
+    to keep their files, each after the first gets an experiment of its own.
+    """
 
     def __init__(self, workspace: Workspace) -> None:
-        self.uri = workspace.tracking_uri or _sqlite_uri(workspace.mlflow_path)
+        self.uri = workspace.tracking_uri or sqlite_uri(workspace.mlflow_path)
         self.is_server = urlsplit(self.uri).scheme in ("http", "https")
+        self._artifacts = None if self.is_server else workspace.artifacts_folder.as_uri()
         with self.explained(), workspace.lock():
             if self.is_server:
                 _knock(self.uri)
             elif not workspace.tracking_uri:
-                _prepare_embedded(workspace)
+                if not workspace.mlflow_path.exists():
+                    create_store(workspace)
+                follow_move(workspace, EXPERIMENT)
             self.client = MlflowClient(self.uri)
-            self.experiment_id = self._experiment(workspace)
+            self._first = self._experiment(EXPERIMENT)
+
+    @cached_property
+    def experiment_id(self) -> str:
+        """Where new runs go. Merely reading a shared database adds no experiment to it."""
+        if not self._is_anothers(self._first):
+            return str(self._first.experiment_id)
+        with self.explained():
+            own = self._experiment(f"{EXPERIMENT} {digest(self._artifacts)[:8]}")
+        return str(own.experiment_id)
+
+    def all_experiment_ids(self) -> list[str]:
+        """Of every workspace that shares this store."""
+        others = self.client.search_experiments(filter_string=f"name LIKE '{EXPERIMENT} %'")
+        return [str(each.experiment_id) for each in (self._first, *others)]
 
     @property
     def place(self) -> str:
@@ -59,41 +90,64 @@ class Store:
     def explained(self) -> Iterator[None]:
         try:
             yield
-        except (MlflowException, SQLAlchemyError, sqlite3.Error, OSError) as error:
-            cause = str(error).replace(self.uri, self.place).strip().partition("\n")[0][:300]
-            remedy = (
-                "Start the server, or unset MLFLOW_TRACKING_URI."
-                if self.is_server
-                else "Check the disk, and MLFLOW_TRACKING_URI if it is set."
-            )
-            raise TunerError(f"MLflow at {self.place} cannot be used: {cause}. {remedy}") from error
+        except (MlflowException, SQLAlchemyError, sqlite3.Error, OSError, ImportError) as error:
+            raise TunerError(
+                f"MLflow at {self.place} cannot be used: {self._why(error)}"
+            ) from error
 
-    def _experiment(self, workspace: Workspace) -> str:
-        found = self.client.get_experiment_by_name(EXPERIMENT)
+    def _why(self, error: Exception) -> str:
+        """The cause, and the remedy."""
+        if isinstance(error, ModuleNotFoundError) and error.name:
+            package = _DRIVER_PACKAGES.get(error.name, error.name.partition(".")[0])
+            return (
+                f"its driver, {error.name}, is not installed. Run `pip install {package}`, "
+                "or unset MLFLOW_TRACKING_URI."
+            )
+        if isinstance(error, NoSuchModuleError):
+            return "there is no database driver of that name. Check MLFLOW_TRACKING_URI."
+        if self.is_server and (status := _refusal(error)):
+            return _REFUSALS[status]
+        cause = str(error).replace(self.uri, self.place).strip().partition("\n")[0][:300]
+        if self.is_server:
+            return f"{cause}. Start the server, or unset MLFLOW_TRACKING_URI."
+        return f"{cause}. Check the disk, and MLFLOW_TRACKING_URI if it is set."
+
+    def _is_anothers(self, experiment: Experiment) -> bool:
+        place = experiment.artifact_location or ""
+        is_in_workspace = place.startswith("file:") and place.endswith("/artifacts")
+        return is_in_workspace and self._artifacts not in (None, place)
+
+    def _experiment(self, name: str) -> Experiment:
+        found = self.client.get_experiment_by_name(name)
         if found is None:
+            tags = {"mlflow.experimentKind": "custom_model_development"}
             try:
-                return self.client.create_experiment(
-                    EXPERIMENT,
-                    None if self.is_server else workspace.artifacts_folder.as_uri(),
-                    tags={"mlflow.experimentKind": "custom_model_development"},
+                return self.client.get_experiment(
+                    self.client.create_experiment(name, self._artifacts, tags=tags)
                 )
             except MlflowException:  # Another machine may have been quicker.
-                if (found := self.client.get_experiment_by_name(EXPERIMENT)) is None:
+                if (found := self.client.get_experiment_by_name(name)) is None:
                     raise
         if found.lifecycle_stage != "active":
             # Its name cannot be used again. Restoring it brings back runs that the user deleted.
             self.client.restore_experiment(found.experiment_id)
             for run in self.client.search_runs([found.experiment_id], max_results=50000):
                 self.client.delete_run(run.info.run_id)
-        return str(found.experiment_id)
+        return found
 
 
-def _sqlite_uri(path: Path) -> str:
-    plain, escaped = f"sqlite:///{path.as_posix()}", f"sqlite:///{quote(path.as_posix(), '/:')}"
-    for uri in (plain, escaped):
-        if make_url(uri).database == path.as_posix():
-            return uri
-    raise TunerError(f"MLflow cannot keep a store in {path.parent}. Choose a name with no '?'.")
+def _refusal(error: Exception) -> int | None:
+    """401 or 403, if the server answered so."""
+    if isinstance(error, MlflowException):
+        status = error.get_http_status_code()
+        # Of a gateway's own JSON, MLflow keeps the body and drops the status.
+        said = str(getattr(error, "json", "")).lower()
+        for code, words in _REFUSING_WORDS.items():
+            if status == 500 and re.search(words, said):
+                return code
+    else:
+        status = getattr(getattr(error, "response", None), "status_code", None)
+    return status if status in _REFUSALS else None
 
 
 def _knock(uri: str) -> None:
@@ -101,34 +155,3 @@ def _knock(uri: str) -> None:
     if parts.scheme not in getproxies():
         port = parts.port or (443 if parts.scheme == "https" else 80)
         socket.create_connection((parts.hostname, port), _CONNECT_TIMEOUT_S).close()
-
-
-def _prepare_embedded(workspace: Workspace) -> None:
-    path = workspace.mlflow_path
-    if not path.exists():
-        # MLflow cannot open a store whose creation was cut off, so it gets its name when whole.
-        for leftover in workspace.folder.glob(".mlflow-*.db*"):
-            leftover.unlink()
-        partial = path.with_name(f".mlflow-{os.urandom(4).hex()}.db")
-        MlflowClient(_sqlite_uri(partial)).search_experiments()
-        with closing(sqlite3.connect(partial)) as connection:
-            connection.execute("VACUUM INTO ?", (f"{partial}-whole",))
-        Path(f"{partial}-whole").replace(path)
-        partial.unlink()
-    _follow_move(workspace)
-
-
-def _follow_move(workspace: Workspace) -> None:
-    """MLflow stores absolute artifact paths, which a move or a copy of the folder outdates."""
-    here = workspace.artifacts_folder.as_uri()
-    with closing(sqlite3.connect(workspace.mlflow_path, timeout=60)) as connection, connection:
-        query = (
-            "SELECT artifact_location FROM experiments WHERE name = ? AND artifact_location != ?"
-        )
-        for (before,) in connection.execute(query, (EXPERIMENT, here)).fetchall():
-            for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
-                connection.execute(
-                    f"UPDATE {table} SET {column} = :here || substr({column}, length(:before) + 1) "
-                    f"WHERE substr({column}, 1, length(:before)) = :before",
-                    {"here": here, "before": before},
-                )
