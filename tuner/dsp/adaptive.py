@@ -16,7 +16,10 @@ _DIVERGED_GAIN = 1e50
 
 
 def cascade(wanted: Floats, axes: Floats, cancel: Canceller) -> Floats:
-    """Cancel each axis of (axes, rows, samples) in turn, from what the one before left."""
+    """Cancel each axis in turn, from what the one before left: e ← cancel(e, axis).
+
+    `wanted` and the result are (rows, samples), and `axes` is (axes, rows, samples).
+    """
     for axis in axes:
         wanted = cancel(wanted, axis)
     return wanted
@@ -60,7 +63,7 @@ def _own(rows: Floats) -> Floats:
 
 
 def _history(noise: Floats, taps: int) -> Floats:
-    """Time reversed, then zeros: each sample's tap vector is a forward slice."""
+    """(rows, samples + taps): time reversed, then zeros, so a tap vector is a forward slice."""
     history = np.zeros((noise.shape[0], noise.shape[1] + taps))
     history[:, : noise.shape[1]] = noise[:, ::-1]
     return history
@@ -76,6 +79,11 @@ def _unless_diverged(errors: Floats, wanted: Floats) -> Floats:
 
 @kernel
 def _lms(wanted: Floats, history: Floats, taps: int, step: float, normalised: bool) -> Floats:
+    """e[n] = d[n] − wᵀu[n], then w += step·e[n]·u[n], over 1e-6 + ‖u[n]‖² if `normalised`.
+
+    `wanted` (d) and the result (e) are (rows, samples). u[n] is the last `taps` samples of the
+    noise, read from `history`, (rows, samples + taps).
+    """
     n_rows, n_samples = wanted.shape
     errors = np.empty((n_rows, n_samples))
     for row in range(n_rows):
@@ -97,6 +105,12 @@ def _lms(wanted: Floats, history: Floats, taps: int, step: float, normalised: bo
 def _fast_kalman(
     wanted: Floats, history: Floats, taps: int, forgetting: float, start_energy: float, step: float
 ) -> Floats:
+    """e[n] = d[n] − wᵀu[n], then w += step·e[n]·k, with k = P·u[n] the gain of RLS.
+
+    k comes from a forward predictor a, with error f and energy E, and a backward one b, with
+    error g: k⁺ = [0, k] + [1, −a]·f′/E is one tap longer, where f′ is f after a's update, and with
+    m its last value, k ← (k⁺[:taps] + m·b)/(1 − m·g). Shapes are as in `_lms`.
+    """
     n_rows, n_samples = wanted.shape
     errors = np.empty((n_rows, n_samples))
     extended = np.empty(taps + 1)

@@ -1,16 +1,18 @@
-"""Fixed linear filters and scaling."""
+"""Fixed linear filters and scaling. scipy.signal takes a second to import, so it waits."""
 
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from tuner._types import Floats
 
 
 @lru_cache(maxsize=64)
 def butterworth(rate_hz: float, low_hz: float, high_hz: float, order: int) -> Floats:
-    """Second-order sections of a band-pass whose order in all is `order`, an even number."""
+    """(order/2, 6): the second-order sections of a band-pass of an even `order` in all."""
+    from scipy import signal
+
     return np.asarray(
         signal.butter(order // 2, [low_hz, high_hz], "bandpass", fs=rate_hz, output="sos")
     )
@@ -20,12 +22,14 @@ def high_pass(rows: Floats, rate_hz: float, cutoff_hz: float) -> Floats:
     """A causal Butterworth high-pass of second order. A cut-off of 0 passes everything."""
     if cutoff_hz == 0:
         return rows
+    from scipy import signal
+
     sections = signal.butter(2, cutoff_hz, "highpass", fs=rate_hz, output="sos")
     return np.asarray(signal.sosfilt(sections, rows))
 
 
 def brick_wall(frames: Floats, rate_hz: float, low_hz: float, high_hz: float) -> Floats:
-    """Zero the FFT bins outside a band, at the next power of two of the frames' length."""
+    """y = IDFT(DFT(x)·[low ≤ f ≤ high]) for (..., samples), padded to a power of two."""
     n_samples = frames.shape[-1]
     fft_size = 1 << (n_samples - 1).bit_length()
     frequencies_hz = fft.rfftfreq(fft_size, 1 / rate_hz)
@@ -35,16 +39,22 @@ def brick_wall(frames: Floats, rate_hz: float, low_hz: float, high_hz: float) ->
 
 
 def notch(samples: Floats, rate_hz: float, frequency_hz: float, radius: float) -> Floats:
-    """(1 + H)/2 for the all-pass H = (r² − c·z⁻¹ + z⁻²)/(1 − c·z⁻¹ + r²·z⁻²), c = (1 + r²)cos ω."""
+    """(samples,) through (1 + H)/2, which is zero at ω, the frequency, and narrower as r nears 1.
+
+    H = (r² − c·z⁻¹ + z⁻²)/(1 − c·z⁻¹ + r²·z⁻²) is an all-pass, with c = (1 + r²)·cos ω.
+    """
+    from scipy import signal
+
     middle = -(1 + radius**2) * np.cos(2 * np.pi * frequency_hz / rate_hz)
     poles = np.array([1, middle, radius**2])
     return np.asarray(signal.lfilter((poles + poles[::-1]) / 2, poles, samples))
 
 
 def hilbert_pair(rows: Floats, taps: int, *, causal: bool = True) -> tuple[Floats, Floats]:
-    """The analytic signal's real and imaginary parts, by a Hamming-windowed FIR of odd length.
+    """The analytic signal's real and imaginary parts, each (rows, samples) as the input is.
 
-    A causal pair lags by `taps // 2` samples.
+    The second is x ∗ h, with h[k] = 2/(πk) for odd k and else 0, under a Hamming window of `taps`
+    samples, an odd number. A causal pair lags by `taps // 2` samples.
     """
     half, n_samples = taps // 2, rows.shape[-1]
     lags = np.arange(-half, half + 1)
@@ -55,18 +65,18 @@ def hilbert_pair(rows: Floats, taps: int, *, causal: bool = True) -> tuple[Float
 
 
 def centre(frames: Floats) -> Floats:
-    """Each frame less its mean."""
+    """x − mean(x) for each frame of (..., samples)."""
     return np.asarray(frames - frames.mean(axis=-1, keepdims=True))
 
 
 def unit_norm(frames: Floats) -> Floats:
-    """Each frame scaled to a sum of squares of 1. A frame of zeros stays so."""
+    """x/‖x‖ for each frame of (..., samples). A frame of zeros stays so."""
     norm = np.sqrt(np.einsum("...i,...i", frames, frames))[..., None]
     return np.asarray(frames * (1 / np.where(norm > 0, norm, np.inf)))
 
 
 def z_score(frames: Floats) -> Floats:
-    """Each frame with mean 0 and deviation 1. A flat frame becomes zeros."""
+    """(x − mean(x))/sd(x) for each frame of (..., samples). A flat frame becomes zeros."""
     scaled = unit_norm(centre(frames))
     scaled *= np.sqrt(frames.shape[-1])
     return scaled

@@ -18,7 +18,7 @@ from tuner.dsp.spectra import band_dft
 
 
 def projections(frames: Floats, step: float, n_bins: int) -> NDArray[Any]:
-    """Σ x·cos − j·Σ x·sin about the frame's centre, at 0, step, 2·step, …"""
+    """Σ x·cos − j·Σ x·sin about the frame's centre, at 0, step, 2·step, …: (frames, n_bins)."""
     to_centre = np.exp(1j * np.pi * step * (frames.shape[-1] - 1) * np.arange(n_bins))
     return np.ascontiguousarray(band_dft(frames, 1 / step, 0, n_bins) * to_centre)
 
@@ -64,6 +64,7 @@ def fitted_series(
 
 
 def _waves(n_samples: int, frequencies: Floats) -> Floats:
+    """(2, frequencies, samples): cos 2πft and sin 2πft, with t counted from the frame's centre."""
     phases = 2 * np.pi * np.outer(frequencies, np.arange(n_samples) - (n_samples - 1) / 2)
     return np.array([np.cos(phases), np.sin(phases)])
 
@@ -116,6 +117,10 @@ def _solve_row(factor: Floats, solved: Floats, row: int, energy: Floats) -> None
 def _series_energy(
     spectra: NDArray[Any], n_samples: int, step: float, first: int, stop: int, harmonics: int
 ) -> Floats:
+    """(frames, fundamentals): ‖L⁻¹p‖² over cosines and sines, for the series 0, f, 2f, …
+
+    p is that series' projections, from `spectra` (frames, bins), and L·Lᵀ is its Gram matrix.
+    """
     size, n_frames = harmonics + 1, spectra.shape[0]
     factor, angles = np.zeros((2, size, size)), np.empty((size, 4))
     solved, energy = np.empty((2, size, n_frames)), np.zeros((stop - first, n_frames))
@@ -141,6 +146,11 @@ def _added_energy(
     stop: int,
     harmonics: int,
 ) -> Floats:
+    """(frames, fundamentals, harmonics): the running sum of (L⁻¹p)² over f, 2f, …
+
+    L and p are as in `_series_energy`, but begin with the motion's series, whose projections are
+    `fixed`, (2, motion harmonics + 1, frames). `frames` picks the rows of `spectra`.
+    """
     n_fixed = fixed.shape[1]
     size = n_fixed + harmonics
     factor, angles = np.zeros((2, size, size)), np.empty((size, 4))

@@ -17,6 +17,7 @@ _TINY = 1e-200
 
 @kernel
 def _angle(real: float, imaginary: float) -> float:
+    """arg(real + j·imaginary) in −π…π, to 2e-8."""
     # Unlike atan2, this vectorises.
     across, up = abs(real), abs(imaginary)
     ratio = min(across, up) / (max(across, up) + _TINY)
@@ -41,7 +42,7 @@ def track_frequency(
     lowest: float,
     highest: float,
 ) -> Floats:
-    """ω in radians a sample, for (samples, inputs).
+    """ω in radians a sample, (samples,), for x = `real` + j·`imaginary` of (samples, inputs).
 
     For each input y = β·e^(jω)·y₋₁ + (1 − β)·x. Q, S and J are δ-averages of y·conj(y₋₁), |y|²
     and |y − e^(jω)·y₋₁|². Then ω = Σ(S/J)·arg Q / Σ(S/J), kept between `lowest` and `highest`.

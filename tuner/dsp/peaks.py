@@ -1,6 +1,7 @@
 """Trackers that follow one spectral peak from window to window.
 
 Spectra are (windows, bins), float32 and not negative. Column k lies at (first_bin + k)·bin_bpm.
+A track is (windows,), in columns, and stays within the columns `low` to `high`, both included.
 """
 
 import math
@@ -37,6 +38,7 @@ class Grid(NamedTuple):
 
 @kernel
 def _argmax(bits: Ints, low: int, high: int) -> int:
+    """The first column of the highest value in low…high, for (bins,) float32 viewed as int32."""
     # Floats that are not negative sort as their bits do, and an integer maximum vectorises.
     first, count = np.uint64(low), high - low + 1
     best = np.int32(0)
@@ -51,7 +53,7 @@ def _argmax(bits: Ints, low: int, high: int) -> int:
 
 @kernel
 def _highest_local_peak(spectrum: Floats, low: int, high: int) -> int:
-    """The column of the highest local maximum in low…high, or -1."""
+    """The highest column k in low…high with S[k − 1] < S[k] ≥ S[k + 1], or -1. S is (bins,)."""
     found = -1
     for column in range(max(low, 1), min(high, spectrum.size - 2) + 1):
         value = spectrum[column]
@@ -63,6 +65,7 @@ def _highest_local_peak(spectrum: Floats, low: int, high: int) -> int:
 
 @kernel
 def _around(centre: float, below: float, above: float, low: int, high: int) -> tuple[int, int]:
+    """⌈centre − below⌉ and ⌊centre + above⌋, kept in low…high and never fewer than one column."""
     first = min(max(math.ceil(centre - below - 1e-9), low), high)
     return first, max(min(math.floor(centre + above + 1e-9), high), first)
 
@@ -191,7 +194,10 @@ def gated_track(
 
 @kernel
 def belief_track(gains: Floats, low: int, high: int, sigma: float, floor: float) -> Ints:
-    """The peak of p ← (K·p) ⊙ gain, with K = exp(−Δ²/2σ²) + floor. All in columns."""
+    """The peak of p ← (K·p) ⊙ gain, with K = exp(−Δ²/2σ²) + floor. All in columns.
+
+    `gains` is (windows, bins), and the result (windows,). p starts flat over low…high.
+    """
     count, reach = high - low + 1, min(math.ceil(5 * sigma), high - low)
     spread = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2).astype(np.float32)
     padded = np.zeros(count + 2 * reach, dtype=np.float32)
@@ -217,7 +223,7 @@ def belief_track(gains: Floats, low: int, high: int, sigma: float, floor: float)
 
 @kernel
 def refine_peaks(spectra: Floats, columns: Ints, reach: float, low: int, high: int) -> Ints:
-    """For each window, the highest column within `reach` of the given one."""
+    """argmax of S[w, k] over |k − columns[w]| ≤ `reach`: (windows,), for S of (windows, bins)."""
     bits = spectra.view(np.int32)
     refined = np.empty(columns.size, dtype=np.int64)
     for window in range(columns.size):

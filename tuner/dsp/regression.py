@@ -49,7 +49,10 @@ def fading_ridge(
 
 @kernel
 def predict(filters: Floats, sources: Floats, stops: Ints, length: int, lags: int) -> Floats:
-    """Each frame's own filters applied to the whole of it: (targets, frames, length)."""
+    """ŷ = X·h: each frame's own filters applied to the whole of it, (targets, frames, length).
+
+    `filters` is (frames, targets, sources·lags), `sources` (sources, samples), `stops` (frames,).
+    """
     n_frames, n_targets, size = filters.shape
     predicted = np.zeros((n_targets, n_frames, length))
     for frame in range(n_frames):
@@ -65,6 +68,7 @@ def predict(filters: Floats, sources: Floats, stops: Ints, length: int, lags: in
 
 @kernel
 def _lagged(sources: Floats, first: int, stop: int, lags: int) -> Floats:
+    """Xᵀ, (sources·lags, stop − first): row s·lags + l is source s, l samples late."""
     design = np.zeros((len(sources) * lags, stop - first))
     for source in range(len(sources)):
         for lag in range(lags):
@@ -77,6 +81,7 @@ def _lagged(sources: Floats, first: int, stop: int, lags: int) -> Floats:
 
 @kernel
 def _dot(left: Floats, right: Floats) -> float:
+    """Σ left[i]·right[i], over the length of `left`."""
     total = 0.0
     for index in range(left.size):
         total += left[index] * right[index]
@@ -85,6 +90,7 @@ def _dot(left: Floats, right: Floats) -> float:
 
 @kernel
 def _cholesky(lower: Floats, ridge: float, factor: Floats) -> None:
+    """Fill `factor` with L, where L·Lᵀ = G + ridge·I. Both are (n, n) lower halves."""
     for row in range(len(lower)):
         for column in range(row + 1):
             rest = lower[row, column]
@@ -99,6 +105,7 @@ def _cholesky(lower: Floats, ridge: float, factor: Floats) -> None:
 
 @kernel
 def _solve(factor: Floats, right: Floats, solution: Floats) -> None:
+    """Fill `solution` with h, where L·Lᵀ·h = `right`. L is (n, n), and the others are (n,)."""
     for row in range(right.size):
         solution[row] = (right[row] - _dot(factor[row, :row], solution)) / factor[row, row]
     for row in range(right.size - 1, -1, -1):

@@ -52,6 +52,7 @@ def frame(rows: Floats, rate_hz: int, n_windows: int) -> Floats:
 
 @cache
 def _table(half_width: float) -> Floats:
+    """h(u) = sinc(u·half_width)·I₀(7·√(1 − u²)) at even steps of u from 0 to 1, then a 0."""
     position = np.linspace(0, 1, _TABLE_STEPS + 1)
     weights = np.sinc(position * half_width) * np.i0(7 * np.sqrt(1 - position**2))
     return np.append(weights, 0.0)
@@ -61,6 +62,10 @@ def _table(half_width: float) -> Floats:
 def _interpolate(
     rows: Floats, n_out: int, ratio: float, reach: float, lag: float, table: Floats
 ) -> Floats:
+    """y[m] = Σₙ h(|n − c|/reach)·x[n] / Σₙ h(|n − c|/reach), with c = m·ratio − lag.
+
+    From (rows, samples) to (rows, n_out). `reach` and `lag` count input samples, and h is `table`.
+    """
     n_rows, n_in = rows.shape
     out = np.empty((n_rows, n_out))
     weights = np.empty(int(2 * reach) + 2)

@@ -8,7 +8,7 @@ from tuner.dsp._jit import kernel
 
 @kernel
 def running_median(track: Floats, length: int) -> Floats:
-    """The centred median of `length` values, an odd number. The ends repeat."""
+    """y[n] = median of the odd `length` values around x[n], for (windows,). The ends repeat."""
     half = length // 2
     smoothed, ordered = np.empty(track.size), np.empty(2 * half + 1)
     for index in range(track.size):
@@ -26,7 +26,11 @@ def running_median(track: Floats, length: int) -> Floats:
 def replace_outliers(
     track: Floats, behind: int, ahead: int, deviations: float, side_weight: float
 ) -> Floats:
-    """In order and in place: an outlier becomes its neighbours' mean, then a 3-point smoothing."""
+    """Smooth (windows,) from left to right, each step seeing what the earlier ones wrote.
+
+    With m and s the mean and deviation of x[n − behind … n + ahead], v is m where
+    |x[n] − m| ≥ deviations·s, and else x[n]. Then x[n] ← (1 − 2w)·v + w·(x[n − 1] + x[n + 1]).
+    """
     smoothed = track.copy()
     for index in range(max(behind, 1), track.size - max(ahead, 1)):
         around = smoothed[index - behind : index + ahead + 1]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, linalg, signal
+from scipy import fft
 
 from tuner._types import Floats
 from tuner.dsp._jit import kernel
@@ -15,7 +15,10 @@ from tuner.dsp.zoom import make_interpolator
 
 
 def band_dft(frames: Floats, fft_size: float, first_bin: int, stop_bin: int) -> NDArray[Any]:
-    """Bins `first_bin` to `stop_bin - 1` of a zero-padded DFT, without computing the rest."""
+    """X[k] = Σₙ x[n]·e^(−2πjkn/fft_size) for k from `first_bin` to `stop_bin - 1`, and no others.
+
+    From (..., samples) to (..., bins). `fft_size` need not be a whole number.
+    """
     n_samples = frames.shape[-1]
     is_short = n_samples <= fft_size <= 4 * (n_samples + stop_bin - first_bin)
     if is_short and fft_size == int(fft_size) and stop_bin <= fft_size // 2 + 1:
@@ -24,7 +27,7 @@ def band_dft(frames: Floats, fft_size: float, first_bin: int, stop_bin: int) -> 
 
 
 def band_power(frames: Floats, fft_size: float, first_bin: int, stop_bin: int) -> Floats:
-    """The squared magnitude of `band_dft`."""
+    """|X[k]|² of `band_dft`, from (..., samples) to (..., bins)."""
     if interpolator := make_interpolator(frames.shape[-1], fft_size, first_bin, stop_bin):
         return interpolator.power(frames)
     spectrum = band_dft(frames, fft_size, first_bin, stop_bin)
@@ -33,11 +36,13 @@ def band_power(frames: Floats, fft_size: float, first_bin: int, stop_bin: int) -
 
 @lru_cache(maxsize=64)
 def _chirp_z(n_samples: int, fft_size: float, first_bin: int, stop_bin: int) -> Any:
+    from scipy import signal
+
     return signal.ZoomFFT(n_samples, [first_bin, stop_bin], stop_bin - first_bin, fs=fft_size)
 
 
 def autocorrelation(frames: Floats, max_lag: int) -> Floats:
-    """The biased estimate for lags 0 to `max_lag`, up to a factor."""
+    """r[l] = Σₙ x[n]·x[n + l], from (..., samples) to (..., max_lag + 1)."""
     fft_size = fft.next_fast_len(frames.shape[-1] + max_lag, real=True)
     spectrum = fft.rfft(frames, fft_size)
     lags = fft.irfft(spectrum.real**2 + spectrum.imag**2, fft_size)
@@ -51,6 +56,11 @@ def ar_coefficients(frames: Floats, order: int) -> Floats:
 
 @kernel
 def _levinson(correlations: Floats) -> Floats:
+    """Solve Σₖ a[k]·r[|l − k|] = 0 for l ≥ 1 with a[0] = 1. r and a are (frames, order + 1).
+
+    For each order m: κ = −Σₖ a[k]·r[m − k]/E, a[k] += κ·a[m − k], and E ← (1 − κ²)·E. It stops
+    early where nothing is left to predict.
+    """
     n_frames, length = correlations.shape
     coefficients = np.zeros((n_frames, length))
     # A reversed copy, growing from the end, lets the loop run forward and so vectorise.
@@ -99,12 +109,12 @@ class Model:
 
 
 def periodogram(frames: Floats) -> Model:
-    """|DFT|² of the untapered frames."""
+    """|DFT|² of each (frames, samples) row, untapered."""
     return Model(lambda *grid: band_power(frames, *grid), _coarse_size(frames))
 
 
 def autoregressive(frames: Floats, order: int) -> Model:
-    """1/|A(ω)|². A frame of zeros has a spectrum of zeros."""
+    """1/|A(ω)|² of each (frames, samples) row. A frame of zeros has a spectrum of zeros."""
     poles = ar_coefficients(frames, order)
     has_signal = frames.any(axis=1, keepdims=True)
     return Model(lambda *grid: has_signal / band_power(poles, *grid), _coarse_size(frames))
@@ -112,6 +122,8 @@ def autoregressive(frames: Floats, order: int) -> Model:
 
 def arma(frames: Floats, ar_order: int, ma_order: int) -> Model:
     """|B(ω)|²/|A(ω)|²: A by Levinson-Durbin, then B by Durbin's method on what A leaves."""
+    from scipy import signal
+
     poles = ar_coefficients(frames, ar_order)
     residual = signal.fftconvolve(frames, poles, axes=1)[:, : frames.shape[1]]
     zeros = ar_coefficients(ar_coefficients(residual, 4 * ma_order), ma_order)
@@ -123,6 +135,8 @@ def arma(frames: Floats, ar_order: int, ma_order: int) -> Model:
 
 def music(frames: Floats, size: int, subspace: int) -> Model:
     """1/‖projection on the noise subspace‖² of the autocorrelation matrix with `size` rows."""
+    from scipy import linalg
+
     largest = [size - subspace, size - 1]
     vectors = np.array(
         [

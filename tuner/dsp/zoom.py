@@ -27,6 +27,7 @@ class Interpolator(NamedTuple):
     weights: Floats
 
     def power(self, frames: Floats) -> Floats:
+        """|X[k]|² on the fine bins, from (..., samples) to (..., bins)."""
         flat = frames.reshape(-1, frames.shape[-1])
         coarse = fft.rfft(flat, self.coarse_size)[:, np.abs(self.bins)]
         coarse.imag *= np.sign(self.bins)
@@ -55,7 +56,10 @@ def make_interpolator(
 
 @kernel
 def _power(real: Floats, imaginary: Floats, firsts: Ints, weights: Floats) -> Floats:
-    """From (coarse bins, frames) to (frames, fine bins). Vector lanes run across frames."""
+    """|Σₜ weights[k, t]·X[firsts[k] + t]|², from (coarse bins, frames) to (frames, fine bins).
+
+    Vector lanes run across frames.
+    """
     n_frames = real.shape[1]
     power = np.empty((firsts.size, n_frames))
     for fine in range(firsts.size):
