@@ -113,13 +113,13 @@ def test_in_one_process_a_cache_may_fill_but_a_setting_may_not_change(folder):
 
 def test_the_hash_is_the_same_in_every_process(folder):
     setup = """
-import enum, logging, re, numba, helper
+import enum, logging, re, numba, scipy.stats, helper
 class Mode(enum.Enum): A = 1
 @dataclasses.dataclass
 class Box: thing: object
 compiled = numba.njit(lambda: 1)
 T = [{"a", "b", "c", "d"}, Box(object()), threading.Lock(), re.compile("a"), Mode.A, compiled]
-T += [logging.getLogger("mine"), np.random.default_rng(0), np.sin, helper, T]
+T += [logging.getLogger("mine"), np.random.default_rng(0), np.sin, scipy.stats.norm(), helper, T]
 CACHE = {}
 def f():
     import colorsys

@@ -120,6 +120,8 @@ class State:
         if hasattr(kind, "cache_clear") and hasattr(value, "__wrapped__"):
             self.memoised.append(value)
             return [value.__wrapped__]
+        if value is np.random.mtrand._rand:  # Unseeded, and held by each of SciPy's distributions.
+            return []
         if isinstance(value, ctypes.CDLL):
             return [value._name]
         try:
