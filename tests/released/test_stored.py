@@ -37,8 +37,9 @@ def test_runs_lists_the_studies_as_they_were(stored):
 
 def test_files_and_runs_give_back_their_constants_and_their_history(stored):
     for source, then in stored["constants"].items():
+        workspace = None if "." in source else "workspace"
         result = tuner.evaluate(
-            "cumspec", "people", params=source, jobs=1, report=False, workspace="workspace"
+            "cumspec", "people", params=source, jobs=1, report=False, workspace=workspace
         )
         assert then["params"].items() <= result.start_params.items(), source
         assert result.mae == pytest.approx(then["mae"], abs=0.01), source
