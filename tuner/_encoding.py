@@ -18,9 +18,13 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "mac_r
 
 
 def detect_encoding(path: Path, expected_words: Iterable[str] = ()) -> str:
-    """By its mark, else UTF-8, else the code page that spells `expected_words` or reads best."""
+    """The encoding of the file's first bytes."""
     with path.open("rb") as file:
-        head = file.read(HEAD_BYTES)
+        return encoding_of(file.read(HEAD_BYTES), expected_words)
+
+
+def encoding_of(head: bytes, expected_words: Iterable[str] = ()) -> str:
+    """By its mark, else UTF-8, else the code page that spells `expected_words` or reads best."""
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding

@@ -332,7 +332,7 @@ def write_empatica(recording, folder, channel=0):
 
     write("BVP.csv", 64, resampled(recording.ppg[[channel]], recording, 64)[1])
     write("ACC.csv", 32, np.rint(64 * resampled(recording.acc, recording, 32)[1]))
-    write("HR.csv", 1, [np.full(int(recording.duration_s), 55.0)])
+    write("HR.csv", 1, [np.full(int(recording.duration_s) + 5, 55.0)])
     (folder / "IBI.csv").write_text(f"{UNIX_S}.000000, IBI\n1.0,1.0\n2.0,1.0\n3.0,1.0\n")
     (folder / "tags.csv").touch()
 

@@ -42,3 +42,18 @@ def test_a_late_reference():
     found = inspect_recording(recording.replace(reference_bpm=late))
     assert found.likely_offset_s == pytest.approx(-12, abs=1)
     assert "--reference-offset" in found.warnings[0]
+
+
+def test_the_command_shows_each_roles_source_and_draws(cli, recording, tmp_path):
+    (folder := tmp_path / "data").mkdir()
+    forms.zipped(recording, folder)
+    (found,) = json.loads(cli("inspect", folder, "--json", "--plot", "a.svg").stdout)["recordings"]
+    assert {role: [each["column"] for each in own] for role, own in found["columns"].items()} == {
+        "time": ["time", "time"],
+        "ppg": ["ppg1", "ppg2"],
+        **{axis: [axis] for axis in forms.NAMES[3:]},
+        "hr": ["bpm"],
+    }
+    assert found["columns"]["acc_x"][0]["file"] == str(folder / "export.zip" / "run_acc.csv")
+    assert "the reference (dashed)" in (tmp_path / "a.svg").read_text()
+    assert "run_reference.csv: bpm (as hr)" in cli("inspect", folder).stdout

@@ -1,6 +1,7 @@
 """Commands about recordings."""
 
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import click
@@ -11,17 +12,28 @@ from tuner.cli import flags, output
 
 @click.command()
 @flags.sources
+@click.option(
+    "--plot", type=flags.PATH, metavar="FILE", help="Draw the spectrograms and references."
+)
 @flags.reading
 @flags.as_json
-def inspect(data: tuple[str, ...], as_json: bool, **options: Any) -> None:
+def inspect(data: tuple[str, ...], plot: Path | None, as_json: bool, **options: Any) -> None:
     """Show what was read, and what looks wrong."""
     from tuner.reading.inspection import inspect_recordings
-    from tuner.report.tables import make_table
 
-    found = inspect_recordings(tuner.load(*data, **flags.given(options)))
+    dataset = tuner.load(*data, **flags.given(options))
+    found = inspect_recordings(dataset)
+    if plot:
+        from tuner.report.inspection import MAX_PANELS, write_inspection_plot
+
+        write_inspection_plot(plot, dataset)
+        if len(dataset) > MAX_PANELS:
+            click.echo(f"The picture shows the first {MAX_PANELS} recordings.", err=True)
     if as_json:
         output.print_json({"recordings": [asdict(each) for each in found]})
         return
+    from tuner.report.tables import make_table
+
     rows = [
         {
             "recording": each.name,
@@ -33,7 +45,9 @@ def inspect(data: tuple[str, ...], as_json: bool, **options: Any) -> None:
             "rates": ", ".join(f"{name} {hz:.5g} Hz" for name, hz in each.source_rates_hz.items()),
             "gaps": len(each.gaps_s),
             "clipped": f"{max(each.clipped_share):.1%}",
-            "reference": f"{each.reference_cover:.0%}" if each.has_reference else "none",
+            "reference": f"{each.reference_cover:.0%}" + ", the device's" * each.reference_is_device
+            if each.has_reference
+            else "none",
             "clock_offset": None
             if each.likely_offset_s is None
             else f"{each.likely_offset_s:+g} s",
@@ -43,9 +57,30 @@ def inspect(data: tuple[str, ...], as_json: bool, **options: Any) -> None:
     output.print_table(
         make_table(f"Recordings: {len(found)}; subjects: {len({e.subject for e in found})}", rows)
     )
+    rows = [{"recording": each.name, **_sources(each.columns)} for each in found]
+    output.print_table(make_table("The file and columns of each role", rows, {"ppg": "PPG"}))
     for each in found:
         for warning in each.warnings:
             output.say(f"- {each.name}: {warning}")
+
+
+def _sources(columns: dict[str, list[dict[str, str]]]) -> dict[str, str]:
+    """A cell for each kind of role, such as "run.csv: green, red"."""
+    cells: dict[str, dict[str, list[str]]] = {}
+    for role, sources in columns.items():
+        is_own = role in ("time", "ppg")
+        title = role if is_own else "acceleration" if role.startswith("acc") else "reference"
+        for source in sources:
+            name = source["column"] + f" (as {role})" * (title == "reference")
+            cells.setdefault(title, {}).setdefault(Path(source["file"]).name, []).append(
+                name.strip()
+            )
+    return {
+        title: "; ".join(
+            f"{file}: {', '.join(names)}".rstrip(": ") for file, names in files.items()
+        )
+        for title, files in cells.items()
+    }
 
 
 @click.command()

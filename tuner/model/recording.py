@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,14 @@ from tuner.model.windows import WINDOW_S
 MIN_RATE_HZ = 8.0
 MAX_RATE_HZ = 10_000.0
 MAX_BRIDGED_GAP_S = 1.0
+
+
+class Source(NamedTuple):
+    """The file and the column, channel or variable that became one role, such as ppg or hr."""
+
+    role: str
+    file: str
+    column: str = ""
 
 
 class Recording:
@@ -46,6 +54,7 @@ class Recording:
         reference_is_device: bool = False,
         subject_is_known: bool = True,
         source_digests: Iterable[str] = (),
+        sources: Iterable[Source] = (),
     ) -> None:
         name, activity, dataset = (valid_text(str(label)) for label in (name, activity, dataset))
         self.name = name
@@ -64,6 +73,7 @@ class Recording:
         self.reference_is_device = reference_is_device
         #: A hash of each file that the PPG came from, however that file was read.
         self.source_digests = tuple(source_digests)
+        self.sources = tuple(sources)
         self.signals = _checked_signals(name, ppg, acc, float(rate_hz), gaps_s)
         self.reference_bpm = _checked_reference(name, reference_bpm, self.signals.n_windows)
 

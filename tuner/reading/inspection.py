@@ -7,6 +7,7 @@ import numpy as np
 
 from tuner._types import Floats
 from tuner.model.recording import Recording
+from tuner.reading.building import pulse
 from tuner.reading.references.lag import (
     NOTABLE_LAG_S,
     SHARED_LAG_ADVICE,
@@ -14,7 +15,7 @@ from tuner.reading.references.lag import (
     Pairing,
     estimate_lag,
 )
-from tuner.reading.references.series import from_windows, looks_like_bpm
+from tuner.reading.references.series import from_windows
 
 _NOTABLE_CLIPPING = 0.01
 
@@ -47,6 +48,9 @@ class Inspection:
     likely_offset_s: float | None
     is_bpm_series: bool
     simulated: bool
+    reference_is_device: bool
+    #: For each role that was read, the file and the column of each of its channels.
+    columns: dict[str, list[dict[str, str]]]
     warnings: list[str]
 
 
@@ -59,12 +63,8 @@ def inspect_recordings(recordings: Sequence[Recording]) -> list[Inspection]:
 def inspect_recording(recording: Recording, *, is_lag_known: bool = False) -> Inspection:
     """The warnings are the reader's, and those of the checks made here."""
     signals, warnings = recording.signals, list(recording.warnings)
-    is_bpm_series = all(looks_like_bpm(row, recording.rate_hz) for row in recording.ppg)
-    if is_bpm_series:
-        warnings.append(
-            "The PPG looks like a heart-rate series in bpm, not raw PPG. Give the sensor's raw "
-            "samples, or choose the column with --column ppg=NAME."
-        )
+    is_bpm_series = pulse.is_bpm_series(recording)
+    warnings += [each for each in pulse.pulse_warnings(recording) if each not in warnings]
     clipped = [_clipped_share(row) for row in recording.ppg]
     for number, (row, share) in enumerate(zip(recording.ppg, clipped, strict=True), start=1):
         if not np.ptp(row):
@@ -106,8 +106,17 @@ def inspect_recording(recording: Recording, *, is_lag_known: bool = False) -> In
         likely_offset_s=offset_s,
         is_bpm_series=is_bpm_series,
         simulated=recording.simulated,
+        reference_is_device=recording.reference_is_device,
+        columns=_columns(recording),
         warnings=warnings,
     )
+
+
+def _columns(recording: Recording) -> dict[str, list[dict[str, str]]]:
+    columns: dict[str, list[dict[str, str]]] = {}
+    for source in recording.sources:
+        columns.setdefault(source.role, []).append({"file": source.file, "column": source.column})
+    return columns
 
 
 def _clipped_share(row: Floats) -> float:

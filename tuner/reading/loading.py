@@ -7,7 +7,7 @@ from pathlib import Path
 from tuner._encoding import valid_text
 from tuner.errors import TunerError
 from tuner.model.dataset import Dataset
-from tuner.model.recording import Recording
+from tuner.model.recording import Recording, Source
 from tuner.reading.building.assembly import Draft, draft, finish, settle_offsets
 from tuner.reading.building.labels import (
     make_distinct,
@@ -35,7 +35,7 @@ def load(
     """Read every recording in files, folders, zip files, manifests or fetched public sets.
 
     `columns` names a table's columns by role: time, ppg (one or several), acc_x, acc_y, acc_z,
-    and hr, rr or beat. `rate_hz` is for tables with no time column. `reference` is a file with
+    and hr, rr, beat or ecg. `rate_hz` is for files with no times. `reference` is a file with
     the heart rate of a single recording. `reference_offset_s` is added to the reference's times;
     "auto" fits one to each recording, and "shared" one to each data set. `device_reference` takes
     the device's own estimate for the reference. `one_person` gives all recordings one subject.
@@ -46,6 +46,7 @@ def load(
         None if reference is None else Path(reference).expanduser(),
         reference_offset_s,
         device_reference,
+        one_person,
     )
     with tempfile.TemporaryDirectory(prefix="tuner-") as scratch:
         explorer = Explorer(Path(scratch))
@@ -62,6 +63,7 @@ def load(
     recordings = [recording for _, recording in read]
     for recording in recordings:
         recording.warnings = tuple(map(explorer.shown, recording.warnings))
+        recording.sources = tuple(Source(*map(explorer.shown, each)) for each in recording.sources)
         for label in LABELS:
             setattr(recording, label, valid_text(getattr(recording, label)))
     make_distinct(recordings, [Path(explorer.shown(str(i.found.path.absolute()))) for i, _ in read])
@@ -95,8 +97,7 @@ def _check_one_owner(items: list[Item], options: Options) -> None:
 
 def _read(items: list[Item]) -> list[tuple[Item, Recording]]:
     drafts = [
-        draft(item.found, read_capture(item.found, item.options), item.options.reference_offset_s)
-        for item in items
+        draft(item.found, read_capture(item.found, item.options), item.options) for item in items
     ]
     sets: dict[str, list[Draft]] = {}
     for item, each in zip(items, drafts, strict=True):

@@ -10,7 +10,7 @@ from tuner.errors import TunerError, suggest
 from tuner.model.recording import MAX_RATE_HZ, MIN_RATE_HZ
 
 AXES = ("acc_x", "acc_y", "acc_z")
-REFERENCE_ROLES = ("hr", "rr", "beat")
+REFERENCE_ROLES = ("hr", "rr", "beat", "ecg")
 ROLES = ("time", "ppg", *AXES, *REFERENCE_ROLES)
 #: Seconds to add to a reference's times; or fitted, to each recording or to its data set.
 Offset: TypeAlias = float | Literal["auto", "shared"] | None
@@ -26,6 +26,7 @@ class Options:
     reference: Path | None = None
     reference_offset_s: Offset = None
     device_reference: bool = False
+    one_person: bool = False
     #: The acceleration's file, where a manifest names one.
     acc: Path | None = None
 

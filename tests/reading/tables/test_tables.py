@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -21,7 +24,9 @@ QUICK = settings.get_profile("data")
         ("bare_x", "X [mg]|x"),
         ("hr", "hr|HR (bpm)|Heart Rate|bpm|ecg_hr|hr_ref|Pulse (bpm)"),
         ("rr", "RR-interval [ms]|rr_ms|IBI|RR"),
-        ("", "gyro_x|X [dps]|mag_x|HRV [ms]|ppg_quality|hr_ppg|Average heart rate (bpm)|ecg"),
+        ("", "gyro_x|X [dps]|mag_x|HRV [ms]|ppg_quality|Average heart rate (bpm)|ecg_status"),
+        ("own_hr", "hr_ppg|PPG HR|device_hr|hr_est|Watch heart rate (bpm)"),
+        ("ecg", "ECG|ecg [uV]|chest_ecg|EKG|II|Lead II|ECG_raw"),
     ],
 )
 def test_usual_names(kind, names):
@@ -179,3 +184,45 @@ def test_later_rows_do_not_change_earlier_samples(recording, tmp_path):
     (whole,), (start,) = load(tmp_path / "whole.csv"), load(tmp_path / "start.csv")
     np.testing.assert_array_equal(whole.ppg[:, :1000], start.ppg)
     np.testing.assert_array_equal(whole.acc[:, :1000], start.acc)
+
+
+@pytest.mark.parametrize("header", ["", "count ppg\n"])
+@pytest.mark.parametrize("first", [0, 100])
+def test_spaces_separate_columns(header, first, tmp_path):
+    ppg = 500 + np.arange(300) * 7 % 50
+    rows = "".join(f"{first + number} {value}\n" for number, value in enumerate(ppg))
+    (tmp_path / "a.txt").write_text(header * (not first) + rows)
+    np.testing.assert_array_equal(load(tmp_path, rate_hz=25, columns={"ppg": "2"})[0].ppg[0], ppg)
+
+
+def test_spaces_group_digits_in_one_column(tmp_path):
+    ppg = 950 + np.arange(300) * 7 % 200
+    (tmp_path / "a.txt").write_text("".join(f"{value:_}\n".replace("_", " ") for value in ppg))
+    np.testing.assert_array_equal(load(tmp_path, rate_hz=25)[0].ppg[0], ppg)
+
+
+@pytest.mark.parametrize(
+    ("step", "given_hz", "true_hz"),
+    [(20, 100, 50), (0.02, 125, 50), (20_000, 400, 50), (1, 50, 50), (655.36, 50, 50)],
+)
+def test_stamps_beat_a_wrong_rate_and_counts_do_not(step, given_hz, true_hz, recording, tmp_path):
+    forms.save(forms.frame(recording, np.arange(2050) * step), tmp_path)
+    assert load(tmp_path, rate_hz=given_hz)[0].rate_hz == true_hz
+
+
+@pytest.mark.parametrize("name", ["a.csv.gz", "a.TSV.bz2", "a.xz", "a.log", "a.dat", "capture"])
+def test_any_suffix_or_compression(name, recording, tmp_path):
+    forms.save(forms.frame(recording), tmp_path, name)
+    forms.save(forms.frame(recording), tmp_path, "a.bak")
+    (tmp_path / "build.out").write_text("ppg version\n1 2\n")
+    (tmp_path / "photo.jpg").write_bytes(bytes(range(256)))
+    (read,) = load(tmp_path)
+    assert (read.warnings, read.source_digests) == ((), load(tmp_path / "a.bak")[0].source_digests)
+    np.testing.assert_array_equal(read.ppg, recording.ppg)
+
+
+def test_a_clean_table_needs_no_large_library(recording, tmp_path):
+    forms.with_windows(forms.frame(recording), recording, tmp_path)
+    code = "import sys, tuner; tuner.load(sys.argv[1]); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code, tmp_path], text=True).split()
+    assert {"pandas", "pyarrow", "scipy", "h5py", "numba"} & {*loaded} == set()

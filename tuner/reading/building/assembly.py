@@ -9,12 +9,14 @@ import numpy as np
 
 from tuner._types import Floats
 from tuner.errors import TunerError
-from tuner.model.recording import Recording
+from tuner.model.recording import Recording, Source
 from tuner.model.windows import STEP_S, WINDOW_S
+from tuner.reading.building.pulse import pulse_warnings
 from tuner.reading.clocks.streams import describe_span
+from tuner.reading.files.compression import plain
 from tuner.reading.files.paths import file_digest
 from tuner.reading.formats.capture import Capture, Found
-from tuner.reading.options import Offset
+from tuner.reading.options import Offset, Options
 from tuner.reading.references.alignment import align, fit_offset, pair
 from tuner.reading.references.lag import SHARED_LAG_ADVICE, Pairing, common_delay_s
 from tuner.reading.references.series import MAX_BPM, MIN_BPM
@@ -34,7 +36,7 @@ class Draft:
     is_offset_fitted: bool = False
 
 
-def draft(found: Found, capture: Capture, offset_s: Offset) -> Draft:
+def draft(found: Found, capture: Capture, options: Options) -> Draft:
     """Put a recording's signals on one clock, and relate its reference's to that."""
     ppg, warnings = capture.ppg, capture.warnings
     recording = Recording(
@@ -48,16 +50,18 @@ def draft(found: Found, capture: Capture, offset_s: Offset) -> Draft:
         source_rates_hz={"ppg": ppg.rate_hz}
         | ({"acc": capture.acc.rate_hz} if capture.acc else {}),
         source_digests=map(file_digest, capture.ppg_files or [found.path]),
+        sources=dict.fromkeys([*ppg.sources, *(capture.acc.sources if capture.acc else ())]),
     )
-    recording.name = found.name or found.path.stem
-    reference, pairing = capture.reference, None
+    recording.name = found.name or plain(found.path).stem
+    warnings += pulse_warnings(recording, is_rate_given=options.rate_hz == ppg.rate_hz)
+    reference, offset_s, pairing = capture.reference, options.reference_offset_s, None
     if reference and np.isnan(reference.bpm).all():
         warnings.append(
             f"{reference.source} holds no heart rate from {MIN_BPM:g} to {MAX_BPM:g} bpm, so "
             "there is no reference."
         )
     elif reference:
-        pairing = pair(reference, ppg, recording.signals, warnings if offset_s is None else [])
+        pairing = pair(reference, ppg, recording.signals, offset_s, warnings)
     elif offset_s:
         warnings.append("--reference-offset is ignored, since there is no reference.")
     return Draft(recording, pairing, offset_s, capture.window_activities, warnings)
@@ -86,9 +90,12 @@ def finish(draft: Draft) -> list[Recording]:
     recording, warnings, signals = draft.recording, draft.warnings, draft.recording.signals
     if draft.pairing:
         offset_s = None if isinstance(draft.offset_s, str) else draft.offset_s
+        reference = draft.pairing.reference
+        source = Source(reference.role, reference.source, reference.column)
         recording = recording.replace(
+            sources=[*recording.sources, source],
             reference_bpm=align(draft.pairing, offset_s, warnings),
-            reference_is_device=draft.pairing.reference.is_device,
+            reference_is_device=reference.is_device,
             fitted_offset_s=offset_s if draft.is_offset_fitted else None,
         )
     if signals.gaps_s and (n_unusable := np.count_nonzero(~signals.usable)):

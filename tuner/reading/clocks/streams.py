@@ -1,11 +1,13 @@
 """One sensor's samples on its own clock."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
 
 from tuner._types import Floats
+from tuner.model.recording import Source
 
 DAY_S = 86_400
 
@@ -31,10 +33,16 @@ class Stream:
     rate_hz: float
     start_s: float = 0.0
     clock: Clock = Clock.RECORDING
+    sources: tuple[Source, ...] = ()
 
     @property
     def duration_s(self) -> float:
         return float(self.values.shape[1] / self.rate_hz)
+
+    def taken_from(self, file: object, roles: Iterable[str], columns: Iterable[str]) -> "Stream":
+        """The stream, with a note of the column that gave each role."""
+        added = (Source(role, str(file), name) for role, name in zip(roles, columns, strict=False))
+        return replace(self, sources=(*self.sources, *added))
 
     def at(self, start_s: float, rate_hz: float, n_samples: int) -> Floats:
         """The values on another grid, NaN where it reaches past this one."""
@@ -53,6 +61,14 @@ class Stream:
                 row = np.convolve(padded, np.full(width, 1 / width), mode="valid")
             target[:] = np.interp(positions, np.arange(size), row, left=np.nan, right=np.nan)
         return result
+
+
+def stacked(streams: Sequence[Stream]) -> Stream:
+    """The channels of several streams of one clock, all on the grid of the first."""
+    first = streams[0]
+    rows = [each.at(first.start_s, first.rate_hz, first.values.shape[1]) for each in streams]
+    sources = tuple(source for each in streams for source in each.sources)
+    return replace(first, values=np.concatenate(rows), sources=sources)
 
 
 def describe_span(seconds: float) -> str:

@@ -7,7 +7,6 @@ values and order; the stamps only tell the true rate, the start, and where sampl
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import grey_opening, maximum_filter1d, median_filter, minimum_filter1d
 
 from tuner._types import Floats, Ints
 from tuner.errors import TunerError
@@ -70,12 +69,17 @@ def repair_stamps(
     """Replace lone stamps that are far from their neighbours; refuse a clock that goes back."""
     if stamps_s.size < _MIN_STAMPS or np.abs(np.diff(stamps_s)).max() <= jitter_s:
         return stamps_s
+    from scipy.ndimage import median_filter
+
     expected_s = median_filter(stamps_s, 5, mode="nearest")
     usual_step_s = float(np.median(np.abs(np.diff(stamps_s))))
     for end, inner in ((0, 2), (-1, -3)):
         expected_s[end] = stamps_s[end]
         lead_s = (expected_s[inner] - stamps_s[end]) * np.sign(inner)
-        if not -jitter_s <= lead_s <= _STRAY_END_S + 10 * usual_step_s:
+        # Several late rows in order are no wrong stamp, and mending one would turn time back.
+        next_s = (expected_s[inner] - stamps_s[(end + inner) // 2]) * np.sign(inner)
+        is_alone = lead_s < 0 or next_s <= jitter_s + 3 * usual_step_s
+        if is_alone and not -jitter_s <= lead_s <= _STRAY_END_S + 10 * usual_step_s:
             expected_s[end] = expected_s[inner] - (inner - end) * usual_step_s
     wrong = np.abs(stamps_s - expected_s) > jitter_s + 3 * usual_step_s
     if wrong.any():
@@ -155,12 +159,16 @@ def _noisy_losses(stamps_s: Floats, rows: Ints) -> tuple[Floats, float, Floats]:
 
 
 def _remove_stalls(delays_s: Floats, reach: int, tolerance_s: float) -> None:
+    from scipy.ndimage import grey_opening
+
     floor_s = grey_opening(delays_s, size=reach, mode="nearest")
     np.copyto(delays_s, floor_s, where=delays_s > floor_s + tolerance_s)
 
 
 def _lasting_rises(delays_s: Floats, reach: int, period_s: float, jitter_s: float) -> Ints:
     """The stamps from which on every delay exceeds all those just before."""
+    from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
     rises_s = minimum_filter1d(delays_s, reach, origin=-(reach // 2), mode="nearest")[1:]
     rises_s -= maximum_filter1d(delays_s, reach, origin=reach // 2, mode="nearest")[:-1]
     is_break = rises_s > max(period_s, jitter_s) / 2

@@ -10,12 +10,18 @@ from tuner.errors import TunerError
 from tuner.model.limits import MAX_FILES, MAX_ZIP_DEPTH
 from tuner.reading.discovery.manifest import is_manifest, read_manifest, simulated_files
 from tuner.reading.discovery.naming import subject_folders
-from tuner.reading.files.archives import allowance_bytes, unpack
+from tuner.reading.files.archives import unpack
+from tuner.reading.files.compression import allowance_bytes
 from tuner.reading.files.paths import files_in, is_stray, natural_key, with_suffix
 from tuner.reading.formats.capture import Found, Search
 from tuner.reading.formats.public import spc2015
 from tuner.reading.formats.registry import find_recordings
+from tuner.reading.formats.straps.files import has_strap_suffix
 from tuner.reading.options import Options
+from tuner.reading.tables.opening import is_table_by_name
+
+_MAX_NAMED_SKIPS = 20
+_KNOWN = "tables (text, xlsx, Parquet), arrays (.mat, .npz, HDF5), EDF, WFDB or a device's export"
 
 
 @dataclass
@@ -59,16 +65,18 @@ class Explorer:
             items = self._named_files(paths, options)
         for item, subject in zip(items, subject_folders([i.folder for i in items]), strict=True):
             item.subject = item.subject or subject
-        skipped = [reason for path, reason in self._rejections.items() if _is_notable(path)]
+        used = {path for item in items for path in item.found.companions}
+        skipped = [why for p, why in self._rejections.items() if _is_notable(p) and p not in used]
         if not items:
             reasons = skipped or list(self._rejections.values())
             raise TunerError(
                 reasons[0]
                 if reasons
-                else f"{source}: it holds no recordings. Give a folder with tables (CSV, TSV, TXT, "
-                "xlsx), device exports, or .mat, .edf, .hea or .pkl files."
+                else f"{source}: it holds no recordings. Give a folder with {_KNOWN}."
             )
-        items[0].warnings += [f"Skipped {reason}" for reason in skipped]
+        items[0].warnings += [f"Skipped {reason}" for reason in skipped[:_MAX_NAMED_SKIPS]]
+        if more := skipped[_MAX_NAMED_SKIPS:]:
+            items[0].warnings.append(f"Skipped {len(more)} more files.")
         home = source if source.is_dir() else source.with_suffix("") if is_zip else source.parent
         for item in items:
             item.dataset = item.dataset or home.resolve().name
@@ -94,7 +102,7 @@ class Explorer:
             }
             paths = [p for p in paths if p not in manifests and p.resolve() not in known]
             return listed + (self._named_files(paths, options) if paths else [])
-        items, unused = self._files(paths, Path(), options)
+        items, unused = self._files(paths, Path(), options, are_named=True)
         for path in unused:
             if len(paths) == 1 or not (items and (is_stray(path) or spc2015.is_reference(path))):
                 raise TunerError(self._rejections.get(path) or _unknown_format(path))
@@ -140,14 +148,16 @@ class Explorer:
         return items
 
     def _files(
-        self, files: list[Path], relative: Path, options: Options
+        self, files: list[Path], relative: Path, options: Options, *, are_named: bool = False
     ) -> tuple[list[Item], list[Path]]:
         """The recordings among files of one folder, and the files that are part of none."""
-        search = Search(files, options)
+        search = Search(files, options, are_named)
         items = [Item(found, options, relative) for found in find_recordings(search)]
         order = {path: index for index, path in enumerate(files)}
         items.sort(key=lambda item: order.get(item.found.path, 0))
         for path in with_suffix(search.files, ".zip"):
+            if path == options.reference:
+                continue
             if inside := self._archive(path, relative / path.stem, options):
                 items += inside
                 search.files.remove(path)
@@ -210,12 +220,12 @@ def group_sources(paths: list[Path]) -> list[list[Path]]:
 
 
 def _is_notable(path: Path) -> bool:
-    """Notes in .txt files, and references whose recording is elsewhere, need no mention."""
-    return path.suffix.lower() != ".txt" and not spc2015.is_reference(path)
+    """Notes and logs, and references whose recording is elsewhere, need no mention."""
+    is_data = (
+        is_table_by_name(path) or has_strap_suffix(path) or path.suffix.lower() in (".zip", ".avro")
+    )
+    return is_data and path.suffix.lower() != ".txt" and not spc2015.is_reference(path)
 
 
 def _unknown_format(path: Path) -> str:
-    return (
-        f"{path}: no recording of a known format is in it. Give a table (.csv, .tsv, .txt, "
-        ".xlsx), a device's export, or a .mat, .edf, .hea or .pkl file."
-    )
+    return f"{path}: no recording of a known format is in it. Give {_KNOWN}."

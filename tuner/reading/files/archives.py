@@ -5,17 +5,8 @@ import zipfile
 from pathlib import Path, PureWindowsPath
 
 from tuner.errors import TunerError
-from tuner.model.limits import GIGABYTE, MAX_FILES, MAX_UNZIPPED_BYTES, MAX_ZIP_RATIO
+from tuner.model.limits import GIGABYTE, MAX_FILES
 from tuner.reading.files.paths import reading
-
-#: Small files of constant values compress far better than the ratio allows.
-_ALWAYS_ALLOWED_BYTES = 50_000_000
-
-
-def allowance_bytes(path: Path) -> int:
-    """How far a zip file may expand, together with any zip files inside it."""
-    by_ratio = max(_ALWAYS_ALLOWED_BYTES, MAX_ZIP_RATIO * path.stat().st_size)
-    return min(MAX_UNZIPPED_BYTES, by_ratio)
 
 
 def checked_size(path: Path, allowed_bytes: int) -> int:

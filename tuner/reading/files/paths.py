@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tuner.errors import TunerError
 from tuner.model.limits import GIGABYTE, MAX_FILE_BYTES
+from tuner.reading.files.compression import open_plain, plain
 
 
 @contextmanager
@@ -40,9 +41,12 @@ def reading(path: Path, kind: str) -> Iterator[None]:
 
 
 def file_digest(path: Path) -> str:
-    """32 hex digits for the file's content."""
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:32]
+    """32 hex digits for the file's content, compressed or not."""
+    state = hashlib.sha256()
+    with reading(path, "readable"), open_plain(path) as file:
+        while chunk := file.read(1 << 20):
+            state.update(chunk)
+    return state.hexdigest()[:32]
 
 
 def natural_key(text: object) -> str:
@@ -66,14 +70,19 @@ def files_in(folder: Path) -> list[Path]:
         files = [path for path in folder.iterdir() if path.is_file() and not is_stray(path)]
     except OSError:
         return []
+    # Of a file and its compressed copy, one is enough.
+    present = set(files)
+    files = [path for path in files if plain(path) == path or plain(path) not in present]
     return sorted(files, key=natural_key)
 
 
 def find_file(folder: Path, name: str) -> Path | None:
-    """The file of that name, in any case."""
+    """The file of that name, in any case, compressed or not."""
     if (folder / name).is_file():
         return folder / name
-    return next((path for path in files_in(folder) if path.name.lower() == name.lower()), None)
+    return next(
+        (path for path in files_in(folder) if plain(path).name.lower() == name.lower()), None
+    )
 
 
 def with_suffix(files: list[Path], *suffixes: str) -> list[Path]:

@@ -1,10 +1,9 @@
 """What a reader finds in one recording's files, before it is put on one clock."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from tuner._types import Floats
 from tuner.model.windows import count_windows
 from tuner.reading.clocks.streams import Stream
 from tuner.reading.options import Options
@@ -28,14 +27,20 @@ class Capture:
     #: The files that hold the PPG's samples, where those are not the one that was found.
     ppg_files: Sequence[Path] = ()
 
+    #: Finds the beats in its raw ECG. That takes time, and any other reference wins over it.
+    from_ecg: Callable[[], Reference | None] | None = None
+    #: The name of the device's own estimate, where it has one.
+    own_estimate: str = ""
+
+    def offer(self, read: Callable[[], Reference], what: str, options: Options) -> None:
+        """The device's own estimate is the reference only if the user says so."""
+        self.own_estimate = what
+        if options.device_reference:
+            self.reference = replace(read(), is_device=True)
+
     @property
     def n_windows(self) -> int:
         return count_windows(self.ppg.values.shape[1], self.ppg.rate_hz)
-
-    @classmethod
-    def at_one_rate(cls, ppg: Floats, acc: Floats, rate_hz: float) -> "Capture":
-        """PPG and acceleration that were sampled together."""
-        return cls(Stream(ppg, rate_hz), Stream(acc, rate_hz))
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,8 @@ class Found:
     takes: tuple[str, ...] = ()
     #: A strap's file that lies beside it and no other recording, used if it has no reference.
     spare_reference: Path | None = None
+    #: Activity files beside it, of which one may be its reference.
+    straps: Sequence[Path] = ()
 
 
 @dataclass
@@ -62,6 +69,8 @@ class Search:
 
     files: list[Path]
     options: Options
+    #: The user named these files, and not just their folder.
+    are_named: bool = False
     #: Why a file that might have held a recording does not.
     rejections: dict[Path, str] = field(default_factory=dict)
     #: Tables that hold a reference and no PPG.

@@ -1,36 +1,48 @@
 """A reference in a file of its own, of any format."""
 
+import math
+from dataclasses import replace
 from pathlib import Path
 
 from tuner.errors import TunerError
 from tuner.model.windows import count_windows
+from tuner.reading.arrays.matlab import read_matrices, shapes_in
 from tuner.reading.clocks.streams import Stream
-from tuner.reading.formats.containers.matlab import read_rows, variables
-from tuner.reading.formats.containers.wfdb_record import read_annotations
-from tuner.reading.formats.devices import empatica, polar
+from tuner.reading.formats.containers import edf, wfdb_record
+from tuner.reading.formats.containers.channels import reference_of_channels
+from tuner.reading.formats.devices import empatica
+from tuner.reading.formats.straps.files import read_strap
 from tuner.reading.formats.tabular.reference import reference_of_table
 from tuner.reading.options import REFERENCE_ROLES, Options
-from tuner.reading.references.series import Reference, as_own_estimate, for_every_window
+from tuner.reading.references.series import Reference, for_every_window
+from tuner.reading.tables.opening import no_table_message, open_tables
 from tuner.reading.tables.roles import check_named
-from tuner.reading.tables.table import no_table_message, open_tables
+
+_RECORDS = {".edf": edf.open_channels, ".hea": wfdb_record.open_channels}
 
 
 def read_reference(path: Path, ppg: Stream, options: Options, warnings: list[str]) -> Reference:
     """`ppg` settles what the file leaves open, such as the unit of its times."""
-    if path.suffix.lower() == ".mat":
-        names = list(variables(path))
-        bpm = read_rows(path, names[0] if len(names) == 1 else "BPM0")[0]
-        return for_every_window(bpm, count_windows(ppg.values.shape[1], ppg.rate_hz), path)
-    if beats := read_annotations(path, ppg.rate_hz):
-        return beats
+    if open_channels := _RECORDS.get(path.suffix.lower()):
+        return reference_of_channels(open_channels(path), ppg, options, warnings)
+    if path.suffix.lower() == ".mat" and (windows := _one_value_a_window(path, ppg)):
+        return windows
+    if known := read_strap(path) or wfdb_record.read_annotations(path, ppg.rate_hz):
+        return known
     if empatica.is_export(path):
         return empatica.read_estimate(path, warnings)
     tables = open_tables(path, options)
     if not tables:
         raise TunerError(no_table_message(path))
-    table = next((table for table in tables if table.roles.references), tables[0])
+    table = max(tables, key=lambda table: (bool(table.roles.references), bool(table.roles.ecg)))
     check_named(table, table.columns, options.columns, REFERENCE_ROLES)
-    reference = reference_of_table(table, ppg, warnings)
-    if polar.is_own_estimate(path):
-        return as_own_estimate(reference, path.name, warnings)
-    return reference
+    return reference_of_table(table, ppg, warnings)
+
+
+def _one_value_a_window(path: Path, ppg: Stream) -> Reference | None:
+    """SPC 2015's BPM0, or a lone variable of the right length."""
+    shapes, n_windows = shapes_in(path), count_windows(ppg.values.shape[1], ppg.rate_hz)
+    is_alone = [math.prod(shape) for shape in shapes.values()] == [n_windows]
+    if not (name := next(iter(shapes)) if is_alone else "BPM0" * ("BPM0" in shapes)):
+        return None
+    return replace(for_every_window(read_matrices(path, name)[0], n_windows, path), column=name)

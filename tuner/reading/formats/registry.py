@@ -1,20 +1,41 @@
 """All the formats: finding their recordings in a folder, and reading one with what it needs."""
 
+from dataclasses import replace
+from pathlib import Path
+
 from tuner.errors import TunerError
 from tuner.model.limits import check_length
 from tuner.model.recording import MIN_RATE_HZ
 from tuner.reading.formats.capture import Capture, Found, Search
 from tuner.reading.formats.containers import edf, wfdb_record
-from tuner.reading.formats.devices import empatica, polar
+from tuner.reading.formats.devices import embrace, emotibit, empatica, galaxy, polar
 from tuner.reading.formats.public import bami, dalia, spc2015
 from tuner.reading.formats.reference_file import read_reference
+from tuner.reading.formats.straps.beside import adopt_strap, straps_for
 from tuner.reading.formats.tabular import samples
 from tuner.reading.options import Options
-from tuner.reading.references.series import ADOPTED_WARNING, looks_like_bpm
+from tuner.reading.references.series import (
+    ADOPTED_WARNING,
+    OWN_ESTIMATE_WARNING,
+    UNUSED_ESTIMATE_WARNING,
+    looks_like_bpm,
+)
 
 # Formats that know their files by name come before the one that takes any table.
-_FORMATS = (wfdb_record, spc2015, bami, dalia, edf, empatica, polar, samples)
-_FLAGS = {"columns": "--column", "rate_hz": "--rate", "device_reference": "--device-reference"}
+_FORMATS = (
+    wfdb_record,
+    spc2015,
+    bami,
+    dalia,
+    edf,
+    embrace,
+    emotibit,
+    empatica,
+    polar,
+    galaxy,
+    samples,
+)
+_FLAGS = {"columns": "--column", "rate_hz": "--rate"}
 
 
 def find_recordings(search: Search) -> list[Found]:
@@ -25,7 +46,9 @@ def find_recordings(search: Search) -> list[Found]:
         used = {path for one in found for path in (one.path, *one.companions)}
         search.files = [path for path in search.files if path not in used]
         recordings += found
-    return recordings
+    straps = straps_for(recordings, search)
+    search.files = [path for path in search.files if not any(path in each for each in straps)]
+    return [replace(found, straps=each) for found, each in zip(recordings, straps, strict=True)]
 
 
 def read_capture(found: Found, options: Options) -> Capture:
@@ -44,9 +67,26 @@ def read_capture(found: Found, options: Options) -> Capture:
             warnings.append(f"{flag} does not apply to this format and is ignored.")
     if options.acc and "acc" not in found.takes:
         capture.acc = samples.read_acceleration(options.acc, ppg, options, warnings)
+    _choose_reference(found, capture, options)
+    if capture.reference and capture.reference.is_device:
+        warnings.append(OWN_ESTIMATE_WARNING.format(Path(capture.reference.source).name))
+    elif options.device_reference:
+        warnings.append("--device-reference is ignored, since the device gives no estimate here.")
+    elif capture.own_estimate and not capture.reference:
+        warnings.append(UNUSED_ESTIMATE_WARNING.format(capture.own_estimate))
+    return capture
+
+
+def _choose_reference(found: Found, capture: Capture, options: Options) -> None:
+    """The one that the user gave; else its own, a file's beside it, and lastly its raw ECG."""
+    ppg, warnings = capture.ppg, capture.warnings
     if options.reference:
         capture.reference = read_reference(options.reference, ppg, options, warnings)
-    elif found.spare_reference and not capture.reference:
+        return
+    if found.spare_reference and not capture.reference:
         capture.reference = read_reference(found.spare_reference, ppg, options, warnings)
         warnings.append(ADOPTED_WARNING.format(found.spare_reference.name))
-    return capture
+    if found.straps and not capture.reference and "ecg" not in options.columns:
+        adopt_strap(found.straps, capture, options)
+    if capture.from_ecg and not capture.reference:
+        capture.reference = capture.from_ecg()

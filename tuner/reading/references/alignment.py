@@ -9,6 +9,7 @@ from tuner.errors import TunerError
 from tuner.model.signals import Signals
 from tuner.model.windows import STEP_S, window_starts_s
 from tuner.reading.clocks.streams import DAY_S, Clock, Stream, describe_span
+from tuner.reading.options import Offset
 from tuner.reading.references.lag import MAX_LAG_S, STRAP_LAG_S, Pairing, estimate_lag
 from tuner.reading.references.series import Reference
 
@@ -17,8 +18,22 @@ _MAX_ZONE_HOURS = 14
 _ZONE_SLACK_S = 600
 
 
-def pair(reference: Reference, ppg: Stream, signals: Signals, warnings: list[str]) -> Pairing:
-    """Relate the two clocks, as far as they tell."""
+def pair(
+    reference: Reference, ppg: Stream, signals: Signals, offset_s: Offset, warnings: list[str]
+) -> Pairing:
+    """Relate the two clocks, as far as they tell. An offset makes that the user's business."""
+    warnings = warnings if offset_s is None else []
+    span = ppg.start_s, ppg.duration_s
+    # An offset of hours is the user's own account of the zone.
+    is_open = not isinstance(offset_s, int | float) or abs(offset_s) < _ZONE_SLACK_S
+    if is_open and reference.zone_s and not reference.overlap_s(*span):
+        local = reference.shifted(reference.zone_s)
+        if local.overlap_s(*span):
+            reference = local
+            warnings.append(
+                f"The PPG's stamps are taken for local time, UTC{local.zone_s / _HOUR_S:+g} by "
+                f"{local.source}. --reference-offset decides otherwise."
+            )
     return Pairing(signals, reference, _start_on_clock_of(reference, ppg, warnings))
 
 
@@ -26,12 +41,12 @@ def align(pairing: Pairing, offset_s: float | None, warnings: list[str]) -> Floa
     """One value a window. `offset_s` adds to the reference's times."""
     signals, reference, start_s = pairing.signals, pairing.reference, pairing.start_s
     shifted_s = start_s - (offset_s or 0.0)
-    hours = _whole_hours(reference, shifted_s, signals.duration_s)
+    hours = whole_hours(reference, shifted_s, signals.duration_s)
     zone_hint = (
         f"The clocks lie about {abs(hours)} whole hour{'s' * (abs(hours) > 1)} apart, as with "
         f"another time zone; if so, pass --reference-offset {(offset_s or 0) + hours * _HOUR_S:g}."
     )
-    if not _overlap_s(reference, shifted_s, signals.duration_s):
+    if not reference.overlap_s(shifted_s, signals.duration_s):
         lead_s = shifted_s - reference.starts_s[0]
         remedy = (
             "Check that the files belong together. If they began together, pass "
@@ -72,29 +87,23 @@ def _start_on_clock_of(reference: Reference, ppg: Stream, warnings: list[str]) -
     return 0.0 if counts_from_zero else float(reference.starts_s[0] + reference.ends_s[0]) / 2
 
 
-def _overlap_s(reference: Reference, start_s: float, duration_s: float) -> float:
-    end_s = min(start_s + duration_s, float(reference.ends_s[-1]))
-    return max(0.0, end_s - max(start_s, float(reference.starts_s[0])))
-
-
-def _whole_hours(reference: Reference, start_s: float, duration_s: float) -> int:
+def whole_hours(reference: Reference, start_s: float, duration_s: float) -> int:
     """The hours by which a time zone would explain a poor overlap, or 0."""
     lead_s = start_s - float(reference.starts_s[0])
     hours = round(lead_s / _HOUR_S)
     if abs(hours) > _MAX_ZONE_HOURS or abs(lead_s - hours * _HOUR_S) > _ZONE_SLACK_S:
         return 0
-    gain_s = _overlap_s(reference, start_s - hours * _HOUR_S, duration_s)
-    return hours if gain_s > _overlap_s(reference, start_s, duration_s) else 0
+    gain_s = reference.overlap_s(start_s - hours * _HOUR_S, duration_s)
+    return hours if gain_s > reference.overlap_s(start_s, duration_s) else 0
 
 
 def fit_offset(pairings: Sequence[Pairing], warnings: list[str]) -> float:
     """The one offset at which the pulse follows the references best."""
     guesses_s = set()
     for each in pairings:
-        place = each.reference, each.start_s, each.signals.duration_s
-        if hours := _whole_hours(*place):
+        if hours := whole_hours(each.reference, each.start_s, each.signals.duration_s):
             guesses_s.add(float(hours * _HOUR_S))
-        if _overlap_s(*place):
+        if each.reference.overlap_s(each.start_s, each.signals.duration_s):
             guesses_s.add(0.0)
     leads_s = [each.start_s - each.reference.starts_s[0] for each in pairings]
     guesses_s = guesses_s or {float(round(np.median(leads_s)))}

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +17,8 @@ MIN_BPM, MAX_BPM = 20.0, 260.0
 MIN_COVER = 0.75
 _MISSED_BEAT_RATIO = 1.7
 _FINEST_STEP_S = 0.25
-_OWN_ESTIMATE_WARNING = (
+_LONGEST_WAIT_S = 15.0
+OWN_ESTIMATE_WARNING = (
     "The reference is the device's own estimate ({}), so errors measure agreement with the "
     "device, not accuracy."
 )
@@ -40,6 +42,19 @@ class Reference(ABC):
     is_displayed: bool = False
     #: A wrist device's own estimate, and no independent measurement.
     is_device: bool = False
+    #: What it was made from: hr, rr, beat or ecg, and the column or field that held it.
+    role: str = "hr"
+    column: str = ""
+    #: How far local time was ahead of the calendar clock's UTC, where the file says.
+    zone_s: float = 0.0
+
+    def shifted(self, by_s: float) -> Self:
+        return replace(self, starts_s=self.starts_s + by_s, ends_s=self.ends_s + by_s)
+
+    def overlap_s(self, start_s: float, duration_s: float) -> float:
+        """How much of that stretch lies between the reference's first and last time."""
+        end_s = min(start_s + duration_s, float(self.ends_s[-1]))
+        return max(0.0, end_s - max(start_s, float(self.starts_s[0])))
 
     @abstractmethod
     def for_windows(self, starts_s: Floats) -> Floats:
@@ -75,12 +90,6 @@ class SeriesReference(Reference):
         return np.asarray(in_window(lengths_s * np.nan_to_num(self.bpm)) / covered_s)
 
 
-def as_own_estimate(reference: Reference, what: str, warnings: list[str]) -> Reference:
-    """The reference, marked as the device's own estimate."""
-    warnings.append(_OWN_ESTIMATE_WARNING.format(what))
-    return replace(reference, is_device=True)
-
-
 def from_windows(bpm: ArrayLike, source: object, starts_s: Floats | None = None) -> Reference:
     """One value a window, from the recording's first window on unless `starts_s` says when."""
     values = _plausible(bpm)
@@ -110,10 +119,21 @@ def from_series(times_s: Floats, bpm: Floats, clock: Clock, source: object) -> R
     return SeriesReference(starts_s, ends_s, values, clock, str(source), is_displayed=True)
 
 
+def from_sparse_series(times_s: Floats, bpm: Floats, clock: Clock, source: object) -> Reference:
+    """Readings from a watch that saves one only when something changes, so a wait is no hole."""
+    times_s, values = _merged(times_s, _plausible(bpm))
+    steps_s = np.diff(times_s)
+    counts = np.where(steps_s <= _LONGEST_WAIT_S, np.ceil(steps_s), 1).astype(int)
+    after = np.repeat(np.arange(steps_s.size), counts)
+    shares = (np.arange(after.size) - np.repeat(np.cumsum(counts) - counts, counts)) / counts[after]
+    filled_s = np.append(times_s[after] + shares * steps_s[after], times_s[-1])
+    return from_series(filled_s, np.interp(filled_s, times_s, values), clock, source)
+
+
 def from_beats(beats_s: Floats, clock: Clock, source: object) -> Reference:
     """Times of heart beats."""
     beats_s = np.unique(beats_s)
-    return from_intervals(beats_s[1:], np.diff(beats_s), clock, source)
+    return replace(from_intervals(beats_s[1:], np.diff(beats_s), clock, source), role="beat")
 
 
 def from_intervals(ends_s: Floats, intervals_s: Floats, clock: Clock, source: object) -> Reference:
@@ -126,7 +146,7 @@ def from_intervals(ends_s: Floats, intervals_s: Floats, clock: Clock, source: ob
     bpm[intervals_s > _MISSED_BEAT_RATIO * median_filter(intervals_s, 9, mode="mirror")] = np.nan
     ends_s = np.maximum.accumulate(ends_s)
     starts_s = np.maximum(ends_s - intervals_s.clip(min=0), np.append(-np.inf, ends_s[:-1]))
-    return SeriesReference(starts_s, ends_s, bpm, clock, str(source))
+    return SeriesReference(starts_s, ends_s, bpm, clock, str(source), role="rr")
 
 
 def interval_ends_s(stamps_s: Floats, intervals_s: Floats) -> Floats:

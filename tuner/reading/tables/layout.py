@@ -16,7 +16,10 @@ _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")
 _VALUE = re.compile(rf"'?\[?({_NUMBER}|{_STAMP}|\d+[-/]\w+[-/]\d+|nan|NaN)\]?'?")
 _UNIT = re.compile(
     r"-|[mµμun]?s|sec\w*|hh:mm\S*|m?g|m/s\S*|ms\^-2|m?v|bpm|a\.?u\.?|counts?|adc|raw"
+    r"|m?secs|m?volts|no.units|yyyy\S* \S+|[kµμum]?(ohms|s|siemens)|deg\S*|local\S*|kpa|degrees.*"
 )
+_SPACED_NUMBERS = re.compile(r"\s*[-+]?[\d.,eE+-]+( +[-+]?[\d.,eE+-]+)+\s*")
+_GROUPED_BY_SPACES = re.compile(r"[-+]?[1-9]\d{0,2}( \d{3})+([.,]\d+)?")
 # Numbers whose mark cannot be one that groups thousands.
 _DECIMAL = r"[-+−]?((0|\d{4,})?M\d+|[\dG]+M(\d\d?|\d{4,})|\d+G\d{3}M\d+)([eE].*)?"
 _COMMA_IS_DECIMAL = re.compile(_DECIMAL.replace("M", ",").replace("G", r"\."))
@@ -59,8 +62,33 @@ def is_value(cell: str) -> bool:
 def sniff(lines: Sequence[str], expected_names: Collection[str]) -> Layout | None:
     """The reading that explains the most; None if the lines hold no numbers."""
     expected = {folded(name) for name in expected_names}
-    layouts = [_layout(lines, separator, expected) for separator in _SEPARATORS]
-    return max(filter(None, layouts), key=lambda layout: _merit(layout, expected), default=None)
+    text = "".join(lines)
+    # Every separator that the lines lack reads them alike, as one column.
+    absent = [each for each in _SEPARATORS[:-1] if each not in text]
+    is_spaced = WHITESPACE in text or "\t" in text
+    tried = [each for each in _SEPARATORS[: None if is_spaced else -1] if each not in absent[1:]]
+    layouts = {each: layout for each in tried if (layout := _layout(lines, each, expected))}
+    tabbed, spaced = layouts.get("\t"), layouts.get(WHITESPACE)
+    if tabbed and spaced and len(tabbed.names) > 1 and tabbed.rows == spaced.rows:
+        # Tabs alone separate the numbers, so a space in the header is part of a name.
+        del layouts[WHITESPACE]
+    best = max(layouts.values(), key=lambda layout: _merit(layout, expected), default=None)
+    if best and (spaced := layouts.get(WHITESPACE)) and _spaces_separate(best, spaced, expected):
+        return spaced
+    return best
+
+
+def _spaces_separate(best: Layout, spaced: Layout, expected: set[str]) -> bool:
+    """Whether what reads as one column of grouped digits, as in 12 554, is several columns."""
+    cells = [row[0] for row in best.rows]
+    if len(best.names) > 1 or len({*map(len, spaced.rows)}) > 2:
+        return False
+    if sum(bool(_SPACED_NUMBERS.fullmatch(cell)) for cell in cells) < 0.95 * len(cells):
+        return False
+    if not all(map(_GROUPED_BY_SPACES.fullmatch, cells)):
+        return True
+    is_one_name = best.has_header and _n_known(best.names, expected)
+    return not is_one_name and not any(re.search(r" 0\d", cell) for cell in cells)
 
 
 def _n_known(cells: Sequence[str], expected: set[str]) -> int:
@@ -87,6 +115,8 @@ def _layout(lines: Sequence[str], separator: str, expected: set[str]) -> Layout 
     # Metadata may have a header of its own, so the samples' header is the last one.
     above_data = [i for i in range(len(rows)) if not is_data[i] and any(is_data[i + 1 : i + 4])]
     known = [i for i in above_data if _n_known(rows[i], expected) and not _is_units(rows[i])]
+    # A device's name above each of its columns is no header, even if it is named as a sensor.
+    known = [i for i in known if len({*rows[i]}) > 1] or known
     width = sorted(len(cells) for cells, data in zip(rows, is_data, strict=True) if data)
     wide = [i for i in above_data if len(rows[i]) >= width[len(width) // 2] and is_data[i + 1]]
     best = max(
@@ -103,10 +133,14 @@ def _layout(lines: Sequence[str], separator: str, expected: set[str]) -> Layout 
         names = [name.lstrip("#% ").strip("'") for name in rows[header]]
         if separator == WHITESPACE:
             names = re.findall(r"\S+(?: [(\[][^ ]*[)\]])?", " ".join(names))
-        if header + 1 < first and _is_units(rows[header + 1]):
-            for index, unit in enumerate(rows[header + 1][: len(names)]):
-                if unit := unit.strip("'()[]"):
-                    names[index] += f" [{unit}]"
+        for below in rows[header + 1 : first][:2]:
+            # Older Shimmer programs say in a row of its own whether a channel is calibrated.
+            is_form = {*below} <= {"CAL", "UNCAL", "RAW"}
+            for index, cell in enumerate(
+                below[: len(names)] if is_form or _is_units(below) else ()
+            ):
+                if cell := re.sub(r"['()\[\]*]", "", cell):
+                    names[index] += f" {cell}" if is_form else f" [{cell}]"
     return Layout(
         separator,
         names,
@@ -120,7 +154,7 @@ def _layout(lines: Sequence[str], separator: str, expected: set[str]) -> Layout 
 
 def _is_units(cells: Sequence[str]) -> bool:
     """Whether a row gives the units of the names above it."""
-    filled = [cell.lower().strip("'()[]") for cell in cells if cell]
+    filled = [re.sub(r"['()\[\]*]", "", cell.lower()) for cell in cells if cell]
     names_a_signal = any(unit_and_kind(cell)[1] not in ("", "time", "hr") for cell in filled)
     n_units = sum(bool(_UNIT.fullmatch(cell)) for cell in filled)
     return len(cells) > 1 and n_units > len(filled) / 2 and not names_a_signal

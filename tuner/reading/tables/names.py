@@ -3,16 +3,17 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from tuner.reading.tables.acceleration import units_per_g
+from tuner.reading.tables.shimmer import shimmer_labels
 
 SECONDS_PER_UNIT = {
     spelling: seconds
     for seconds, spellings in {
         1.0: "s sec secs second seconds",
-        1e-3: "ms msec millis millisecond milliseconds",
+        1e-3: "ms msec msecs millis millisecond milliseconds",
         1e-6: "us μs usec micros microsecond microseconds",
         1e-9: "ns nanos nanosecond nanoseconds",
         60.0: "min minutes",
@@ -22,11 +23,20 @@ SECONDS_PER_UNIT = {
 _UNIT_SUFFIX = re.compile(
     rf"(?<=\w)[ _/]+(?:in[ _])?({'|'.join(SECONDS_PER_UNIT)}|m?g|m[/_]?s\^?2|mps2|bpm)$"
 )
-_CLOCK = "sensor|phone|device|system|host|unix|epoch|posix|elapsed|local|utc|iso|8601|rel(ative)?"
+_CLOCK = (
+    "sensor|phone|device|system|host|unix|epoch|posix|elapsed|local|utc|iso|8601|rel(ative)?|datarx"
+)
 _TIME = "t|ts|times?|timestamps?|datetime|clock|elapsed|epoch|unix|utc|zeit|zeitstempel|uhrzeit"
 _TRUTH = "ref|reference|true|truth|groundtruth|gt|ecg|ekg|strap|chest|cheststrap|polar|h10|label"
 _ACC = "acc|accel|accl|accelerometer|acceleration"
 _HEART_RATE = "hr|heartrate|bpm|pulserate|hf|herzfrequenz"
+_INTERVAL = "rri?|ibi|nni?|interbeat"
+_OWN = "ppg|bvp|pleth|optical|wrist|watch|device|algo(rithm)?|est|estimated?|pred(icted)?"
+#: What a device's algorithm writes beside its estimates, and no reference has.
+_ESTIMATE_MARKS = re.compile(
+    f"({_HEART_RATE}|{_INTERVAL})(confidence|conf|status|quality|reliability)(level|index)?"
+    "|scdstate|errorestimate"
+)
 # Tried in order on the name's letters and digits, without its unit.
 _PATTERNS = {
     "date": "date|datum|day",
@@ -38,8 +48,9 @@ _PATTERNS = {
     "time": f"({_CLOCK}|sample|ppg)*({_TIME}|temps|tiempo|{'|'.join(SECONDS_PER_UNIT)})"
     f"({_CLOCK}|ppg|{'|'.join(SECONDS_PER_UNIT)})*",
     "hr": f"({_TRUTH})*({_HEART_RATE})({_TRUTH}|bpm|0)*|reference|groundtruth",
-    "rr": f"({_TRUTH})*(rri?|ibi|nni?|interbeat)(intervals?)?(ms)?",
-    "own_rr": "ppi|ppintervals?",
+    "rr": f"({_TRUTH})*({_INTERVAL})(intervals?)?(ms)?",
+    "own_hr": f"({_OWN})+(to)?({_HEART_RATE})(alg|bpm)?|({_HEART_RATE})({_OWN})+(alg|bpm)?",
+    "own_rr": f"ppi|ppintervals?|({_OWN})+({_INTERVAL})|({_INTERVAL})({_OWN})+(alg)?",
     "ambient": ".*(ambient|dark).*",
     **{
         f"acc_{axis}": f"(?!.*(gyr|mag|time))(.*({_ACC}).*{axis}(axis|raw)?|{axis}(axis)?({_ACC}))"
@@ -48,8 +59,11 @@ _PATTERNS = {
     },
     "ppg": "(?!.*(time|quality|sqi|status|flag|valid|gain|current|rate|peak|index|hr|bpm|count$))"
     ".*(ppg|bvp|pleth).*",
+    "ecg": "(?!.*(time|quality|sqi|status|flag|valid|gain|rate|peak|index|hr|bpm|rr|ibi|resp|"
+    "amplitude|noise|leadoff|tag)).*(ecg|ekg).*|(lead|ml)?ii|leadi+",
     **{f"bare_{axis}": f"{axis}(axis)?|axis{axis}" for axis in "xyz"},
-    "light": r"(raw|led)?(green|red|ir|infrared|led|pulse|pulsewave|optical)(raw|led|count)?\d*",
+    "light": r"(raw|led)?(green|red|ir|infrared|led|pulse|pulsewave|optical)(raw|led|count)?\d*"
+    r"|ledc\d(pd\d)?",
     "channel": r"(channel|ch)\d+",
 }
 
@@ -65,14 +79,37 @@ class Column:
     kind: str
 
     @property
+    def is_sensor_clock(self) -> bool:
+        """Its name says that the sensor stamped it, where a phone may have stamped another."""
+        return bool(re.search("sensor|sample", self.name.lower()))
+
+    @property
     def names_truth(self) -> bool:
         """Its name says that it is the reference, beside other heart rates."""
         return bool(re.search(_TRUTH, self.name.lower()))
 
 
-def describe(names: Sequence[str]) -> list[Column]:
-    """The unit and kind of each name."""
-    return [Column(index, name, *unit_and_kind(name)) for index, name in enumerate(names)]
+def describe(names: Sequence[str], labels: Sequence[str] | None = None) -> list[Column]:
+    """The unit and kind of each name; or of its label, where a format says elsewhere what it is."""
+    labels = labels or names
+    labels = shimmer_labels(labels) or labels
+    columns = [Column(i, name, *unit_and_kind(labels[i])) for i, name in enumerate(names)]
+    letters = [re.sub(r"[(\[].*|[\W_]", "", folded(label)) for label in labels]
+    # A chest strap that rates its own readings also reports on its ECG, and has no PPG.
+    is_strap = any("ecg" in each for each in letters) and not any(
+        column.kind in ("ppg", "light") for column in columns
+    )
+    if is_strap or not any(map(_ESTIMATE_MARKS.fullmatch, letters)):
+        return columns
+    return as_estimates(columns)
+
+
+def as_estimates(columns: Sequence[Column]) -> list[Column]:
+    """The columns, with their heart rates taken for the device's own unless named as the truth."""
+    return [
+        replace(c, kind=f"own_{c.kind}") if c.kind in ("hr", "rr") and not c.names_truth else c
+        for c in columns
+    ]
 
 
 def folded(name: str) -> str:

@@ -8,6 +8,8 @@ from tuner.errors import TunerError, suggest
 from tuner.reading.options import AXES, REFERENCE_ROLES
 from tuner.reading.tables.names import Column, folded
 
+_MAX_LEADS = 3
+
 
 @dataclass
 class Roles:
@@ -19,6 +21,10 @@ class Roles:
     #: A role from `REFERENCE_ROLES`, and the equally likely columns for it.
     reference_role: str = ""
     references: list[Column] = field(default_factory=list)
+    #: Leads of raw ECG, which serve where there is no other reference.
+    ecg: list[Column] = field(default_factory=list)
+    #: The device's own heart rate or intervals.
+    estimate: Column | None = None
     warnings: list[str] = field(default_factory=list)
 
     def reference(self, what: object) -> Column | None:
@@ -39,9 +45,9 @@ def assign_roles(
         role: [
             column
             for name in names
-            if (column := find_column(columns, name))
+            for column in _named_columns(columns, name, role)
             # A number that was meant for the table of samples must not claim a strap's column.
-            and not (
+            if not (
                 name.isdigit() and column.kind in REFERENCE_ROLES and role not in REFERENCE_ROLES
             )
         ]
@@ -57,11 +63,14 @@ def assign_roles(
     roles = Roles()
     times = given.get("time") or of_kind("time")
     # A phone stamps packets as they arrive; the sensor stamps the samples.
-    times = [column for column in times if "sensor" in column.name.lower()][:1] or times
+    times = [column for column in times if column.is_sensor_clock][:1] or times
     roles.time = _first(times or of_kind("date"), "time", roles.warnings)
 
     is_optical = bool(of_kind("ambient")) or "ppg" in file_name.lower()
     roles.ppg = given.get("ppg", of_kind("ppg", "light", *["channel"] * is_optical))
+
+    if not roles.ppg and "ppg" not in given and re.search("ppg|bvp|pleth", file_name.lower()):
+        roles.ppg = [c for c in columns if c.name.lower() == "value" and len(columns) == 2]
 
     is_other_sensor = re.search(r"gyr|magn|(?<![a-z])(mag|gps)", file_name.lower())
     for role in AXES:
@@ -76,8 +85,21 @@ def assign_roles(
         if chosen := given.get(role, []) if is_named else of_kind(role):
             roles.references = [column for column in chosen if column.names_truth] or chosen
             holds = chosen[0].kind.removeprefix("own_")
-            roles.reference_role = holds if role == "hr" and holds in REFERENCE_ROLES else role
+            roles.reference_role = holds if role == "hr" and holds in ("rr", "beat") else role
+    roles.ecg = given.get("ecg", []) if is_named else of_kind("ecg")[:_MAX_LEADS]
+    roles.estimate = next(iter(of_kind("own_hr", "own_rr")), None)
     return roles
+
+
+def _named_columns(columns: Sequence[Column], name: str, role: str) -> list[Column]:
+    """The name of a matrix stands for all its channels, where the role can have several."""
+    if not (column := find_column(columns, name)):
+        return []
+    matrix = re.sub(r"\[\d+\]$", "[", column.name)
+    is_whole = matrix != column.name and "[" not in name and not name.isdigit()
+    if is_whole and role in ("ppg", "ecg"):
+        return [each for each in columns if each.name.startswith(matrix)]
+    return [column]
 
 
 def find_column(columns: Sequence[Column], name: str) -> Column | None:
@@ -86,6 +108,8 @@ def find_column(columns: Sequence[Column], name: str) -> Column | None:
     matches = [column for column in columns if column.name == name]
     matches += [column for column in columns if folded(column.name) == wanted]
     matches += [c for c in columns if re.split(r" ?[(\[]", folded(c.name))[0] == wanted]
+    # An array goes by the end of its path too.
+    matches += [c for c in columns if re.search(rf"/{re.escape(wanted)}(\[|$)", folded(c.name))]
     matches += [column for column in columns if str(column.index + 1) == wanted]
     return matches[0] if matches else None
 
@@ -118,7 +142,7 @@ def check_axes(what: object, axes: Sequence[Column]) -> None:
 def no_ppg_message(what: object, columns: Sequence[Column]) -> str:
     """Why these columns are no recording."""
     kinds = {column.kind for column in columns}
-    if kinds & {"hr", "rr", "own_rr", "beat"} and len(columns) <= 3:
+    if kinds & {"hr", "rr", "own_hr", "own_rr", "beat"} and len(columns) <= 3:
         return (
             f"{what}: it holds a heart-rate series ({listed(columns)}) but no raw PPG. Give the "
             "sensor's raw samples, and this file as --reference; or use --column ppg=NAME."

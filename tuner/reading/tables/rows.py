@@ -1,7 +1,8 @@
 """A table's values with the time of each row, and the streams that they interleave."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,8 +29,28 @@ class Rows:
     def has_values(self, columns: Sequence[Column]) -> bool:
         return any(not np.isnan(self.values[column]).all() for column in columns)
 
-    def stream(self, columns: Sequence[Column], warnings: list[str], own_clock: str = "") -> Stream:
+    def stream(
+        self,
+        columns: Sequence[Column],
+        roles: Iterable[str],
+        warnings: list[str],
+        own_clock: str = "",
+    ) -> Stream:
         """Takes the columns out of `values`, so that a long table is not held twice."""
+        table, stream = self.table, self._stream(columns, warnings, own_clock)
+        if stream.clock is Clock.RECORDING and table.start_s is not None:
+            stream = replace(stream, start_s=table.start_s + stream.start_s, clock=Clock.CALENDAR)
+        if time := table.of_kind(own_clock) if own_clock in self.clocks else table.roles.time:
+            stream = stream.taken_from(table.path, ["time"], [time.name])
+        return stream.taken_from(table.path, roles, [c.name for c in dict.fromkeys(columns)])
+
+    def on_calendar(self, stream: Stream) -> Stream:
+        """The stream on the phone's clock, where the table has that beside the sensor's."""
+        if self.calendar_lead_s is None:
+            return stream
+        return replace(stream, start_s=stream.start_s + self.calendar_lead_s, clock=Clock.CALENDAR)
+
+    def _stream(self, columns: Sequence[Column], warnings: list[str], own_clock: str) -> Stream:
         if not self.has_values(columns):
             raise TunerError(
                 f"{self.table}: column '{columns[0].name}' holds no numbers. Check that the file "
@@ -56,17 +77,16 @@ class Rows:
 
 def read_rows(
     table: Table,
-    reference: Column | None,
+    extra: Sequence[Column],
     warnings: list[str],
     *,
     rate_hz: float | None = None,
     reference_span_s: float | None = None,
 ) -> Rows:
-    """`reference_span_s` marks a table that is read for its reference alone."""
-    import pyarrow as pa
-
-    roles = table.roles
-    signals = [] if reference_span_s else [*roles.ppg, *roles.acc]
+    """The signals and the `extra` columns; with `reference_span_s`, a reference's alone."""
+    roles, rate_hz = table.roles, table.rate_hz or rate_hz
+    leads = [column for column in extra if column in roles.ecg]
+    signals = [] if reference_span_s else [*roles.ppg, *roles.acc, *leads]
     if signals and not roles.time and not rate_hz:
         raise TunerError(
             f"{table}: it has no time column. Give the sampling rate with --rate HZ, or name the "
@@ -75,13 +95,14 @@ def read_rows(
     warnings += roles.warnings
     clock_columns = {kind: table.of_kind(kind) for kind in ("acc_time", "hr_time")}
     clock_columns["time"] = roles.time
-    if roles.time and "sensor" in roles.time.name.lower():
-        clock_columns["phone"] = next(
-            (c for c in table.columns if c.kind == "time" and "phone" in c.name.lower()), None
-        )
+    if roles.time and roles.time.is_sensor_clock:
+        phones = [c for c in table.columns if c.kind == "time" and not c.is_sensor_clock]
+        # Polar's ECG files also count the milliseconds since their start.
+        named = [c for c in phones if "phone" in c.name.lower()]
+        clock_columns["phone"] = next(iter(named or phones), None)
     timed = {kind: column for kind, column in clock_columns.items() if column}
     date = table.of_kind("date") if roles.time and roles.time.kind != "date" else None
-    others = [column for column in (date, reference) if column]
+    others = [column for column in (date, *extra) if column and column not in leads]
     values = table.read(signals, [*timed.values(), *others], warnings)
     dates = values.pop(date) if date else None
     clocks = {
@@ -97,12 +118,18 @@ def read_rows(
         for kind, column in timed.items()
     }
     # Arrow would keep the memory of a long table's text.
-    pa.default_memory_pool().release_unused()
+    if arrow := sys.modules.get("pyarrow"):
+        arrow.default_memory_pool().release_unused()
     rows = Rows(table, values, clocks, rate_hz)
     if (phone := clocks.pop("phone", None)) and phone.clock is Clock.CALENDAR:
         rows.calendar_lead_s = float(np.median(phone.seconds - clocks["time"].seconds))
-    if signals and rate_hz and "time" not in clocks:
-        clocks["time"] = Stamps(_count_samples(rows) / rate_hz, Clock.RECORDING)
+    if rate_hz and "time" not in clocks:
+        counts = (
+            _count_samples(rows)
+            if roles.ppg and signals
+            else np.arange(len(values[(signals or others)[0]]))
+        )
+        clocks["time"] = Stamps(counts / rate_hz, Clock.RECORDING)
     return rows
 
 
@@ -111,7 +138,7 @@ def _count_samples(rows: Rows) -> Floats:
     roles = rows.table.roles
     has_ppg, has_acc = (
         np.any([~np.isnan(rows.values[column]) for column in columns], axis=0)
-        for columns in (roles.ppg or roles.acc, roles.acc)
+        for columns in (roles.ppg, roles.acc)
     )
     if has_acc.any() and not (has_ppg & has_acc).any():
         return np.maximum(np.cumsum(has_ppg) - 1.0, 0)

@@ -18,6 +18,8 @@ _UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 _UNIX_RANGE_S = (6.3e8, 4.1e9)
 _SPREADSHEET_EPOCH_DAYS = 25_569
 _UNIX_EPOCH_ORDINAL = 719_163
+_CRYSTAL_HZ = 32_768
+_MAX_USUAL_HZ = 1000
 _SLICE_ROWS = 200_000
 _CLOCK_TIME = (
     r"^(?P<date>.*?)[ T_,]*(?:(?P<hours>\d+):)?(?P<minutes>\d\d?):(?P<seconds>\d\d)"
@@ -52,7 +54,7 @@ def read_stamps(
     if isinstance(cells, np.ndarray):
         numbers = _filled(cells, column, what)
         unit_s = SECONDS_PER_UNIT.get(column.unit) or _infer_unit_s(
-            numbers, column, what, rate_hz, reference_span_s
+            numbers, column, what, rate_hz, reference_span_s, warnings
         )
         seconds = (numbers - _SPREADSHEET_EPOCH_DAYS * (unit_s == DAY_S)) * unit_s
         return Stamps(seconds, Clock.CALENDAR if _is_unix(np.median(seconds)) else Clock.COUNTER)
@@ -175,6 +177,7 @@ def _infer_unit_s(
     what: object,
     rate_hz: float | None,
     reference_span_s: float | None,
+    warnings: list[str],
 ) -> float:
     # Steps over a twentieth of the rows are blind to packets, gaps and a wrong stamp.
     lag = max(1, numbers.size // 20)
@@ -198,11 +201,20 @@ def _infer_unit_s(
     if rate_hz and not as_unix:
         matching = [unit for unit in possible if 0.1 < step * unit * rate_hz < 1.25]
         is_count = step == 1 and rate_hz != 1000
-        if not matching or is_count:
-            # Sample numbers, or ticks of the device's own clock.
-            ticks = np.diff(numbers)
-            return 1 / (rate_hz * (float(np.median(ticks)) if ticks.min() > 0 else step))
-        return matching[0]
+        if matching and not is_count:
+            return matching[0]
+        # Real stamps beat a wrong rate, unless that rate makes a watch crystal's ticks of them.
+        is_crystal = abs(step * rate_hz / _CRYSTAL_HZ - 1) < 0.01
+        as_stamps = [u for u in as_sensor if 1 / _MAX_USUAL_HZ <= step * u <= 1 / MIN_RATE_HZ]
+        if as_stamps and step not in (1, 2, 3) and not is_crystal:
+            return as_stamps[0]
+        if step != 1:
+            warnings.append(
+                f"'{column.name}' rises by {step:.4g} a row, and is read as ticks of the device's "
+                f"clock at {rate_hz:g} samples a second. A unit in its name, as in [ms], decides."
+            )
+        ticks = np.diff(numbers)
+        return 1 / (rate_hz * (float(np.median(ticks)) if ticks.min() > 0 else step))
     if step == 1 and not as_unix:
         raise TunerError(
             f"{what}: '{column.name}' rises by 1 a row, so it may count samples, milliseconds, or "

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from warnings import catch_warnings
 
 import numpy as np
 
@@ -13,13 +14,13 @@ from tuner.errors import TunerError
 from tuner.model.limits import check_length
 from tuner.model.recording import MAX_RATE_HZ
 from tuner.reading.files.paths import reading
-from tuner.reading.options import Options
-from tuner.reading.tables.layout import WHITESPACE, Layout, sniff, split
-from tuner.reading.tables.names import Column, describe
-from tuner.reading.tables.roles import Roles, assign_roles
-from tuner.reading.tables.text import Text, texts_of
+from tuner.reading.tables.layout import WHITESPACE, Layout, split
+from tuner.reading.tables.names import Column
+from tuner.reading.tables.roles import Roles
+from tuner.reading.tables.text import Text
 
-_HEAD_LINES = 300
+#: Up to this size, importing pandas takes longer than reading the file.
+_SMALL_BYTES = 20_000_000
 _CHUNK_ROWS = 100_000
 _MAX_UNREADABLE_SHARE = 0.02
 #: So many rows of bare separators are samples that were lost, not spacing.
@@ -37,6 +38,11 @@ class Table:
     layout: Layout
     columns: list[Column]
     roles: Roles
+    #: The rate and the calendar time of the first row, where the file states them.
+    rate_hz: float | None = None
+    start_s: float | None = None
+    #: In a file of several recordings, the group that it lies in.
+    owner: str = ""
 
     def __str__(self) -> str:
         return str(self.text)
@@ -61,15 +67,18 @@ class Table:
         self, numbers: Iterable[Column], stamps: Iterable[Column], warnings: list[str]
     ) -> dict[Column, Any]:
         """Each column as floats, with NaN for no value; stamps that are text as a pandas Series."""
+        numbers, stamps = list(numbers), list(stamps)
+        as_text = [column for column in stamps if self.holds_text_stamps(column)]
+        with reading(self.path, "a table"):
+            self._check_last_line()
+            if not as_text and (clean := self._read_clean([*numbers, *stamps])):
+                return clean
         import pandas as pd
 
-        stamps = list(stamps)
-        as_text = [column for column in stamps if self.holds_text_stamps(column)]
         pieces: dict[Column, list[Any]] = {column: [] for column in (*numbers, *stamps)}
         words: dict[Column, list[str]] = {column: [] for column in pieces}
         n_rows = 0
         with reading(self.path, "a table"):
-            self._check_last_line()
             for chunk in self._chunks(list(pieces), as_text):
                 for column, values in self._convert(chunk, as_text, words).items():
                     pieces[column].append(values)
@@ -92,6 +101,29 @@ class Table:
             column: (pd.concat if column in as_text else np.concatenate)(pieces.pop(column))
             for column in list(pieces)
         }
+
+    def _read_clean(self, columns: list[Column]) -> dict[Column, Floats] | None:
+        """None unless the file is small and every cell of these columns is a plain number."""
+        layout = self.layout
+        if layout.decimal == "," or self.path.stat().st_size > _SMALL_BYTES:
+            return None
+        with self.text.open() as file, catch_warnings(action="ignore"):
+            try:
+                rows = np.loadtxt(
+                    file,
+                    delimiter=None if layout.separator == WHITESPACE else layout.separator,
+                    skiprows=layout.first_data_line,
+                    usecols=[column.index for column in columns],
+                    comments=None,
+                    quotechar='"',
+                    ndmin=2,
+                )
+            except ValueError:
+                return None
+        if not rows.size:
+            return None
+        rows[np.isinf(rows)] = np.nan
+        return {column: rows[:, index].copy() for index, column in enumerate(columns)}
 
     def _convert(
         self, chunk: Any, as_text: list[Column], words: dict[Column, list[str]]
@@ -209,26 +241,6 @@ class _WithHeader:
     def __iter__(self) -> Iterator[str]:
         yield self._header
         yield from self._file
-
-
-def open_tables(path: Path, options: Options) -> list[Table]:
-    """The file's tables of numbers: one at most, or one a sheet."""
-    expected = tuple(name for names in options.columns.values() for name in names)
-    tables = []
-    for text in texts_of(path, expected):
-        if layout := sniff(text.head(_HEAD_LINES), expected):
-            columns = describe(layout.names)
-            roles = assign_roles(columns, options.columns, f"{path.stem} {text.sheet}")
-            tables.append(Table(text, layout, columns, roles))
-    return tables
-
-
-def no_table_message(path: Path) -> str:
-    """For a file in which `open_tables` finds nothing."""
-    return (
-        f"{path}: it holds no rows of numbers. Check that it is complete, and a CSV, TSV, TXT or "
-        "xlsx table."
-    )
 
 
 def _spacing_rows(is_empty: Bools) -> Bools:

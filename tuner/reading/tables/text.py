@@ -2,17 +2,22 @@
 
 import csv
 import io
+import re
 import warnings
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 from typing import TextIO
 
-from tuner._encoding import HEAD_BYTES, detect_encoding
-from tuner.reading.files.archives import allowance_bytes, checked_size
+from tuner._encoding import HEAD_BYTES, encoding_of
+from tuner.errors import TunerError
+from tuner.reading.files.archives import checked_size
+from tuner.reading.files.compression import allowance_bytes, is_compressed, open_plain
 from tuner.reading.files.paths import reading
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx")
+_ONE_LINE = re.compile(r"([^\d-]{0,80})([-\d][-+\d.,;eE \t\]]+)")
+_MIN_CELLS_IN_LINE = 12
 
 
 @dataclass(frozen=True)
@@ -25,12 +30,13 @@ class Text:
     content: str | None = None
 
     def __str__(self) -> str:
-        return f"{self.path} (sheet '{self.sheet}')" if self.sheet else str(self.path)
+        part = "sheet " if self.path.suffix.lower() == ".xlsx" else ""
+        return f"{self.path} ({part}'{self.sheet}')" if self.sheet else str(self.path)
 
     def open(self) -> TextIO:
         if self.content is not None:
             return io.StringIO(self.content, newline=None)
-        return self.path.open(encoding=self.encoding, errors="replace")
+        return io.TextIOWrapper(open_plain(self.path), self.encoding, errors="replace")
 
     def head(self, n_lines: int) -> list[str]:
         """The first whole lines; none if the file is not text."""
@@ -43,18 +49,52 @@ class Text:
         """The last few lines, the first of them perhaps in part."""
         if self.content is not None:
             return self.content[-4096:]
-        with self.path.open("rb") as file:
-            file.seek(max(0, self.path.stat().st_size - 8192) // 4 * 4)
-            # Digits and separators are ASCII in every encoding, once the padding is gone.
-            return file.read().replace(b"\0", b"").decode("latin-1").replace("\r", "\n")
+        end = b""
+        with open_plain(self.path) as file:
+            if not is_compressed(self.path):
+                file.seek(max(0, self.path.stat().st_size - 8192) // 4 * 4)
+            while chunk := file.read(1 << 20):
+                end = (end + chunk)[-8196:]
+        # Digits and separators are ASCII in every encoding, once the padding is gone.
+        return end.replace(b"\0", b"").decode("latin-1").replace("\r", "\n")
 
 
 def texts_of(path: Path, expected_words: tuple[str, ...] = ()) -> list[Text]:
     """One text for a text file, or one for each sheet that has any cells."""
     if path.suffix.lower() == ".xlsx":
         return _sheets(path)
-    with reading(path, "a table"):
-        return [Text(path, detect_encoding(path, expected_words))]
+    with reading(path, "a table"), open_plain(path) as file:
+        head = file.read(HEAD_BYTES)
+        text = Text(path, encoding_of(head, expected_words))
+        return [_as_column(text) if head.strip().count(b"\n") < 3 else text]
+
+
+def is_text(path: Path) -> bool:
+    """Whether the file begins with lines of text that have digits in them."""
+    try:
+        with reading(path, "text"), open_plain(path) as file:
+            head = file.read(4096)
+    except TunerError:
+        return False
+    if head.count(0) > len(head) / 4:
+        head = head.decode(encoding_of(head), "replace").encode()
+    return bool(re.search(rb"\d", head)) and not re.search(rb"[\0-\x08\x0e-\x19]", head)
+
+
+def _as_column(text: Text) -> Text:
+    """A long line of numbers, with at most a name before or above it, as one number a line."""
+    with text.open() as file:
+        match = _ONE_LINE.fullmatch(file.read(HEAD_BYTES).strip())
+        if not match:
+            return text
+    with text.open() as file:
+        line = file.read().strip()[match.start(2) :].strip("[] ")
+    # Beside a stronger separator, a comma that no space follows is a decimal mark.
+    has_stronger = re.search(r"\d[;\s]+[-\d]", line) and not re.search(r",\s", line)
+    cells = re.findall(r"[^;\s]+" if has_stronger else r"[^,;\s]+", line)
+    if len(cells) < _MIN_CELLS_IN_LINE:
+        return text
+    return Text(text.path, content="\n".join([match[1].strip(",;:=[ \t\n"), *cells, ""]))
 
 
 def _sheets(path: Path) -> list[Text]:

@@ -1,8 +1,10 @@
 """What EDF and WFDB records share: labelled channels, and beats annotated beside them."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
@@ -10,18 +12,29 @@ import numpy as np
 from tuner._encoding import detect_encoding
 from tuner._types import Floats
 from tuner.errors import TunerError
-from tuner.reading.clocks.streams import Clock, Stream
+from tuner.model.limits import MAX_DURATION_S
+from tuner.reading.clocks.streams import Clock, Stream, stacked
+from tuner.reading.files.compression import is_compressed
 from tuner.reading.files.paths import reading
 from tuner.reading.formats.capture import Capture
-from tuner.reading.options import ROLES, Options
-from tuner.reading.references.series import Reference, as_own_estimate, from_beats, from_series
+from tuner.reading.options import AXES, REFERENCE_ROLES, ROLES, Options
+from tuner.reading.references.ecg import from_ecg
+from tuner.reading.references.series import Reference, from_beats, from_series, from_windows
 from tuner.reading.tables.acceleration import in_g, units_per_g
-from tuner.reading.tables.names import describe
-from tuner.reading.tables.roles import assign_roles, check_axes, check_named, no_ppg_message
+from tuner.reading.tables.names import Column, describe
+from tuner.reading.tables.roles import (
+    Roles,
+    assign_roles,
+    check_axes,
+    check_named,
+    listed,
+    no_ppg_message,
+)
+from tuner.reading.tables.text import is_text
 
 #: The annotation codes that mark a beat; the others mark rhythms, noise and comments.
 BEAT_CODES = frozenset("NLRBAaJSVrFejnE/fQ")
-CHANNEL_OPTIONS = ("columns", "device_reference")
+CHANNEL_OPTIONS = ("columns",)
 _WRIST_EXERCISE = re.compile(r"(s\d+)_(walk|run|(?:low|high)_resistance_bike)")
 _WRIST_EXERCISE_LABELS = {"chest_ecg", "wrist_ppg", "wrist_gyro_x"}
 _WRIST_EXERCISE_HZ = 256
@@ -30,17 +43,33 @@ _ANNOTATION_ROW = re.compile(
 )
 
 
-def capture_channels(
-    path: Path,
-    labels: Sequence[str],
-    units: Sequence[str],
-    read_channel: Callable[[int], Stream],
-    options: Options,
-) -> Capture:
+@dataclass(frozen=True)
+class Channels:
+    """A record whose header has been read."""
+
+    path: Path
+    labels: Sequence[str]
+    units: Sequence[str]
+    read: Callable[[int], Stream]
+    #: The beats that are annotated in it or beside it.
+    read_beats: Callable[[float], Reference | None]
+    #: Its start in local time, if it says.
+    start_s: float | None = None
+    #: Those that hold the samples, if `path` is only a header.
+    files: Sequence[Path] = ()
+
+    def columns(self) -> list[Column]:
+        pairs = zip(describe(self.labels), self.units, strict=True)
+        return [replace(column, unit=unit) for column, unit in pairs]
+
+    def stream(self, columns: Sequence[Column], roles: Iterable[str]) -> Stream:
+        stream = stacked([self.read(column.index) for column in columns])
+        return stream.taken_from(self.path, roles, [column.name for column in columns])
+
+
+def capture_channels(channels: Channels, options: Options) -> Capture:
     """Choose the PPG and the accelerometer by their labels, or the latter by its unit."""
-    columns = [
-        replace(column, unit=unit) for column, unit in zip(describe(labels), units, strict=True)
-    ]
+    path, columns = channels.path, channels.columns()
     check_named(path, columns, options.columns, ("ppg",) if options.reference else ROLES)
     roles = assign_roles(columns, options.columns)
     if not roles.ppg:
@@ -48,20 +77,21 @@ def capture_channels(
     # EDF cuts labels to 16 characters, which can take the axis off them.
     axes = roles.acc or [column for column in columns if units_per_g(column.unit)][:3]
     check_axes(path, axes)
-    capture = Capture(_stacked([read_channel(column.index) for column in roles.ppg]))
+    capture = Capture(channels.stream(roles.ppg, repeat("ppg")))
     if axes:
-        acc = _stacked([read_channel(column.index) for column in axes])
+        acc = channels.stream(axes, AXES)
         values = in_g(acc.values, axes[0].unit, acc.rate_hz, capture.warnings)
         capture.acc = replace(acc, values=values)
     # A monitor's heart-rate channel may come from this very PPG, so it must be asked for.
     is_wanted = "hr" in options.columns or options.device_reference
-    if is_wanted and roles.reference_role == "hr" and (column := roles.reference(path)):
-        series = read_channel(column.index)
-        times_s = np.arange(series.values.shape[1]) / series.rate_hz
-        capture.reference = from_series(times_s, series.values[0], Clock.RECORDING, path)
-        if options.device_reference:
-            capture.reference = as_own_estimate(capture.reference, column.name, capture.warnings)
-    has_layout = {*labels} >= _WRIST_EXERCISE_LABELS and capture.ppg.rate_hz == _WRIST_EXERCISE_HZ
+    if is_wanted and (series := _heart_rates(channels, roles)):
+        capture.reference = replace(series, is_device=series.is_device or options.device_reference)
+    elif not options.reference and "ecg" not in options.columns:
+        capture.reference = channels.read_beats(capture.ppg.rate_hz)
+    if roles.ecg:
+        capture.from_ecg = partial(_from_leads, channels, roles, capture.warnings)
+    has_labels = {*channels.labels} >= _WRIST_EXERCISE_LABELS
+    has_layout = has_labels and capture.ppg.rate_hz == _WRIST_EXERCISE_HZ
     if has_layout and (match := _WRIST_EXERCISE.fullmatch(path.stem)):
         capture.dataset = "wrist-exercise"
         capture.subject, capture.activity = match.groups()
@@ -70,9 +100,52 @@ def capture_channels(
     return capture
 
 
+def reference_of_channels(
+    channels: Channels, ppg: Stream, options: Options, warnings: list[str]
+) -> Reference:
+    """A record that was given as the reference, such as a chest recorder's."""
+    path, columns = channels.path, channels.columns()
+    check_named(path, columns, options.columns, REFERENCE_ROLES)
+    roles = assign_roles(columns, options.columns)
+    is_named = any(role in options.columns for role in REFERENCE_ROLES)
+    reference = None if is_named else channels.read_beats(ppg.rate_hz)
+    if not reference and roles.ecg:
+        reference = _from_leads(channels, roles, warnings) or from_windows([np.nan], path)
+    if not (reference := reference or _heart_rates(channels, roles)):
+        raise TunerError(
+            f"{path}: no ECG or heart rate is among its channels ({listed(columns)}). Name one "
+            "with --column ecg=NAME or hr=NAME."
+        )
+    # Anonymous records have a made-up date.
+    start_s = channels.start_s
+    if start_s and ppg.clock is Clock.CALENDAR and abs(start_s - ppg.start_s) < MAX_DURATION_S:
+        return replace(reference.shifted(start_s), clock=Clock.CALENDAR)
+    warnings.append(
+        f"{path.name} is taken to start with the PPG. --reference-offset SECONDS or auto decides "
+        "otherwise."
+    )
+    return reference
+
+
+def _from_leads(channels: Channels, roles: Roles, warnings: list[str]) -> Reference | None:
+    return from_ecg(channels.stream(roles.ecg, repeat("ecg")), channels.path, warnings)
+
+
+def _heart_rates(channels: Channels, roles: Roles) -> Reference | None:
+    column = roles.reference(channels.path) if roles.reference_role == "hr" else roles.estimate
+    if not column or column.kind == "own_rr":
+        return None
+    series = channels.read(column.index)
+    times_s = np.arange(series.values.shape[1]) / series.rate_hz
+    reference = from_series(times_s, series.values[0], Clock.RECORDING, channels.path)
+    return replace(reference, column=column.name, is_device=column.kind == "own_hr")
+
+
 def read_annotation_text(path: Path) -> Reference | None:
     """The beats in a listing by `rdann`; None if the file is something else."""
     with reading(path, "a list of beats"):
+        if not is_text(path) or is_compressed(path):
+            return None
         encoding = detect_encoding(path)
         with path.open(encoding=encoding, errors="replace") as file:
             text = file.read(4096)
@@ -88,10 +161,3 @@ def read_annotation_text(path: Path) -> Reference | None:
 
 def _clock_seconds(time: str) -> float:
     return float(sum(float(part) * 60**power for power, part in enumerate(time.split(":")[::-1])))
-
-
-def _stacked(channels: list[Stream]) -> Stream:
-    """All at the rate of the first."""
-    first = channels[0]
-    rows = [channel.at(0.0, first.rate_hz, first.values.shape[1]) for channel in channels]
-    return replace(first, values=np.concatenate(rows))

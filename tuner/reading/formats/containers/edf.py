@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
@@ -15,27 +17,33 @@ from tuner.reading.formats.capture import Capture, Found, Search
 from tuner.reading.formats.containers.channels import (
     BEAT_CODES,
     CHANNEL_OPTIONS,
+    Channels,
     capture_channels,
 )
 from tuner.reading.formats.containers.wfdb_record import annotations_beside, read_annotations
 from tuner.reading.options import Options
-from tuner.reading.references.series import from_beats
+from tuner.reading.references.series import Reference, from_beats
 
+_KIND = "an EDF file"
 _PADDING = -32768
 _MIN_BEATS = 8
 
 
 def find(search: Search) -> Iterator[Found]:
     for path in with_suffix(search.files, ".edf"):
-        beats = annotations_beside(path)
-        read = partial(_read, path, beats)
-        yield Found(path, read, [beats] if beats else [], takes=CHANNEL_OPTIONS)
+        if path != search.options.reference or len(search.files) == 1:
+            beats = annotations_beside(path)
+            yield Found(path, partial(_read, path), [beats] if beats else [], takes=CHANNEL_OPTIONS)
 
 
-def _read(path: Path, beats: Path | None, options: Options) -> Capture:
+def _read(path: Path, options: Options) -> Capture:
+    return capture_channels(open_channels(path), options)
+
+
+def open_channels(path: Path) -> Channels:
     from edfio import read_edf
 
-    with reading(path, "an EDF file"):
+    with reading(path, _KIND):
         with warnings.catch_warnings():
             # edfio only warns of missing data records.
             warnings.filterwarnings("error", message=".*(data record|truncated).*")
@@ -44,22 +52,26 @@ def _read(path: Path, beats: Path | None, options: Options) -> Capture:
         if not edf.is_continuous:
             raise TunerError(f"{path}: it has breaks in time (EDF+D). Export each part alone.")
         signals = edf.signals
+        labels = [signal.label for signal in signals]
+        units = [signal.physical_dimension for signal in signals]
+        marked_s = [note.onset for note in edf.annotations if note.text in BEAT_CODES]
+    start_s = None
+    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        start_s = datetime.combine(edf.startdate, edf.starttime, UTC).timestamp()
 
-        def read_channel(index: int) -> Stream:
+    def read_channel(index: int) -> Stream:
+        with reading(path, _KIND):
             signal = signals[index]
             check_length(path, signal.digital.size, signal.sampling_frequency)
             # The last data record is filled up with the lowest value.
             stop = signal.digital.size - int(np.argmax(signal.digital[::-1] != _PADDING))
             return Stream(np.atleast_2d(signal.data[:stop]), float(signal.sampling_frequency))
 
-        labels = [signal.label for signal in signals]
-        units = [signal.physical_dimension for signal in signals]
-        capture = capture_channels(path, labels, units, read_channel, options)
-        marked_s = [note.onset for note in edf.annotations if note.text in BEAT_CODES]
-    if capture.reference or options.reference:
-        return capture
-    if beats:
-        capture.reference = read_annotations(beats, capture.ppg.rate_hz)
-    if not capture.reference and len(marked_s) >= _MIN_BEATS:
-        capture.reference = from_beats(np.array(marked_s), Clock.RECORDING, path)
-    return capture
+    def read_beats(rate_hz: float) -> Reference | None:
+        beside = annotations_beside(path)
+        if beside and (beats := read_annotations(beside, rate_hz)):
+            return beats
+        is_marked = len(marked_s) >= _MIN_BEATS
+        return from_beats(np.array(marked_s), Clock.RECORDING, path) if is_marked else None
+
+    return Channels(path, labels, units, read_channel, read_beats, start_s)

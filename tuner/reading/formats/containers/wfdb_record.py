@@ -1,6 +1,7 @@
 """WFDB records, as PhysioNet serves them."""
 
 from collections.abc import Iterator
+from datetime import UTC
 from functools import partial
 from pathlib import Path
 
@@ -14,11 +15,13 @@ from tuner.reading.formats.capture import Capture, Found, Search
 from tuner.reading.formats.containers.channels import (
     BEAT_CODES,
     CHANNEL_OPTIONS,
+    Channels,
     capture_channels,
     read_annotation_text,
 )
 from tuner.reading.options import Options
 from tuner.reading.references.series import Reference, from_beats
+from tuner.reading.tables.text import is_text
 
 ANNOTATION_SUFFIXES = (".atr", ".qrs", ".ecg")
 
@@ -28,6 +31,8 @@ def find(search: Search) -> Iterator[Found]:
     beside = [path.with_suffix(".hea") for path in signal_files]
     headers = [*with_suffix(search.files, ".hea"), *filter(Path.is_file, beside)]
     for path in dict.fromkeys(headers):
+        if path == search.options.reference and len(search.files) > 1:
+            continue
         companions = [other for other in search.files if other.stem == path.stem]
         yield Found(path, partial(_read, path), companions, takes=CHANNEL_OPTIONS)
 
@@ -40,7 +45,7 @@ def annotations_beside(path: Path) -> Path | None:
 
 def read_annotations(path: Path, rate_hz: float) -> Reference | None:
     """`rate_hz` counts the samples if the file does not say."""
-    if path.suffix.lower() not in ANNOTATION_SUFFIXES:
+    if path.suffix.lower() not in ANNOTATION_SUFFIXES or is_text(path):
         return read_annotation_text(path)
     import wfdb
 
@@ -59,6 +64,13 @@ def _local_name(path: Path) -> str:
 
 
 def _read(path: Path, options: Options) -> Capture:
+    channels = open_channels(path)
+    capture = capture_channels(channels, options)
+    capture.ppg_files = channels.files
+    return capture
+
+
+def open_channels(path: Path) -> Channels:
     import wfdb
 
     with reading(path, "a WFDB header"):
@@ -75,9 +87,13 @@ def _read(path: Path, options: Options) -> Capture:
             rate_hz = float(header.fs * header.samps_per_frame[index])
             return Stream(np.atleast_2d(record.e_p_signal[0]), rate_hz)
 
-    capture = capture_channels(path, labels, units, read_channel, options)
-    capture.ppg_files = [path.with_name(name) for name in dict.fromkeys(header.file_name)]
-    capture.ppg_files = [file for file in capture.ppg_files if file.is_file()]
-    if not (capture.reference or options.reference) and (beats := annotations_beside(path)):
-        capture.reference = read_annotations(beats, header.fs)
-    return capture
+    def read_beats(_: float) -> Reference | None:
+        beside = annotations_beside(path)
+        return read_annotations(beside, header.fs) if beside else None
+
+    start = header.base_datetime
+    start_s = start.replace(tzinfo=UTC).timestamp() if start else None
+    files = [
+        file for name in dict.fromkeys(header.file_name) if (file := path.with_name(name)).is_file()
+    ]
+    return Channels(path, labels, units, read_channel, read_beats, start_s, files)

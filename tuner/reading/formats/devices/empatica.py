@@ -11,33 +11,35 @@ import numpy as np
 from tuner._types import Floats
 from tuner.errors import TunerError
 from tuner.reading.clocks.streams import Clock, Stream
+from tuner.reading.files.compression import plain
 from tuner.reading.files.paths import find_file, reading
 from tuner.reading.formats.capture import Capture, Found, Search
-from tuner.reading.options import Options
+from tuner.reading.options import AXES, Options
 from tuner.reading.references.series import (
-    UNUSED_ESTIMATE_WARNING,
     Reference,
-    as_own_estimate,
     from_intervals,
     from_series,
 )
+from tuner.reading.tables.opening import no_table_message, open_tables
 from tuner.reading.tables.stamps import parse_text_stamps
-from tuner.reading.tables.table import Table, no_table_message, open_tables
+from tuner.reading.tables.table import Table
 
 _MEMBERS = ("bvp", "acc", "hr", "ibi", "eda", "temp", "tags", "info")
 _COUNTS_PER_G = 64
+#: Each value of HR.csv is the mean of so many seconds before its time.
+_AVERAGING_S = 10
 
 
 def find(search: Search) -> Iterator[Found]:
-    members = [path for path in search.files if path.stem.lower() in _MEMBERS]
+    members = [path for path in search.files if plain(path).stem.lower() in _MEMBERS]
     if members and (path := find_file(members[0].parent, "BVP.csv")) and is_export(path):
         name = path.absolute().parent.name
-        yield Found(path, partial(_read, path), members, name=name, takes=("device_reference",))
+        yield Found(path, partial(_read, path), members, name=name)
 
 
 def is_export(path: Path) -> bool:
     """Whether the file has an E4's name, and begins with a start time in place of a header."""
-    if path.suffix.lower() != ".csv" or path.stem.lower() not in _MEMBERS:
+    if plain(path).suffix.lower() != ".csv" or plain(path).stem.lower() not in _MEMBERS:
         return False
     tables = open_tables(path, Options())
     if not tables:
@@ -49,30 +51,26 @@ def is_export(path: Path) -> bool:
 
 def read_estimate(path: Path, warnings: list[str]) -> Reference:
     """The device's heart rate, from HR.csv or IBI.csv."""
-    return as_own_estimate(_estimate(path, warnings), path.name, warnings)
-
-
-def _estimate(path: Path, warnings: list[str]) -> Reference:
-    if path.stem.lower() == "ibi":
+    if plain(path).stem.lower() == "ibi":
         start_s, (ends_s, intervals_s) = _read_rows(path, 2, warnings)
-        return from_intervals(start_s + ends_s, intervals_s, Clock.CALENDAR, path)
-    series = _read_stream(path, 1, warnings)
-    times_s = series.start_s + np.arange(series.values.shape[1]) / series.rate_hz
-    return from_series(times_s, series.values[0], Clock.CALENDAR, path)
+        reference = from_intervals(start_s + ends_s, intervals_s, Clock.CALENDAR, path)
+    else:
+        series = _read_stream(path, 1, warnings)
+        times_s = series.start_s + np.arange(series.values.shape[1]) / series.rate_hz
+        reference = from_series(times_s - _AVERAGING_S / 2, series.values[0], Clock.CALENDAR, path)
+    return replace(reference, is_device=True)
 
 
 def _read(path: Path, options: Options) -> Capture:
     warnings: list[str] = []
-    capture = Capture(_read_stream(path, 1, warnings), warnings=warnings)
+    ppg = _read_stream(path, 1, warnings).taken_from(path, ["ppg"], [""])
+    capture = Capture(ppg, warnings=warnings)
     if acc_path := find_file(path.parent, "ACC.csv"):
-        acc = _read_stream(acc_path, 3, warnings)
-        capture.acc = Stream(acc.values / _COUNTS_PER_G, acc.rate_hz, acc.start_s, acc.clock)
-    if options.device_reference:
-        capture.reference = read_estimate(
-            find_file(path.parent, "HR.csv") or path.with_name("HR.csv"), warnings
-        )
-    elif not options.reference and find_file(path.parent, "HR.csv"):
-        warnings.append(UNUSED_ESTIMATE_WARNING.format("HR.csv"))
+        acc = _read_stream(acc_path, 3, warnings).taken_from(acc_path, AXES, "123")
+        capture.acc = replace(acc, values=acc.values / _COUNTS_PER_G)
+    if (own := find_file(path.parent, "HR.csv")) or options.device_reference:
+        own = own or path.with_name("HR.csv")
+        capture.offer(partial(read_estimate, own, warnings), own.name, options)
     return capture
 
 
@@ -98,10 +96,10 @@ def _read_rows(path: Path, width: int, warnings: list[str]) -> tuple[float, Floa
 
 
 def _start_s(table: Table, warnings: list[str]) -> float:
-    import pandas as pd
-
     start = table.layout.rows[0][0]
     if ":" in start:
+        import pandas as pd
+
         return float(parse_text_stamps(pd.Series([start]), table, warnings)[0][0])
     with reading(table.path, "an E4 export"):
         return float(start.replace(",", "."))

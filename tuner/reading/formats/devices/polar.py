@@ -2,111 +2,145 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from tuner.errors import TunerError
-from tuner.reading.files.paths import files_in, with_suffix
+from tuner.reading.files.compression import plain
+from tuner.reading.files.paths import files_in, reading
 from tuner.reading.formats.capture import Capture, Found, Search
+from tuner.reading.formats.tabular.grouping import Group
 from tuner.reading.formats.tabular.reference import reference_of_table
-from tuner.reading.formats.tabular.samples import TABLE_OPTIONS, read_tables
+from tuner.reading.formats.tabular.samples import TABLE_OPTIONS, read_group
 from tuner.reading.options import Options
-from tuner.reading.references.series import UNUSED_ESTIMATE_WARNING, as_own_estimate
+from tuner.reading.tables.layout import is_value, split
+from tuner.reading.tables.opening import open_tables
 from tuner.reading.tables.stamps import parse_text_stamps
-from tuner.reading.tables.table import Table, open_tables
+from tuner.reading.tables.table import Table
 
 _NAME = re.compile(
-    r"(?P<device>.*?)_?(\d{8}_\d{6})?_?(?P<stream>PPG|ACC|HR|RR|PPI|ECG|GYRO|MAGN)", re.I
+    r"(?P<device>.*?)_?(\d{8}_?\d{6})?_?(?P<stream>PPG|ACC|HR|RR|PPI|ECG|GYRO|MAGN)", re.I
 )
-_OPTICAL = re.compile(r"sense|oh1", re.IGNORECASE)
+_OPTICAL = re.compile(r"sense|oh1|verity", re.IGNORECASE)
 #: Streams that the app starts together begin within this time of each other.
 _SESSION_SLACK_S = 600
 
 
+@dataclass(frozen=True)
+class _Log:
+    """One stream's table, and its span by the phone's clock."""
+
+    table: Table
+    device: str
+    stream: str
+    start_s: float
+    end_s: float
+
+    def overlap_s(self, other: "_Log", shift_s: float = 0.0) -> float:
+        """Negative for the time between them. `shift_s` moves the other."""
+        return min(self.end_s, other.end_s + shift_s) - max(self.start_s, other.start_s + shift_s)
+
+
 def find(search: Search) -> Iterator[Found]:
-    named = [path for path in with_suffix(search.files, ".txt", ".csv") if _parts(path)[1]]
-    if not any(_parts(path)[1] == "PPG" for path in named):
-        return
-    beside = [p for p in with_suffix(files_in(named[0].parent), ".txt", ".csv") if _parts(p)[1]]
-    tables = {
-        path: table
-        for path in beside
-        if path.stat().st_size
-        for table in open_tables(path, search.options)
-        if table.layout.names[0].lower() == "phone timestamp" and ":" in table.layout.rows[0][0]
-    }
+    named = [path for path in search.files if _parts(path)[1] == "PPG"]
+    beside = [path for path in files_in(named[0].parent) if _parts(path)[1]] if named else []
+    tables = [
+        t for path in beside if path.stat().st_size for t in open_tables(path, search.options)
+    ]
+    logs = {table.path: _log(table) for table in tables if _is_polars(table)}
     for path in named:
-        if _parts(path)[1] == "PPG" and path in tables and tables[path].roles.ppg:
-            others = [table for table in tables.values() if not table.roles.ppg]
+        if path in logs and logs[path].table.roles.ppg:
             # The app leaves a header alone for each stream that gave no data.
-            unused = [p for p in beside if p not in tables and _parts(p)[0] == _parts(path)[0]]
+            companions = [p for p in beside if p in logs or _parts(p)[0] == _parts(path)[0]]
             yield Found(
                 path,
-                partial(_read, tables[path], others),
-                [table.path for table in others] + [p for p in unused if _parts(p)[1] != "PPG"],
-                takes=(*TABLE_OPTIONS, "device_reference"),
+                partial(_read, logs[path], list(logs.values())),
+                [other for other in companions if _parts(other)[1] != "PPG"],
+                takes=TABLE_OPTIONS,
             )
-
-
-def is_own_estimate(path: Path) -> bool:
-    """Whether the file is named as an optical sensor's heart rate."""
-    device, stream = _parts(path)
-    return stream in ("HR", "PPI") and bool(_OPTICAL.search(device))
 
 
 def _parts(path: Path) -> tuple[str, str]:
     """The device and the stream, or "" for each."""
-    match = _NAME.fullmatch(path.stem)
+    is_text = plain(path).suffix.lower() in (".txt", ".csv")
+    match = _NAME.fullmatch(plain(path).stem) if is_text else None
     return (match["device"].lower(), match["stream"].upper()) if match else ("", "")
 
 
-def _read(table: Table, others: list[Table], options: Options) -> Capture:
-    device = _parts(table.path)[0]
+def _is_polars(table: Table) -> bool:
+    is_phones = re.fullmatch("phone (data rx )?timestamp", table.layout.names[0].lower())
+    return bool(is_phones) and ":" in table.layout.rows[0][0]
 
-    def nearest(stream: str, *, own: bool | None) -> list[Table]:
-        """The table of that stream that was started with the PPG, as a list of one or none."""
-        distances_s = {
-            abs(_start_s(other) - _start_s(table)): other
-            for other in others
-            if _parts(other.path)[1] == stream
-            and own in (None, _parts(other.path)[0] == device)
-            and (own or not is_own_estimate(other.path))
-        }
-        if not distances_s or (own and min(distances_s) > _SESSION_SLACK_S):
-            return []
-        return [distances_s[min(distances_s)]]
 
-    capture = read_tables(table, nearest("ACC", own=True), [], options)
-    # Only a chest strap measures RR intervals.
-    strap = nearest("RR", own=None) or nearest("HR", own=False)
-    estimates = nearest("HR", own=True) or nearest("PPI", own=True)
-    if options.device_reference and not estimates:
+def _log(table: Table) -> _Log:
+    import pandas as pd
+
+    first = table.layout.rows[0][0]
+    with reading(table.path, "a table"):
+        lines = table.text.tail().split("\n")[1:]
+    # A line that is cut off may end within its stamp.
+    cells = (split(line, table.layout.separator) for line in reversed(lines))
+    last = next((row[0] for row in cells if len(row) > 1 and is_value(row[0])), first)
+    start_s, end_s = parse_text_stamps(pd.Series([first, last]), table, [])[0]
+    return _Log(table, *_parts(table.path), float(start_s), float(end_s))
+
+
+def _read(ppg: _Log, logs: list[_Log], options: Options) -> Capture:
+    def own(stream: str) -> list[Table]:
+        """The same device's table that was started with the PPG, as a list of one or none."""
+        mine = [log for log in logs if (log.device, log.stream) == (ppg.device, stream)]
+        mine.sort(key=lambda log: abs(log.start_s - ppg.start_s))
+        return [log.table for log in mine[:1] if abs(log.start_s - ppg.start_s) <= _SESSION_SLACK_S]
+
+    capture = read_group(Group(ppg.table, own("ACC")), options)
+    if estimates := own("HR") or own("PPI"):
+        read = partial(reference_of_table, estimates[0], capture.ppg, capture.warnings)
+        capture.offer(read, estimates[0].path.name, options)
+    elif options.device_reference:
         raise TunerError(
-            f"{table}: no HR or PPI file of the same device lies beside it. "
+            f"{ppg.table}: no HR or PPI file of the same device lies beside it. "
             "Add one, or leave out --device-reference."
         )
-    if options.reference:
-        return capture
-    if options.device_reference:
-        estimate = reference_of_table(estimates[0], capture.ppg, capture.warnings)
-        capture.reference = as_own_estimate(estimate, estimates[0].path.name, capture.warnings)
-    elif strap:
-        reference = reference_of_table(strap[0], capture.ppg, capture.warnings)
-        end_s = capture.ppg.start_s + capture.ppg.duration_s
-        is_apart = reference.starts_s[0] > end_s or reference.ends_s[-1] < capture.ppg.start_s
-        if is_apart and options.reference_offset_s is None:
-            capture.warnings.append(
-                f"{strap[0].path.name} does not overlap this recording, so it is no reference. "
-                "--reference-offset shifts it."
-            )
-        else:
-            capture.reference = reference
-    elif estimates:
-        capture.warnings.append(UNUSED_ESTIMATE_WARNING.format(estimates[0].path.name))
+    is_open = not (options.reference or options.device_reference)
+    if is_open and (strap := _strap(ppg, logs, options, capture.warnings)):
+        capture.reference = reference_of_table(strap.table, capture.ppg, capture.warnings)
     return capture
 
 
-def _start_s(table: Table) -> float:
-    import pandas as pd
-
-    return float(parse_text_stamps(pd.Series([table.layout.rows[0][0]]), table, [])[0][0])
+def _strap(ppg: _Log, logs: list[_Log], options: Options, warnings: list[str]) -> _Log | None:
+    """The chest strap's best file, if it can only be of this armband's wearer."""
+    streams = ("ECG",) if "ecg" in options.columns else ("RR", "HR", "ECG")
+    # Only a chest strap measures RR intervals or ECG.
+    straps = [
+        log
+        for stream in streams
+        for log in logs
+        if log.stream == stream
+        and (stream != "HR" or not (log.device == ppg.device or _OPTICAL.search(log.device)))
+    ]
+    if not straps:
+        return None
+    offset_s = options.reference_offset_s
+    shift_s = offset_s if isinstance(offset_s, int | float) else 0.0
+    nearest = max(straps, key=lambda log: ppg.overlap_s(log, shift_s))
+    during = [log for log in straps if ppg.overlap_s(log, shift_s) > 0]
+    if not during and offset_s is None:
+        warnings.append(
+            f"{nearest.table.path.name} does not overlap this recording, so it is no reference. "
+            "--reference-offset shifts it."
+        )
+        return None
+    during = during or [nearest]
+    rivals = [log for log in logs if log.stream == "PPG" and log.device != ppg.device]
+    rivals = [log for log in rivals if ppg.overlap_s(log) > 0]
+    others = [log for log in during if log.device != during[0].device]
+    if not options.one_person and (rivals or others):
+        warnings.append(
+            f"{during[0].table.path.name} may be another person's, since "
+            f"{(rivals or others)[0].table.path.name} was recorded at the same time, so it is no "
+            "reference. Say whose it is with --reference or a manifest, or pass --one-person."
+        )
+        return None
+    best = [log for log in during if log.stream == during[0].stream]
+    return max(best, key=lambda log: ppg.overlap_s(log, shift_s))

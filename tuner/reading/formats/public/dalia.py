@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from tuner.reading.clocks.streams import Stream
 from tuner.reading.files.paths import reading, with_suffix
 from tuner.reading.formats.capture import Capture, Found, Search
 from tuner.reading.formats.public.safe_pickle import as_floats, load_pickle
-from tuner.reading.options import Options
+from tuner.reading.options import AXES, Options
 from tuner.reading.references.series import for_every_window
 from tuner.reading.tables.acceleration import in_g
 
@@ -49,7 +50,8 @@ def _read(path: Path, options: Options) -> Capture:
         labels = as_floats(content.get("label", [])).ravel()
         codes = as_floats(content.get("activity", [])).ravel()
     capture = Capture(
-        Stream(ppg, _PPG_HZ), subject=path.stem if _SUBJECT.fullmatch(path.stem) else None
+        Stream(ppg, _PPG_HZ).taken_from(path, ["ppg"], ["BVP"]),
+        subject=path.stem if _SUBJECT.fullmatch(path.stem) else None,
     )
     if isinstance(content.get("subject"), str):
         capture.subject = content["subject"]
@@ -62,8 +64,10 @@ def _read(path: Path, options: Options) -> Capture:
         )
         acc = in_g(acc, "", _ACC_HZ, [])
     elif labels.size:
-        capture.reference = for_every_window(labels, capture.n_windows, path)
-    capture.acc = Stream(acc, _ACC_HZ)
+        capture.reference = replace(
+            for_every_window(labels, capture.n_windows, path), column="label"
+        )
+    capture.acc = Stream(acc, _ACC_HZ).taken_from(path, AXES, ["ACC[1]", "ACC[2]", "ACC[3]"])
     if codes.size:
         capture.window_activities = _activities(codes, capture.n_windows)
     return capture

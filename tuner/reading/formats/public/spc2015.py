@@ -1,15 +1,19 @@
 """The IEEE Signal Processing Cup 2015 recordings."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from tuner.errors import TunerError
+from tuner.reading.arrays.matlab import read_matrices, shapes_in
+from tuner.reading.clocks.streams import Stream
 from tuner.reading.files.paths import files_in, find_file, with_suffix
 from tuner.reading.formats.capture import Capture, Found, Search
-from tuner.reading.formats.containers.matlab import read_rows, variables
-from tuner.reading.options import Options
+from tuner.reading.formats.public.layouts import holds_other_signals
+from tuner.reading.options import AXES, Options
+from tuner.reading.references.ecg import from_ecg
 from tuner.reading.references.series import for_every_window
 
 RATE_HZ = 125.0
@@ -28,16 +32,31 @@ def find(search: Search) -> Iterator[Found]:
                 f"{path}: this is a reference heart rate, not a recording. Give the DATA or TEST "
                 "file, or the folder that holds both."
             )
-        elif _RECORDING.fullmatch(path.stem) or "sig" in variables(path):
+        elif _is_recording(path, search.options):
             reference = _find_reference(path)
             is_public = _is_public(path)
             read = partial(_read, path, reference, is_public)
-            yield Found(path, read, [reference] if reference else [], "spc2015" * is_public)
+            yield Found(
+                path,
+                read,
+                [reference] if reference else [],
+                "spc2015" * is_public,
+                takes=("columns",) * ("ecg" in search.options.columns),
+            )
 
 
 def is_reference(path: Path) -> bool:
     """Whether the file is named as the set's references are."""
     return path.suffix.lower() == ".mat" and bool(_REFERENCE.fullmatch(path.stem))
+
+
+def _is_recording(path: Path, options: Options) -> bool:
+    """By its layout; or by its name, so that a damaged copy is reported as one."""
+    shapes = shapes_in(path)
+    if _RECORDING.fullmatch(path.stem):
+        return "sig" in shapes or not holds_other_signals(shapes, options)
+    is_explained = options.rate_hz or holds_other_signals(shapes, options)
+    return min(shapes.get("sig", (0,))) in (5, 6) and not is_explained
 
 
 def _is_public(path: Path) -> bool:
@@ -60,13 +79,23 @@ def _find_reference(path: Path) -> Path | None:
 
 
 def _read(path: Path, reference: Path | None, is_public: bool, options: Options) -> Capture:
-    (rows,) = read_rows(path, "sig")
+    (rows,) = read_matrices(path, "sig")
     if rows.ndim != 2 or rows.shape[0] not in (5, 6):
         raise TunerError(
             f"{path}: 'sig' has shape {rows.shape}. Give the rows ECG (optional), PPG, PPG, x, y "
             "and z, or export a table."
         )
-    capture = Capture.at_one_rate(rows[-5:-3], rows[-3:], RATE_HZ)
+    n_rows = rows.shape[0]
+
+    def stream(first: int, roles: Sequence[str]) -> Stream:
+        names = [f"sig[{first + 1 + index}]" for index in range(len(roles))]
+        return Stream(rows[first : first + len(roles)], RATE_HZ).taken_from(path, roles, names)
+
+    capture = Capture(stream(n_rows - 5, ["ppg", "ppg"]), stream(n_rows - 3, AXES))
+    if n_rows == 6:
+        capture.from_ecg = partial(from_ecg, stream(0, ["ecg"]), path, capture.warnings)
+    elif "ecg" in options.columns and not options.reference:
+        raise TunerError(f"{path}: it has no ECG. Leave out --column ecg.")
     if match := _RECORDING.fullmatch(path.stem):
         _, person, task = map(str.upper, match.groups())
         is_renamed = not reference or reference.stem.upper().startswith("REF")
@@ -75,11 +104,13 @@ def _read(path: Path, reference: Path | None, is_public: bool, options: Options)
         # DATA_04 on the treadmill is not S04, who has two other recordings.
         capture.subject = person if person.startswith("S") else f"DATA_{person}"
         capture.activity = _ACTIVITIES.get(task, "treadmill") if is_public else ""
-    if options.reference:
+    if options.reference or "ecg" in options.columns:
         return capture
     if reference:
-        bpm = read_rows(reference, "BPM0")[0]
-        capture.reference = for_every_window(bpm, capture.n_windows, reference)
+        bpm = read_matrices(reference, "BPM0")[0]
+        capture.reference = replace(
+            for_every_window(bpm, capture.n_windows, reference), column="BPM0"
+        )
     else:
         capture.warnings.append(
             "No reference file (_BPMtrace, BPM_, True_ or REF_) lies beside it or in TrueBPM."

@@ -10,6 +10,7 @@ from tuner.errors import TunerError
 from tuner.model.windows import STEP_S, WINDOW_S, count_windows
 from tuner.reading.clocks.streams import Clock, Stream
 from tuner.reading.clocks.timebase import repair_stamps
+from tuner.reading.formats.tabular.ecg import reference_of_ecg
 from tuner.reading.references import series as references
 from tuner.reading.references.series import MAX_BPM, MIN_BPM, Reference
 from tuner.reading.tables.names import SECONDS_PER_UNIT, Column
@@ -22,35 +23,45 @@ from tuner.reading.tables.table import Table
 _JITTER_S = 30.0
 
 
-def is_reference_table(table: Table) -> bool:
-    """Whether it names a reference, or is one bare column that might be one."""
-    return bool(table.roles.references) or table.is_bare_column
-
-
 def reference_of_table(table: Table, ppg: Stream, warnings: list[str]) -> Reference:
     """Read a table for its reference alone."""
+    if table.roles.ecg and not table.roles.references:
+        return reference_of_ecg(table, ppg, warnings) or references.from_windows([np.nan], table)
     table = _with_reference_role(table)
     column = table.roles.reference(table)
     if column is None:
         raise TunerError(
-            f"{table}: no heart rate, RR intervals or beat times are among its columns "
-            f"({listed(table.columns)}). Name one with --column hr=NAME, rr=NAME or beat=NAME."
+            f"{table}: no heart rate, RR intervals, beat times or ECG are among its columns "
+            f"({listed(table.columns)}). Name one with --column hr=NAME, or as rr, beat or ecg."
         )
     start, end = table.of_kind("window_start"), table.of_kind("window_end")
     if start and end and not table.roles.time:
-        return _stretches(table, (start, end), column, ppg, warnings)
+        return _named(_stretches(table, (start, end), column, ppg, warnings), table, column)
     if start and not table.roles.time:
         table = replace(table, roles=replace(table.roles, time=start))
-    rows = read_rows(table, column, warnings, reference_span_s=ppg.duration_s)
+    rows = read_rows(table, [column], warnings, reference_span_s=ppg.duration_s)
+    if not table.roles.reference_role and _is_waveform(rows.values[column], ppg):
+        table = replace(table, roles=replace(table.roles, references=[], ecg=[column]))
+        return reference_of_table(table, ppg, warnings)
     return _from_session_start(reference_in(rows, column, ppg, warnings), table, ppg, warnings)
 
 
 def reference_in(rows: Rows, column: Column, ppg: Stream, warnings: list[str]) -> Reference:
     """The reference in one column of rows that have been read."""
-    reference = _reference_in(rows, column, ppg, warnings)
-    if column.kind.startswith("own_"):
-        return references.as_own_estimate(reference, rows.table.path.name, warnings)
-    return reference
+    return _named(_reference_in(rows, column, ppg, warnings), rows.table, column)
+
+
+def _named(reference: Reference, table: Table, column: Column) -> Reference:
+    is_device = column.kind.startswith("own_")
+    return replace(reference, source=str(table.path), column=column.name, is_device=is_device)
+
+
+def _is_waveform(cells: Floats, ppg: Stream) -> bool:
+    """Dozens of values a second that go up and down are no rates, intervals or beats."""
+    if not isinstance(cells, np.ndarray) or cells.size < 50 * ppg.duration_s:
+        return False
+    steps = np.diff(cells[~np.isnan(cells)])
+    return bool(np.count_nonzero(np.diff(np.sign(steps[steps != 0]))) > cells.size / 25)
 
 
 def _reference_in(rows: Rows, column: Column, ppg: Stream, warnings: list[str]) -> Reference:
@@ -62,9 +73,11 @@ def _reference_in(rows: Rows, column: Column, ppg: Stream, warnings: list[str]) 
         beats = read_stamps(cells.dropna(), column, table, warnings)
         return _beats(beats, table)
     is_given = ~np.isnan(cells)
-    if not (cells[is_given] != 0).any():
+    if not (cells[is_given] > 0).any():
         return references.from_windows([np.nan], table)
     role = table.roles.reference_role or _role_of_values(cells[is_given])
+    if column == table.roles.estimate:
+        role = column.kind.removeprefix("own_")
     if role == "beat":
         if stamps and np.isin(cells[is_given], (0, 1)).all():
             return references.from_beats(stamps.seconds[cells == 1], stamps.clock, table)
@@ -146,12 +159,20 @@ def _heart_rates(
     )
     if is_on_steps and starts_with_ppg and round(steps[-1]) == n_windows - 1:
         return references.from_windows(given, table, np.rint(steps) * STEP_S)
+    steps_s = np.diff(stamps.seconds)
+    # A watch's export keeps the uneven steps of its smart recording.
+    if (
+        steps_s.size
+        and np.mean((steps_s > 2.5) & (np.abs(steps_s - np.median(steps_s)) > 0.9)) > 0.1
+    ):
+        return references.from_sparse_series(stamps.seconds, given, stamps.clock, table)
     return references.from_series(stamps.seconds, given, stamps.clock, table)
 
 
 def _intervals(
     given: Floats, stamps: Stamps | None, column: Column, table: Table, warnings: list[str]
 ) -> Reference:
+    given = given.clip(min=0)
     unit_s = SECONDS_PER_UNIT.get(column.unit) or (1e-3 if np.median(given[given != 0]) > 10 else 1)
     intervals_s = given * (1 / 1024 if "1024" in column.unit else unit_s)
     if stamps is None:
@@ -176,8 +197,9 @@ def _with_reference_role(table: Table) -> Table:
     roles, columns = table.roles, table.columns
     if roles.references:
         return table
-    if own := table.of_kind("own_rr"):
-        return replace(table, roles=replace(roles, references=[own], reference_role="rr"))
+    if own := roles.estimate:
+        role = own.kind.removeprefix("own_")
+        return replace(table, roles=replace(roles, references=[own], reference_role=role))
     if len(columns) == 1:
         role = "beat" if roles.time else ""
         return replace(
@@ -202,8 +224,6 @@ def _from_session_start(
     reference: Reference, table: Table, ppg: Stream, warnings: list[str]
 ) -> Reference:
     """Polar Flow counts from 00:00:00, and gives the session's start in the lines above."""
-    import pandas as pd
-
     preamble = table.layout.preamble
     for names, values in pairwise(preamble):
         session = dict(zip(map(str.lower, names), values, strict=False))
@@ -217,12 +237,9 @@ def _from_session_start(
                 "--reference-offset SECONDS or auto decides otherwise."
             )
             return replace(reference, clock=Clock.RECORDING)
+        import pandas as pd
+
         start = pd.Series([f"{session['date']} {session['start time']}"])
         start_s = parse_text_stamps(start, table, warnings)[0][0]
-        return replace(
-            reference,
-            starts_s=reference.starts_s + start_s,
-            ends_s=reference.ends_s + start_s,
-            clock=Clock.CALENDAR,
-        )
+        return replace(reference.shifted(start_s), clock=Clock.CALENDAR)
     return reference

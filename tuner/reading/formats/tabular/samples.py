@@ -7,104 +7,110 @@ from functools import partial
 from pathlib import Path
 
 from tuner.errors import TunerError
-from tuner.reading.clocks.streams import Clock, Stream
-from tuner.reading.files.paths import files_in, with_suffix
+from tuner.reading.clocks.streams import Stream
+from tuner.reading.files.compression import plain
 from tuner.reading.formats.capture import Capture, Found, Search
+from tuner.reading.formats.tabular.ecg import reference_of_ecg
+from tuner.reading.formats.tabular.grouping import Group, group_tables
 from tuner.reading.formats.tabular.reference import (
-    is_reference_table,
     reference_in,
     reference_of_table,
 )
 from tuner.reading.options import AXES, REFERENCE_ROLES, Options
+from tuner.reading.references.ecg import from_ecg
 from tuner.reading.references.series import ADOPTED_WARNING
 from tuner.reading.tables.acceleration import in_g
-from tuner.reading.tables.names import describe
-from tuner.reading.tables.roles import check_axes, check_named, no_ppg_message
+from tuner.reading.tables.names import Column
+from tuner.reading.tables.opening import open_tables
+from tuner.reading.tables.roles import check_axes, check_named
 from tuner.reading.tables.rows import Rows, read_rows
-from tuner.reading.tables.table import Table, no_table_message, open_tables
-from tuner.reading.tables.text import TABLE_SUFFIXES, texts_of
+from tuner.reading.tables.table import Table
 
 TABLE_OPTIONS = ("columns", "rate_hz", "acc")
-_PART_WORDS = re.compile(
-    r"(?<![a-z])(ppg|bvp|pleth|acc|accel|accelerometer|acceleration|imu|motion|hr|heart.?rate|"
-    r"bpm(trace)?|rr|ibi|beats|ref|reference|truth|labels?|strap|ecg|signals?|raw)(?![a-z])"
-)
 _NAMES_TRUTH = re.compile("ref|truth|label|strap|ecg")
 
 
 def find(search: Search) -> Iterator[Found]:
-    paths = with_suffix(search.files, *TABLE_SUFFIXES)
-    given = {path.resolve() for path in (search.options.reference, search.options.acc) if path}
-    paths = [path for path in paths if path.resolve() not in given or len(search.files) == 1]
-    if not paths:
-        return
-    keys = {_key(path) for path in paths}
-    beside = with_suffix(files_in(paths[0].parent), *TABLE_SUFFIXES)
-    related = [path for path in beside if path not in paths and _key(path) in keys]
-    tables = [table for path in paths for table in _open(path, search)]
-    recordings = [table for table in tables if table.roles.ppg]
-    others = [table for table in tables if not table.roles.ppg]
-    for table in others:
-        search.rejections.setdefault(table.path, _why_no_ppg(table, search.options))
-    search.references = [table.path for table in others if table.roles.references]
-    for path in related if recordings else []:
-        if path.stat().st_size:
-            others += [table for table in open_tables(path, search.options) if not table.roles.ppg]
-    for table in recordings:
-        mine = [other for other in others if _key(other.path) == _key(table.path)]
-        spare = [other for other in others if other not in mine] if len(recordings) == 1 else []
-        acc = [[t for t in group if t.roles.acc] for group in (mine, spare)]
-        references = [[t for t in group if is_reference_table(t)] for group in (mine, spare)]
-        # A table without a header says too little to be adopted from under another name.
-        references[1] = [other for other in references[1] if other.layout.has_header]
-        parts = (acc[0] or acc[1], references[0] or references[1])
-        is_one_of_many = sum(other.path == table.path for other in recordings) > 1
+    groups = group_tables(search)
+    for group in groups:
+        table = group.table
+        is_one_of_many = sum(other.table.path == table.path for other in groups) > 1
         yield Found(
             table.path,
-            partial(read_tables, table, *parts),
-            [other.path for group in parts for other in group],
-            name=f"{table.path.stem}_{table.text.sheet}" if is_one_of_many else "",
+            partial(read_group, group),
+            [other.path for other in group.others],
+            name=plain(table.path).stem + f"_{table.text.sheet}" * is_one_of_many,
             takes=TABLE_OPTIONS,
         )
 
 
-def read_tables(
-    table: Table, acc_tables: list[Table], reference_tables: list[Table], options: Options
-) -> Capture:
-    """A table of PPG, and tables that may give what it lacks."""
-    if options.acc:
-        acc_tables = [_acceleration_table(options.acc, options)]
-    columns = [c for part in (table, *acc_tables, *reference_tables) for c in part.columns]
+def read_group(group: Group, options: Options) -> Capture:
+    """A table of PPG, with what its other tables add."""
+    table, roles = group.table, group.table.roles
+    acc_tables = [_acceleration_table(options.acc, options)] if options.acc else group.acc
+    columns = [c for part in (table, *acc_tables, *group.others) for c in part.columns]
     own_roles = ("ppg", *AXES) if options.reference else ("time", "ppg", *AXES, *REFERENCE_ROLES)
     check_named(table, columns, options.columns, own_roles)
-    check_axes(table, table.roles.acc)
+    check_axes(table, roles.acc)
     warnings: list[str] = []
-    column = None if options.reference else table.roles.reference(table)
-    rows = read_rows(table, column, warnings, rate_hz=options.rate_hz)
-    ppg = rows.stream(table.roles.ppg, warnings)
-    capture = Capture(ppg, warnings=warnings)
+    column = None if options.reference else _reference_column(group, options)
+    leads = [] if options.reference or column else roles.ecg
+    rows = read_rows(table, [column] if column else leads, warnings, rate_hz=options.rate_hz)
+    ppg = rows.stream(roles.ppg, ["ppg"] * len(set(roles.ppg)), warnings)
+    capture = Capture(rows.on_calendar(ppg), warnings=warnings)
     if options.rate_hz and abs(ppg.rate_hz / options.rate_hz - 1) > 0.005:
-        warnings.append(
-            f"The time stamps give {ppg.rate_hz:g} Hz, which is used, not the {options.rate_hz:g} "
-            "Hz of --rate. Remove the time column to force the rate."
+        what, give = (
+            ("time column", "The time stamps give") if roles.time else ("rate", "The file gives")
         )
-    if table.roles.acc and not options.acc:
+        warnings.append(
+            f"{give} {ppg.rate_hz:g} Hz, which is used, not the {options.rate_hz:g} "
+            f"Hz of --rate. Remove its {what} to force another."
+        )
+    if roles.acc and not options.acc:
         capture.acc = _acceleration(rows, warnings)
     elif acc_tables:
         capture.acc = _separate_acceleration(_only(table, acc_tables), ppg, warnings)
     # Streams are aligned by the sensor's clock, but a strap's file knows only the phone's.
-    if (lead_s := rows.calendar_lead_s) is not None:
-        capture.ppg = _on_calendar(ppg, lead_s)
-        if capture.acc and capture.acc.clock is ppg.clock:
-            capture.acc = _on_calendar(capture.acc, lead_s)
+    if capture.acc and capture.acc.clock is ppg.clock:
+        capture.acc = rows.on_calendar(capture.acc)
+    if not options.reference:
+        _add_references(capture, group, rows, column, options)
+    return capture
+
+
+def _reference_column(group: Group, options: Options) -> Column | None:
+    roles = group.table.roles
+    if options.device_reference and (roles.estimate or group.estimates):
+        return roles.estimate
+    return roles.reference(group.table)
+
+
+def _add_references(
+    capture: Capture, group: Group, rows: Rows, column: Column | None, options: Options
+) -> None:
+    table, ppg, warnings = group.table, capture.ppg, capture.warnings
+    if table.roles.estimate:
+        capture.own_estimate = f"Column '{table.roles.estimate.name}'"
+    elif group.estimates:
+        own = group.estimates[0]
+        own = replace(own, roles=replace(own.roles, references=[], ecg=[]))
+        capture.offer(partial(reference_of_table, own, ppg, warnings), own.path.name, options)
     if column:
-        capture.reference = reference_in(rows, column, capture.ppg, warnings)
-    elif reference_tables and not options.reference:
-        chosen = _only(table, _best_references(reference_tables))
-        capture.reference = reference_of_table(chosen, capture.ppg, warnings)
+        capture.reference = reference_in(rows, column, ppg, warnings)
+        if options.device_reference and not column.names_truth:
+            capture.reference = replace(capture.reference, is_device=True)
+    elif group.references and not capture.reference:
+        chosen = _only(table, _best_references(group.references))
+        capture.reference = reference_of_table(chosen, ppg, warnings)
         if chosen.path != table.path and not _NAMES_TRUTH.search(chosen.path.stem.lower()):
             warnings.append(ADOPTED_WARNING.format(chosen.path.name))
-    return capture
+            if options.device_reference:
+                capture.reference = replace(capture.reference, is_device=True)
+    elif (leads := table.roles.ecg) and rows.has_values(leads):
+        ecg = rows.on_calendar(rows.stream(leads, ["ecg"] * len(leads), warnings))
+        capture.from_ecg = partial(from_ecg, ecg, table.path, warnings)
+    elif group.ecg:
+        capture.from_ecg = lambda: reference_of_ecg(_only(table, group.ecg), ppg, warnings)
 
 
 def read_acceleration(
@@ -112,44 +118,6 @@ def read_acceleration(
 ) -> Stream | None:
     """The acceleration in a file of its own."""
     return _separate_acceleration(_acceleration_table(path, options), ppg, warnings)
-
-
-def _key(path: Path) -> str:
-    """The file's name without the words that say which part of a recording it holds."""
-    return re.sub(r"[\W_]+", " ", _PART_WORDS.sub(" ", path.stem.lower())).strip()
-
-
-def _open(path: Path, search: Search) -> list[Table]:
-    is_note = path.suffix.lower() == ".txt"
-    tables = [] if is_note and not path.stat().st_size else open_tables(path, search.options)
-    if not tables:
-        if not is_note and _names_ppg(path):
-            raise TunerError(no_table_message(path))
-        search.rejections[path] = no_table_message(path)
-        if not path.stat().st_size:
-            search.rejections[path] = f"{path}: the file is empty. Copy or export it again."
-    # With a rate, one bare column is PPG, unless the file is named as another part.
-    parts = {match[0] for match in _PART_WORDS.finditer(path.stem.lower())}
-    if search.options.rate_hz and parts <= {"ppg", "bvp", "pleth", "raw", "signal"}:
-        for table in tables:
-            if table.is_bare_column:
-                table.roles.ppg = table.columns
-    return tables
-
-
-def _names_ppg(path: Path) -> bool:
-    """Whether a file with no numbers is a recording that was cut off below its header."""
-    lines = [line for text in texts_of(path) for line in text.head(10)]
-    names = [name for line in lines for name in re.split("[,;\t]", line)]
-    return any(column.kind == "ppg" for column in describe(names))
-
-
-def _why_no_ppg(table: Table, options: Options) -> str:
-    try:
-        check_named(table, table.columns, options.columns, ["ppg"])
-    except TunerError as error:
-        return str(error)
-    return no_ppg_message(table, table.columns)
 
 
 def _only(table: Table, candidates: list[Table]) -> Table:
@@ -181,17 +149,17 @@ def _acceleration(rows: Rows, warnings: list[str]) -> Stream | None:
     if not rows.has_values(axes):
         warnings.append("The acceleration's columns are empty, so there is no accelerometer.")
         return None
-    acc = rows.stream(axes, warnings, own_clock="acc_time")
+    acc = rows.stream(axes, AXES, warnings, own_clock="acc_time")
     return replace(acc, values=in_g(acc.values, axes[0].unit, acc.rate_hz, warnings))
 
 
 def _separate_acceleration(table: Table, ppg: Stream, warnings: list[str]) -> Stream | None:
     check_axes(table, table.roles.acc)
-    rows = read_rows(table, None, warnings, rate_hz=None if table.roles.time else ppg.rate_hz)
+    rows = read_rows(table, [], warnings, rate_hz=None if table.roles.time else ppg.rate_hz)
     acc = _acceleration(rows, warnings)
     if acc is None:
         return None
-    if not table.roles.time and abs(acc.duration_s - ppg.duration_s) > 1:
+    if not (table.roles.time or table.rate_hz) and abs(acc.duration_s - ppg.duration_s) > 1:
         acc = replace(acc, rate_hz=acc.values.shape[1] / ppg.duration_s)
         warnings.append(
             f"{table.path.name} has no times. It is taken to last as long as the PPG, at "
@@ -205,7 +173,3 @@ def _separate_acceleration(table: Table, ppg: Stream, warnings: list[str]) -> St
             )
         acc = replace(acc, start_s=ppg.start_s, clock=ppg.clock)
     return acc
-
-
-def _on_calendar(stream: Stream, lead_s: float) -> Stream:
-    return replace(stream, start_s=stream.start_s + lead_s, clock=Clock.CALENDAR)

@@ -1,0 +1,1 @@
+"""Files of named arrays, as lists of variables. Nothing in them is run, and no link is followed."""

@@ -1,0 +1,107 @@
+"""Whether what was read as PPG holds a pulse at all, judged by a few windows' spectra."""
+
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from tuner._types import Floats
+from tuner.model.recording import Recording
+from tuner.model.windows import WINDOW_S, window_bounds
+from tuner.reading.references.series import looks_like_bpm
+
+NOT_PPG_WARNING = (
+    "The PPG looks like a heart-rate series in bpm, not raw PPG. Give the sensor's raw samples, "
+    "or choose the column with --column ppg=NAME."
+)
+_N_WINDOWS = 24
+_PULSE_HZ = (0.5, 4.2)
+_OCTAVES_HZ = (0.25, 0.5, 1, 2, 4, 8, 16, 24)
+#: The strongest line of plain noise is up to this many times the median one.
+_NOISE_PEAK = 11.0
+_MIN_HUMP = 2.0
+_NEARLY_ALL = 0.9
+#: An overtone of the steps can outweigh the pulse throughout, just above its band.
+_FASTEST_JOLT_HZ = 4.6
+
+
+def is_bpm_series(recording: Recording) -> bool:
+    """Whether every channel holds heart rates, clean or noisy."""
+    rows, rate_hz = recording.ppg, recording.rate_hz
+    if not all(30 <= np.median(row[:: max(1, row.size // 1000)]) <= 230 for row in rows):
+        return False
+    if all(looks_like_bpm(row, rate_hz) for row in rows):
+        return True
+    hz, channels = _spectra(recording)
+    return bool(channels) and all(_is_noise(hz, power) for power in channels.values())
+
+
+def pulse_warnings(recording: Recording, *, is_rate_given: bool = False) -> list[str]:
+    """A slow sway can pass for a slowed pulse, so that is only said of a rate given by hand."""
+    if is_bpm_series(recording):
+        return [NOT_PPG_WARNING]
+    hz, channels = _spectra(recording)
+    names = [each.column for each in recording.sources if each.role == "ppg"]
+    is_named = len(names) == len(recording.ppg) and all(names)
+    silent = [index for index, power in channels.items() if _is_noise(hz, power)]
+    warnings = [
+        f"PPG channel {repr(names[index]) if is_named else index + 1} shows no pulse, only noise. "
+        "If it is ambient light or another sensor, choose the channels with --column ppg=NAME."
+        for index in silent
+    ]
+    pulsing = [power for index, power in channels.items() if index not in silent]
+    if not pulsing:
+        return warnings
+    low_hz, high_hz = _PULSE_HZ
+    strongest_hz = np.array([_peaks_hz(hz, power, low_hz) for power in pulsing])
+    steepest_hz = np.array([_peaks_hz(hz, power * hz**2, low_hz / 2) for power in pulsing])
+    is_fast = np.mean(strongest_hz > high_hz) >= _NEARLY_ALL
+    is_fast &= np.median(strongest_hz) > _FASTEST_JOLT_HZ
+    if is_fast or (is_rate_given and np.mean(steepest_hz <= low_hz) >= _NEARLY_ALL):
+        warnings.append(
+            f"At {recording.rate_hz:g} Hz the PPG beats about "
+            f"{60 * np.median(strongest_hz if is_fast else steepest_hz):.0f} times a minute, "
+            "which is no heart rate. Check --rate, or the unit of the time column."
+        )
+    return warnings
+
+
+def _spectra(recording: Recording) -> tuple[Floats, dict[int, Floats]]:
+    """The frequencies, and the (windows, frequencies) power of each channel that varies."""
+    size = int(WINDOW_S * recording.rate_hz)
+    firsts = window_bounds(recording.n_windows, recording.rate_hz)[0][recording.signals.usable]
+    firsts = firsts[:: max(1, -(-firsts.size // _N_WINDOWS))]
+    hz = np.fft.rfftfreq(size, 1 / recording.rate_hz)
+    hz = hz[hz < _OCTAVES_HZ[-1]]
+    ramp = np.linspace(-1, 1, size)
+    channels: dict[int, Floats] = {}
+    for index, row in enumerate(recording.ppg):
+        frames = row[firsts[:, None] + np.arange(size)]
+        frames = frames[np.ptp(frames, axis=1) > 0]
+        if frames.size:
+            frames = frames / np.abs(frames).max()
+            frames -= frames.mean(axis=1, keepdims=True)
+            frames -= np.outer(frames @ ramp / (ramp @ ramp), ramp)
+            spectra = np.fft.rfft(frames * np.hanning(size))[:, : hz.size]
+            channels[index] = np.abs(spectra) ** 2 + 1e-100
+    return hz, channels
+
+
+def _peaks_hz(hz: Floats, power: Floats, lowest_hz: float) -> Floats:
+    return np.asarray(hz[np.where(hz >= lowest_hz, power, 0).argmax(axis=1)])
+
+
+def _is_noise(hz: Floats, power: Floats) -> bool:
+    """Hiss and drift have neither a line nor a hump; a pulse, even a smeared one, has either."""
+    in_band = (hz >= _PULSE_HZ[0]) & (hz <= _PULSE_HZ[1])
+    # Hiss is level as it is, and drift once it is differentiated.
+    levelled = np.array([power[:, in_band], (power * hz**2)[:, in_band]])
+    peaks = (levelled.max(axis=2) / np.median(levelled, axis=2)).min(axis=0)
+    if np.percentile(peaks, 75) > _NOISE_PEAK:
+        return False
+    octaves = [(hz >= low) & (hz < high) for low, high in pairwise(_OCTAVES_HZ)]
+    levels = [np.log(power[:, octave].mean(axis=1)).mean() for octave in octaves if octave.any()]
+    humps = (
+        levels[middle] - np.interp(middle, (left, right), (levels[left], levels[right]))
+        for left, middle, right in combinations(range(len(levels)), 3)
+    )
+    return bool(max(humps) < np.log(_MIN_HUMP))

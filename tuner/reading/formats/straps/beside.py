@@ -1,0 +1,79 @@
+"""Giving each recording the activity files that lie beside it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from tuner.errors import TunerError
+from tuner.reading.clocks.streams import Clock, Stream
+from tuner.reading.files.compression import plain
+from tuner.reading.files.paths import files_in
+from tuner.reading.formats.capture import Capture, Found, Search
+from tuner.reading.formats.straps.files import STRAP_SUFFIXES, has_strap_suffix, read_strap
+from tuner.reading.formats.tabular.grouping import recording_key
+from tuner.reading.options import Options
+from tuner.reading.references.alignment import whole_hours
+from tuner.reading.references.series import ADOPTED_WARNING, Reference
+
+
+def straps_for(recordings: Sequence[Found], search: Search) -> list[list[Path]]:
+    """Those of its name; else all, if they cannot be anyone else's. The rest get a rejection."""
+    beside = (
+        [p for p in files_in(recordings[0].path.parent) if has_strap_suffix(p)]
+        if recordings
+        else []
+    )
+    beside.sort(key=lambda path: STRAP_SUFFIXES.index(plain(path).suffix.lower()))
+    given = [path for path in beside if path in search.files]
+    is_one_wearer = len(recordings) == 1 or search.options.one_person
+    for path in filter(has_strap_suffix, search.files):
+        search.rejections[path] = (
+            f"{path}: it holds a heart rate at most, and no raw PPG. Give it as --reference, name "
+            "it as its recording is named, or pass --one-person to match it by its time."
+        )
+    return [
+        [path for path in beside if recording_key(path) == recording_key(found.path)]
+        or given * is_one_wearer
+        for found in recordings
+    ]
+
+
+def adopt_strap(paths: Sequence[Path], capture: Capture, options: Options) -> None:
+    """Nobody asked for these files, so one that does not serve is only a warning."""
+    read: dict[str, Reference] = {}
+    for path in paths:
+        try:
+            if plain(path).stem not in read and (reference := read_strap(path)):
+                read[plain(path).stem] = reference
+        except TunerError as error:
+            capture.warnings.append(f"Skipped {error}")
+    ppg, offset_s = capture.ppg, options.reference_offset_s
+    if len(read) == 1 and (offset_s is not None or ppg.clock is not Clock.CALENDAR):
+        fitting = list(read.values())
+    else:
+        shift_s = offset_s if isinstance(offset_s, int | float) else 0.0
+        fitting = [each for each in read.values() if _meets(each.shifted(shift_s), ppg)]
+    names = [Path(each.source).name for each in fitting or read.values()]
+    if len(fitting) == 1 and fitting[0].is_device:
+        capture.offer(lambda: fitting[0], names[0], options)
+    elif len(fitting) == 1 and not options.device_reference:
+        capture.reference = fitting[0]
+        capture.warnings.append(ADOPTED_WARNING.format(names[0]))
+    elif len(fitting) > 1:
+        capture.warnings.append(
+            f"{' and '.join(names[:4])} could each be its reference, so none is. Choose with "
+            "--reference."
+        )
+    elif read and not fitting:
+        hours = (whole_hours(each, ppg.start_s, ppg.duration_s) for each in read.values())
+        remedy = "--reference decides."
+        if shift_h := next(filter(None, hours), 0):
+            remedy = f"If that is a time zone, pass --reference-offset {shift_h * 3600}."
+        capture.warnings.append(
+            f"Its time does not overlap that of {' or '.join(names[:4])}, so it has no reference. "
+            f"{remedy}"
+        )
+
+
+def _meets(reference: Reference, ppg: Stream) -> bool:
+    starts_s = (ppg.start_s, ppg.start_s - reference.zone_s)
+    return any(reference.overlap_s(start_s, ppg.duration_s) for start_s in starts_s)

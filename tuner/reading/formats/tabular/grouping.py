@@ -1,0 +1,145 @@
+"""Which of a folder's tables are recordings, and which others belong to each."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from tuner.errors import TunerError
+from tuner.reading.files.compression import plain
+from tuner.reading.files.paths import files_in
+from tuner.reading.formats.capture import Search
+from tuner.reading.options import Options
+from tuner.reading.tables.names import describe
+from tuner.reading.tables.opening import (
+    is_table_by_name,
+    may_be_table,
+    no_table_message,
+    open_tables,
+)
+from tuner.reading.tables.roles import check_named, no_ppg_message
+from tuner.reading.tables.table import Table
+from tuner.reading.tables.text import TABLE_SUFFIXES, texts_of
+
+_PART_WORDS = re.compile(
+    r"(?<![a-z])(ppg|bvp|pleth|acc|accel|accelerometer|acceleration|imu|motion|hr|heart.?rate|"
+    r"bpm(trace)?|rr|ibi|beats|ref|reference|truth|labels?|strap|ecg|signals?|raw)(?![a-z])"
+)
+#: Under a suffix that promises no table, fewer rows of numbers are somebody's notes.
+_MIN_UNANNOUNCED_ROWS = 32
+
+
+@dataclass
+class Group:
+    """A table of PPG, and tables that may give what it lacks."""
+
+    table: Table
+    acc: list[Table] = field(default_factory=list)
+    references: list[Table] = field(default_factory=list)
+    ecg: list[Table] = field(default_factory=list)
+    estimates: list[Table] = field(default_factory=list)
+
+    @property
+    def others(self) -> list[Table]:
+        return [*self.acc, *self.references, *self.ecg, *self.estimates]
+
+
+def group_tables(search: Search) -> list[Group]:
+    """Files belong together by their names; a lone recording also takes those of other names."""
+    given = {path.resolve() for path in (search.options.reference, search.options.acc) if path}
+    paths = [path for path in search.files if path.resolve() not in given or len(search.files) == 1]
+    paths = [path for path in paths if may_be_table(path, is_named=search.are_named)]
+    tables = [table for path in paths for table in _open(path, search)]
+    recordings = _without_copies([table for table in tables if table.roles.ppg], search)
+    others = [table for table in tables if not table.roles.ppg]
+    for table in others:
+        search.rejections.setdefault(table.path, _why_no_ppg(table, search.options))
+    search.references = [table.path for table in others if table.roles.references]
+    keys = {recording_key(path) for path in paths}
+    beside = files_in(paths[0].parent) if recordings else []
+    for path in beside:
+        is_related = path not in search.files and recording_key(path) in keys
+        if is_related and path.resolve() not in given and may_be_table(path):
+            found = _open(path, Search([], search.options)) if path.stat().st_size else []
+            others += [table for table in found if not table.roles.ppg]
+    by_key: dict[str, list[Table]] = {}
+    for other in others:
+        by_key.setdefault(recording_key(other.path), []).append(other)
+    return [
+        _group(table, by_key.get(recording_key(table.path), []), others * (len(recordings) == 1))
+        for table in recordings
+    ]
+
+
+def recording_key(path: Path) -> str:
+    """The file's name without the words that say which part of a recording it holds."""
+    return re.sub(r"[\W_]+", " ", _PART_WORDS.sub(" ", plain(path).stem.lower())).strip()
+
+
+def _group(table: Table, namesakes: list[Table], spare: list[Table]) -> Group:
+    mine = [other for other in namesakes if f"{other.owner}/".startswith(f"{table.owner}/")]
+    # A bare column says too little to be adopted from under another name, or among arrays.
+    references = [t for t in mine if t.roles.references or t.is_bare_column]
+    spare = [other for other in spare if other.layout.has_header]
+    return Group(
+        table,
+        # A chest unit's motion is not the wrist's.
+        [t for t in mine if t.roles.acc] or [t for t in spare if t.roles.acc and not t.roles.ecg],
+        references or [t for t in spare if t.roles.references],
+        [t for t in mine if t.roles.ecg] or [t for t in spare if t.roles.ecg],
+        [t for t in mine if t.roles.estimate] or [t for t in spare if t.roles.estimate],
+    )
+
+
+def _open(path: Path, search: Search) -> list[Table]:
+    is_plain_table = path.suffix.lower() in TABLE_SUFFIXES
+    is_note = path.suffix.lower() == ".txt"
+    if is_note and not path.stat().st_size:
+        search.rejections[path] = f"{path}: the file is empty. Copy or export it again."
+        return []
+    try:
+        tables = open_tables(path, search.options)
+    except TunerError as error:
+        # A folder may keep anything in such files, so one that does not open is only named.
+        if is_plain_table or path.suffix.lower() == ".mat":
+            raise
+        search.rejections[path] = str(error)
+        return []
+    if not (search.are_named or is_table_by_name(path)):
+        tables = [table for table in tables if len(table.layout.rows) >= _MIN_UNANNOUNCED_ROWS]
+    if not tables:
+        if is_plain_table and not is_note and _names_ppg(path):
+            raise TunerError(no_table_message(path))
+        search.rejections[path] = no_table_message(path)
+    # With a rate, one bare column is PPG, unless the file is named as another part.
+    parts = {match[0] for match in _PART_WORDS.finditer(plain(path).name.lower())}
+    for table in tables if parts <= {"ppg", "bvp", "pleth", "raw", "signal"} else ():
+        if table.is_bare_column and (search.options.rate_hz or table.rate_hz):
+            table.roles.ppg = table.columns
+    return tables
+
+
+def _without_copies(tables: list[Table], search: Search) -> list[Table]:
+    """run.npz beside run.csv is most likely the same recording, converted."""
+    firsts: dict[str, Path] = {}
+    for table in sorted(tables, key=lambda table: table.path.suffix.lower() not in TABLE_SUFFIXES):
+        first = firsts.setdefault(plain(table.path).stem, table.path)
+        if first != table.path and table.path.suffix.lower() not in TABLE_SUFFIXES:
+            search.rejections[table.path] = (
+                f"{table.path}: it is taken for a copy of {first.name}. If it is not, rename it."
+            )
+    return [table for table in tables if table.path not in search.rejections]
+
+
+def _names_ppg(path: Path) -> bool:
+    """Whether a file with no numbers is a recording that was cut off below its header."""
+    lines = [line for text in texts_of(path) for line in text.head(10)]
+    names = [name for line in lines for name in re.split("[,;\t]", line)]
+    return any(column.kind == "ppg" for column in describe(names))
+
+
+def _why_no_ppg(table: Table, options: Options) -> str:
+    try:
+        check_named(table, table.columns, options.columns, ["ppg"])
+    except TunerError as error:
+        return str(error)
+    return no_ppg_message(table, table.columns)
