@@ -55,3 +55,10 @@ def test_replace_outliers():
             plain[i] = around.mean()
         plain[i] = plain[i - 1 : i + 2] @ [0.15, 0.7, 0.15]
     np.testing.assert_allclose(smoothing.replace_outliers(track, 4, 3, 1.0, 0.15), plain)
+
+
+@pytest.mark.parametrize("cutoff_hz", [0.02, 2])
+def test_high_pass_agrees_with_scipy(cutoff_hz):
+    rows = 5 + np.random.default_rng(0).normal(size=(2, 5000))
+    expected = signal.sosfilt(signal.butter(2, cutoff_hz, "highpass", fs=125, output="sos"), rows)
+    np.testing.assert_allclose(filters.high_pass(rows, 125, cutoff_hz), expected, atol=1e-7)

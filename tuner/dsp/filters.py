@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from tuner._types import Floats
+from tuner.dsp._jit import kernel
 
 
 @lru_cache(maxsize=64)
@@ -19,13 +20,27 @@ def butterworth(rate_hz: float, low_hz: float, high_hz: float, order: int) -> Fl
 
 
 def high_pass(rows: Floats, rate_hz: float, cutoff_hz: float) -> Floats:
-    """A causal Butterworth high-pass of second order. A cut-off of 0 passes everything."""
+    """A causal Butterworth high-pass of (rows, samples). A cut-off of 0 passes everything.
+
+    H = s²/(s² + √2·k·s + k²), with s = (1 − z⁻¹)/(1 + z⁻¹) and k = tan(π·cutoff/rate).
+    """
     if cutoff_hz == 0:
         return rows
-    from scipy import signal
+    return _high_pass(np.array(rows, np.float64, order="C"), np.tan(np.pi * cutoff_hz / rate_hz))
 
-    sections = signal.butter(2, cutoff_hz, "highpass", fs=rate_hz, output="sos")
-    return np.asarray(signal.sosfilt(sections, rows))
+
+@kernel
+def _high_pass(rows: Floats, k: float) -> Floats:
+    """In place: y = x − √2·b − l, where b integrates k·y and l integrates k·b, by trapezoids."""
+    damping = np.sqrt(2.0) + k
+    scale = 1 / (1 + k * damping)
+    for row in range(len(rows)):
+        band = low = 0.0
+        for now in range(rows.shape[1]):
+            rows[row, now] = high = (rows[row, now] - damping * band - low) * scale
+            low += 2 * k * (band + k * high)
+            band += 2 * k * high
+    return rows
 
 
 def brick_wall(frames: Floats, rate_hz: float, low_hz: float, high_hz: float) -> Floats:
