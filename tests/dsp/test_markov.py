@@ -40,6 +40,25 @@ def test_retrodictions_are_the_backward_recursion(chain):
     np.testing.assert_allclose(normalised(found), normalised(expected), rtol=1e-4)
 
 
+def test_anchored_beliefs_are_the_forward_recursion_under_a_prior_that_stretches(chain):
+    likelihoods, steps = chain
+    rng, states = np.random.default_rng(1), np.arange(STATES)
+    pulls = np.exp(-0.1 * np.abs(states - states[:, None])).astype(np.float32)
+    spans = np.sort(rng.integers(12, 18, (TIMES, 2)))
+    marks, trust = np.repeat([3, 27], TIMES // 2), rng.random(TIMES)
+    found = markov.anchored_beliefs(likelihoods, steps, JUMP, pulls, spans, marks, trust, 8)
+    predicted, offsets = np.ones(STATES), [0.0]
+    for time, (belief, weighted) in enumerate(zip(*found, strict=True)):
+        ends = [*spans[time], round(spans[time, 0] + offsets[-1])]
+        prior = pulls[states.clip(min(ends), max(ends)), states]
+        np.testing.assert_allclose(weighted, likelihoods[time] * prior, rtol=1e-5)
+        np.testing.assert_allclose(belief, normalised(predicted * weighted), rtol=1e-4)
+        move = trust[time] * belief[np.abs(states - marks[time]) <= 8].sum()
+        offsets.append((1 - move) * offsets[-1] + move * (marks[time] - spans[time, 0]))
+        predicted = transition(steps[(time + 1) % TIMES]) @ belief
+    assert np.ptp(offsets) > 5
+
+
 def test_steps_of_a_width_that_the_kernel_cannot_take_are_refused(chain):
     with pytest.raises(ValueError, match="odd multiple of 7"):
         markov.predictions(chain[0], chain[1][:, :9].copy(), JUMP)

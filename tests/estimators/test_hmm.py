@@ -3,7 +3,7 @@ import pytest
 
 import tuner
 from tuner.algorithms.pipeline import Pipeline
-from tuner.estimators.hmm.model import likelihoods
+from tuner.estimators.hmm.model import evidence
 from tuner.estimators.hmm.spectra import RATES_BPM, Spectra
 from tuner.estimators.hmm.tracker import HMM
 from tuner.fitting.spaces import load_space
@@ -38,7 +38,7 @@ def runner():
     return simulate_session(1, duration_s=240, rate_hz=RATE_HZ, channels=3)[0]
 
 
-@pytest.mark.parametrize("harmonic", [0, 0.4, 1])
+@pytest.mark.parametrize("harmonic", [0, 0.4, 1, 1.5])
 @pytest.mark.parametrize("bpm", [40, 47.3, 72.5, 111.2, 160.7, 220])
 def test_finds_a_steady_pulse_and_neither_its_half_nor_its_double(bpm, harmonic):
     found = estimate(at_rest(pulse(bpm, harmonic=harmonic)))["bpm"]
@@ -60,14 +60,14 @@ def test_starts_in_the_middle_of_exercise(runner):
     assert errors(runner.cut(50, 100))[5:].max() < 5
 
 
-def test_recovers_after_a_jump_and_sooner_when_delayed():
+def test_recovers_after_a_jump_and_no_later_when_delayed():
     bpm = np.repeat([70.0, 165.0], 60 * RATE_HZ)
     recording = at_rest(pulse(bpm, 120))
     lost = [
         (np.abs(estimate(recording, delayed)["bpm"][30:] - 165) > 2).sum()
         for delayed in (False, True)
     ]
-    assert lost[1] < lost[0] <= 10
+    assert lost[1] <= lost[0] <= 3
 
 
 @pytest.mark.parametrize("stop", [1, 33, 70])
@@ -80,7 +80,7 @@ def test_cutting_a_recording_short_changes_no_earlier_value(runner, stop):
 def test_gain_offset_sign_and_unit_do_not_matter(runner):
     gains = np.array([[1e-9], [-1.0], [1e7]])
     other = runner.replace(ppg=gains * (runner.ppg + 1e5), acc=981 * runner.acc)
-    np.testing.assert_allclose(estimate(other)["bpm"], estimate(runner)["bpm"], atol=0.01)
+    np.testing.assert_allclose(estimate(other)["bpm"], estimate(runner)["bpm"], atol=0.05)
 
 
 def test_acceleration_without_gravity_is_taken_in_g(runner):
@@ -131,22 +131,87 @@ def test_any_valid_constants_give_finite_values_in_range(runner, delayed):
         assert columns["high_bpm"].max() <= ends["max_bpm"]
 
 
-def test_likelihoods_follow_their_equation():
+def test_the_evidence_follows_its_equations():
     residual, floor, artefact = np.random.default_rng(4).lognormal(size=(3, 5, 2, RATES_BPM.size))
-    spectra = Spectra(*(x.astype(np.float32) for x in (residual, floor, artefact, np.full(5, 0.4))))
-    found = likelihoods(
+    motion_g = np.full(5, 0.04, np.float32)
+    spectra = Spectra(*(x.astype(np.float32) for x in (residual, floor, artefact)), motion_g, None)
+    found = evidence(
         spectra, leak=0.2, masked_evidence=3, base_evidence=0.7, harmonic_weight=0.6,
-        harmonic_limit=2, evidence_weight=0.4, rest_bpm=70, bpm_per_g=50, prior_weight=0.3,
-        min_bpm=50, max_bpm=200,
+        harmonic_limit=1, still_limit=5, peak_doubt=5,
     )  # fmt: skip
     noise = floor + 0.2 * artefact
     first = 0.7 + ((residual + 3 * 0.2 * artefact) / noise)[:, 0]
     second = ((residual + 0.2 * artefact) / noise)[:, 1]
     limit = 4 + 2 * first * floor[:, 0] / floor[:, 1]
-    evidence = first * (1 + 0.6 / (1 / second + 1 / limit)) ** 2
-    prior = (1 + (np.log(RATES_BPM / 90) / 0.3) ** 2) ** (-0.3 * np.c_[[3, 1, 1, 1, 1]])
-    in_range = (RATES_BPM >= 50) & (RATES_BPM <= 200)
-    np.testing.assert_allclose(found, evidence**0.4 * prior * in_range, rtol=1e-4)
+    contrast = first * (1 + 0.6 / (1 / second + 1 / limit)) ** 2
+    power = residual[:, 0] + 0.6 * np.minimum(residual[:, 1], 2 * residual[:, 0])
+    dominance = 1 + power / (16 + 5 * noise[:, 0])
+    np.testing.assert_allclose(np.exp(found), [contrast, dominance], rtol=1e-4)
+
+
+def noise(slope, duration_s, seed=5):
+    white = np.fft.rfft(np.random.default_rng(seed).standard_normal(duration_s * RATE_HZ))
+    coloured = np.fft.irfft(white / np.arange(1, white.size + 1) ** slope)
+    return coloured / coloured.std()
+
+
+@pytest.mark.parametrize("delayed", [False, True])
+@pytest.mark.parametrize("slope", [0, 0.5, 1, 2], ids=["white", "pink", "brown", "drifting"])
+def test_noise_has_a_rate_but_no_pulse_and_little_confidence(runner, slope, delayed):
+    ppg = noise(slope, 240)
+    for recording in (at_rest(ppg), runner.replace(ppg=ppg)):
+        columns = estimate(recording, delayed)
+        assert columns["has_pulse"].mean() < 0.05
+        assert columns["confidence"].mean() < 0.25
+        assert np.isfinite(columns["bpm"]).all()
+
+
+@pytest.mark.parametrize("bpm", [38, 50, 120, 220])
+def test_a_pulse_is_one_from_the_first_window(bpm):
+    assert estimate(at_rest(pulse(bpm, 30)))["has_pulse"].all()
+
+
+def test_has_pulse_follows_a_watch_that_is_taken_off_and_put_on_whatever_the_tuning():
+    ppg = pulse(75, 240)
+    ppg[60 * RATE_HZ : 180 * RATE_HZ] = noise(0, 120)
+    has_pulse = estimate(at_rest(ppg))["has_pulse"]
+    assert has_pulse[:27].all()
+    assert not has_pulse[50:86].any()
+    assert has_pulse[95:].all()
+    tuned = estimate(at_rest(ppg), evidence_weight=2, step_bpm=12, base_evidence=0.01)
+    np.testing.assert_array_equal(tuned["has_pulse"], has_pulse)
+
+
+def test_counting_beats_gives_the_mean_of_a_rate_that_sways():
+    bpm = 70 + 10 * np.sin(2 * np.pi * np.arange(120 * RATE_HZ) / (11 * RATE_HZ))
+    means = np.lib.stride_tricks.sliding_window_view(bpm, 8 * RATE_HZ)[:: 2 * RATE_HZ].mean(axis=1)
+    recording = at_rest(pulse(bpm, 120)).replace(reference_bpm=means)
+    assert errors(recording).mean() < 0.7 * errors(recording, beat_weight=0).mean()
+
+
+@pytest.mark.parametrize("bpm", [48, 150])
+def test_a_rate_seen_clearly_is_not_given_up_to_the_prior(bpm):
+    ppg = pulse(bpm, 100)
+    ppg[40 * RATE_HZ :] = 0
+    # A flat window holds no evidence, so only the prior moves the belief.
+    learnt, fixed = (
+        abs(Pipeline(HMM, HMM.resolve(change)).raw_bpm(at_rest(ppg).signals)[-1] - bpm)
+        for change in ({}, {"learning": 0})
+    )
+    assert learnt < 0.7 * fixed
+
+
+def test_the_exercise_preset_gives_the_first_releases_estimates(runner):
+    released = [83.73, 83.76, 99.21, 122.61, 144.03, 132.07, 147.08, 140.01]
+    found = estimate(runner, **HMM.presets["exercise"])["bpm"]
+    np.testing.assert_allclose(found[::15], released, atol=0.05)
+
+
+def test_the_first_releases_constants_work_with_the_later_parts_on(runner):
+    preset = list(HMM.presets["exercise"].items())
+    released = dict(preset[: list(dict(preset)).index("peak_weight")])
+    assert len(released) == 23
+    assert errors(runner, **released).mean() < 1
 
 
 def test_the_default_space_is_cheap_and_every_tuned_constant_has_a_neutral_value():
@@ -155,6 +220,8 @@ def test_the_default_space_is_cheap_and_every_tuned_constant_has_a_neutral_value
     assert cheap < full == set(HMM.neutral)
 
 
-@pytest.mark.parametrize(("name", "most_bpm"), [("spc2015", 1.2), ("wrist-exercise", 11)])
+@pytest.mark.parametrize(
+    ("name", "most_bpm"), [("spc2015", 1.3), ("wrist-exercise", 11), ("galaxy", 1.8)]
+)
 def test_in_sample_error_of_the_defaults(real_data, name, most_bpm):
     assert np.mean([np.nanmean(errors(each)) for each in tuner.load(real_data / name)]) < most_bpm

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tuner._types import Floats
+from tuner._types import Floats, Ints
 from tuner.dsp._jit import kernel
 
 # The kernel takes this many steps in each pass over the states.
@@ -19,31 +19,88 @@ def predictions(likelihoods: Floats, steps: Floats, jump: float) -> Floats:
     keep `jump` above 1e-15.
     """
     n_times, n_states = likelihoods.shape
-    width = steps.shape[1]
-    if width % (2 * _GROUP) != _GROUP:
-        raise ValueError("The length of a row of steps must be an odd multiple of 7.")
     predicted = np.empty((n_times, n_states), dtype=np.float32)
-    padded = np.zeros(n_states + width - 1, dtype=np.float32)
-    belief = padded[width // 2 : width // 2 + n_states]
+    padded = _padded(n_states, steps.shape[1])
     predicted[:1] = 1 / n_states
     for time in range(1, n_times):
-        total = np.float32(0)
-        for state in range(n_states):
-            belief[state] = predicted[time - 1, state] * likelihoods[time - 1, state]
-            total += belief[state]
-        scale = np.float32(1) / total
-        for state in range(n_states):
-            belief[state] *= scale
-        row = predicted[time]
-        row[:] = jump
-        for first in range(0, width, _GROUP):
-            g, f, e, d, c, b, a = steps[time, first : first + _GROUP]
-            source = padded[width - _GROUP - first :]
-            for state in range(n_states):
-                near = a * source[state] + b * source[state + 1] + c * source[state + 2]
-                far = e * source[state + 4] + f * source[state + 5] + g * source[state + 6]
-                row[state] += near + d * source[state + 3] + far
+        _weigh(predicted[time - 1], likelihoods[time - 1], padded)
+        _step(padded, steps[time], jump, predicted[time])
     return predicted
+
+
+@kernel
+def anchored_beliefs(
+    likelihoods: Floats,
+    steps: Floats,
+    jump: float,
+    pulls: Floats,
+    spans: Ints,
+    marks: Ints,
+    trust: Floats,
+    reach: int,
+) -> tuple[Floats, Floats]:
+    """The forward filter under a prior that it learns: its beliefs, and likelihoods times prior.
+
+    The prior is 1 from state `spans[t, 0]` to `spans[t, 1]`, and on to an anchor. Beyond an end e
+    of that stretch it is the row `pulls[e]`. The anchor lies an offset from `spans[t, 0]`, at first
+    none. After each time it moves toward the state `marks[t]`, by the share `trust[t]` times the
+    belief within `reach` of that state.
+    """
+    n_times, n_states = likelihoods.shape
+    beliefs, weighted = np.empty((n_times, n_states), dtype=np.float32), likelihoods.copy()
+    padded, margin = _padded(n_states, steps.shape[1]), steps.shape[1] // 2
+    predicted = np.full(n_states, 1 / n_states, dtype=np.float32)
+    offset = 0.0
+    for time in range(n_times):
+        if time:
+            _step(padded, steps[time], jump, predicted)
+        anchor = min(max(int(spans[time, 0] + offset + 0.5), 0), n_states - 1)
+        low, high = min(spans[time, 0], anchor), max(spans[time, 1], anchor)
+        row, under = weighted[time], pulls[low]
+        upper, over = row[high:], pulls[high, high:]
+        for state in range(low):
+            row[state] *= under[state]
+        for state in range(upper.size):
+            upper[state] *= over[state]
+        _weigh(predicted, row, padded)
+        belief, kept = padded[margin:], beliefs[time]
+        for state in range(n_states):
+            kept[state] = belief[state]
+        mark = marks[time]
+        move = trust[time] * kept[max(mark - reach, 0) : mark + reach + 1].sum()
+        offset += move * (mark - spans[time, 0] - offset)
+    return beliefs, weighted
+
+
+@kernel
+def _padded(n_states: int, width: int) -> Floats:
+    if width % (2 * _GROUP) != _GROUP:
+        raise ValueError("The length of a row of steps must be an odd multiple of 7.")
+    return np.zeros(n_states + width - 1, dtype=np.float32)
+
+
+@kernel
+def _weigh(predicted: Floats, likelihood: Floats, padded: Floats) -> None:
+    """Put the product, scaled to a sum of 1, in the middle of `padded`."""
+    belief, total = padded[(padded.size - predicted.size) // 2 :], np.float32(0)
+    for state in range(predicted.size):
+        belief[state] = predicted[state] * likelihood[state]
+        total += belief[state]
+    scale = np.float32(1) / total
+    for state in range(predicted.size):
+        belief[state] *= scale
+
+
+@kernel
+def _step(padded: Floats, step: Floats, jump: float, predicted: Floats) -> None:
+    predicted[:] = jump
+    for first in range(0, step.size, _GROUP):
+        g, f, e, d, c, b, a = step[first : first + _GROUP]
+        source = padded[step.size - _GROUP - first :]
+        for state in range(predicted.size):
+            near = a * source[state] + b * source[state + 1] + c * source[state + 2]
+            far = e * source[state + 4] + f * source[state + 5] + g * source[state + 6]
+            predicted[state] += near + d * source[state + 3] + far
 
 
 def retrodictions(likelihoods: Floats, steps: Floats, jump: float) -> Floats:

@@ -1,27 +1,43 @@
 """The model of `hmm`: how a rate shows in a spectrum, which rates are likely, how they move."""
 
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 
-from tuner._types import Floats
+from tuner._types import Floats, Ints
+from tuner.dsp import markov
 from tuner.dsp._jit import kernel
-from tuner.dsp.averaging import fading_mean
+from tuner.dsp.recursive import fading_mean
+from tuner.estimators.hmm.presence import Presence
 from tuner.estimators.hmm.spectra import RATES_BPM, Spectra
 from tuner.model.windows import STEP_S
 
 _LOG_RATES = np.log(RATES_BPM, dtype=np.float32)
 _STEPS_BPM = np.arange(-24, 25, dtype=np.float32)
-_HALF_EFFORT_G = 1.0
 _HARDEST_MOTION_G = 2.0
+_STILL_G = 0.02
 _SUSTAINED_S = 30.0
 _PRIOR_LOG_WIDTH = 0.3
 _OPENING_PRIOR = 3.0
-_PEAK_POWER = 16.0
+_SAME_PEAK_BPM = 5
+_TAIL_WIDTH = 3
+_PEAK_POWER = np.float32(16)
 _NOISE_PEAK = np.float32(4)
 # Single precision turns slow, and then to zero, not far below e to this power.
 _LEAST_EXPONENT = -25.0
 
 
-def likelihoods(
+class Evidence(NamedTuple):
+    """Logarithms, (windows, rates)."""
+
+    #: How far a rate and its harmonic stand out from the noise around them.
+    contrast: Floats
+    #: How much of the whole spectrum they hold.
+    dominance: Floats
+
+
+def evidence(
     spectra: Spectra,
     *,
     leak: float,
@@ -29,31 +45,29 @@ def likelihoods(
     base_evidence: float,
     harmonic_weight: float,
     harmonic_limit: float,
-    evidence_weight: float,
-    rest_bpm: float,
-    bpm_per_g: float,
-    prior_weight: float,
-    min_bpm: float,
-    max_bpm: float,
-) -> Floats:
-    """(windows, rates): the evidence for each rate times its prior, and 0 out of range."""
+    still_limit: float,
+    peak_doubt: float,
+) -> Evidence:
+    """What each window says for each rate."""
     constants = np.array(
-        [leak, masked_evidence, base_evidence, harmonic_weight, harmonic_limit], np.float32
+        [leak, masked_evidence, base_evidence, harmonic_weight, peak_doubt], np.float32
     )
-    scores = np.log(_evidence(spectra.residual, spectra.floor, spectra.artefact, constants))
-    scores *= evidence_weight
-    scores -= prior_weight * _surprise(spectra.motion_g, rest_bpm, bpm_per_g)
-    np.exp(np.clip(scores, _LEAST_EXPONENT, -_LEAST_EXPONENT, out=scores), out=scores)
-    scores[:, np.abs(RATES_BPM - RATES_BPM.clip(min_bpm, max_bpm)) > 0.5] = 0
-    return scores
+    # A swinging arm leaves a line at half the cadence. On a still wrist, such a line is the pulse.
+    limits = harmonic_limit + still_limit / (1 + (spectra.motion_g / _STILL_G) ** 2)
+    both = _evidence(spectra.residual, spectra.floor, spectra.artefact, limits, constants)
+    return Evidence(*np.log(both, out=both))
 
 
 @kernel
-def _evidence(residual: Floats, floor: Floats, artefact: Floats, constants: Floats) -> Floats:
-    leak, masked_evidence, base_evidence, harmonic_weight, harmonic_limit = constants
+def _evidence(
+    residual: Floats, floor: Floats, artefact: Floats, limits: Floats, constants: Floats
+) -> Floats:
+    leak, masked_evidence, base_evidence, harmonic_weight, peak_doubt = constants
+    one = np.float32(1)
     n_windows, _, n_rates = residual.shape
-    evidence = np.empty((n_windows, n_rates), dtype=np.float32)
+    both = np.empty((2, n_windows, n_rates), dtype=np.float32)
     for window in range(n_windows):
+        harmonic_limit = limits[window]
         for rate in range(n_rates):
             low, high = (window, 0, rate), (window, 1, rate)
             leaked = leak * artefact[low]
@@ -65,39 +79,94 @@ def _evidence(residual: Floats, floor: Floats, artefact: Floats, constants: Floa
             # Unlimited, a clean pulse would vouch for half its own rate. The limit spares what
             # noise reaches, or it would favour the rates where the floor falls fastest.
             limit = _NOISE_PEAK + harmonic_limit * first * floor[low] / floor[high]
-            support = np.float32(1) + harmonic_weight * second * limit / (second + limit)
-            evidence[window, rate] = first * support * support
-    return evidence
-
-
-def _surprise(motion_g: Floats, rest_bpm: float, bpm_per_g: float) -> Floats:
-    """−log of a heavy-tailed prior around the rate that sustained motion suggests."""
-    sustained_g = fading_mean(np.minimum(motion_g, _HARDEST_MOTION_G), _keep(_SUSTAINED_S))
-    expected = np.log(rest_bpm + bpm_per_g * sustained_g).astype(np.float32)
-    surprise = np.log(1 + ((_LOG_RATES - expected[:, None]) / _PRIOR_LOG_WIDTH) ** 2)
-    surprise[0] *= _OPENING_PRIOR
-    return np.asarray(surprise)
+            support = one + harmonic_weight * second * limit / (second + limit)
+            both[0, window, rate] = first * support * support
+        for rate in range(n_rates):
+            low, high = (window, 0, rate), (window, 1, rate)
+            power = residual[low]
+            power += harmonic_weight * min(residual[high], harmonic_limit * power)
+            noise = floor[low] + leak * artefact[low]
+            both[1, window, rate] = one + power / (_PEAK_POWER + peak_doubt * noise)
+    return both
 
 
 def steps(
-    spectra: Spectra, *, step_bpm: float, drift_bpm: float, drift_doubt: float, response_s: float
+    spectra: Spectra,
+    *,
+    step_bpm: float,
+    step_tail: float,
+    drift_bpm: float,
+    drift_doubt: float,
+    response_s: float,
+    half_effort_g: float,
 ) -> Floats:
-    """(windows, steps): Gaussian steps into each window, shifted and widened as effort changes."""
-    effort = spectra.motion_g / (spectra.motion_g + _HALF_EFFORT_G)
+    """(windows, steps): the steps into each window, shifted and widened as effort changes."""
+    effort = spectra.motion_g / (spectra.motion_g + half_effort_g)
     drift = drift_bpm * (effort - fading_mean(effort, _keep(response_s)))
-    drift = drift.astype(np.float32)[:, None]
-    misses = (_STEPS_BPM - drift) / (step_bpm + drift_doubt * np.abs(drift))
-    weights = np.exp(np.maximum(-0.5 * misses**2, _LEAST_EXPONENT))
+    width = step_bpm + drift_doubt * np.abs(drift)
+    misses = _STEPS_BPM - drift.astype(np.float32)[:, None]
+    misses *= misses
+    misses *= (-0.5 / width**2).astype(np.float32)[:, None]
+    weights = np.exp(np.maximum(misses, _LEAST_EXPONENT))
+    weights += (
+        step_tail / _TAIL_WIDTH * np.exp(np.maximum(misses / _TAIL_WIDTH**2, _LEAST_EXPONENT))
+    )
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-def peak_emphasis(
-    spectra: Spectra, sharpness: float, harmonic_weight: float, harmonic_limit: float
+def beliefs(
+    spectra: Spectra,
+    presence: Presence,
+    evidence: Evidence,
+    steps: Floats,
+    *,
+    evidence_weight: float,
+    peak_weight: float,
+    rest_bpm: float,
+    bpm_per_g: float,
+    easy_bpm: float,
+    learning: float,
+    prior_weight: float,
+    opening_weight: float,
+    jump: float,
+    min_bpm: float,
+    max_bpm: float,
+    delayed: bool,
 ) -> Floats:
-    """(windows, rates): a factor that favours the very top of this window's own peaks."""
-    first, second = spectra.residual[:, 0], spectra.residual[:, 1]
-    power = first + harmonic_weight * np.minimum(second, harmonic_limit * first)
-    return np.asarray(np.exp(sharpness * np.log(1 + power / _PEAK_POWER)))
+    """(windows, rates): the probability of each rate, up to a factor, and 0 out of range."""
+    spans = _spans(spectra.motion_g, rest_bpm, bpm_per_g, easy_bpm)
+    scores = evidence.contrast * evidence_weight
+    scores += evidence.dominance * peak_weight
+    opening = _surprise(_LOG_RATES.clip(*_LOG_RATES[spans[0]]))
+    scores[0] *= opening_weight
+    # The filter adds the prior once more, as it does in every window.
+    scores[0] -= (_OPENING_PRIOR * opening_weight - 1) * prior_weight * opening
+    likelihoods = np.exp(scores.clip(_LEAST_EXPONENT, -_LEAST_EXPONENT, out=scores), out=scores)
+    likelihoods[:, np.abs(RATES_BPM - RATES_BPM.clip(min_bpm, max_bpm)) > 0.5] = 0
+    marks, trust = presence.peak_state, learning * presence.clarity
+    belief, likelihoods = markov.anchored_beliefs(
+        likelihoods, steps, jump, _pulls(prior_weight), spans, marks, trust, _SAME_PEAK_BPM
+    )
+    if delayed:
+        belief *= markov.retrodictions(likelihoods, steps, jump)
+    return belief
+
+
+def _spans(motion_g: Floats, rest_bpm: float, bpm_per_g: float, easy_bpm: float) -> Ints:
+    """(windows, 2): the states from the rate that sustained motion suggests up to `easy_bpm`."""
+    sustained_g = fading_mean(np.minimum(motion_g, _HARDEST_MOTION_G), _keep(_SUSTAINED_S))
+    spans = np.maximum((rest_bpm + bpm_per_g * sustained_g)[:, None], (0, easy_bpm))
+    return np.asarray(np.minimum(spans + 0.5, RATES_BPM[-1]) - RATES_BPM[0], np.int64)
+
+
+@lru_cache(maxsize=64)
+def _pulls(prior_weight: float) -> Floats:
+    """(centres, rates): a heavy-tailed prior around each rate."""
+    return np.asarray(np.exp(-prior_weight * _surprise(_LOG_RATES[:, None])))
+
+
+def _surprise(log_centres: Floats) -> Floats:
+    return np.asarray(np.log(1 + ((_LOG_RATES - log_centres) / _PRIOR_LOG_WIDTH) ** 2))
 
 
 def _keep(memory_s: float) -> float:

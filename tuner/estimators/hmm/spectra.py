@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import sosfilt
 
 from tuner._types import Bools, Floats
 from tuner.dsp import regression
-from tuner.dsp.averaging import fading_mean, triangular_mean
-from tuner.dsp.filters import butterworth, high_pass
+from tuner.dsp.averaging import triangular_mean
+from tuner.dsp.filters import high_pass
+from tuner.dsp.recursive import band_pass, fading_mean
 from tuner.dsp.resampling import frame
 from tuner.estimators import frontend
 from tuner.model.signals import Signals
@@ -19,9 +19,9 @@ from tuner.model.windows import STEP_S, WINDOW_S, samples_before
 
 #: The tracker's states, 1 bpm apart, with a margin on either side of 40 to 220.
 RATES_BPM = np.arange(36, 228)
+RATE_HZ = 25
 
-_RATE_HZ = 25
-_LENGTH = WINDOW_S * _RATE_HZ
+_LENGTH = WINDOW_S * RATE_HZ
 _SPECTRUM_BPM = np.arange(30, 462)
 _HARMONIC_BINS = np.array([RATES_BPM, 2 * RATES_BPM]) - _SPECTRUM_BPM[0]
 _PULSE_BAND = slice(_HARMONIC_BINS[0, 0], _HARMONIC_BINS[0, -1] + 1)
@@ -36,7 +36,9 @@ _QUIETEST_SHARE = 0.05
 # Ten times a peak's width, so that a peak hardly lifts its own floor.
 _FLOOR_BINS = 75
 _ARTEFACT_BINS = 9
+_BEFORE_BINS = 3
 _LEAST_POWER = 1e-5
+_USUAL_LEAK = 0.1
 
 
 class Spectra(NamedTuple):
@@ -53,6 +55,12 @@ class Spectra(NamedTuple):
     artefact: Floats
     #: For each window, the RMS acceleration at the frequencies of a moving limb.
     motion_g: Floats
+    #: (windows, samples at `RATE_HZ`): the residual itself.
+    waves: Floats
+
+    def contrast(self) -> Floats:
+        """The residual over the noise, which is the floor and the usual share of the artefact."""
+        return np.asarray(self.residual / (self.floor + _USUAL_LEAK * self.artefact))
 
 
 def spectra(
@@ -64,9 +72,12 @@ def spectra(
     burst_damping: float,
     quality_exponent: float,
     recency: float,
+    whitening: float,
+    added_limit: float,
+    floor_limit: float,
 ) -> Spectra:
     """Cancel the motion in each channel, quieten bursts, and merge the channels' spectra."""
-    working, is_alive, motion_g = _conditioned(signals, highpass_hz)
+    working, is_alive, motion_g = _conditioned(signals, highpass_hz, whitening)
     ppg, sources = working.ppg, working.acc
     stops, keep = working.window_stops, np.exp(-STEP_S / memory_s)
     weights = _calmness(ppg, signals.n_windows)[working.windows] ** (_FIT_DAMPING * burst_damping)
@@ -75,30 +86,58 @@ def spectra(
     )
 
     residual, floor, artefact = np.ones((3, signals.n_windows, *_HARMONIC_BINS.shape), np.float32)
+    waves = np.zeros((signals.n_windows, _LENGTH), np.float32)
     merger = _ChannelMerger(len(ppg), quality_exponent)
+    turn = np.exp(-2j * np.pi * _SPECTRUM_BPM / (60 * RATE_HZ))
+    colour = (np.abs(1 - whitening * turn) ** -2).astype(np.float32)
     for places, frames in working.chunks(ppg):
         explained = regression.predict(filters[places], sources, stops[places], _LENGTH, lags)
         parts = np.array([frames - explained, explained]) * is_alive[:, places, None]
-        left, removed = merger.powers(_transform(_quieten(parts, burst_damping), recency))
+        parts = _quieten(parts, burst_damping)
+        dfts = _transform(parts, recency)
+        gains = merger.gains(dfts[0])
+        powers = _powers((dfts * gains).sum(axis=1), added_limit) * colour
+        left, removed = powers * _inverse(_band_mean(powers[0])) + _LEAST_POWER
+        broad, removed = _floor(left, floor_limit), triangular_mean(removed, _ARTEFACT_BINS)
         windows = working.windows[places]
         residual[windows] = left[:, _HARMONIC_BINS]
-        floor[windows] = np.exp(triangular_mean(np.log(left), _FLOOR_BINS))[:, _HARMONIC_BINS]
-        artefact[windows] = triangular_mean(removed, _ARTEFACT_BINS)[:, _HARMONIC_BINS]
-    return Spectra(residual, floor, artefact, motion_g)
+        floor[windows] = broad[:, _HARMONIC_BINS]
+        artefact[windows] = removed[:, _HARMONIC_BINS]
+        waves[windows] = (parts[0] * gains).sum(axis=0)
+    return Spectra(residual, floor, artefact, motion_g, waves)
 
 
-def _conditioned(signals: Signals, highpass_hz: float) -> tuple[frontend.Working, Bools, Floats]:
+def _powers(dfts: NDArray[Any], added_limit: float) -> Floats:
+    """Of the residual and the artefact. A wrong filter adds lines that the PPG never had."""
+    powers = _power(dfts)
+    before = triangular_mean(_power(dfts[0] + dfts[1]), _BEFORE_BINS)
+    np.minimum(powers[0], added_limit * np.abs(before), out=powers[0])
+    return powers
+
+
+def _floor(powers: Floats, limit: float) -> Floats:
+    """A broad geometric mean, taken again with the peaks cut off at `limit` times the first."""
+    logs = np.log(powers)
+    ceiling = triangular_mean(logs, _FLOOR_BINS) + np.float32(np.log(limit))
+    return np.asarray(np.exp(triangular_mean(np.minimum(logs, ceiling), _FLOOR_BINS)))
+
+
+def _conditioned(
+    signals: Signals, highpass_hz: float, whitening: float
+) -> tuple[frontend.Working, Bools, Floats]:
     """High-passed signals; which channels are not flat in each usable window; and the motion.
 
     The acceleration gets its magnitude as a fourth row, which no linear filter of the axes gives.
     """
-    working = frontend.prepare(signals, _RATE_HZ, acc_per_g=0.0 if _feels_gravity(signals) else 1.0)
-    is_alive = np.ptp(frame(working.ppg, _RATE_HZ, signals.n_windows), axis=-1) > 0
+    working = frontend.prepare(signals, RATE_HZ, acc_per_g=0.0 if _feels_gravity(signals) else 1.0)
+    is_alive = np.ptp(frame(working.ppg, RATE_HZ, signals.n_windows), axis=-1) > 0
     motion_g = _motion_g(working.acc, signals.n_windows)
     sources = np.vstack([working.acc, np.linalg.norm(working.acc, axis=0)])
     ppg, sources = (
-        high_pass(rows - rows[:, :1], _RATE_HZ, highpass_hz) for rows in (working.ppg, sources)
+        high_pass(rows - rows[:, :1], RATE_HZ, highpass_hz) for rows in (working.ppg, sources)
     )
+    for rows in (ppg, sources):
+        rows[:, 1:] -= whitening * rows[:, :-1]
     return replace(working, ppg=ppg, acc=sources), is_alive[:, working.windows], motion_g
 
 
@@ -115,14 +154,14 @@ def _feels_gravity(signals: Signals) -> bool:
 def _motion_g(acc: Floats, n_windows: int) -> Floats:
     if not len(acc):
         return np.zeros(n_windows, np.float32)
-    limb = sosfilt(butterworth(_RATE_HZ, *_LIMB_BAND_HZ, 4), acc - acc[:, :1])
-    power = frame((limb**2).sum(axis=0), _RATE_HZ, n_windows).mean(axis=-1)
+    limb = band_pass(acc - acc[:, :1], RATE_HZ, *_LIMB_BAND_HZ)
+    power = frame((limb**2).sum(axis=0), RATE_HZ, n_windows).mean(axis=-1)
     return np.asarray(np.sqrt(power), np.float32)
 
 
 def _calmness(ppg: Floats, n_windows: int) -> Floats:
     """For each window: the PPG's usual power over that of its newest step, up to a limit."""
-    power = (frame(ppg, _RATE_HZ, n_windows)[..., -STEP_S * _RATE_HZ :] ** 2).mean(axis=-1)
+    power = (frame(ppg, RATE_HZ, n_windows)[..., -STEP_S * RATE_HZ :] ** 2).mean(axis=-1)
     loudness = power * _inverse(fading_mean(power, np.exp(-STEP_S / _LOUDNESS_MEMORY_S)))
     return np.asarray(1 / (loudness.mean(axis=0) + _QUIETEST_SHARE))
 
@@ -146,7 +185,7 @@ def _transform(frames: Floats, recency: float) -> NDArray[Any]:
 
 @cache
 def _basis() -> Floats:
-    turns = np.outer(np.arange(_LENGTH), _SPECTRUM_BPM) / (60 * _RATE_HZ)
+    turns = np.outer(np.arange(_LENGTH), _SPECTRUM_BPM) / (60 * RATE_HZ)
     return np.asarray(np.exp(-2j * np.pi * turns).astype(np.complex64).view(np.float32))
 
 
@@ -157,13 +196,14 @@ class _ChannelMerger:
         self._quality_exponent = quality_exponent
         self._agreement = np.zeros((n_channels, n_channels))
 
-    def powers(self, dfts: NDArray[Any]) -> Floats:
-        """From (residual and artefact, channels, windows, bins), the same without channels."""
-        dfts = dfts * np.sqrt(_inverse(_band_mean(_power(dfts[0]))))
-        peakedness = _band_mean(_power(dfts[0]) ** 2)
-        weights = peakedness**self._quality_exponent * self._polarities(dfts[0, ..., _PULSE_BAND])
-        powers = _power((dfts * weights.astype(np.float32)).sum(axis=1))
-        return np.asarray(powers * _inverse(_band_mean(powers[0])) + _LEAST_POWER)
+    def gains(self, residuals: NDArray[Any]) -> Floats:
+        """From DFTs (channels, windows, bins), each channel's factor: (channels, windows, 1)."""
+        residuals = residuals[..., _PULSE_BAND]
+        scales = np.sqrt(_inverse(_power(residuals).mean(axis=-1, keepdims=True)))
+        residuals = residuals * scales
+        peakedness = (_power(residuals) ** 2).mean(axis=-1, keepdims=True)
+        weights = peakedness**self._quality_exponent * self._polarities(residuals)
+        return np.asarray(scales * weights, np.float32)
 
     def _polarities(self, residuals: NDArray[Any]) -> Floats:
         """Each channel's sign, from how the residuals' peaks have agreed so far."""
