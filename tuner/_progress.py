@@ -1,26 +1,71 @@
-"""A progress bar on stderr."""
+"""How far a study has come: a bar on a terminal, and the time left."""
 
+import logging
+import sys
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+_log = logging.getLogger("tuner")
+# The time left is told once, when it can be judged, and if it is worth knowing.
+_JUDGED_AFTER_S, _WORTH_TELLING_S = 3.0, 30.0
+
+
+class Progress:
+    """Counts work in any unit, and tells its listeners the share that is done."""
+
+    def __init__(self, listeners: list[Callable[[float], None]]) -> None:
+        self._listeners = listeners
+        self._expected = self._done = self._timed = 0
+        self._began: float | None = None
+        self._is_told = False
+
+    def expect(self, amount: int) -> None:
+        self._expected = self._done + amount
+
+    def advance(self, amount: int, *, was_run: bool = True) -> None:
+        """Work that was only looked up says nothing of the speed, nor does the first that ran."""
+        self._done += amount
+        if not self._expected:
+            return
+        for listener in self._listeners:
+            listener(min(1.0, self._done / self._expected))
+        if not was_run or self._is_told:
+            return
+        if self._began is None:
+            self._began = time.monotonic()
+            return
+        self._timed += amount
+        spent_s = time.monotonic() - self._began
+        left_s = spent_s * (self._expected - self._done) / max(1, self._timed)
+        if spent_s > _JUDGED_AFTER_S and left_s > _WORTH_TELLING_S:
+            self._is_told = True
+            _log.info(f"About {_spoken(left_s)} left. A lower --budget takes less.")
 
 
 @contextmanager
-def progress_bar(label: str, total: int, *, shown: bool) -> Iterator[Callable[[], None]]:
-    """Yields the function that counts one step. A single step shows as a pulse."""
-    console = Console(stderr=True)
-    columns = TextColumn("{task.description}", markup=False), BarColumn()
-    with Progress(
-        *columns,
-        *([MofNCompleteColumn()] if total > 1 else []),
-        TimeElapsedColumn(),
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-        refresh_per_second=4,
-        disable=not (shown and total and console.is_terminal),
-    ) as bar:
-        task = bar.add_task(label, total=total if total > 1 else None)
-        yield lambda: bar.advance(task)
+def progress(*, shown: bool, tell: Callable[[float], None] | None = None) -> Iterator[Progress]:
+    listeners = [tell] if tell else []
+    with ExitStack() as exits:
+        if shown and sys.stderr.isatty():
+            from rich import progress as bars
+            from rich.console import Console
+
+            columns = bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeRemainingColumn()
+            bar = bars.Progress(
+                *columns,
+                "left",
+                console=Console(stderr=True),
+                transient=True,
+                redirect_stdout=False,
+                refresh_per_second=4,
+            )
+            task = exits.enter_context(bar).add_task("", total=None)
+            listeners.append(lambda share: bar.update(task, total=1, completed=share))
+        yield Progress(listeners)
+
+
+def _spoken(seconds: float) -> str:
+    if seconds < 100:
+        return f"{round(seconds, -1):.0f} seconds"
+    return f"{seconds / 60:.0f} minutes" if seconds < 6000 else f"{seconds / 3600:.1f} hours"

@@ -6,13 +6,13 @@ import numpy as np
 import peers
 from common import fastest_s, spc2015
 from threadpoolctl import threadpool_limits
+from tuner.scoring.scorer import Scorer
 
 import tuner
 from tuner.algorithms.pipeline import Pipeline
 from tuner.estimators.registry import BUILT_IN_NAMES, get_algorithm
 from tuner.fitting.plan import Plan
 from tuner.fitting.spaces import load_space
-from tuner.scoring.scorer import Scorer
 from tuner.studies.study import Start, Study
 
 #: Each peer, and the constants with which ours gives the same output.

@@ -5,13 +5,13 @@ It uses spc2015 and, if it lies beside that folder, wrist-exercise.
 
 import numpy as np
 from common import spc2015
+from tuner.scoring.scorer import Scorer
 
 import tuner
 from tuner.estimators.registry import get_algorithm
 from tuner.fitting.plan import Plan
 from tuner.fitting.searching import run_search
 from tuner.fitting.spaces import load_space
-from tuner.scoring.scorer import Scorer
 from tuner.search.optimizers import OPTIMIZERS
 from tuner.studies.study import Start, Study
 

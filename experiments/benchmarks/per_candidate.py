@@ -16,13 +16,13 @@ import tpcp
 from common import fastest_s, spc2015
 from threadpoolctl import threadpool_limits
 from tpcp.validate import Scorer as TpcpScorer
+from tuner.scoring.scorer import Scorer
 
 import tuner
 from tuner.estimators.cumspec import CUMSPEC
 from tuner.fitting.plan import Plan
 from tuner.fitting.searching import run_search
 from tuner.fitting.spaces import load_space
-from tuner.scoring.scorer import Scorer
 from tuner.search.optimizers import OPTIMIZERS
 from tuner.studies.study import Start, Study
 

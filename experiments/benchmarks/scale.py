@@ -6,11 +6,11 @@ import numpy as np
 import psutil
 from common import spc2015
 from threadpoolctl import threadpool_limits
+from tuner.scoring.scorer import Scorer
 
 import tuner
 from tuner.estimators.cumspec import CUMSPEC
 from tuner.fitting.spaces import load_space
-from tuner.scoring.scorer import Scorer
 from tuner.studies.study import Start, Study
 
 BATCH = 30

@@ -17,7 +17,7 @@ def constant(signals, shift_bpm):
 
 
 def test_the_example_is_improved_by_tuning(people):
-    result = tuner.tune(EXAMPLE, people, budget=60, **QUICK)
+    result = tuner.tune(EXAMPLE, people, budget=60, form="committee", **QUICK)
     assert result.mae < result.baseline_mae
 
 
@@ -38,7 +38,7 @@ def test_a_stage_runs_once_for_each_recording_and_setting():
     calls = []
 
     def costly(signals, order):
-        calls.append(order)
+        calls.append((signals.fingerprint, order))
         return np.full(signals.n_windows, 100.0 + order)
 
     def cheap(costly, shift_bpm):
@@ -52,7 +52,8 @@ def test_a_stage_runs_once_for_each_recording_and_setting():
     tuner.tune(
         staged, [biased("a", 3), biased("b", 3)], budget=50, choice="best", delayed=True, **QUICK
     )
-    assert sorted(calls[1:]) == [1, 1, 2, 2]  # The first is the trial run that names its files.
+    assert len(calls) == len(set(calls))
+    assert len({signals for signals, _ in calls}) < len(calls)
 
 
 def test_look_ahead_is_flagged():

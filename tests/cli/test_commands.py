@@ -65,7 +65,7 @@ def test_the_printed_command_repeats_the_study(cli, people_folder):
     assert json.loads(cli(*repeat, "--no-report", "--json").stdout)["run_id"] == first["run_id"]
 
 
-def test_tuned_constants_reach_estimate(cli, people_folder, one_file, tmp_path):
+def test_tuned_constants_reach_estimate(cli, people_folder, one_file, tmp_path, workspace):
     tuned = json.loads(
         cli("tune", EXAMPLE, people_folder, *SEARCH, "--out", "c.toml", "--json").stdout
     )
@@ -74,7 +74,7 @@ def test_tuned_constants_reach_estimate(cli, people_folder, one_file, tmp_path):
     assert rows[0] == ["start_s", "end_s", "bpm"]
     assert rows[2][:2] == ["2", "10"]
     assert [float(row[2]) for row in rows[1:]] == list(
-        tuner.estimate(EXAMPLE, one_file, params=tuned["params"])["bpm"]
+        tuner.estimate(EXAMPLE, one_file, params=tuned["run_id"], workspace=workspace)["bpm"]
     )
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
     assert (

@@ -5,8 +5,7 @@ import tuner
 from tests.helpers import LIGHT, QUICK, SHIFT, biased, level
 from tuner.estimators.registry import BUILT_IN_NAMES
 from tuner.fitting.choice import CHOICES
-from tuner.fitting.objectives import OBJECTIVES
-from tuner.scoring.scorer import Scores
+from tuner.fitting.objectives import OBJECTIVES, Scores
 from tuner.search.optimizers import OPTIMIZERS
 
 PEOPLE = [biased(name, 6) for name in "abcde"]
@@ -60,11 +59,11 @@ def test_the_start_is_kept_when_the_gain_does_not_hold_across_people():
         tuner.tune(SHIFT, mixed, choice=c, budget=100, **QUICK) for c in ("robust", "best")
     )
     assert best.mae < kept.mae == kept.baseline_mae
-    assert "does not hold across people" in kept.summary
+    assert kept.summary.startswith("Kept the starting constants: ")
 
 
 def test_objectives():
-    scores = Scores(np.array([[0.9, 0.9, 0.9, 0.9, 31.9]]), np.array([[0, 0, 0, 0, 0.5]]), [""])
+    scores = Scores(np.array([[0.9, 0.9, 0.9, 0.9, 31.9]]), np.array([[0, 0, 0, 0, 0.5]]))
     found = {name: objective(scores)[0] for name, objective in OBJECTIVES.items()}
     assert found == pytest.approx({"mean": 7.1, "worst": 19.5, "lost": 10.1, "relative": 1.9})
 

@@ -3,7 +3,8 @@ import pytest
 from tuner import TunerError
 from tuner.estimators.registry import BUILT_IN_NAMES, get_algorithm
 from tuner.fitting.spaces import load_space
-from tuner.profiles.files import Constants, read_constants, write_constants
+from tuner.profiles.files import Constants, read_constants
+from tuner.profiles.profile import Profile
 
 CUMSPEC = get_algorithm("cumspec")
 TEXT = """# μ
@@ -63,15 +64,6 @@ def test_a_bad_space_is_named(tmp_path, text, message):
         load_space(CUMSPEC, tmp_path / "space.toml")
 
 
-@pytest.mark.parametrize("name", ["constants.toml", "constants.json"])
-def test_constants_come_back_exactly(tmp_path, name):
-    constants = Constants(
-        "cumspec", {"cd": 0.1 + 0.2, "cp": 3, "memoryless": True}, {"study": 'a "b"\nμ'}
-    )
-    write_constants(constants, tmp_path / name)
-    assert read_constants(tmp_path / name) == constants
-
-
 def test_format_1_constants_stay_readable(tmp_path):
     text = """
         format = 1
@@ -83,7 +75,7 @@ def test_format_1_constants_stay_readable(tmp_path):
     """
     (tmp_path / "c.toml").write_text(text)
     assert read_constants(tmp_path / "c.toml", "run") == Constants(
-        "cpc", {"mix": 0.25}, {"study": "x"}
+        "cpc", Profile({"mix": 0.25}), {"study": "x"}
     )
     with pytest.raises(TunerError, match=r"Choose one, as .*c\.toml:run"):
         read_constants(tmp_path / "c.toml")

@@ -10,7 +10,7 @@ DATA = [biased(name, bias, activity=f"${name}^") for name, bias in (("a", 3), ("
     ("study", "figures"),
     [
         (tuner.transfer, {"transfer", "convergence", "importance", "constants"}),
-        (tuner.curve, {"learning", "convergence"}),
+        (tuner.curve, {"learning", "convergence", "importance"}),
         (tuner.personalize, {"convergence", "importance", "constants"}),
     ],
 )

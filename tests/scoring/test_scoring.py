@@ -10,8 +10,8 @@ from tuner.scoring.store import ScoreStore
 def test_track_errors():
     reference = np.array([100.0] * 12 + [np.nan])
     bpm = np.array([np.nan, 102, np.nan, 130, 130, 130, 130, 130, 130, 100, 130, np.inf, 5])
-    assert hold_missing(bpm)[[0, 2, 11]].tolist() == [90, 102, 130]
-    assert track_errors(bpm, reference) == pytest.approx(((14 + 8 * 30) / 12, 0.5, 1, 3, 1))
+    assert hold_missing(bpm)[[0, 2, 11]].tolist() == [90, 102, 1000]
+    assert track_errors(bpm, reference) == pytest.approx(((14 + 7 * 30 + 900) / 12, 1, 2, 1))
 
 
 def test_agreement_with_the_papers_definitions():
@@ -46,6 +46,6 @@ def test_the_cache_keeps_the_recently_used_within_its_limit():
 def test_a_damaged_store_stops_nothing(tmp_path, caplog):
     (tmp_path / "scores.db").write_bytes(b"not a database" * 100)
     store = ScoreStore(tmp_path / "scores.db")
-    store.put("key", b"value")
-    assert store.get("key") is None
+    store.put([("scope", "key", b"value")])
+    assert store.get("scope", "key") is None
     assert "The study goes on" in caplog.text

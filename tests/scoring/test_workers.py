@@ -6,13 +6,19 @@ import pytest
 
 import tuner
 from tests.helpers import LIGHT, QUICK, SHIFT, biased, end_tree, wait_until
-from tuner.scoring import workers
+from tuner.scoring import bank, workers
 from tuner.search.optimizers import OPTIMIZERS
 from tuner.tracking.server import free_port
 
 
+@pytest.fixture(autouse=True)
+def workers_start_at_once(monkeypatch):
+    monkeypatch.setattr(bank, "_MANY_WINDOWS", 0)
+
+
 def outcome(result):
-    return result.params, result.mae, result.folds, result.searches
+    profiles = [fold.params.profile for fold in result.folds]
+    return result.params.profile, profiles, result.mae, result.folds, result.searches
 
 
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)
@@ -24,7 +30,7 @@ def test_one_seed_gives_one_result_with_any_number_of_workers(people, optimizer)
 
 def test_a_single_search_gives_one_result_when_its_batches_are_shared_out(people, monkeypatch):
     monkeypatch.setattr(workers, "_WORTH_STARTING_S", 0)
-    monkeypatch.setattr(workers, "_WORTH_CALLING_S", 0)
+    monkeypatch.setattr(bank, "_MANY_WINDOWS", 10**9)
     for data in (people, people[:1]):
         options = {"budget": 40, "set": LIGHT, "workspace": None}
         one, two = (tuner.tune("cumspec", data, jobs=jobs, **options) for jobs in (1, 2))
@@ -62,7 +68,9 @@ def test_a_dead_workers_task_is_run_again(tmp_path, biased_people, caplog):
         dying(tmp_path / "died"), biased_people, budget=30, jobs=2, workspace=None
     )
     assert "A worker died" in caplog.text
-    assert outcome(result) == outcome(tuner.crossval(SHIFT, biased_people, budget=30, **QUICK))
+    assert outcome(result) == outcome(
+        tuner.crossval(SHIFT, biased_people, budget=30, form="single", **QUICK)
+    )
 
 
 def test_workers_that_always_die_end_the_study_clearly(tmp_path, biased_people, monkeypatch):
@@ -100,7 +108,9 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(
     algorithm = dying(tmp_path / "died")
     for study in (tuner.crossval, tuner.tune):
         remote = study(algorithm, biased_people, budget=30, scheduler=address, workspace=None)
-        assert outcome(remote) == outcome(study(SHIFT, biased_people, budget=30, **QUICK))
+        assert outcome(remote) == outcome(
+            study(SHIFT, biased_people, budget=30, form="single", **QUICK)
+        )
     wait_until(lambda: sorted(process.poll() or 0 for process in processes) == [-9, 0])
 
 

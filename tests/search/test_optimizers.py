@@ -1,10 +1,11 @@
 import math
 import random
+import statistics
 
 import pytest
 
-from tuner.search.neighbours import elite, jittered, middle
-from tuner.search.optimizers import OPTIMIZERS, minimise
+from tuner.search.neighbours import cloud, elite, jittered, middle
+from tuner.search.optimizers import OPTIMIZERS, Trial, refine
 from tuner.search.space import Dimension, Space
 
 SPACE = Space(
@@ -32,24 +33,48 @@ def bowl(candidates):
 
 @pytest.fixture(params=OPTIMIZERS)
 def search(request):
-    return lambda evaluate=bowl, space=SPACE, budget=47, seed=0: minimise(
-        evaluate, space, START, optimizer=request.param, budget=budget, seed=seed
-    )
+    def run(evaluate=bowl, space=SPACE, budget=47, seed=0, known=(START,)):
+        def pausing(candidates):
+            yield
+            return evaluate(candidates)
+
+        known = [*map(Trial, map(space.pin, known), evaluate(known))]
+        work = refine(pausing, space, known, optimizer=request.param, budget=budget, seed=seed)
+        try:
+            while True:
+                next(work)
+        except StopIteration as end:
+            return end.value
+
+    return run
 
 
 def test_finds_the_bottom(search):
     assert min(trial.value for trial in search(budget=250)) < 1.2 < bowl([START])[0] / 50
 
 
-@pytest.mark.parametrize("budget", [1, 2, 47])
-def test_spends_the_budget_exactly_and_tries_the_start_first(search, budget):
-    trials = search(budget=budget)
-    assert len(trials) == budget
-    assert trials[0].params == START | {"pinned": 7}
+@pytest.mark.parametrize("budget", [0, 1, 2, 47])
+def test_spends_the_budget_exactly(search, budget):
+    assert len(search(budget=budget)) == budget
+
+
+@pytest.mark.parametrize("search", ["ga", "tpe", "cmaes"], indirect=True)
+def test_it_goes_on_from_the_best_that_is_known(search):
+    known = [START | {"x": x / 4} for x in range(-20, 21)]
+    known = [START, *(c for c in known if c["x"] < -3 or 1 < c["x"] < 3)]
+    bred = search(space=SPACE.only(["x"]), budget=20, known=known)
+    assert sum(abs(params["x"] - 2) < 2 for params, _ in bred) >= 13
+
+
+def test_a_cloud_lies_around_its_centre_and_has_few_digits():
+    drawn = [c["x"] for c in cloud(SPACE, START | {"x": 1.0}, count=600, seed=0)]
+    assert statistics.median(drawn) == pytest.approx(1, abs=0.5)
+    assert statistics.stdev(drawn[::3]) < statistics.stdev(drawn[2::3]) / 2
+    assert all(x == round(x, 2) for x in drawn)
 
 
 def test_candidates_respect_the_space(search):
-    for params, _ in search()[1:]:
+    for params, _ in search():
         assert -5 <= params["x"] <= 5
         assert 1e-4 <= params["rate"] <= 1
         assert params["n"] in range(1, 10)

@@ -5,7 +5,7 @@ import tuner
 from tests.helpers import LIGHT, QUICK, SHIFT, biased, level, scrambled, shifted
 from tuner.results import statistics
 from tuner.search.optimizers import OPTIMIZERS
-from tuner.studies.splits import calibration_split, hold_out
+from tuner.studies.splits import hold_out
 
 OPTIONS = {"budget": 100, **QUICK}
 GRID = [
@@ -32,10 +32,9 @@ def test_crossval_reports_the_gain_and_how_sure_it_is():
     metrics = result.metrics
     assert [fold.subject for fold in result.folds] == list("abcdef") * 2
     assert result.baseline_mae == pytest.approx(6, abs=0.1)
-    assert metrics["mae_low"] < result.mae < metrics["mae_high"] < 2.2
+    assert metrics["mae_low"] < result.mae < 2.2 < metrics["mae_high"]
     assert metrics["gap"] == pytest.approx(result.mae - metrics["in_sample_mae"])
-    assert metrics["p_value"] == pytest.approx(2 / 2**6)
-    assert result.summary.startswith("Tuning helped on held-out data")
+    assert metrics["gain_low"] < metrics["gain"] < metrics["gain_high"]
     assert np.mean([row["mae"] for row in result.tables["seeds"]]) == pytest.approx(result.mae)
     assert result.tables["constants"][0]["importance"] == pytest.approx(1)
 
@@ -72,7 +71,11 @@ def test_tune_by_group_and_its_constants_file(tmp_path):
     seen, unseen = (
         tuner.evaluate(SHIFT, GRID[i::2], params=f"{tmp_path}/c.toml:walk", **QUICK) for i in (0, 1)
     )
-    assert (seen.mae, seen.sample, unseen.sample) == (result.folds[0].mae, "in-sample", "held-out")
+    assert (seen.mae, seen.sample, unseen.sample) == (
+        result.folds[0].mae,
+        "in-sample",
+        "same person",
+    )
 
 
 def test_constants_tuned_from_fitted_defaults_are_not_held_out_on_the_defaults_data(tmp_path):
@@ -100,9 +103,10 @@ def test_compare():
     result = tuner.compare([narrow("one", 1), SHIFT, narrow("two", 2)], GRID, folds=3, **OPTIONS)
     assert result.summary.startswith("shift has the lowest held-out error")
     assert [fold.mae for fold in result.folds] == pytest.approx([5, 2, 4], abs=0.3)
-    assert [pair["corrected_p_value"] for pair in result.tables["pairs"]] == pytest.approx(
-        [3 / 32] * 3
-    )
+    pairs = result.tables["pairs"]
+    corrected = statistics.holm([pair["p_value"] for pair in pairs])
+    assert [pair["corrected_p_value"] for pair in pairs] == corrected
+    assert (result.sample, result.folds[1].sample) == ("best of several", "held-out")
     assert all(row["ms_per_window"] > 0 for row in result.tables["algorithms"])
 
 
@@ -117,43 +121,10 @@ def test_learning_curves():
     people = tuner.curve(SHIFT, varied, choice="best", **OPTIONS).tables["learning_curve"]
     assert [row["people"] for row in people] == [1, 2, 4]
     assert people[-1]["mae"] < people[0]["mae"]
-    minutes = tuner.curve(SHIFT, varied, over="minutes", sizes=[0.5, 2], **OPTIONS).tables[
+    minutes = tuner.curve(SHIFT, varied, over="minutes", sizes=[1, 2], **OPTIONS).tables[
         "learning_curve"
     ]
     assert all(row["mae"] < row["baseline_mae"] / 2 for row in minutes)
-
-
-def test_personalize_adapts_only_those_who_differ():
-    data = [biased(name, 6) for name in "abcd"] + [biased("odd", -5)]
-    result = tuner.personalize(SHIFT, data, **OPTIONS)
-    assert [fold.changed for fold in result.folds] == [False] * 4 + [True]
-    assert result.folds[-1].params["shift_bpm"] == pytest.approx(-5, abs=1)
-    assert result.folds[-1].reason.startswith("Adapted")
-    assert all(f.mae == f.baseline_mae and f.reason.startswith("Kept") for f in result.folds[:4])
-
-
-def test_personal_constants_ignore_the_scored_part():
-    single, second = biased("odd", -5), biased("odd2", -5, subject="odd")
-    others = [biased(name, 6) for name in "ab"]
-    [calibration], [scored] = calibration_split([single])
-    assert 2 * (calibration.stop - 1) + 8 <= 2 * scored.scored_from
-    for plain, spoilt in (
-        ([single], [scrambled(single, from_window=calibration.stop, signals=False)]),
-        ([single, second], [single, scrambled(second)]),
-    ):
-        one, other = (
-            tuner.personalize(SHIFT, [*others, *own], subject="odd", **OPTIONS)
-            for own in (plain, spoilt)
-        )
-        assert one.folds[0].changed
-        assert one.params == other.params
-        assert one.mae < 2 < other.mae
-
-
-def test_personalize_takes_the_given_population_or_the_defaults():
-    alone = tuner.personalize(SHIFT, biased("a", 7), **OPTIONS)
-    given = tuner.personalize(SHIFT, GRID, subject="a", params={"shift_bpm": 20}, **OPTIONS)
-    assert (alone.baseline_mae, given.baseline_mae) == pytest.approx((7, 12), abs=0.3)
 
 
 def test_holes_are_left_out_and_counted():

@@ -53,6 +53,11 @@ def finished(process):
     return json.loads(stdout)
 
 
+def _hear_ctrl_c():
+    """A background job inherits SIGINT as ignored."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def count_runs(workspace):
     with closing(sqlite3.connect(workspace / "mlflow.db", timeout=30)) as connection:
         return connection.execute("SELECT count(*) FROM runs").fetchone()[0]
@@ -65,7 +70,7 @@ def test_a_killed_study_goes_on_to_the_same_result(command, workspace, tmp_path,
     all_calls = calls.stat().st_size
     calls.write_text("")
     (tmp_path / "hold").touch()
-    process = start(*command, "--jobs", 2, start_new_session=True)
+    process = start(*command, "--jobs", 2, start_new_session=True, preexec_fn=_hear_ctrl_c)
     try:
         wait_until(lambda: calls.stat().st_size > 600)
         family = psutil.Process(process.pid).children(recursive=True)

@@ -1,12 +1,19 @@
 """The shell command that repeats a study."""
 
+import json
 import shlex
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
+import tomli_w
+
+from tuner._files import write_whole
 from tuner.algorithms.algorithm import Algorithm
-from tuner.api.inputs import params_sources
+from tuner.api.inputs import constants_of, params_sources
 from tuner.model.recording import Recording
+from tuner.profiles.files import write_constants
 
 _RENAMED = {"rate_hz": "rate", "reference_offset_s": "reference-offset", "sizes": "size"}
 #: These change no figure, or are spelt out apart.
@@ -15,7 +22,7 @@ _LEFT_OUT = ("jobs", "scheduler", "cache_mb", "workspace", "report", "progress",
 
 def opening_words(command: str, names: Sequence[str | Algorithm], data: Sequence[Any]) -> list[str]:
     """What was given as a Python object stands as a word in capitals."""
-    spelt = ",".join(name if isinstance(name, str) else f"FILE.py:{name.name}" for name in names)
+    spelt = ",".join(map(_spelt, names))
     return [command, spelt, *(["DATA"] if isinstance(data[0], Recording) else map(str, data))]
 
 
@@ -23,19 +30,46 @@ def command_line(opening: Sequence[str], options: Mapping[str, Any]) -> str:
     words = ["tuner", *opening]
     for name, value in options.items():
         flag = "--" + _RENAMED.get(name, name.replace("_", "-"))
-        if name == "params":
-            for source in params_sources(options):
-                words += (
-                    _pairs("--set", source) if isinstance(source, Mapping) else [flag, str(source)]
-                )
+        if name == "teacher":
+            words += [flag, _spelt(value)]
+        elif name == "bpm_range":
+            words += [flag, value if isinstance(value, str) else ":".join(map(str, value))]
         elif name in ("set", "columns"):
             words += _pairs(flag.removesuffix("s"), value)
         elif name == "racing":
             words += ["--no-racing"] * (not value)
         elif name not in _LEFT_OUT and value is not False:
-            for each in _listed("SPACE_FILE" if isinstance(value, dict) else value):
+            for each in _listed(value):
                 words += [flag] if each is True else [flag, str(each)]
     return shlex.join(words)
+
+
+def with_tables_as_files(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The options, with each table of constants and a table for a space written to `folder`.
+
+    `--set` would not do: constants given as `params` are a population's, with a history.
+    """
+    changed = {**options, "params": params_sources(options)}
+    for place, source in enumerate(changed["params"]):
+        if isinstance(source, Mapping):
+            changed["params"][place] = path = folder / f"start-{place + 1}.toml"
+            constants = constants_of(source)
+            assert constants.profile
+            plain = constants.profile.with_each(lambda params: json.loads(_as_json(params)))
+            write_constants(replace(constants, profile=plain), path)
+    if isinstance(space := options.get("space"), dict):
+        changed["space"] = folder / "space.toml"
+        write_whole(changed["space"], tomli_w.dumps({"parameters": json.loads(_as_json(space))}))
+    return changed
+
+
+def _as_json(table: Mapping[str, Any]) -> str:
+    """NumPy's numbers become Python's."""
+    return json.dumps(table, default=lambda value: getattr(value, "tolist", value.__str__)())
+
+
+def _spelt(name: str | Algorithm) -> str:
+    return name if isinstance(name, str) else f"FILE.py:{name.name}"
 
 
 def _pairs(flag: str, table: Mapping[str, Any]) -> list[str]:

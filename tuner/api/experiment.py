@@ -88,7 +88,7 @@ def run_experiment(
         if step.params_from:
             source = results[step.params_from]
             if source.params is None:
-                raise TunerError(f"'{step.params_from}' gives no single set of constants.")
+                raise TunerError(f"'{step.params_from}' gives no single profile.")
             options["params"] = source.constants_path or source.params
         results[step.name] = getattr(studies, step.command)(step.algorithm, step.data, **options)
         yield step, results[step.name]
@@ -147,13 +147,19 @@ def _step(name: str, keys: dict[str, Any], folder: Path, root: Path) -> Step:
         ):
             options[key] = folder / _as_path(options[key])
     names = [part.strip() for each in _listed(keys["algorithm"]) for part in str(each).split(",")]
-    algorithm = ",".join(str(folder / _as_path(name)) if ":" in name else name for name in names)
+    algorithm = ",".join(_locate_algorithm(name, folder) for name in names)
+    if isinstance(options.get("teacher"), str):
+        options["teacher"] = _locate_algorithm(options["teacher"], folder)
     for each in algorithm.split(","):
         found = get_algorithm(each)
         for constant, value in options["set"].items():
             found.parameter(constant).check(value)
     data = [_locate(_as_path(source), root) for source in _listed(keys["data"])]
     return Step(name, keys["command"], algorithm, data, options, keys.get("params_from"), published)
+
+
+def _locate_algorithm(name: str, folder: Path) -> str:
+    return str(folder / _as_path(name)) if ":" in name or name.lower().endswith(".toml") else name
 
 
 def _locate(source: Path, root: Path) -> Path:

@@ -11,6 +11,7 @@ from tuner.api.options import EstimateOptions, check_options
 from tuner.errors import TunerError
 from tuner.estimators.cumspec import CUMSPEC, harmonic_ratios
 from tuner.profiles.files import Constants, write_constants
+from tuner.profiles.profile import Profile
 from tuner.studies.splits import check_subject
 
 #: The paper's bound on Ch.
@@ -39,7 +40,7 @@ def harmonic_profile(
         "version": __version__,
     }
     ch = min(float(np.median(ratios)), _LARGEST_CH)
-    constants = Constants(CUMSPEC.name, params | {"ch": ch}, origin)
+    constants = Constants(CUMSPEC.name, Profile(params | {"ch": ch}), origin)
     if out:
         write_constants(constants, out)
     return constants

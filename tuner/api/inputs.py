@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from tuner._types import Value
 from tuner.algorithms.algorithm import Algorithm
 from tuner.api.options import DataOptions, ParamsSource
 from tuner.errors import TunerError
@@ -15,8 +16,9 @@ from tuner.fitting.spaces import check_made_for
 from tuner.model.dataset import Dataset
 from tuner.model.recording import Recording
 from tuner.profiles.files import Constants, read_constants
+from tuner.profiles.profile import Profile, Tuned, profile_of
 from tuner.reading.loading import load
-from tuner.studies.study import Start
+from tuner.studies.history import Start
 from tuner.tracking.workspace import DEFAULT_WORKSPACE, Workspace
 
 Data: TypeAlias = str | Path | Recording | Iterable[str | Path] | Iterable[Recording]
@@ -54,43 +56,65 @@ def params_sources(options: Mapping[str, Any]) -> list[ParamsSource]:
 def get_start(algorithm: Algorithm, options: Mapping[str, Any], *, neutral: bool = False) -> Start:
     """The defaults or the neutral constants, then each of `params`, then `set`."""
     neutral = bool(algorithm.neutral) and (neutral or options.get("neutral", False))
-    layers: list[Mapping[str, Any]] = [algorithm.neutral if neutral else {}]
-    origins = []
+    base = algorithm.resolve(algorithm.neutral if neutral else {})
+    profile, origins, settings = Profile(base), [], options.get("set", {})
     for source in params_sources(options):
         if isinstance(source, str) and source in algorithm.presets:
-            layers.append(algorithm.presets[source])
+            profile = _laid_over(algorithm, profile, Profile(dict(algorithm.presets[source])))
             continue
         constants = _constants(source, options)
+        assert constants.profile
         try:
             check_made_for(algorithm, constants.algorithm)
-            algorithm.resolve(*layers, constants.params, options.get("set", {}))
+            profile = _laid_over(algorithm, profile, constants.profile)
+            profile.with_each(lambda params: algorithm.resolve(params, settings))
         except TunerError as error:
             raise TunerError(
                 f"{'params' if isinstance(source, Mapping) else source}: {error}"
             ) from None
-        layers.append(constants.params)
         origins.append(constants.origin)
-    params = algorithm.resolve(*layers, options.get("set", {}))
+    profile = profile.with_each(lambda params: algorithm.resolve(params, settings))
     title = "the paper's constants" if algorithm.provenance == PAPERS_PROVENANCE else "the defaults"
     if neutral:
         title = "the neutral constants"
-    if params != algorithm.resolve(layers[0]):
+    if profile != Profile(base):
         title = "the given constants"
     marks = [m for origin in origins if isinstance(m := origin.get("fitted_on"), list)]
     fitted_on = tuple(str(mark) for each in marks for mark in each)
     # A file that kept the defaults has their history too.
-    is_shipped = params == algorithm.defaults or not (neutral or fitted_on)
+    is_shipped = profile == Profile(algorithm.defaults) or not (neutral or fitted_on)
     provenance = [algorithm.provenance] * is_shipped
     provenance += [
         f"Constants from '{origin['study']}'." for origin in origins if "study" in origin
     ]
     fitted_sets = algorithm.fitted_on if is_shipped else ()
-    return Start(params, title, " ".join(provenance).strip(), fitted_on, fitted_sets, bool(origins))
+    return Start(
+        profile, title, " ".join(provenance).strip(), fitted_on, fitted_sets, bool(origins)
+    )
+
+
+def _laid_over(algorithm: Algorithm, under: Profile, over: Profile) -> Profile:
+    """A few constants change every member under them. A whole set or a profile takes its place."""
+
+    def checked(params: Mapping[str, Any]) -> dict[str, Value]:
+        named = ((algorithm.parameter(name), value) for name, value in params.items())
+        return {parameter.name: parameter.check(value) for parameter, value in named}
+
+    over = over.with_each(checked)
+    if over.committees or over.params.keys() == under.params.keys():
+        return over.with_each(lambda params: under.params | params)
+    return under.with_each(lambda params: params | over.params)
+
+
+def constants_of(table: Mapping[str, Any]) -> Constants:
+    """Those of a result bring their profile and their history."""
+    history = table.history if isinstance(table, Tuned) else ()
+    return Constants(None, profile_of(table), {"fitted_on": list(history)} if history else {})
 
 
 def _constants(source: ParamsSource, options: Mapping[str, Any]) -> Constants:
     if isinstance(source, Mapping):
-        return Constants(None, source)
+        return constants_of(source)
     path = Path(str(source)).expanduser()
     if not path.exists():
         if re.fullmatch(r"[0-9a-f]{32}", str(source)):

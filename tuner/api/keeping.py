@@ -1,29 +1,36 @@
 """What happens to a finished result: constants file, report, record and MLflow run."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from tuner._files import check_writable
+from tuner._files import check_writable, write_whole
 from tuner._version import __version__
+from tuner.algorithms.algorithm import Algorithm
+from tuner.api.command_line import command_line, with_tables_as_files
 from tuner.errors import TunerError
 from tuner.profiles.files import Constants, write_constants
+from tuner.profiles.profile import profile_of
 from tuner.results.result import Result
 from tuner.tracking.record import save_record, study_folder
 from tuner.tracking.workspace import Workspace
 
-CONSTANTS = "constants.toml"
+CONSTANTS, PATCH = "constants.toml", "constants.patch"
 _log = logging.getLogger("tuner")
+
+
+def is_patch(out: str | Path | None) -> bool:
+    return Path(out or "").suffix.lower() in (".patch", ".diff")
 
 
 class Keeper:
     """Made before the work, so that a wrong path or a server that is down shows at once."""
 
-    def __init__(self, options: Mapping[str, Any]) -> None:
-        self._options = options
+    def __init__(self, options: Mapping[str, Any], algorithm: Algorithm) -> None:
+        self._options, self._algorithm = options, algorithm
         self._out = Path(options["out"]).expanduser() if "out" in options else None
         if self._out:
             check_writable(self._out)
@@ -46,18 +53,22 @@ class Keeper:
             with suppress(TunerError):
                 Store(self.workspace)
 
-    def keep(self, result: Result, command_line: str) -> None:
+    def keep(self, result: Result, opening: Sequence[str], given: Mapping[str, Any]) -> None:
         """Fills in the result's paths and run id. A step that fails costs no other."""
         name = self._options.get("name") or _run_name(result)
         constants = _constants(result, name)
         if constants and self._out:
             with _or_warn(result, "Its constants are in the result all the same."):
-                write_constants(constants, self._out)
-                result.constants_path = self._out.absolute()
+                if is_patch(self._out):
+                    self._write_patch(result, self._out)
+                else:
+                    write_constants(constants, self._out)
+                    result.constants_path = self._out.absolute()
         if self.workspace:
             with _or_warn(result, "Run the same command again; it goes on from the stored scores."):
                 folder = study_folder(self.workspace, result, name)
-                self._save(result, folder, name, constants, command_line)
+                repeat = command_line(opening, with_tables_as_files(given, folder))
+                self._save(result, folder, name, constants, repeat)
                 with _or_warn(result, "The study is saved: `tuner log` logs it later."):
                     result.run_id = self._log(self.workspace, folder)
 
@@ -72,11 +83,19 @@ class Keeper:
         if constants:
             write_constants(constants, folder / CONSTANTS)
             result.constants_path = result.constants_path or folder / CONSTANTS
+            if self._algorithm.patch and result.params and result.form == "single":
+                self._write_patch(result, folder / PATCH)
         save_record(folder, result, name, command_line)
         if self._options.get("report", True):
             from tuner.report.page import write_report
 
             result.report_path = write_report(result, folder, name, command_line)
+
+    def _write_patch(self, result: Result, path: Path) -> None:
+        assert self._algorithm.patch
+        assert result.params
+        write_whole(path, self._algorithm.patch(dict(result.params)))
+        result.patch_path = result.patch_path or path.absolute()
 
     def _log(self, workspace: Workspace, folder: Path) -> str:
         from tuner.tracking.store import Store
@@ -115,13 +134,9 @@ def _constants(result: Result, name: str) -> Constants | None:
         }
 
     if result.params:
-        return Constants(result.algorithm, result.params, origin("", result.mae))
+        return Constants(result.algorithm, profile_of(result.params), origin("", result.mae))
     groups = {
-        fold.label: {
-            "algorithm": fold.algorithm,
-            "params": fold.params,
-            "origin": origin(fold.label, fold.mae),
-        }
+        fold.label: Constants(fold.algorithm, profile_of(fold.params), origin(fold.label, fold.mae))
         for fold in result.folds
     }
-    return Constants(result.algorithm, {}, groups=groups) if groups else None
+    return Constants(result.algorithm, None, groups=groups) if groups else None

@@ -5,9 +5,12 @@ from numbers import Integral, Real
 from pathlib import Path, PurePath
 from typing import Any, Literal, TypeAlias, TypedDict
 
+from tuner.algorithms.algorithm import Algorithm
 from tuner.errors import TunerError, suggest
 from tuner.fitting.choice import CHOICES
 from tuner.fitting.objectives import OBJECTIVES
+from tuner.fitting.plan import AUTO
+from tuner.profiles.profile import FORMS
 from tuner.search.optimizers import OPTIMIZERS
 
 ParamsSource: TypeAlias = str | Path | Mapping[str, Any]
@@ -55,6 +58,13 @@ class StudyOptions(EvaluateOptions, total=False):
     objective: str
     choice: str
     racing: bool
+    #: "auto", "single", "committee" or "conditional".
+    form: str
+    #: The heart rates that must stay readable, as (low, high) or "LOW:HIGH".
+    bpm_range: str | Sequence[float] | None
+    #: An algorithm whose delayed estimates choose the constants.
+    teacher: str | Algorithm | None
+    #: A constants file; or, for firmware, a name that ends in .patch.
     out: str | Path | None
 
 
@@ -70,10 +80,19 @@ def _of_type(wanted: str, *types: type) -> tuple[Callable[[Any], bool], str]:
     return lambda value: isinstance(value, types), wanted
 
 
+def parse_bpm_range(value: Any) -> tuple[float, float] | None:
+    try:
+        low, high = map(float, value.split(":") if isinstance(value, str) else value)
+    except (TypeError, ValueError):
+        return None
+    return (low, high) if 20 <= low < high <= 300 else None
+
+
 _NAMED: dict[str, Collection[str]] = {
     "optimizer": OPTIMIZERS,
     "objective": OBJECTIVES,
     "choice": CHOICES,
+    "form": (AUTO, *FORMS),
 }
 _FLAGS = (
     "neutral",
@@ -96,6 +115,11 @@ _CHECKS = {
     "calibration_minutes": _number(Real, 0.5),
     "space": _of_type("a file's path or a table", str, PurePath, dict),
     "params": _of_type("a file's path, a run's id or a table", str, PurePath, Mapping, list, tuple),
+    "teacher": _of_type("an algorithm, or its name", str, Algorithm),
+    "bpm_range": (
+        lambda value: parse_bpm_range(value) is not None,
+        "LOW:HIGH in bpm from 20 to 300, the lower first, such as 40:200",
+    ),
     "sizes": (
         lambda v: isinstance(v, Sequence) and all(map(_number(Real, 0.5)[0], v)),
         "a list of numbers from 0.5 up",

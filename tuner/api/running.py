@@ -2,27 +2,31 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.contract import is_live
 from tuner.algorithms.pipeline import Pipeline
-from tuner.api.command_line import command_line, opening_words
+from tuner.api.command_line import opening_words
 from tuner.api.inputs import Data, as_list, get_dataset, get_start, params_sources
-from tuner.api.keeping import Keeper
-from tuner.api.options import EvaluateOptions, StudyOptions, check_options
+from tuner.api.keeping import Keeper, is_patch
+from tuner.api.options import EvaluateOptions, StudyOptions, check_options, parse_bpm_range
+from tuner.errors import TunerError
 from tuner.estimators.registry import get_algorithm, is_built_in
-from tuner.fitting.plan import Plan
-from tuner.fitting.spaces import load_space
+from tuner.fitting.plan import AUTO, Plan
+from tuner.fitting.ranges import rate_limits
+from tuner.fitting.spaces import is_users_own, load_space
 from tuner.model.dataset import Dataset
 from tuner.results.result import Result
 from tuner.scoring.cache import DEFAULT_CACHE_MB
 from tuner.scoring.workers import Resources
-from tuner.studies.study import Study
+from tuner.search.space import Space
+from tuner.studies.history import Start
+from tuner.studies.study import Study, has_cheap_stage
+from tuner.studies.teaching import teach
 from tuner.tracking.workspace import DEFAULT_WORKSPACE
 
-_PLAN_OPTIONS = ("optimizer", "budget", "seed", "objective", "choice", "racing")
+_PLAN_OPTIONS = ("optimizer", "budget", "seed", "objective", "choice", "racing", "form")
 _LIVE_CHECK_WINDOWS = 24
 
 
@@ -43,22 +47,18 @@ def run_study(
     own = check_options(own, own)
     options = {"workspace": DEFAULT_WORKSPACE if searches else None} | check_options(given, known)
     algorithms = [get_algorithm(name) for name in names]
-    plans = [_plan(algorithm, options) if searches else Plan() for algorithm in algorithms]
+    spaces = [load_space(a, options.get("space")) if searches else Space(()) for a in algorithms]
+    teacher = get_algorithm(options["teacher"]) if "teacher" in options else None
     items = as_list(data)
-    dataset = get_dataset(items, options)
+    dataset, lessons = get_dataset(items, options), None
     neutral = _starts_neutral(command, algorithms[0], dataset, options, own)
-    studies = [
-        Study(
-            algorithm,
-            dataset,
-            get_start(algorithm, options, neutral=neutral),
-            options.get("delayed", False),
-            plan,
-            cache_mb=options.get("cache_mb", DEFAULT_CACHE_MB),
-        )
-        for algorithm, plan in zip(algorithms, plans, strict=True)
-    ]
-    keeper = Keeper(options)
+    starts = [get_start(algorithm, options, neutral=neutral) for algorithm in algorithms]
+    plans = [_plan(*each, options) for each in zip(algorithms, spaces, starts, strict=True)]
+    if is_patch(options.get("out")):
+        _check_patch(command, algorithms[0], plans[0], dataset, own)
+    keeper = Keeper(options, algorithms[0])
+    if teacher:
+        dataset, lessons = teach(teacher, dataset)
     resources = Resources(
         options.get("jobs"),
         options.get("scheduler"),
@@ -66,18 +66,48 @@ def run_study(
         options.get("progress", False),
         keeper.warm_up,
     )
-    result = protocol(*(replace(study, resources=resources) for study in studies), **own)
+    delayed, cache_mb = options.get("delayed", False), options.get("cache_mb", DEFAULT_CACHE_MB)
+    studies = [
+        Study(algorithm, dataset, start, delayed, plan, resources, cache_mb, lessons)
+        for algorithm, start, plan in zip(algorithms, starts, plans, strict=True)
+    ]
+    result = protocol(*studies, **own)
     result.notes += [note for study in studies for note in _look_ahead_note(study)]
     opening = opening or opening_words(command, names, items)
     used = {key: result.settings[key] for key in ("optimizer", "budget", "seed") if searches}
-    keeper.keep(result, command_line(opening, own | options | used))
+    keeper.keep(result, opening, own | options | used)
     return result
 
 
-def _plan(algorithm: Algorithm, options: Mapping[str, Any]) -> Plan:
-    space = load_space(algorithm, options.get("space"))
+def _plan(algorithm: Algorithm, space: Space, start: Start, options: Mapping[str, Any]) -> Plan:
     chosen = {name: options[name] for name in _PLAN_OPTIONS if name in options}
-    return Plan(space, **{"budget": space.budget} | chosen)
+    if chosen.get("form", AUTO) == AUTO and (
+        "choice" in chosen or not has_cheap_stage(algorithm, space)
+    ):
+        chosen["form"] = "single"
+    bpm_range = parse_bpm_range(options.get("bpm_range"))
+    released = [d.name for d in space.dimensions] if is_users_own(options.get("space")) else []
+    limits = rate_limits(algorithm, space.pin(start.params), bpm_range, released)
+    return Plan(space, bpm_range=bpm_range, limits=limits, **{"budget": space.budget} | chosen)
+
+
+def _check_patch(
+    command: str, algorithm: Algorithm, plan: Plan, dataset: Dataset, own: Mapping[str, Any]
+) -> None:
+    if algorithm.patch is None:
+        raise TunerError(
+            f"{algorithm.name} has no C or C++ sources to patch. Give --out a name in .toml."
+        )
+    has_groups = {
+        "crossval": False,
+        "tune": "by" in own,
+        "personalize": "subject" not in own and len(dataset.subjects) > 1,
+    }
+    if has_groups.get(command, True) or plan.form != "single":
+        raise TunerError(
+            "A patch holds one set of constants, and this study gives several. Use crossval, tune "
+            "or personalize for one subject, with a single set; or give --out a name in .toml."
+        )
 
 
 def _starts_neutral(

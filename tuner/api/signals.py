@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
@@ -18,8 +18,16 @@ from tuner.errors import TunerError
 from tuner.estimators.registry import get_algorithm, is_built_in
 from tuner.model.recording import Recording
 from tuner.model.windows import WINDOW_S, window_starts_s
+from tuner.profiles.profile import Profile
+from tuner.profiles.running import run_profile
 
 _log = logging.getLogger("tuner")
+
+
+class _Run(NamedTuple):
+    algorithm: Algorithm
+    profile: Profile
+    delayed: bool
 
 
 def estimate(
@@ -35,8 +43,8 @@ def estimate(
     """
     if plot is not None:
         check_writable(Path(plot))
-    with _running(algorithm, recording, options) as (pipeline, source, title):
-        columns = pipeline.columns(source.signals)
+    with _running(algorithm, recording, options) as (run, source, title):
+        columns = run_profile(run.algorithm, run.profile, source.signals, delayed=run.delayed)
     if missing := int(np.isnan(columns["bpm"]).sum()):
         _log.warning(f"{source.name}: {missing} of {source.n_windows} windows have no estimate.")
     if plot is not None:
@@ -51,7 +59,8 @@ def restore(
     algorithm: str | Algorithm, recording: Data, **options: Unpack[EstimateOptions]
 ) -> dict[str, Floats]:
     """Columns `time_s` and `pulse`, the cleaned wave in no particular unit, one value a sample."""
-    with _running(algorithm, recording, options) as (pipeline, source, _):
+    with _running(algorithm, recording, options) as (run, source, _):
+        pipeline = Pipeline(run.algorithm, run.profile.params, delayed=run.delayed)
         pulse = pipeline.restore(source.signals)
     return {"time_s": np.arange(pulse.size) / source.rate_hz, "pulse": pulse}
 
@@ -59,10 +68,10 @@ def restore(
 @contextmanager
 def _running(
     name: str | Algorithm, data: Data, given: Mapping[str, Any]
-) -> Iterator[tuple[Pipeline, Recording, str]]:
+) -> Iterator[tuple[_Run, Recording, str]]:
     options = check_options(given, EstimateOptions.__annotations__)
     algorithm, delayed = get_algorithm(name), options.get("delayed", False)
-    pipeline = Pipeline(algorithm, get_start(algorithm, options).params, delayed=delayed)
+    run = _Run(algorithm, get_start(algorithm, options).profile, delayed)
     recording, *others = get_dataset(as_list(data), options)
     if others:
         raise TunerError(
@@ -73,7 +82,7 @@ def _running(
         "simulated"
     ] * recording.simulated
     try:
-        yield pipeline, recording, f"{recording.name} ({', '.join(labels)})"
+        yield run, recording, f"{recording.name} ({', '.join(labels)})"
     except TunerError as error:
         raise TunerError(f"{recording.name}: {error}") from error
     except Exception as error:

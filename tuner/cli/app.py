@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from tuner._text import printable
 from tuner._version import __version__
 from tuner.cli import algorithms, data, experiments, runs, signals, studies
 from tuner.errors import TunerError
@@ -22,7 +23,8 @@ _COMMANDS = [
 class _ToStderr(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         click.echo(
-            "Warning: " * (record.levelno >= logging.WARNING) + record.getMessage(), err=True
+            "Warning: " * (record.levelno >= logging.WARNING) + printable(record.getMessage()),
+            err=True,
         )
 
 
@@ -39,7 +41,7 @@ class _Tuner(click.Group):
         try:
             return super().invoke(ctx)
         except TunerError as error:
-            click.echo(f"Error: {error}", err=True)
+            click.echo(printable(f"Error: {error}"), err=True)
             ctx.exit(2)
         except KeyboardInterrupt:
             click.echo("\nStopped. The same command goes on from any stored scores.", err=True)
@@ -55,5 +57,6 @@ class _Tuner(click.Group):
 def main() -> None:
     """Tune heart-rate algorithms for wrist PPG, and validate them on unseen people.
 
-    ALGO is a built-in name or file.py:name. DATA is a file or a folder. Start with `tuner demo`.
+    ALGO is a built-in name, file.py:name, or a .toml that describes firmware. DATA is a file or a
+    folder. Start with `tuner demo`.
     """

@@ -42,10 +42,9 @@ def demo(keep_data: Path | None, as_json: bool, **options: Any) -> None:
     with output.guarded_stdout():
         given = flags.given(options) | {"progress": True}
         result = run_study(crossval, ["cumspec"], data, given, opening=["demo"])
-    output.print_result(result, as_json=as_json)
-    if not as_json:
-        place = ["--workspace", str(options["workspace"])] if options["workspace"] else []
-        output.say(f"Browse it with: {shlex.join(['tuner', 'ui', *place])}")
+    place = ["--workspace", str(options["workspace"])] if options["workspace"] else []
+    hint = f"Browse it with: {shlex.join(['tuner', 'ui', *place])}"
+    output.print_result(result, as_json=as_json, hint=hint)
 
 
 @click.command()
@@ -76,9 +75,13 @@ def run(file: Path, data_dir: Path | None, only: str, as_json: bool, **options: 
             for each in result.recordings:
                 rows.setdefault(each.name, {"recording": each.name})[str(number)] = each.mae
         headers = {str(number): step.name for number, (step, _) in enumerate(done)}
-        output.print_table(make_table("Mean absolute error (bpm)", list(rows.values()), headers))
+        output.print_table(make_table("Each recording (bpm)", list(rows.values()), headers))
     output.print_table(
-        make_table(experiment.description or experiment.name, [_row(*pair) for pair in done])
+        make_table(
+            experiment.description or experiment.name,
+            [_row(*pair) for pair in done],
+            {"mae": "Result (bpm)"},
+        )
     )
 
 
@@ -88,6 +91,8 @@ def _row(step: "Step", result: "tuner.Result") -> dict[str, Any]:
         "published": step.published_bpm,
         "baseline_mae": result.baseline_mae if result.searches else None,
         "mae": result.mae,
+        "single_mae": None if result.form == "single" else result.single_mae,
+        "coverage": None if result.coverage == 1 else result.coverage,
         "seeds": " ".join(f"{row['mae']:.2f}" for row in result.tables.get("seeds", [])),
         **{key: result.metrics.get(key) for key in _FIGURES},
         "kind": result.labels,

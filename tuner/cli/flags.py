@@ -87,7 +87,7 @@ running = _together(
     option("--jobs", type=int, metavar="N", help="Worker processes.  [default: all cores]"),
     option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
     option("--cache-mb", type=float, metavar="MB",
-           help="Each process's limit for cached stages.  [default: 1024]"),
+           help="Each process's limit for cached stages.  [default: 512]"),
     option("--report/--no-report", default=True, help="Draw the HTML report.  [default: on]"),
     workspace,
     as_json,
@@ -102,12 +102,17 @@ steering = _together(
 searching = _together(
     steering,
     option("--space", metavar="FILE|full", help="What to vary; full adds the costly constants."),
+    option("--form", metavar="auto|single|committee|conditional",
+           help="The profile's shape.  [default: auto]"),
+    option("--bpm-range", metavar="LOW:HIGH",
+           help="Heart rates that must stay readable.  [default: the start's]"),
+    option("--teacher", metavar="ALGO", help="With no strap: tune against its estimates."),
     option("--objective", metavar="mean|worst|lost|relative", help="[default: mean]"),
     option("--choice", metavar="robust|best|elite-mean|jitter|perturbed",
-           help="How the final constants are chosen.  [default: robust]"),
+           help="How one set is chosen; implies --form single.  [default: robust]"),
     option("--racing/--no-racing", default=True,
            help="Spend little on hopeless costly settings.  [default: on]"),
-    option("--out", type=PATH, metavar="FILE", help="Write the constants here."),
+    option("--out", type=PATH, metavar="FILE", help="Write the profile, or firmware's .patch."),
 )
 naming = option("--name", help="The MLflow run's name.")
 splitting = _together(

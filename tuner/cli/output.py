@@ -4,7 +4,7 @@ import json
 import math
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, redirect_stdout
 from typing import TYPE_CHECKING, Any
 
@@ -37,13 +37,20 @@ def print_json(value: Mapping[str, Any]) -> None:
 def print_csv(columns: Mapping[str, "Floats"]) -> None:
     """A missing value is an empty cell."""
     click.echo(",".join(spreadsheet_text(re.sub(r'[,"\s]+', "_", str(name))) for name in columns))
+    forms = [_form(name) for name in columns]
     for first in range(0, len(next(iter(columns.values()))), _CSV_ROWS_AT_ONCE):
         part = [column[first : first + _CSV_ROWS_AT_ONCE].tolist() for column in columns.values()]
-        rows = (
-            ",".join(f"{v:.10g}" if math.isfinite(v) else "" for v in row)
-            for row in zip(*part, strict=True)
+        cells = (
+            [form(v) if math.isfinite(v) else "" for v in column]
+            for form, column in zip(forms, part, strict=True)
         )
-        click.echo("\n".join(rows))
+        click.echo("\n".join(map(",".join, zip(*cells, strict=True))))
+
+
+def _form(name: str) -> Callable[[float], str]:
+    """A hundredth of a bpm is finer than any estimate. Times and waves keep their digits."""
+    decimals = 2 if str(name).endswith("bpm") else 3 if name == "confidence" else None
+    return lambda value: f"{value if decimals is None else round(value, decimals):.10g}"
 
 
 def print_table(table: "Table") -> None:
@@ -68,30 +75,30 @@ def print_table(table: "Table") -> None:
     say()
 
 
-def print_result(result: "Result", *, as_json: bool) -> None:
+def print_result(result: "Result", *, as_json: bool, hint: str = "") -> None:
+    """It ends with the answer."""
     from tuner.report import tables
 
     if as_json:
         print_json(result.to_dict())
         return
-    say(f"{result.algorithm} on {result.dataset}, {result.protocol}\n")
-    for table in (
-        tables.main_table(result),
-        *tables.detail_tables(result),
-        tables.metrics_table(result),
-    ):
+    say(f"{result.algorithm} on {result.dataset}, {result.protocol}")
+    for table in tables.screen_tables(result):
         print_table(table)
     for note in result.notes:
         say(f"- {note}")
-    say(f"\n{result.summary}")
     places = {
         "Constants": result.constants_path,
+        "Patch": result.patch_path,
         "Report": result.report_path,
         "MLflow run": result.run_id,
     }
     for title, place in places.items():
         if place:
             say(f"{title}: {place}")
+    if hint:
+        say(hint)
+    say(f"\n{result.summary}")
 
 
 def _finite(value: Any) -> Any:

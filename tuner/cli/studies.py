@@ -62,7 +62,8 @@ def crossval(**options: Any) -> None:
 def personalize(no_reference: bool, **options: Any) -> None:
     """Adapt constants to one person, where that helps.
 
-    The first half of their data calibrates, and the rest is scored.
+    Each of their recordings is scored with a fit on their others. The profile that is written is
+    fitted on all of them.
     """
     if no_reference:
         _from_signal_alone(**options)
@@ -76,11 +77,12 @@ def _from_signal_alone(
     from tuner.api.harmonic import harmonic_profile
 
     constants = harmonic_profile(algorithm, data, **flags.given(options))
+    assert constants.profile
     if as_json:
-        output.print_json({"params": constants.params, "origin": constants.origin})
+        output.print_json({"params": constants.profile.params, "origin": constants.origin})
         return
     output.say(
-        f"{constants.origin['study']}: {constants.params['ch']:.3g}, over the "
+        f"{constants.origin['study']}: {constants.profile.params['ch']:.3g}, over the "
         f"{constants.origin['windows']} stillest windows. Nothing was scored, so no gain is shown."
     )
 

@@ -1,14 +1,21 @@
 """What a search minimises: one number in bpm for each candidate."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from tuner._types import Floats
-from tuner.scoring.scorer import Scores
 
 _LOST_COST_BPM = 30.0
 _FLOOR_BPM = 0.1
+
+
+class Scores(NamedTuple):
+    """Both are (candidates, cases), and infinite for a candidate that failed."""
+
+    mae: Floats
+    lost_share: Floats
 
 
 def _mean(scores: Scores) -> Floats:

@@ -1,12 +1,15 @@
-"""A search, described completely: its outcome is a function of these values and the code."""
+"""A fit, described completely: its outcome is a function of these values and the code."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
-from tuner._types import Params
+from tuner.fitting.ranges import Limit
+from tuner.profiles.profile import Profile
 from tuner.scoring.cases import Case
 from tuner.search.optimizers import DEFAULT_OPTIMIZER
 from tuner.search.space import Space
+
+AUTO, ROBUST = "auto", "robust"
 
 
 @dataclass(frozen=True)
@@ -18,19 +21,44 @@ class Plan:
     budget: int = 1
     seed: int = 0
     objective: str = "mean"
-    choice: str = "robust"
+    choice: str = ROBUST
     racing: bool = True
+    form: str = AUTO
+    bpm_range: tuple[float, float] | None = None
+    limits: tuple[Limit, ...] = ()
+
+    @property
+    def may_switch(self) -> bool:
+        """A moving wrist may get constants of its own."""
+        return self.form in (AUTO, "conditional")
 
     def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {"space": self.space.to_dict()} if self.space.free else {}
+        if not self.space.free:
+            return {}
+        kept = {limit.name: limit.value for limit in self.limits}
+        bpm_range = self.bpm_range and list(self.bpm_range)
+        return vars(self) | {"space": self.space.to_dict(), "limits": kept, "bpm_range": bpm_range}
 
 
 @dataclass(frozen=True)
 class Search:
-    cases: tuple[Case, ...]
-    #: For each case, a number that it shares with the cases that are not independent of it.
-    units: tuple[int, ...]
-    start: Params
+    """Where candidates come from. Fits that agree on this share them."""
+
+    #: The cases whose errors steer the optimiser.
+    guide: tuple[Case, ...]
+    start: Profile
     plan: Plan
-    #: The objective grows by this share for each squared range of distance from the start.
-    pull: float = 0.0
+
+
+@dataclass(frozen=True)
+class Fit:
+    """It reaches `cases`, `crowd` and the search's guide, and nothing else."""
+
+    search: Search
+    cases: tuple[Case, ...]
+    #: For each case, a number that it shares with the same person's.
+    people: tuple[int, ...]
+    #: The profile to beat, and to fall back on.
+    baseline: Profile
+    #: For one person's profile: the others, on whom `baseline` was fitted.
+    crowd: tuple[Case, ...] = ()

@@ -1,79 +1,75 @@
-"""A search that spends little on costly constants.
+"""Spending little on costly constants.
 
-A quarter of the budget moves only the cheap constants. Half tries costly settings, each with a
-panel of good cheap ones that share its costly stages, and drops a setting that is clearly behind
-after a few recordings. The rest moves the cheap constants again, at the winning setting.
+Half of the budget tries costly settings, each with a panel of good cheap ones that share its
+costly stages. A setting that is clearly behind after a few recordings is dropped.
 """
 
 import math
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from tuner._types import Params
-from tuner.fitting.judge import Judge
-from tuner.scoring.scorer import Scores
+from tuner.fitting.judge import Judge, Verdicts
+from tuner.scoring.bank import Asking
 from tuner.search.neighbours import elite
-from tuner.search.optimizers import Trial, minimise
-from tuner.search.space import Space
+from tuner.search.optimizers import Trial, refine
 
+#: Told each setting's candidates, how they did, and why they were dropped, if they were.
+Log = Callable[[Sequence[Params], Verdicts, str], None]
 _LARGEST_PANEL = 12
 #: (share of the recordings seen, how far behind the leader a setting may then be)
 _RUNGS = ((0.25, 1.15), (0.5, 1.05), (1.0, math.inf))
 
 
-def race(judge: Judge) -> tuple[Space, list[Trial]]:
-    """The last phase's space and trials, from which the final constants are chosen."""
-    plan, start = judge.search.plan, judge.search.start
-    costly = plan.space.only(judge.costly_names)
-    cheap = plan.space.only(set(judge.names) - set(judge.costly_names))
-    search = partial(minimise, optimizer=plan.optimizer, seed=plan.seed)
-    if not cheap.free:
-        track = _Race(judge, [{}])
-        search(track.run, costly, start, budget=plan.budget)
-        return costly, track.finishers
-
-    opening = search(judge.try_out, cheap, start, budget=max(1, plan.budget // 4))
-    size = min(_LARGEST_PANEL, max(1, plan.budget // 40))
-    good = elite(opening, 0.3)
-    panel = [opening[0].params, *good[:: max(1, len(good) // size)]][-size:]
-    track = _Race(judge, [{d.name: params[d.name] for d in cheap.free} for params in panel])
-    search(track.run, costly, start, budget=plan.budget // 2 // len(panel))
-    best = track.leader or opening[0].params
-    return cheap, search(judge.try_out, cheap, best, budget=plan.budget - len(judge.rows))
+def race(judge: Judge, opening: Sequence[Trial], log: Log) -> Asking[Params]:
+    """The best candidate at the best setting. `opening` has the start first."""
+    plan, start = judge.plan, opening[0].params
+    size, good = min(_LARGEST_PANEL, max(1, plan.budget // 40)), elite(opening, 0.3)
+    panel = [start, *good[:: max(1, len(good) // size)]][-size:]
+    track = _Race(judge, panel, log)
+    [value] = yield from track.run([start])
+    yield from refine(
+        track.run,
+        plan.space.only(judge.costly_names),
+        [Trial(start, value)],
+        optimizer=plan.optimizer,
+        budget=plan.budget // 2 // len(panel) - 1,
+        seed=plan.seed,
+    )
+    return track.leader or start
 
 
 class _Race:
-    def __init__(self, judge: Judge, panel: Sequence[Params]) -> None:
-        self._judge, self._panel = judge, panel
-        cases = judge.search.cases
-        order = np.random.default_rng(judge.search.plan.seed).permutation(len(cases))
+    def __init__(self, judge: Judge, panel: Sequence[Params], log: Log) -> None:
+        self._judge, self._panel, self._log = judge, panel, log
+        cases = judge.cases
+        order = np.random.default_rng(judge.plan.seed).permutation(len(cases))
         self._cases = [cases[place] for place in order]
         # Two settings of margin at the same count keep the later, stricter one.
         self._rungs = {min(len(cases), max(2, round(s * len(cases)))): m for s, m in _RUNGS}
         self._leading = dict.fromkeys(self._rungs, math.inf)
         self.leader: Params | None = None
-        self.finishers: list[Trial] = []
 
-    def run(self, settings: Sequence[Params]) -> list[float]:
-        return [self._run_one([{**s, **member} for member in self._panel]) for s in settings]
+    def run(self, settings: Sequence[Params]) -> Asking[list[float]]:
+        values = []
+        for setting in settings:
+            costly = {name: setting[name] for name in self._judge.costly_names}
+            values.append((yield from self._run_one([{**m, **costly} for m in self._panel])))
+        return values
 
-    def _run_one(self, siblings: Sequence[Params]) -> float:
-        parts: list[Scores] = []
-        so_far, seen, final = {}, 0, len(self._cases)
+    def _run_one(self, siblings: Sequence[Params]) -> Asking[float]:
+        so_far, final = {}, len(self._cases)
         for count, margin in self._rungs.items():
-            parts.append(self._judge.scores(siblings, self._cases[seen:count]))
-            scores, seen = Scores.side_by_side(parts), count
-            values = np.sort(self._judge.objective(siblings, scores))
+            verdicts = yield from self._judge.verdicts(siblings, self._cases[:count])
             # The better half, so that one lucky sibling does not carry a setting.
-            so_far[count] = value = float(values[: -(-values.size // 2)].mean())
+            better_half = np.sort(verdicts.values)[: -(-len(siblings) // 2)]
+            so_far[count] = value = float(better_half.mean())
             if count < final and (math.isinf(value) or value > margin * self._leading[count]):
-                self._judge.record(siblings, scores, f"dropped after {count} recordings")
+                self._log(siblings, verdicts, f"dropped after {count} recordings")
                 behind = value / max(self._leading[count], 1e-9)
                 return behind * self._leading[final] if math.isfinite(value) else math.inf
-        trials = list(map(Trial, siblings, self._judge.record(siblings, scores)))
-        self.finishers += trials
+        self._log(siblings, verdicts, "")
         if value < self._leading[final]:
-            self._leading, self.leader = so_far, min(trials, key=lambda trial: trial.value).params
+            self._leading, self.leader = so_far, siblings[int(verdicts.values.argmin())]
         return value

@@ -1,71 +1,66 @@
-"""One search from start to chosen constants, as a task for a worker."""
+"""One search: the shared pool, then the candidates that the optimiser breeds from it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from functools import partial
 
-from tuner._types import Value
-from tuner.errors import TunerError
-from tuner.fitting.choice import choose
-from tuner.fitting.judge import Judge
+from tuner._types import Params
+from tuner.fitting.judge import Judge, Verdicts
 from tuner.fitting.plan import Search
+from tuner.fitting.pool import around, cheap_space, is_raced
 from tuner.fitting.racing import race
-from tuner.scoring.scorer import Scorer
-from tuner.scoring.workers import Workers
-from tuner.search.neighbours import elite
-from tuner.search.optimizers import minimise
+from tuner.fitting.ranges import held
+from tuner.scoring.bank import Asking, Bank
+from tuner.search.optimizers import Trial, refine
 
-_LEAST_RACING_BUDGET = 8
-
-
-@dataclass(frozen=True)
-class Outcome:
-    params: dict[str, Value]
-    reason: str
-    in_sample_mae: float
-    #: See `SearchLog`.
-    names: list[str]
-    trials: list[list[Any]]
-    failed: int
-    first_failure: str
-    costly_runs: int
+#: Fewer moving windows than this give a moving wrist no constants of its own.
+LEAST_MOVING_WINDOWS = 30
 
 
-def run_searches(workers: Workers, searches: Sequence[Search], label: str) -> list[Outcome]:
-    return [Outcome(**output) for output in workers.run(search_task, searches, label)]
+@dataclass
+class Searched:
+    """Candidates in the order in which they were tried."""
+
+    candidates: list[Params]
+    #: How many of the first are evidence of a gain. Later ones were bred to suit the guide.
+    n_unbiased: int
+    #: By place, the (objective, remark) of those that only ran in a race, and cannot be chosen.
+    raced: dict[int, tuple[float, str]] = field(default_factory=dict)
+    costly_runs: int = 0
+    #: Something failed, which may not happen again.
+    had_failures: bool = False
 
 
-def search_task(scorer: Scorer, search: Search) -> dict[str, Any]:
-    return vars(run_search(scorer, search))
+def run_search(bank: Bank, search: Search, pool: Sequence[Params]) -> Asking[Searched]:
+    plan, judge = search.plan, Judge(bank, search, search.guide)
+    found = Searched([], len(pool))
+    moving_windows = sum(int(bank.windows(case)[1:].sum()) for case in search.guide)
+    moving = plan.may_switch and moving_windows >= LEAST_MOVING_WINDOWS
+    adjust = partial(held, limits=plan.limits, moving=moving)
 
+    def try_out(candidates: Sequence[Params]) -> Asking[list[float]]:
+        verdicts = yield from judge.verdicts(candidates)
+        found.candidates += candidates
+        found.had_failures |= any(verdicts.remarks)
+        return [float(value) for value in verdicts.values]
 
-def run_search(scorer: Scorer, search: Search) -> Outcome:
-    plan, judge = search.plan, Judge(scorer, search)
-    if plan.racing and judge.costly_names and plan.budget >= _LEAST_RACING_BUDGET:
-        space, trials = race(judge)
-    else:
-        space = plan.space
-        trials = minimise(
-            judge.try_out,
-            space,
-            search.start,
-            optimizer=plan.optimizer,
-            budget=plan.budget,
-            seed=plan.seed,
-        )
-    if not elite(trials, 0):
-        raise TunerError(
-            f"All {len(judge.rows)} candidates of {scorer.setup.algorithm.name} failed. "
-            f"The first: {judge.failures[0]}"
-        )
-    params, reason = choose(judge, space, trials)
-    return Outcome(
-        dict(params),
-        reason,
-        float(judge.scores([params]).mae.mean()),
-        judge.names,
-        judge.rows,
-        len(judge.failures),
-        judge.failures[0] if judge.failures else "",
-        judge.costly_runs if judge.costly_names else 0,
+    def log_raced(candidates: Sequence[Params], verdicts: Verdicts, remark: str) -> None:
+        for params, value, own in zip(candidates, verdicts.values, verdicts.remarks, strict=True):
+            found.raced[len(found.candidates)] = float(value), own or remark
+            found.candidates.append(params)
+            found.had_failures |= bool(own)
+
+    space, known = plan.space, list(map(Trial, pool, (yield from try_out(pool))))
+    known = [trial for trial in known if adjust(trial.params) == trial.params]
+    if is_raced(bank.setup, plan):
+        space, leader = cheap_space(bank.setup, plan), (yield from race(judge, known, log_raced))
+        left = plan.budget - len(found.candidates)
+        near = [leader, *map(adjust, around(space, plan, leader, left // 2))]
+        known = list(map(Trial, near, (yield from try_out(near))))
+        found.n_unbiased = len(found.candidates)
+    left = plan.budget - len(found.candidates)
+    yield from refine(
+        try_out, space, known, optimizer=plan.optimizer, budget=left, seed=plan.seed, adjust=adjust
     )
+    found.costly_runs = judge.costly_runs
+    return found

@@ -31,13 +31,28 @@ def load_space(algorithm: Algorithm, source: str | Path | dict[str, Any] | None 
     if isinstance(source, dict):
         return _checked(algorithm, {"parameters": source}, "The search space")
     if source is None or source == "full":
+        if algorithm.search_space is not None:
+            table = {"parameters": dict(algorithm.search_space), "budget": algorithm.search_budget}
+            return _checked(algorithm, table, algorithm.name)
         if not is_built_in(algorithm):
             return _declared(algorithm, with_costly=source == "full")
         source = _SHIPPED / f"{algorithm.name}{'-full' if source else ''}.toml"
-    path = Path(source).expanduser()
-    if not path.exists() and path.parent.name in ("", "search_spaces"):
-        path = next(_SHIPPED.glob(f"{path.stem}.toml"), path) if path.stem.isascii() else path
+    path = _located(source)
     return _checked(algorithm, read_toml(path, newest_format=FORMAT), str(path))
+
+
+def is_users_own(source: str | Path | dict[str, Any] | None) -> bool:
+    """The space is none that ships with the tool or comes with the algorithm."""
+    if source is None or source == "full":
+        return False
+    return isinstance(source, dict) or _located(source).resolve().parent != _SHIPPED.resolve()
+
+
+def _located(source: str | Path) -> Path:
+    path = Path(source).expanduser()
+    if not path.exists() and path.parent.name in ("", "search_spaces") and path.stem.isascii():
+        return next(_SHIPPED.glob(f"{path.stem}.toml"), path)
+    return path
 
 
 def _checked(algorithm: Algorithm, table: dict[str, Any], where: str) -> Space:
@@ -108,7 +123,7 @@ def _declared(algorithm: Algorithm, *, with_costly: bool) -> Space:
             "Declare them, or give --space FILE."
         )
     varied = [p for p in bounded if with_costly or not p.costly] or bounded
-    return Space(tuple(_whole_range(parameter) for parameter in varied), 200)
+    return Space(tuple(_whole_range(parameter) for parameter in varied), algorithm.search_budget)
 
 
 def _whole_range(parameter: Parameter) -> Dimension:

@@ -1,4 +1,7 @@
-"""The file that `--out` writes and `--params` reads."""
+"""The file that `--out` writes and `--params` reads.
+
+One set of constants is format 1. Format 2 adds `committees` and `motion_from_g` beside `params`.
+"""
 
 import json
 from collections.abc import Mapping
@@ -11,34 +14,47 @@ import tomli_w
 from tuner._files import write_whole
 from tuner._toml import check_format, check_keys, read_toml
 from tuner.errors import TunerError
+from tuner.profiles.conditions import CONDITIONS
+from tuner.profiles.profile import ALWAYS, Profile
 
-FORMAT = 1
-_SETTINGS = ("algorithm", "params", "origin", "groups")
+FORMAT = 2
+_SETTINGS = ("algorithm", "params", "origin", "groups", "committees", "motion_from_g")
 
 
 @dataclass(frozen=True)
 class Constants:
-    """Values, the algorithm that they are for, and where they came from.
+    """A profile, the algorithm that it is for, and where it came from.
 
-    `origin["fitted_on"]` lists fingerprints of the recordings that shaped them. A study with a
-    set for each group has them in `groups`, each with its own `params` and `origin`.
+    `origin["fitted_on"]` lists marks of the recordings that shaped it. A study with a profile
+    for each group has them in `groups`, and none of its own.
     """
 
     algorithm: str | None
-    params: Mapping[str, Any]
+    profile: Profile | None
     origin: Mapping[str, Any] = field(default_factory=dict)
-    groups: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    groups: Mapping[str, "Constants"] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        table = {
+            "algorithm": self.algorithm,
+            **(self.profile.to_dict() if self.profile else {}),
+            "origin": self.origin,
+            "groups": {label: group.to_dict() for label, group in self.groups.items()},
+        }
+        return {key: value for key, value in table.items() if value}
 
 
 def write_constants(constants: Constants, path: Path) -> None:
-    """As TOML, or as JSON if the name ends so."""
-    table = {"format": FORMAT} | {key: value for key, value in vars(constants).items() if value}
+    """As TOML, or as JSON if the name ends so; in the oldest format that holds them."""
+    profiles = [each.profile for each in (constants, *constants.groups.values())]
+    version = FORMAT if any(profile and profile.committees for profile in profiles) else 1
+    table = {"format": version} | constants.to_dict()
     is_json = path.suffix.lower() == ".json"
     write_whole(path, json.dumps(table, indent=2) + "\n" if is_json else tomli_w.dumps(table))
 
 
 def read_constants(path: Path, group: str | None = None) -> Constants:
-    """A file written by hand may hold nothing but `name = value` lines."""
+    """One profile. A file written by hand may hold nothing but `name = value` lines."""
     table = _read_json(path) or read_toml(path, newest_format=FORMAT)
     if "parameters" in table:
         raise TunerError(f"{path} is a search space. Give it as --space, or name it [params].")
@@ -56,10 +72,43 @@ def read_constants(path: Path, group: str | None = None) -> Constants:
                 f"Choose one, as {path}:{next(iter(groups))}."
             )
         chosen = groups[group] if isinstance(groups[group], dict) else {}
-    params, origin = chosen.get("params"), chosen.get("origin", {})
+    return parse_constants({"algorithm": table.get("algorithm")} | chosen, path)
+
+
+def parse_constants(table: Mapping[str, Any], where: object) -> Constants:
+    """The reverse of `Constants.to_dict`, for one profile."""
+    params, origin = table.get("params"), table.get("origin", {})
     if not isinstance(params, dict) or not params or not isinstance(origin, dict):
-        raise TunerError(f"{path} holds no constants. Write name = value lines under [params].")
-    return Constants(chosen.get("algorithm", table.get("algorithm")), params, origin)
+        raise TunerError(f"{where} holds no constants. Write name = value lines under [params].")
+    if "committees" in table and not _are_committees(table["committees"]):
+        raise TunerError(
+            f"{where}: [committees] must list sets of constants for '{ALWAYS}', or for each of "
+            f"{', '.join(CONDITIONS)}. Restore the file that --out wrote."
+        )
+    if "motion_from_g" in table and not _are_thresholds(table["motion_from_g"]):
+        raise TunerError(
+            f"{where}: [motion_from_g] takes two numbers, light and hard, with "
+            "0 < light < hard. Correct them."
+        )
+    return Constants(table.get("algorithm"), Profile.from_dict(table), origin)
+
+
+def _are_committees(table: Any) -> bool:
+    return (
+        isinstance(table, dict)
+        and set(table) in ({ALWAYS}, set(CONDITIONS))
+        and all(isinstance(each, list) and each for each in table.values())
+        and all(isinstance(member, dict) for each in table.values() for member in each)
+    )
+
+
+def _are_thresholds(table: Any) -> bool:
+    return (
+        isinstance(table, dict)
+        and set(table) == set(CONDITIONS[1:])
+        and all(type(value) in (int, float) for value in table.values())
+        and 0 < table["light"] < table["hard"]
+    )
 
 
 def _read_json(path: Path) -> dict[str, Any] | None:

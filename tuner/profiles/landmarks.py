@@ -39,7 +39,7 @@ def landmark_intervals_s(rows: Floats, rate_hz: float) -> Floats:
     is_landmark &= top > 1e-6 * swing.max()  # A flat stretch holds only rounding noise.
     # Near an end, a longer copy may hold a larger swing.
     is_landmark &= (at >= _REACH_STEPS) & (at < swing.size - _REACH_STEPS)
-    return np.diff((at + shift)[is_landmark]) / _GRID_HZ
+    return np.asarray(np.diff((at + shift)[is_landmark]) / _GRID_HZ)
 
 
 class LandmarkIndex:

@@ -9,10 +9,10 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from tuner.report import style
 from tuner.results.result import Result
+from tuner.results.wording import worded
 from tuner.scoring.metrics import hold_missing
 
 _MOST_PEOPLE, _MOST_POINTS, _MOST_LABELLED_CELLS = 60, 20_000, 14
-ERROR_LABEL = "Mean absolute error (bpm)"
 
 
 def people_figure(result: Result) -> Figure:
@@ -29,12 +29,13 @@ def people_figure(result: Result) -> Figure:
     after, before, labels = zip(*sorted(means)[-_MOST_PEOPLE:], strict=True)
     figure, rows = style.new_figure(1.3 + 0.22 * len(labels)), range(len(labels))
     axes = figure.subplots()
+    sample = result.folds[0].sample if result.command == "compare" else result.sample
     if result.searches:
         axes.hlines(rows, before, after, color=style.NEUTRAL, lw=1)
         axes.plot(before, rows, "s", color=style.BEFORE, ms=8, label="Before tuning")
-    axes.plot(after, rows, "o", color=style.TUNED, ms=5, label=f"Tuned, {result.sample}")
+    axes.plot(after, rows, "o", color=style.TUNED, ms=5, label=f"Tuned, {sample}")
     axes.set_yticks(rows, [style.shorten(label) for label in labels])
-    axes.set(xlabel=ERROR_LABEL, ylim=(-0.7, len(labels) - 0.3))
+    axes.set(xlabel=_label(result), ylim=(-0.7, len(labels) - 0.3))
     axes.set_xlim(left=0)
     axes.grid(alpha=0.25)
     if result.searches:
@@ -57,13 +58,15 @@ def agreement_figure(result: Result) -> Figure:
     low, high = metrics["agreement_low"], metrics["agreement_high"]
     left.set(
         title=f"Bland-Altman: 95% limits {low:.1f} to {high:.1f} bpm",
-        xlabel="Mean of estimate and reference (bpm)",
-        ylabel="Estimate − reference (bpm)",
+        xlabel=worded("Mean of estimate and reference (bpm)", result.measure),
+        ylabel=worded("Estimate less the reference (bpm)", result.measure),
     )
     right.plot(reference, bpm, ".", color=style.TUNED, ms=3, alpha=0.3)
     right.axline((reference[0], reference[0]), slope=1, color=style.REFERENCE, lw=0.8)
     title = f"Pearson r = {metrics['pearson']:.3f}" if "pearson" in metrics else ""
-    right.set(title=title, xlabel="Reference (bpm)", ylabel="Estimate (bpm)")
+    right.set(
+        title=title, xlabel=worded("Reference (bpm)", result.measure), ylabel="Estimate (bpm)"
+    )
     return figure
 
 
@@ -75,7 +78,7 @@ def transfer_figure(result: Result) -> Figure:
     figure = style.new_figure(min(9.0, 2.8 + 0.25 * len(labels)))
     axes, scale = figure.subplots(), LogNorm(matrix.min(), 1.01 * matrix.max())
     bar = figure.colorbar(
-        axes.imshow(matrix, "cividis", norm=scale, aspect="auto"), label=ERROR_LABEL
+        axes.imshow(matrix, "cividis", norm=scale, aspect="auto"), label=_label(result)
     )
     bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     bar.ax.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
@@ -97,11 +100,17 @@ def learning_figure(result: Result) -> Figure:
     axes.plot(
         sizes, [r["baseline_mae"] for r in rows], "s--", color=style.BEFORE, label="Before tuning"
     )
-    axes.plot(sizes, [r["mae"] for r in rows], "o-", color=style.TUNED, label="Tuned, held-out")
+    axes.plot(
+        sizes, [r["mae"] for r in rows], "o-", color=style.TUNED, label=f"Tuned, {result.sample}"
+    )
     axes.set(
         xlabel="Training people" if over == "people" else "Calibration (minutes)",
-        ylabel=ERROR_LABEL,
+        ylabel=_label(result),
     )
     axes.set_ylim(bottom=0)
     axes.legend()
     return figure
+
+
+def _label(result: Result) -> str:
+    return worded("Mean absolute error (bpm)", result.measure)

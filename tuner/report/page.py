@@ -12,6 +12,7 @@ from tuner._files import write_whole
 from tuner.report import accuracy, searches, style, tables
 from tuner.report.tracks import tracks_figure
 from tuner.results.result import Result
+from tuner.results.wording import worded
 
 REPORT = "report.html"
 _WORST_SHOWN = 5
@@ -24,7 +25,9 @@ def write_report(result: Result, folder: Path, title: str, command_line: str) ->
         for name, heading, caption, figure in _figures(result):
             image = style.to_bytes(figure)
             write_whole(folder / f"{name}.png", image)
-            pictures.append((heading, caption, base64.b64encode(image).decode()))
+            pictures.append(
+                (worded(heading, result.measure), caption, base64.b64encode(image).decode())
+            )
     template = jinja2.Template(
         files(__package__).joinpath("page.html").read_text("utf-8"),
         autoescape=True,
@@ -53,7 +56,7 @@ def _figures(result: Result) -> Iterator[tuple[str, str, str, Figure]]:
     heading = "Error for each " + ("algorithm" if result.command == "compare" else "person")
     yield "errors", heading, f"{labels} The worst are at the top.", accuracy.people_figure(result)
     if "transfer" in result.tables:
-        caption = "Cells with a star are in-sample; all others are held-out."
+        caption = f"Cells with a star are in-sample; all others are {result.sample}."
         yield "transfer", "How constants carry over", caption, accuracy.transfer_figure(result)
     if "learning_curve" in result.tables:
         yield "learning", "Learning curve", labels, accuracy.learning_figure(result)
@@ -69,13 +72,24 @@ def _figures(result: Result) -> Iterator[tuple[str, str, str, Figure]]:
     if any(row["importance"] for row in result.tables.get("constants", [])):
         caption = f"PED-ANOVA over the trials of the search on {result.searches[-1].label}."
         yield "importance", "Which constants matter", caption, searches.importance_figure(result)
-    if len(result.folds) > 1 and "constants" in result.tables:
-        caption = "Dots far apart mean that the data does not pin that constant down."
-        yield "constants", "Constants across folds", caption, searches.constants_figure(result)
+    if "profiles" in result.tables:
+        whose = {"crossval": "fold", "personalize": "person"}.get(result.command, "group")
+        caption = (
+            f"A dot is the median of one {whose}'s committee. Colours apart: the constant depends "
+            f"on the wrist's motion. A colour spread out: it differs by {whose} or hardly matters."
+        )
+        yield (
+            "constants",
+            f"Constants by condition and {whose}",
+            caption,
+            searches.constants_figure(result),
+        )
 
 
 def _worst_recordings(result: Result) -> Figure:
     tracks = {track.recording.name: track for track in result.tracks}
     worst = sorted(result.recordings, key=lambda recording: -recording.mae)[:_WORST_SHOWN]
     panels = [(f"{style.shorten(r.name)}: {r.mae:.2f} bpm", tracks[r.name]) for r in worst]
-    return tracks_figure(panels, with_baseline=bool(result.searches))
+    return tracks_figure(
+        panels, with_baseline=bool(result.searches), truth=worded("Reference", result.measure)
+    )

@@ -1,9 +1,11 @@
 """Figures of how the searches went, and where they ended."""
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from tuner.algorithms.parameter import format_value
+from tuner.profiles.conditions import CONDITIONS
 from tuner.report import style
 from tuner.results.result import Result
 from tuner.search.parsing import parse_dimension
@@ -37,21 +39,29 @@ def importance_figure(result: Result) -> Figure:
 
 
 def constants_figure(result: Result) -> Figure:
-    """Each fold's value within the searched range."""
+    """Where each fold's committees put each constant within the searched range."""
     entries = result.settings["space"].items()
     free = [parse_dimension(name, entry) for name, entry in entries if entry["type"] != "fixed"]
-    figure, labels = style.new_figure(1.3 + 0.3 * len(free)), []
+    figure, rows = style.new_figure(1.3 + 0.4 * len(free)), np.arange(len(free))
     axes = figure.subplots()
-    for row, dimension in enumerate(free):
-        start = dimension.encode(result.start_params[dimension.name])
-        chosen = [dimension.encode(fold.params[dimension.name]) for fold in result.folds]
-        [before] = axes.plot(start, row, "s", color=style.BEFORE, ms=10)
-        [after] = axes.plot(chosen, [row] * len(chosen), "o", color=style.TUNED, ms=5, alpha=0.5)
-        ends = dimension.choices or (dimension.low, dimension.high)
-        labels.append(f"{dimension.name} ({format_value(ends[0])} to {format_value(ends[-1])})")
-    axes.set_yticks(range(len(free)), labels)
+    starts = [dimension.encode(result.start_params[dimension.name]) for dimension in free]
+    axes.plot(starts, rows, "|", color=style.REFERENCE, ms=22, mew=2, label="Start")
+    shifts = dict(zip(CONDITIONS, (-0.25, 0.0, 0.25), strict=True))
+    for name, colour in style.CONDITION_COLOURS.items():
+        committees = [
+            row["values"] for row in result.tables["profiles"] if row["condition"] == name
+        ]
+        if places := [d.encode(values[d.name]) for values in committees for d in free]:
+            heights = np.resize(rows, len(places)) + shifts.get(name, 0.0)
+            axes.plot(places, heights, "o", color=colour, ms=5, alpha=0.6, label=name.capitalize())
+    ends = [dimension.choices or (dimension.low, dimension.high) for dimension in free]
+    labels = [
+        f"{dimension.name} ({format_value(end[0])} to {format_value(end[-1])})"
+        for dimension, end in zip(free, ends, strict=True)
+    ]
+    axes.set_yticks(rows, labels)
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.set(xlim=(-0.03, 1.03), ylim=(len(free) - 0.4, -0.6), xlabel="Place in the searched range")
     axes.grid(alpha=0.25)
-    figure.legend([before, after], ["Start", "One fold"], loc="outside upper right", ncols=2)
+    figure.legend(loc="outside upper right", ncols=5)
     return figure

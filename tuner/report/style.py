@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 # From Okabe and Ito's palette for colour-blind readers.
 TUNED, BEFORE, REFERENCE, NEUTRAL = "#0072B2", "#E69F00", "#000000", "#888888"
+CONDITION_COLOURS = {"still": "#56B4E9", "light": "#009E73", "hard": "#D55E00", "always": TUNED}
 WIDTH_IN = 9.0
 _LONGEST_LABEL = 28
 

@@ -1,16 +1,21 @@
 """A result as tables of text, for the terminal and for the page."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from tuner.algorithms.parameter import format_value
+from tuner.profiles.conditions import CONDITIONS
+from tuner.profiles.profile import ALWAYS
 from tuner.results.result import Result, Row
+from tuner.results.wording import worded
 
 _HEADERS = {
     "mae": "Error (bpm)",
     "baseline_mae": "Before (bpm)",
+    "single_mae": "Single set (bpm)",
     "in_sample_mae": "In-sample (bpm)",
+    "share": "Share of time",
+    "tuned": "Single set",
     "mae_low": "95% from",
     "mae_high": "95% to",
     "difference": "First − second (bpm)",
@@ -25,6 +30,9 @@ _METRIC_TITLES = {
     "mae_low": "… its 95% interval over people, from",
     "mae_high": "… to",
     "baseline_mae": "Error before tuning (bpm)",
+    "single_mae": "Error of the best single set (bpm)",
+    "coverage": "Windows with a reading",
+    "baseline_coverage": "… before tuning",
     "in_sample_mae": "In-sample error (bpm)",
     "gap": "Held-out less in-sample (bpm)",
     "error_sd": "Deviation of the absolute error (bpm)",
@@ -38,20 +46,29 @@ _METRIC_TITLES = {
     "baseline_lost_tracks": "… before tuning",
     "interval_coverage": "Windows inside the 90% interval",
     "scored_share": "Windows scored",
+    "trained_low_bpm": "Trained on rates from (bpm)",
+    "trained_high_bpm": "… to",
+    "slowed_mae": "Error on slowed copies (bpm)",
+    "baseline_slowed_mae": "… before tuning",
+    "quickened_mae": "Error on quickened copies (bpm)",
+    "baseline_quickened_mae": "… before tuning",
     "candidates": "Candidates tried",
     "failed_candidates": "… that failed",
     "ms_per_window": "Time a window (ms)",
 }
 _TABLE_TITLES = {
-    "constants": "Constants (spread: deviation between folds, as a share of the searched range)",
+    "conditions": "By the wrist's motion",
+    "constants": "Constants (a committee's is its members' median; spread is the deviation "
+    "between folds, as a share of the searched range)",
     "seeds": "Each seed",
     "algorithms": "Algorithms",
     "pairs": "Paired tests over people",
     "learning_curve": "Learning curve",
 }
+_ROWS_ON_SCREEN = 6
 _FOLD_KINDS = {"crossval": "Held out", "personalize": "Person", "transfer": "Tuned on"}
-_SHARES = ("spread", "importance", "interval_coverage", "scored_share")
-_CONSTANT_COLUMNS = ("start", "tuned", "lowest", "typical", "highest")
+_SHARES = ("spread", "importance", "interval_coverage", "scored_share", "share")
+_CONSTANT_COLUMNS = ("start", "tuned", "lowest", "typical", "highest", ALWAYS, *CONDITIONS)
 
 
 class Table(NamedTuple):
@@ -86,48 +103,119 @@ def main_table(result: Result) -> Table:
             "label": fold.label,
             "baseline_mae": fold.baseline_mae,
             "mae": fold.mae,
-            "in_sample_mae": fold.in_sample_mae if result.sample == "held-out" else None,
-            "constants": "tuned" if fold.changed else "kept",
+            "coverage": fold.coverage,
+            "in_sample_mae": None if result.command == "tune" else fold.in_sample_mae,
+            "constants": fold.form if fold.changed else "kept",
         }
         for fold in result.folds
     ]
-    rows.append(
-        {"label": "Mean of recordings", "baseline_mae": result.baseline_mae, "mae": result.mae}
-    )
-    return make_table(
-        f"Mean absolute error: {result.labels}", rows, _error_headers(result) | {"label": kind}
-    )
+    rows.append({"label": "Mean of recordings"} | _totals(result))
+    return _table(result, "Mean absolute error", rows, {"label": kind})
 
 
 def recordings_table(result: Result) -> Table:
-    keys = ["name", "subject", "activity", "windows", "baseline_mae", "mae", "lost_tracks"]
-    if not result.searches:
-        keys.remove("baseline_mae")
-    rows = [{key: asdict(recording)[key] for key in keys} for recording in result.recordings]
-    rows.append({"name": "Mean"} | {k: result.metrics[k] for k in keys if k.endswith("mae")})
-    headers = _error_headers(result) | {"name": "Recording"}
-    return make_table(f"Each recording: {result.labels}", rows, headers)
+    keys = ["name", "subject", "activity", "windows", "baseline_mae", "mae", "coverage"]
+    rows = [{key: getattr(r, key) for key in (*keys, "lost_tracks")} for r in result.recordings]
+    rows.append({"name": "Mean"} | _totals(result))
+    return _table(result, "Each recording", rows, {"name": "Recording"})
 
 
 def detail_tables(result: Result) -> list[Table]:
-    hidden = ("transfer", "algorithms")
-    tables = [_named_table(result, name) for name in result.tables if name not in hidden]
-    return [*([_transfer_table(result)] if "transfer" in result.tables else []), *tables]
+    names = [name for name in result.tables if name in _TABLE_TITLES and name != "algorithms"]
+    tables = [_named_table(result, name) for name in names]
+    if "transfer" in result.tables:
+        tables.insert(0, _transfer_table(result))
+    if "profiles" in result.tables and result.command != "crossval" and len(result.folds) > 1:
+        tables.append(_profiles_table(result))
+    return tables
+
+
+def screen_tables(result: Result) -> list[Table]:
+    """What fits on one screen beside the notes. Without a search there is no report, so all."""
+    if not result.searches:
+        return [main_table(result), metrics_table(result)]
+    own = [name for name in ("pairs", "learning_curve", "seeds") if name in result.tables]
+    tables = [_named_table(result, name) for name in own]
+    if "transfer" in result.tables and len(result.folds) <= _ROWS_ON_SCREEN:
+        return [_transfer_table(result)]
+    if "learning_curve" not in own:
+        is_one_person = result.command == "personalize" and len(result.folds) == 1
+        tables.insert(
+            0, _shortened(recordings_table(result) if is_one_person else main_table(result), result)
+        )
+    if own or not result.params:
+        return tables
+    if result.form == "conditional" and "conditions" in result.tables:
+        return [*tables, _named_table(result, "conditions")]
+    rows = [
+        {key: row.get(key) for key in ("constant", "start", "tuned", ALWAYS)}
+        for row in result.tables["constants"]
+        if row["start"] != row.get(ALWAYS, row["tuned"])
+    ]
+    headers = {"tuned": "Tuned", ALWAYS: "Committee's median"}
+    return [*tables, *[make_table("Constants that changed", rows, headers)] * bool(rows)]
 
 
 def metrics_table(result: Result) -> Table:
     names = [n for n in _METRIC_TITLES if n in result.metrics]
     names = [name for name in names if result.searches or not name.startswith("baseline")]
-    rows = [[_METRIC_TITLES[name], _cell(name, result.metrics[name])] for name in names]
+    names = [name for name in names if result.form != "single" or name != "single_mae"]
+    rows = [
+        [worded(_METRIC_TITLES[name], result.measure), _cell(name, result.metrics[name])]
+        for name in names
+    ]
     return Table(f"In all: {result.labels}", ["Figure", "Value"], rows, [False, True])
 
 
-def _error_headers(result: Result) -> dict[str, str]:
-    return {"mae": f"Tuned, {result.sample} (bpm)"} if result.searches else {}
+def _totals(result: Result) -> Row:
+    return {key: result.metrics[key] for key in ("baseline_mae", "mae", "coverage")}
+
+
+def _table(
+    result: Result, title: str, rows: Sequence[Row], headers: Mapping[str, str] = {}
+) -> Table:
+    """Its figures are named for what they are."""
+    named = {"mae": worded(_HEADERS["mae"], result.measure), **headers}
+    if result.searches:
+        sample = result.folds[0].sample if result.command == "compare" else result.sample
+        named["mae"] = f"Tuned, {sample} (bpm)"
+    else:
+        rows = [row | {"baseline_mae": None} for row in rows]
+    return make_table(f"{worded(title, result.measure)}: {result.labels}", rows, named)
 
 
 def _named_table(result: Result, name: str) -> Table:
-    return make_table(_TABLE_TITLES[name], result.tables[name], _error_headers(result))
+    if name in ("constants", "pairs"):
+        return make_table(_TABLE_TITLES[name], result.tables[name])
+    return _table(result, _TABLE_TITLES[name], result.tables[name])
+
+
+def _shortened(table: Table, result: Result) -> Table:
+    """The first rows and the mean, with a count of how all of them fared."""
+    if len(table.rows) <= _ROWS_ON_SCREEN + 1:
+        return table
+    scored = result.folds if len(result.folds) > 1 else result.recordings
+    gains = [round(each.baseline_mae - each.mae, 2) for each in scored]
+    count = f"{sum(g > 0 for g in gains)} better, {sum(g < 0 for g in gains)} worse"
+    order = sorted(range(len(gains)), key=gains.__getitem__)
+    shown = [table.rows[place] for place in (*order[:-3:-1], *order[1::-1])]
+    skipped = [f"… {len(gains)} in all: {count}", *[""] * (len(table.headers) - 1)]
+    return table._replace(rows=[*shown[:2], skipped, *shown[2:], table.rows[-1]])
+
+
+def _profiles_table(result: Result) -> Table:
+    rows = result.tables["profiles"]
+    headers = [_FOLD_KINDS.get(result.command, "Group"), "Condition", "Members", *rows[0]["values"]]
+    cells = [
+        [
+            row["label"],
+            row["condition"],
+            *map(format_value, (row["members"], *row["values"].values())),
+        ]
+        for row in rows
+    ]
+    title = "Each profile: its committees' medians"
+    return Table(title, headers, cells, [place > 1 for place in range(len(headers))])
 
 
 def _transfer_table(result: Result) -> Table:
@@ -135,10 +223,14 @@ def _transfer_table(result: Result) -> Table:
     targets = {cell["scored_on"]: cell["baseline_mae"] for cell in cells}
     rows = {source: [source] for source in targets}
     for cell in cells:
-        rows[cell["tuned_on"]].append(f"{cell['mae']:.1f}" + "*" * (not cell["held_out"]))
+        rows[cell["tuned_on"]].append(
+            f"{cell['mae']:.1f}" + "*" * (cell["tuned_on"] == cell["scored_on"])
+        )
     before = ["(before)", *(f"{mae:.1f}" for mae in targets.values())]
     return Table(
-        "Error in bpm: tuned on the row, scored on the column (* in-sample)",
+        worded(
+            "Error in bpm: tuned on the row, scored on the column (* in-sample)", result.measure
+        ),
         ["", *targets],
         [before, *rows.values()],
         [False] + [True] * len(targets),
@@ -150,7 +242,7 @@ def _cell(key: str, value: Any) -> str:
         return value or ""
     if key in _CONSTANT_COLUMNS or isinstance(value, bool):
         return format_value(value)
-    if key in _SHARES:
+    if key in _SHARES or key.endswith("coverage"):
         return f"{value:.1%}"
     if key.endswith(("p_value", "ms_per_window")):
         return f"{value:.2g}"

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from tuner._files import write_whole
 from tuner._types import Floats
@@ -15,6 +17,7 @@ from tuner.errors import TunerError
 from tuner.model.recording import Recording
 from tuner.model.signals import Signals
 from tuner.model.windows import WINDOW_S, window_bounds, window_starts_s
+from tuner.profiles.conditions import CONDITIONS
 from tuner.report import style
 from tuner.results.result import Track
 from tuner.scoring.cases import Case
@@ -29,7 +32,7 @@ def write_plot(path: Path, title: str, recording: Recording, columns: dict[str, 
     file_format = path.suffix.lower().removeprefix(".") or "png"
     if file_format not in _FORMATS:
         raise TunerError(f"{path}: end the picture's name in one of {', '.join(_FORMATS)}.")
-    reference_bpm = Case.whole(recording).cut_from(recording)[1]
+    reference_bpm = Case.whole(recording).clip.reference_bpm(recording, recording.signals)
     with style.house_style():
         track = Track(recording, reference_bpm, columns, columns["bpm"])
         figure = tracks_figure([(title, track)], with_baseline=False)
@@ -37,19 +40,28 @@ def write_plot(path: Path, title: str, recording: Recording, columns: dict[str, 
         write_whole(path, style.to_bytes(figure, file_format))
 
 
-def tracks_figure(tracks: Sequence[tuple[str, Track]], *, with_baseline: bool) -> Figure:
+def tracks_figure(
+    tracks: Sequence[tuple[str, Track]], *, with_baseline: bool, truth: str = "Reference"
+) -> Figure:
     """One panel for each (title, track)."""
     figure = style.new_figure(0.6 + 2.3 * len(tracks))
     panels = figure.subplots(len(tracks), squeeze=False)[:, 0]
     for axes, (title, track) in zip(panels, tracks, strict=True):
-        _draw(axes, track, with_baseline)
+        _draw(axes, track, with_baseline, truth)
+        _draw_conditions(axes, track)
         axes.set(title=title, ylabel="Heart rate (bpm)", ylim=(_LOW_BPM, _HIGH_BPM))
     panels[-1].set_xlabel("Time (s)")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=4)
+    handles, labels = panels[0].get_legend_handles_labels()
+    if any(_has_conditions(track) for _, track in tracks):
+        handles += [Patch(color=style.CONDITION_COLOURS[name]) for name in CONDITIONS]
+        labels += ["Still wrist", "Light motion", "Hard motion"]
+    figure.legend(
+        handles, labels, loc="outside upper right", ncols=len(labels), fontsize=9, columnspacing=1
+    )
     return figure
 
 
-def _draw(axes: Axes, track: Track, with_baseline: bool) -> None:
+def _draw(axes: Axes, track: Track, with_baseline: bool, truth: str) -> None:
     signals, columns = track.recording.signals, track.columns
     times_s = window_starts_s(signals.n_windows) + WINDOW_S / 2
     extent = (times_s[0] - 1, times_s[-1] + 1, _LOW_BPM - 0.5, _HIGH_BPM + 0.5)
@@ -75,9 +87,20 @@ def _draw(axes: Axes, track: Track, with_baseline: bool) -> None:
         label="Tuned" if with_baseline else "Estimate",
     )
     if np.isfinite(track.reference_bpm).any():
-        axes.plot(
-            times_s, track.reference_bpm, "--", color=style.REFERENCE, lw=1.1, label="Reference"
-        )
+        axes.plot(times_s, track.reference_bpm, "--", color=style.REFERENCE, lw=1.1, label=truth)
+
+
+def _has_conditions(track: Track) -> bool:
+    return track.condition is not None and track.recording.acc is not None
+
+
+def _draw_conditions(axes: Axes, track: Track) -> None:
+    """As a band under the track."""
+    if track.condition is not None and _has_conditions(track):
+        colours = to_rgba_array([style.CONDITION_COLOURS[name] for name in CONDITIONS])
+        shown = track.condition[:: -(-track.condition.size // (4 * _MOST_COLUMNS))]
+        extent = (*axes.images[0].get_extent()[:2], _LOW_BPM, _LOW_BPM + 7)
+        axes.imshow(colours[shown][None], aspect="auto", extent=extent, interpolation="nearest")
 
 
 def _spectrogram(signals: Signals) -> Floats:

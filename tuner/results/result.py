@@ -1,10 +1,11 @@
 """What a study returns: plain values that say what they are."""
 
+import math
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from tuner._types import Floats, Value
+from tuner._types import Floats, Ints, Value
 from tuner.model.recording import Recording
 
 Row: TypeAlias = dict[str, Any]
@@ -27,11 +28,16 @@ class RecordingResult:
     baseline_mae: float
     lost_tracks: float
     baseline_lost_tracks: float
+    #: Of the best single set of constants.
+    single_mae: float = math.nan
+    #: The share of scored windows with a reading.
+    coverage: float = 1.0
+    baseline_coverage: float = 1.0
 
 
 @dataclass(frozen=True)
 class Fold:
-    """One set of constants and its errors in bpm: a fold, a group, a person or an algorithm."""
+    """One profile and its errors in bpm: a fold, a group, a person or an algorithm."""
 
     label: str
     #: Whom `mae` was scored on; several are joined by commas.
@@ -47,6 +53,11 @@ class Fold:
     changed: bool
     reason: str
     recordings: list[str]
+    form: str = "single"
+    single_mae: float = math.nan
+    coverage: float = 1.0
+    #: See `Result`.
+    sample: str = ""
 
 
 @dataclass(frozen=True)
@@ -57,6 +68,9 @@ class Track:
     reference_bpm: Floats
     columns: dict[str, Floats]
     baseline_bpm: Floats
+    single_bpm: Floats | None = None
+    #: For each window, its place in `tuner.profiles.conditions.CONDITIONS`.
+    condition: Ints | None = None
 
 
 @dataclass(frozen=True)
@@ -84,8 +98,9 @@ class Result:
     """The outcome of `evaluate` or of a study. Errors are in bpm.
 
     `mae` is the mean over recordings of the mean absolute error, and `baseline_mae` the same for
-    the starting constants on the same windows. `sample` says whether `mae` is "held-out" or
-    "in-sample"; it is "fixed constants" where it is not known what they were fitted on.
+    the starting constants on the same windows. `sample` says what `mae` is: "held-out",
+    "in-sample", or one of the cases between in `tuner.results.wording`. Where `measure` is not
+    "error", every such figure is agreement with a teacher or a device instead.
     """
 
     command: str
@@ -99,7 +114,7 @@ class Result:
     baseline_mae: float
     #: The answer, in a sentence or two.
     summary: str
-    #: The constants to use, where the study ends in one set.
+    #: Where the study ends in one profile: its best single set, which brings the rest along.
     params: dict[str, Value] | None
     start_params: dict[str, Value]
     recordings: list[RecordingResult]
@@ -117,6 +132,16 @@ class Result:
     searches: list[SearchLog] = field(default_factory=list, repr=False, metadata=_NOT_IN_JSON)
     #: For `params` (key "") and each fold's label: the recordings that shaped those constants.
     fitted_on: dict[str, list[str]] = field(default_factory=dict, repr=False, metadata=_NOT_IN_JSON)
+    #: "single", "committee" or "conditional"; with many profiles, the commonest.
+    form: str = "single"
+    #: Of the best single set, where `mae` is of the whole profile.
+    single_mae: float = math.nan
+    #: The share of scored windows with a reading.
+    coverage: float = 1.0
+    measure: str = "error"
+    #: Some of these recordings shaped the starting constants.
+    start_is_fitted: bool = False
+    patch_path: Path | None = None
 
     def __repr__(self) -> str:
         return f"<Result of {self.command} {self.algorithm}: {self.mae:.2f} bpm, {self.labels}>"
@@ -125,14 +150,18 @@ class Result:
     def labels(self) -> str:
         """Such as "held-out, live, real data"."""
         timing = "delayed" if self.delayed else "live"
-        return f"{self.sample}, {timing}, {'simulated' if self.simulated else 'real'} data"
+        labels = f"{self.sample}, {timing}, {'simulated' if self.simulated else 'real'} data"
+        return labels if self.measure == "error" else f"{self.measure}, {labels}"
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         plain = {f.name: getattr(self, f.name) for f in fields(self) if f.metadata != _NOT_IN_JSON}
         return plain | {
             "recordings": [asdict(recording) for recording in self.recordings],
-            "folds": [asdict(fold) for fold in self.folds],
+            "folds": [vars(fold) | {"params": dict(fold.params)} for fold in self.folds],
             "report_path": self.report_path and str(self.report_path),
+            "patch_path": self.patch_path and str(self.patch_path),
+            "params": self.params and dict(self.params),
+            "start_params": dict(self.start_params),
             "constants_path": self.constants_path and str(self.constants_path),
         }

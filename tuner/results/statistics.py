@@ -81,35 +81,6 @@ def gain_test(
     return GainTest(low, high, min(1.0, float(2 * (against + 0.5) / (_RESAMPLES + 1))))
 
 
-def interval(values: Sequence[float], people: Sequence[str]) -> tuple[float, float]:
-    """A 95% interval for the mean over recordings, by resampling at least two people."""
-    from scipy import stats
-
-    totals, counts = _by_person(values, people)
-    found = stats.bootstrap(
-        (totals, counts),
-        lambda total, count, axis: total.sum(axis) / count.sum(axis),
-        paired=True,
-        method="percentile",
-        n_resamples=_RESAMPLES,
-        rng=0,
-    ).confidence_interval
-    return float(found.low), float(found.high)
-
-
-def paired_p_value(differences: Sequence[float], people: Sequence[str]) -> float:
-    """Two-sided, for a mean difference of zero, by flipping the sign of each person's share."""
-    from scipy import stats
-
-    totals = _by_person(differences, people)[0]
-    if totals.size < 2 or not totals.any():
-        return 1.0
-    test = stats.permutation_test(
-        (totals,), np.mean, permutation_type="samples", n_resamples=_RESAMPLES, rng=0
-    )
-    return float(test.pvalue)
-
-
 def holm(p_values: Sequence[float]) -> list[float]:
     """Holm's correction for testing several at once."""
     order = np.argsort(p_values)

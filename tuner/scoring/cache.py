@@ -1,13 +1,16 @@
 """Stage outputs kept in memory, within a limit."""
 
 import sys
+import time
 from collections import OrderedDict
 from collections.abc import Collection
 from typing import Any
 
 from tuner.algorithms.pipeline import arrays_in
+from tuner.scoring.shelf import Shelf
 
-DEFAULT_CACHE_MB = 1024
+DEFAULT_CACHE_MB = 512
+_WORTH_SHELVING_S = 0.005
 _ENTRY_OVERHEAD_BYTES = 600
 
 
@@ -15,10 +18,18 @@ class StageCache:
     """The least recently used outputs of one algorithm's stages.
 
     A stage in `volatile` hardly ever meets the same constants twice, so only its latest output
-    for each signal is kept.
+    for each signal is kept. Slow outputs of the others also go on the `shelf`, for other workers
+    and for when memory runs out.
     """
 
-    def __init__(self, limit_mb: float = DEFAULT_CACHE_MB, volatile: Collection[str] = ()) -> None:
+    def __init__(
+        self,
+        limit_mb: float = DEFAULT_CACHE_MB,
+        volatile: Collection[str] = (),
+        shelf: Shelf | None = None,
+    ) -> None:
+        self._shelf = shelf
+        self._missed_at: dict[str, float] = {}
         self.limit_bytes = int(limit_mb * 2**20)
         self.size_bytes = 0
         self._volatile = frozenset(volatile)
@@ -27,13 +38,24 @@ class StageCache:
     def get(self, signals: str, stage: str, setting: str) -> Any:
         slot = self._slot(signals, stage, setting)
         entry = self._entries.get(slot)
-        if entry is None or entry[0] != setting:
+        if entry is not None and entry[0] == setting:
+            self._entries.move_to_end(slot)
+            return entry[1]
+        if self._shelf is None or stage in self._volatile:
             return None
-        self._entries.move_to_end(slot)
-        return entry[1]
+        self._missed_at[stage] = time.perf_counter()
+        if (output := self._shelf.get(slot)) is not None:
+            self._keep(slot, setting, output)
+        return output
 
     def put(self, signals: str, stage: str, setting: str, output: Any) -> None:
         slot = self._slot(signals, stage, setting)
+        began = self._missed_at.pop(stage, None)
+        if self._shelf and began and time.perf_counter() - began > _WORTH_SHELVING_S:
+            self._shelf.put(slot, output)
+        self._keep(slot, setting, output)
+
+    def _keep(self, slot: tuple[str, str, str], setting: str, output: Any) -> None:
         if slot in self._entries:
             self.size_bytes -= self._entries.pop(slot)[2]
         size_bytes = _size_bytes(output)
@@ -43,10 +65,6 @@ class StageCache:
             self.size_bytes -= self._entries.popitem(last=False)[1][2]
         self._entries[slot] = (setting, output, size_bytes)
         self.size_bytes += size_bytes
-
-    def clear(self) -> None:
-        self._entries.clear()
-        self.size_bytes = 0
 
     def _slot(self, signals: str, stage: str, setting: str) -> tuple[str, str, str]:
         return signals, stage, "" if stage in self._volatile else setting

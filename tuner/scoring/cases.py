@@ -1,4 +1,7 @@
-"""Which part of a recording is run, and which part is scored."""
+"""Which part of a recording is run, and which part is scored.
+
+Both name their recording by content, so they are small to send and safe as keys.
+"""
 
 from typing import NamedTuple
 
@@ -7,37 +10,67 @@ import numpy as np
 from tuner._types import Floats
 from tuner.model.recording import Recording
 from tuner.model.signals import Signals
+from tuner.model.windows import STEP_S, WINDOW_S, window_starts_s
 
 
-class Case(NamedTuple):
-    """The algorithm sees windows `first` to `stop - 1`, and is scored from `scored_from` on.
-
-    It names its recording by content, so a case is small to send and safe as a key.
-    """
+class Clip(NamedTuple):
+    """What the algorithm sees: windows `first` to `stop - 1` of some signals."""
 
     fingerprint: str
     first: int
     stop: int
-    scored_from: int = 0
     #: The only PPG channel kept, counted from 1; 0 keeps all.
     channel: int = 0
+    #: Played this much faster, so that every rate in it is this many times what it was.
+    speed: float = 1.0
 
-    @classmethod
-    def whole(cls, recording: Recording) -> "Case":
-        return cls(recording.fingerprint, 0, recording.n_windows)
+    @property
+    def n_windows(self) -> int:
+        """Exact at its own speed."""
+        return round((self.stop - self.first) / self.speed)
 
-    def scored_windows(self, recording: Recording) -> int:
-        return int(recording.scored[max(self.first, self.scored_from) : self.stop].sum())
-
-    def cut_from(self, recording: Recording) -> tuple[Signals, Floats]:
-        """The signals, and a reference that is NaN wherever a window is not scored."""
-        signals = recording.signals
-        if (self.first, self.stop) != (0, recording.n_windows):
+    def cut_from(self, signals: Signals) -> Signals:
+        if (self.first, self.stop) != (0, signals.n_windows):
             signals = signals.cut(self.first, self.stop)
         if self.channel:
             ppg = signals.ppg[self.channel - 1 : self.channel]
             signals = Signals(ppg, signals.acc, signals.rate_hz, signals.gaps_s)
-        reference_bpm = np.full(recording.n_windows, np.nan)
-        if recording.reference_bpm is not None:
-            reference_bpm[self.scored_from :] = recording.reference_bpm[self.scored_from :]
-        return signals, np.where(signals.usable, reference_bpm[self.first : self.stop], np.nan)
+        return signals if self.speed == 1 else _played_at(signals, self.speed)
+
+    def reference_bpm(self, recording: Recording, signals: Signals) -> Floats:
+        """For each window of the clip's `signals`; NaN where it cannot be scored."""
+        if recording.reference_bpm is None:
+            return np.full(signals.n_windows, np.nan)
+        bpm = recording.reference_bpm[self.first : self.stop]
+        if self.speed != 1:
+            middles_s = window_starts_s(signals.n_windows) + WINDOW_S / 2
+            places = (middles_s * self.speed - WINDOW_S / 2) / STEP_S
+            bpm = self.speed * np.interp(places, np.arange(bpm.size), bpm)
+        return np.where(signals.usable, bpm, np.nan)
+
+
+class Case(NamedTuple):
+    """A clip whose windows `first` to `stop - 1` are scored against one recording's reference."""
+
+    clip: Clip
+    fingerprint: str
+    first: int
+    stop: int
+
+    @classmethod
+    def whole(cls, recording: Recording) -> "Case":
+        clip = Clip(recording.signals.fingerprint, 0, recording.n_windows)
+        return cls(clip, recording.fingerprint, 0, recording.n_windows)
+
+
+def _played_at(signals: Signals, speed: float) -> Signals:
+    """At the same sampling rate, which an algorithm may rely on."""
+    before = np.arange(signals.ppg.shape[1])
+    after = np.arange(0, before[-1], speed)
+
+    def resampled(rows: Floats) -> Floats:
+        return np.array([np.interp(after, before, row) for row in rows])
+
+    gaps_s = tuple((start / speed, end / speed) for start, end in signals.gaps_s)
+    acc = None if signals.acc is None else resampled(signals.acc)
+    return Signals(resampled(signals.ppg), acc, signals.rate_hz, gaps_s)

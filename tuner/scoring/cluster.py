@@ -1,15 +1,18 @@
-"""Connecting joblib to a Dask scheduler whose workers share no files with us."""
+"""Running tasks on a Dask scheduler whose workers share no files with us."""
 
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any
 
-from distributed import Client, KilledWorker, Worker, WorkerPlugin
-from joblib import parallel_config
-from joblib._dask import DaskDistributedBackend
+import cloudpickle
+from distributed import Client, KilledWorker, Worker, WorkerPlugin, as_completed, get_worker
 
 from tuner.errors import TunerError
 from tuner.scoring import remote
+from tuner.scoring.identity import package_hash
+from tuner.scoring.runner import Runner
+from tuner.scoring.shelf import Shelf
 
 _CONNECT_TIMEOUT_S = 5
 _WORKER_TIMEOUT_S = 30
@@ -18,47 +21,76 @@ _WORKER_TIMEOUT_S = 30
 class _Delivery(WorkerPlugin):
     """The scheduler hands a plugin to every worker once, also to one that joins later."""
 
-    def __init__(self, token: str, payload: bytes) -> None:
-        self.token, self.payload = token, payload
+    def __init__(self, payload: bytes) -> None:
+        self.payload = payload
 
     def setup(self, worker: Worker) -> None:
-        remote.receive(self.token, self.payload)
+        self.shelf = Shelf.create()
+        self.shelf.write(remote.SETUP, cloudpickle.loads(self.payload))
+        self.payload = b""
 
     def teardown(self, worker: Worker) -> None:
-        remote.forget(self.token)
+        self.shelf.remove()
+        remote.forget_ended()
 
 
-class _AlwaysRemote(DaskDistributedBackend):  # type: ignore[misc]
-    """With one worker left, joblib would run the tasks in this process."""
+class Cluster:
+    """A connection whose workers hold the payload, a pickled `Setup`, until it is closed."""
 
-    def effective_n_jobs(self, n_jobs: int) -> int:
-        return max(2, int(sum(self.client.nthreads().values())))
-
-
-@contextmanager
-def on_cluster(address: str, payload: bytes) -> Iterator[str]:
-    """Make Dask joblib's backend. Yields the token under which workers hold the payload."""
-    try:
-        client = Client(address, timeout=_CONNECT_TIMEOUT_S)
-    except (OSError, ValueError) as error:
-        raise TunerError(
-            f"No Dask scheduler answers at {address} ({error}). "
-            "Start one with `dask scheduler`, or leave out --scheduler."
-        ) from error
-    token = uuid.uuid4().hex
-    with client:
+    def __init__(self, address: str, payload: bytes) -> None:
+        self._token = uuid.uuid4().hex
         try:
-            client.wait_for_workers(1, timeout=_WORKER_TIMEOUT_S)
-        except TimeoutError as error:
+            self._client = Client(address, timeout=_CONNECT_TIMEOUT_S)
+        except (OSError, ValueError) as error:
             raise TunerError(
-                f"The scheduler at {address} has no workers. Start one: dask worker {address}"
+                f"No Dask scheduler answers at {address} ({error}). "
+                "Start one with `dask scheduler`, or leave out --scheduler."
             ) from error
-        client.register_plugin(_Delivery(token, payload), name=token)
         try:
-            with parallel_config(backend=_AlwaysRemote(client=client)):
-                yield token
-        except KilledWorker as error:
-            raise TunerError(f"Workers keep dying: {error} Finished work is kept.") from error
-        finally:
-            with suppress(OSError):
-                client.unregister_worker_plugin(token)
+            self._client.wait_for_workers(1, timeout=_WORKER_TIMEOUT_S)
+            self._client.register_plugin(_Delivery(payload), name=self._token)
+        except Exception as error:
+            self.close()
+            if isinstance(error, TimeoutError):
+                raise TunerError(
+                    f"The scheduler at {address} has no workers. Start one: dask worker {address}"
+                ) from error
+            raise TunerError(
+                f"The workers at {address} cannot take the study ({error}). Install the same "
+                "ppg-tuner on all, and whatever the algorithm imports."
+            ) from error
+        self.size = int(sum(self._client.nthreads().values()))
+
+    def start(
+        self, function: Callable[[Runner, Any], Any], tasks: Sequence[tuple[int, Any]]
+    ) -> Iterator[tuple[int, Any]]:
+        """Each (place, output) as it comes. Dask itself runs a lost worker's tasks again."""
+        submit, shared = self._client.submit, (self._token, package_hash())
+        # Wrapped, so that Dask does not search each task for its own keys.
+        futures = [
+            submit(_run, *shared, place, function, cloudpickle.dumps(task), pure=False)
+            for place, task in tasks
+        ]
+        return _outputs(as_completed(futures))
+
+    def close(self) -> None:
+        with suppress(OSError, ValueError, KeyError):
+            self._client.unregister_worker_plugin(self._token)
+        self._client.close()
+
+
+def _outputs(futures: Any) -> Iterator[tuple[int, Any]]:
+    try:
+        for future in futures:
+            yield future.result()
+            future.release()
+    except KilledWorker as error:
+        raise TunerError(f"Workers keep dying: {error} Finished work is kept.") from error
+
+
+def _run(
+    token: str, source_hash: str, place: int, function: Callable[[Runner, Any], Any], task: bytes
+) -> tuple[int, Any]:
+    delivery = get_worker().plugins[token]
+    assert isinstance(delivery, _Delivery)
+    return remote.run(delivery.shelf.folder, source_hash, place, function, cloudpickle.loads(task))

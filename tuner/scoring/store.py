@@ -3,16 +3,18 @@
 import logging
 import sqlite3
 import zlib
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock
 
 _log = logging.getLogger("tuner")
-_FORMAT = 1
+_TABLE = "scores_2"
 
 
 class ScoreStore:
-    """Bytes by key, in SQLite, for many processes at once. With no path, it keeps nothing.
+    """Bytes by scope and key, in SQLite, for many processes at once. With no path, none are kept.
 
     It only ever saves time: where the disk is full or the file is damaged, the study goes on.
     """
@@ -21,44 +23,52 @@ class ScoreStore:
         self._path = path
         self._connection: sqlite3.Connection | None = None
 
-    def get(self, key: str) -> bytes | None:
-        row = self._execute(f"SELECT value FROM scores_{_FORMAT} WHERE key = ?", key)
+    def keys(self, scope: str) -> set[str]:
+        return {key for (key,) in self._execute(f"SELECT key FROM {_TABLE} WHERE scope = ?", scope)}
+
+    def get(self, scope: str, key: str) -> bytes | None:
+        rows = self._execute(f"SELECT value FROM {_TABLE} WHERE scope = ? AND key = ?", scope, key)
         try:
-            return zlib.decompress(row[0]) if row else None
+            return zlib.decompress(rows[0][0]) if rows else None
         except zlib.error:
             return None
 
-    def put(self, key: str, value: bytes) -> None:
-        statement = f"INSERT OR REPLACE INTO scores_{_FORMAT} VALUES (?, ?)"
-        self._execute(statement, key, zlib.compress(value, 1))
+    def put(self, entries: Iterable[tuple[str, str, bytes]]) -> None:
+        """Each (scope, key, value)."""
+        if self._path and (rows := [(s, k, zlib.compress(value, 1)) for s, k, value in entries]):
+            self._execute(f"INSERT OR REPLACE INTO {_TABLE} VALUES (?, ?, ?)", rows=rows)
 
     def close(self) -> None:
         if self._connection:
             self._connection.close()
             self._connection = None
 
-    def _execute(self, statement: str, *values: object) -> tuple[bytes] | None:
+    def _execute(self, statement: str, *values: object, rows: Sequence[Any] = ()) -> list[Any]:
         if self._path is None:
-            return None
+            return []
         try:
             self._connection = self._connection or _connect(self._path)
-            row: tuple[bytes] | None = self._connection.execute(statement, values).fetchone()
+            with self._connection as connection:
+                if rows:
+                    return connection.executemany(statement, rows).fetchall()
+                return connection.execute(statement, values).fetchall()
         except (sqlite3.Error, OSError) as error:
             _log.warning(
                 f"{self._path}: {error}. The study goes on, but stores no more scores. "
                 "Free some space, or delete this file if it is damaged."
             )
-            self._path = row = None
-        return row
+            self._path = None
+            return []
 
 
 def _connect(path: Path) -> sqlite3.Connection:
     # Turning on the write-ahead log does not wait for other writers.
     with FileLock(f"{path}.lock"):
-        connection = sqlite3.connect(path, timeout=60, isolation_level=None)
+        connection = sqlite3.connect(path, timeout=60)
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = NORMAL")
         connection.execute(
-            f"CREATE TABLE IF NOT EXISTS scores_{_FORMAT} (key TEXT PRIMARY KEY, value BLOB)"
+            f"CREATE TABLE IF NOT EXISTS {_TABLE} "
+            "(scope TEXT, key TEXT, value BLOB, PRIMARY KEY (scope, key))"
         )
     return connection

@@ -24,12 +24,17 @@ class _Member(NamedTuple):
 
 
 class Genetic:
-    """30 members a generation; fewer where the budget would allow under ten generations."""
+    """30 members a generation; fewer where the budget would allow under eight generations.
 
-    def __init__(self, space: Space, start: Point, value: float, budget: int, seed: int) -> None:
-        self._size = min(POPULATION, max(6, budget // 10))
+    The first generation is the best of the `known` points, which come best first.
+    """
+
+    def __init__(
+        self, space: Space, known: Sequence[tuple[Point, float]], budget: int, seed: int
+    ) -> None:
+        self._size = min(POPULATION, max(6, budget // 8))
         self._n_genes = len(space.free)
-        self._population = [_Member(start, -value)]
+        self._population = [_Member(point, -value) for point, value in known[: self._size]]
         self._state = random.Random(seed).getstate()
 
     def ask(self) -> list[list[float]]:

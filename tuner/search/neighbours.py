@@ -10,6 +10,8 @@ from tuner._types import Params
 from tuner.search.optimizers import Trial
 from tuner.search.space import Space
 
+_CLOUD_SIGMAS = (0.12, 0.25, 0.5)
+
 
 def elite(trials: Sequence[Trial], share: float) -> list[Params]:
     """The best `share` of the trials that did not fail, best first; at least one if any."""
@@ -38,10 +40,8 @@ def jittered(space: Space, params: Params, *, sigma: float, count: int, seed: in
     return [moving.decode(point, params) for point in points.tolist()]
 
 
-def distance_squared(space: Space, one: Params, other: Params) -> float:
-    """In the unit cube. Two different categories are half a range apart."""
-    total = 0.0
-    for dimension in space.free:
-        apart = dimension.encode(one[dimension.name]) - dimension.encode(other[dimension.name])
-        total += (0.5 if apart and dimension.choices else apart) ** 2
-    return total
+def cloud(space: Space, centre: Params, *, count: int, seed: int) -> list[Params]:
+    """`count` Gaussian draws in the unit cube: near `centre`, further off and far, in turn."""
+    moves = np.random.default_rng(seed).normal(size=(count, len(space.free)))
+    points = space.encode(centre) + moves * np.resize(_CLOUD_SIGMAS, count)[:, None]
+    return [space.decode(point, centre) for point in points.clip(0, 1).tolist()]

@@ -1,16 +1,15 @@
 """The one interface of all optimisers, and the loop that drives it."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Generator, Sequence
+from typing import NamedTuple, Protocol, TypeVar
 
 from tuner._types import Params
 from tuner.search.space import Point, Space
 
 OPTIMIZERS = ("ga", "tpe", "cmaes", "random")
 DEFAULT_OPTIMIZER = "ga"
-
-#: Lower is better, and a candidate that failed gets infinity.
-Evaluate = Callable[[Sequence[Params]], Sequence[float]]
+_MOST_KNOWN = 100
+Pause = TypeVar("Pause")
 
 
 class Optimizer(Protocol):
@@ -25,32 +24,43 @@ class Trial(NamedTuple):
     value: float
 
 
-def make_optimizer(
-    name: str, space: Space, start: Point, value: float, budget: int, seed: int
-) -> Optimizer:
-    """An optimiser that already knows the starting point's value."""
-    if name == "ga":
-        from tuner.search.genetic import Genetic
+def refine(
+    evaluate: Callable[[Sequence[Params]], Generator[Pause, None, Sequence[float]]],
+    space: Space,
+    known: Sequence[Trial],
+    *,
+    optimizer: str,
+    budget: int,
+    seed: int,
+    adjust: Callable[[Params], Params] = dict,
+) -> Generator[Pause, None, list[Trial]]:
+    """`budget` more trials, bred from the `known` ones. A function of the seed and the values.
 
-        return Genetic(space, start, value, budget, seed)
-    from tuner.search.samplers import Sampler
-
-    return Sampler(name, space, start, value, seed)
-
-
-def minimise(
-    evaluate: Evaluate, space: Space, start: Params, *, optimizer: str, budget: int, seed: int
-) -> list[Trial]:
-    """`budget` trials, the first of which is `start`. A function of the seed and the values."""
-    start = space.pin(start)
-    trials = [Trial(start, evaluate([start])[0])]
-    if not space.free:
+    Lower values are better, and a candidate that failed gets infinity. The search pauses whenever
+    `evaluate` does. Constants outside the space stay as in the first known trial.
+    """
+    trials: list[Trial] = []
+    if not space.free or budget < 1:
         return trials
-    proposer = make_optimizer(optimizer, space, space.encode(start), trials[0].value, budget, seed)
+    best = sorted(known, key=lambda trial: trial.value)[:_MOST_KNOWN]
+    parents = [(space.encode(params), value) for params, value in best]
+    proposer = _optimizer(optimizer, space, parents, budget, seed)
     while len(trials) < budget:
         points = proposer.ask()[: budget - len(trials)]
-        candidates = [space.decode(point, start) for point in points]
-        values = evaluate(candidates)
+        candidates = [adjust(space.decode(point, known[0].params)) for point in points]
+        values = yield from evaluate(candidates)
         proposer.tell(points, values)
         trials += map(Trial, candidates, values)
     return trials
+
+
+def _optimizer(
+    name: str, space: Space, known: Sequence[tuple[Point, float]], budget: int, seed: int
+) -> Optimizer:
+    if name == "ga":
+        from tuner.search.genetic import Genetic
+
+        return Genetic(space, known, budget, seed)
+    from tuner.search.samplers import Sampler
+
+    return Sampler(name, space, known, seed)

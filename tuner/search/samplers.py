@@ -13,7 +13,7 @@ from optuna.trial import FrozenTrial, create_trial
 from tuner.search.space import Point, Space
 
 _BATCH = 10
-_CMA_SIGMA = 0.2
+_CMA_SIGMA = 0.15
 
 
 @contextmanager
@@ -31,15 +31,19 @@ def quiet_optuna() -> Iterator[None]:
 class Sampler:
     """TPE, CMA-ES or random search. Only TPE knows that categories have no order."""
 
-    def __init__(self, kind: str, space: Space, start: Point, value: float, seed: int) -> None:
+    def __init__(
+        self, kind: str, space: Space, known: Sequence[tuple[Point, float]], seed: int
+    ) -> None:
+        """The `known` points come best first. CMA-ES starts around the best."""
         self._axes: dict[str, BaseDistribution] = {}
-        first = []
-        for axis, (dimension, position) in enumerate(zip(space.free, start, strict=True)):
+        start, points = known[0][0], [list(point) for point, _ in known]
+        for axis, dimension in enumerate(space.free):
             places = [dimension.encode(choice) for choice in dimension.choices]
             unordered = kind == "tpe" and bool(places)
             distribution = CategoricalDistribution(places) if unordered else FloatDistribution(0, 1)
             self._axes[f"{axis:04d}"] = distribution
-            first.append(dimension.encode(dimension.decode(position)) if unordered else position)
+            for point in points if unordered else ():
+                point[axis] = dimension.encode(dimension.decode(point[axis]))
         self._batch = _BATCH
         self._asked: list[optuna.Trial] = []
         sampler: optuna.samplers.BaseSampler
@@ -54,7 +58,8 @@ class Sampler:
             else:
                 sampler = optuna.samplers.RandomSampler(seed=seed)
             self._study = optuna.create_study(sampler=sampler)
-            self._study.add_trial(self._finished(first, value))
+            for point, (_, value) in zip(points, known, strict=True):
+                self._study.add_trial(self._finished(point, value))
 
     def ask(self) -> list[list[float]]:
         with quiet_optuna():

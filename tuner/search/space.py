@@ -10,6 +10,8 @@ from tuner._types import Params, Value
 
 Point = Sequence[float]
 KINDS = ("float", "log", "int", "categorical", "fixed")
+# Finer than any data can tell apart, and short enough to read in a file or a patch.
+_DIGITS = 4
 
 
 @dataclass(frozen=True)
@@ -28,9 +30,12 @@ class Dimension:
 
     def decode(self, position: float) -> Value:
         if self.kind == "float":
-            return min(self.low + position * (self.high - self.low), self.high)
+            digits = _DIGITS - 1 - math.floor(math.log10(self.high - self.low))
+            return self._inside(round(self.low + position * (self.high - self.low), digits))
         if self.kind == "log":
-            return float(min(self.low * (self.high / self.low) ** position, self.high))
+            number = self.low * (self.high / self.low) ** position
+            digits = _DIGITS - 1 - math.floor(math.log10(min(number, self.high - self.low)))
+            return self._inside(round(number, digits))
         step = min(int(position * self._steps), self._steps - 1)
         return int(self.low) + step if self.kind == "int" else self.choices[step]
 
@@ -58,6 +63,9 @@ class Dimension:
         else:
             entry |= {"low": self.low, "high": self.high}
         return entry | ({"when": {k: list(v) for k, v in self.when}} if self.when else {})
+
+    def _inside(self, number: float) -> float:
+        return float(min(max(number, self.low), self.high)) + 0.0  # Never -0.0.
 
     @cached_property
     def _steps(self) -> int:

@@ -1,4 +1,4 @@
-"""Scoring chosen constants beside a baseline's, once all choices are made."""
+"""Scoring a chosen profile beside a baseline, once all choices are made."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,22 +6,22 @@ from statistics import fmean
 
 import numpy as np
 
-from tuner._types import Floats, Params
+from tuner._types import Floats
+from tuner.profiles.profile import Profile
 from tuner.results.result import RecordingResult, Track
+from tuner.scoring.bank import Bank
 from tuner.scoring.cases import Case
 from tuner.scoring.metrics import agreement, hold_missing, track_errors
-from tuner.scoring.workers import Workers
-from tuner.studies.study import Study
 
 _INTERVAL_COLUMNS = ("low_bpm", "high_bpm")
 
 
 @dataclass(frozen=True)
 class Contest:
-    """Constants, the baseline that they must beat, and the cases that decide."""
+    """A profile, the baseline that it must beat, and the cases that decide."""
 
-    params: Params
-    baseline: Params
+    profile: Profile
+    baseline: Profile
     cases: Sequence[Case]
 
 
@@ -29,39 +29,51 @@ class Contest:
 class Assessed:
     track: Track
     result: RecordingResult
-    #: Why the constants, or the baseline's, gave no estimates.
+    #: Why the profile, or the baseline, gave no estimates.
     failures: tuple[str, ...]
+    #: Scored windows whose estimate, or the baseline's, is no heart rate.
+    diverged: int
 
 
-def assess(study: Study, workers: Workers, contests: Sequence[Contest]) -> list[list[Assessed]]:
-    """For each contest and case. Where constants fail, every window counts as missing."""
-    wanted = {
-        (repr(params), case): (params, case)
+def assess(bank: Bank, contests: Sequence[Contest]) -> list[list[Assessed]]:
+    """For each contest and case. Where a profile fails, every window counts as missing."""
+    wanted = [
+        (profile, case.clip)
         for contest in contests
         for case in contest.cases
-        for params in (contest.baseline, contest.params)
-    }
-    outputs = dict(zip(wanted, workers.estimate(list(wanted.values())), strict=True))
+        for profile in (contest.profile, contest.baseline, Profile(contest.profile.params))
+    ]
+    outputs = iter(bank.columns(wanted))
     return [
-        [
-            _assess(study, case, outputs[repr(c.params), case], outputs[repr(c.baseline), case])
-            for case in c.cases
-        ]
-        for c in contests
+        [_assess(bank, case, [next(outputs) for _ in range(3)]) for case in contest.cases]
+        for contest in contests
     ]
 
 
+def stitched(assessed: Sequence[Assessed]) -> list[Assessed]:
+    """One for each recording, from blocks of it that were scored with different profiles."""
+    blocks: dict[str, list[Assessed]] = {}
+    for each in assessed:
+        blocks.setdefault(each.result.name, []).append(each)
+    return [own[0] if len(own) == 1 else _stitch(own) for own in blocks.values()]
+
+
 def mean_errors(assessed: Sequence[Assessed]) -> tuple[float, float]:
-    """The mean over recordings, for the constants and for the baseline."""
+    """The mean over recordings, for the profile and for the baseline."""
     return fmean(a.result.mae for a in assessed), fmean(a.result.baseline_mae for a in assessed)
 
 
-def by_recording(study: Study, assessed: Sequence[Assessed]) -> list[RecordingResult]:
-    """One row for each recording that was scored, in the data's order."""
-    results: dict[str, list[RecordingResult]] = {recording.name: [] for recording in study.dataset}
+def by_recording(names: Sequence[str], assessed: Sequence[Assessed]) -> list[RecordingResult]:
+    """One row for each recording that was scored, in the order of `names`."""
+    results: dict[str, list[RecordingResult]] = {name: [] for name in names}
     for each in assessed:
         results[each.result.name].append(each.result)
     return [_mean_result(repeats) for repeats in results.values() if repeats]
+
+
+def coverage(results: Sequence[RecordingResult], name: str = "coverage") -> float:
+    """The share of all scored windows that have a reading."""
+    return fmean([getattr(r, name) for r in results], [r.windows for r in results])
 
 
 def pooled_metrics(assessed: Sequence[Assessed]) -> dict[str, float]:
@@ -78,37 +90,68 @@ def pooled_metrics(assessed: Sequence[Assessed]) -> dict[str, float]:
     return agreement(pairs) | cover
 
 
-def _assess(
-    study: Study, case: Case, tuned: dict[str, Floats] | str, baseline: dict[str, Floats] | str
-) -> Assessed:
-    recording = study.setup.recordings[case.fingerprint]
-    reference_bpm = case.cut_from(recording)[1]
-    nothing = {"bpm": np.full(reference_bpm.size, np.nan)}
-    columns, baseline_columns = (nothing if isinstance(c, str) else c for c in (tuned, baseline))
-    mae, _, lost_tracks, missing, _ = track_errors(columns["bpm"], reference_bpm)
-    baseline_mae, _, baseline_lost, _, _ = track_errors(baseline_columns["bpm"], reference_bpm)
+def _assess(bank: Bank, case: Case, outputs: Sequence[dict[str, Floats] | str]) -> Assessed:
+    recording, whole = bank.recordings[case.fingerprint], bank.reference_bpm(case)
+    reference_bpm = np.full(whole.size, np.nan)
+    reference_bpm[case.first : case.stop] = whole[case.first : case.stop]
+    nothing = {"bpm": np.full(whole.size, np.nan)}
+    tuned, baseline, single = (nothing if isinstance(each, str) else each for each in outputs)
+    condition = bank.ledger(case.clip).condition
+    track = Track(recording, reference_bpm, tuned, baseline["bpm"], single["bpm"], condition)
+    failures = [f"{recording.name}: {each}" for each in outputs[:2] if isinstance(each, str)]
+    return _scored(track, failures)
+
+
+def _scored(track: Track, failures: Sequence[str]) -> Assessed:
+    recording, windows = track.recording, int((~np.isnan(track.reference_bpm)).sum())
+    assert track.single_bpm is not None
+    tuned, baseline, single = (
+        track_errors(bpm, track.reference_bpm)
+        for bpm in (track.columns["bpm"], track.baseline_bpm, track.single_bpm)
+    )
     result = RecordingResult(
         recording.name,
         recording.subject,
         recording.activity,
         recording.dataset,
-        windows=int((~np.isnan(reference_bpm)).sum()),
-        total_windows=recording.n_windows - case.scored_from,
-        missing_windows=missing,
-        mae=mae,
-        baseline_mae=baseline_mae,
-        lost_tracks=lost_tracks,
-        baseline_lost_tracks=baseline_lost,
+        windows=windows,
+        total_windows=track.reference_bpm.size,
+        missing_windows=tuned.missing,
+        mae=tuned.mae,
+        baseline_mae=baseline.mae,
+        lost_tracks=tuned.lost_tracks,
+        baseline_lost_tracks=baseline.lost_tracks,
+        single_mae=single.mae,
+        coverage=1 - tuned.missing / windows,
+        baseline_coverage=1 - baseline.missing / windows,
     )
-    failures = tuple(output for output in (tuned, baseline) if isinstance(output, str))
-    return Assessed(
-        Track(recording, reference_bpm, columns, baseline_columns["bpm"]), result, failures
+    return Assessed(track, result, tuple(failures), max(tuned.diverged, baseline.diverged))
+
+
+def _stitch(blocks: Sequence[Assessed]) -> Assessed:
+    tracks = [block.track for block in blocks]
+    firsts = [0, *(int(np.isnan(track.reference_bpm).argmin()) for track in tracks[1:])]
+    stops = [*firsts[1:], tracks[0].reference_bpm.size]
+
+    def joined(parts: Sequence[Floats | None]) -> Floats:
+        spans = zip(parts, firsts, stops, strict=True)
+        return np.concatenate([part[first:stop] for part, first, stop in spans if part is not None])
+
+    names = [name for name in tracks[0].columns if all(name in t.columns for t in tracks)]
+    track = Track(
+        tracks[0].recording,
+        joined([t.reference_bpm for t in tracks]),
+        {name: joined([t.columns[name] for t in tracks]) for name in names},
+        tracks[0].baseline_bpm,
+        joined([t.single_bpm for t in tracks]),
+        tracks[0].condition,
     )
+    return _scored(track, [failure for block in blocks for failure in block.failures])
 
 
 def _mean_result(repeats: Sequence[RecordingResult]) -> RecordingResult:
     if len(repeats) == 1:
         return repeats[0]
-    averaged = ("missing_windows", "mae", "baseline_mae", "lost_tracks", "baseline_lost_tracks")
-    means = {name: fmean(getattr(repeat, name) for repeat in repeats) for name in averaged}
+    averaged = [name for name in vars(repeats[0]) if name.endswith(("mae", "tracks", "coverage"))]
+    means = {n: fmean(getattr(r, n) for r in repeats) for n in (*averaged, "missing_windows")}
     return RecordingResult(**vars(repeats[0]) | means)

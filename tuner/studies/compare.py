@@ -5,7 +5,8 @@ from dataclasses import replace
 from itertools import combinations
 
 from tuner.errors import TunerError
-from tuner.results import statistics
+from tuner.profiles.profile import profile_of
+from tuner.results import statistics, wording
 from tuner.results.result import Fold, Result, Row
 from tuner.studies.crossval import crossval
 from tuner.studies.study import Study
@@ -21,28 +22,36 @@ def compare(
         raise TunerError(f"Two of {', '.join(names)} have the same name. Give each once.")
     budget = min(study.plan.budget for study in studies)
     studies = tuple(replace(study, plan=replace(study.plan, budget=budget)) for study in studies)
-    results = [crossval(study, by=by, folds=folds, repeats=repeats) for study in studies]
+    results = []
+    for study in studies:
+        results.append(crossval(replace(study, on_fold=None), by=by, folds=folds, repeats=repeats))
+        if study.on_fold:
+            study.on_fold(_as_fold(results[-1]))
     best, runner_up = sorted(results, key=lambda result: result.mae)[:2]
     pairs = _pairs(results)
     closest = next(
         p for p in pairs if {p["first"], p["second"]} == {best.algorithm, runner_up.algorithm}
     )
-    is_clear = closest["corrected_p_value"] < statistics.SIGNIFICANCE
+    test = "A test of chance takes three people or more."
+    if (p_value := closest["corrected_p_value"]) is not None:
+        clear = "clear" if p_value < statistics.SIGNIFICANCE else "not clear"
+        test = f"The difference is {clear} (paired test over people, corrected p = {p_value:.2g})."
     notes = [(note, r.algorithm) for r in results for note in r.notes]
     shared = [note for note in best.notes if all(note in r.notes for r in results)]
     return replace(
         best,
         command="compare",
         algorithm=",".join(names),
+        sample=wording.SELECTED if best.sample == wording.HELD_OUT else best.sample,
         summary=(
-            f"{best.algorithm} has the lowest held-out error after tuning: {best.mae:.2f} bpm "
-            f"against {runner_up.mae:.2f} for {runner_up.algorithm}. The difference is "
-            f"{'' if is_clear else 'not '}clear (paired test over people, corrected "
-            f"p = {closest['corrected_p_value']:.2g})."
+            f"{best.algorithm} has the {'lowest' if best.measure == wording.ERROR else 'closest'} "
+            f"{best.sample} {best.measure} after tuning: {best.mae:.2f} bpm against "
+            f"{runner_up.mae:.2f} for {runner_up.algorithm}. {test}"
         ),
         params=None,
         notes=[
-            f"Figures that name no algorithm are those of {best.algorithm}.",
+            f"Figures that name no algorithm are those of {best.algorithm}. It was picked on these "
+            "folds, which flatters them.",
             *shared,
             *(f"{name}: {note}" for note, name in notes if note not in shared),
         ],
@@ -70,25 +79,28 @@ def compare(
 
 
 def _row(study: Study, result: Result) -> Row:
-    figures = ("baseline_mae", "mae", "mae_low", "mae_high", "in_sample_mae", "lost_tracks")
+    figures = ["baseline_mae", "mae", "mae_low", "mae_high", "single_mae", "in_sample_mae"]
+    figures += ["coverage", "lost_tracks"]
     row: Row = {"algorithm": result.algorithm} | {f: result.metrics.get(f) for f in figures}
-    return row | {"ms_per_window": ms_per_window(study, result.params or result.start_params)}
+    return row | {"ms_per_window": ms_per_window(study, profile_of(result.params or {}))}
 
 
 def _pairs(results: Sequence[Result]) -> list[Row]:
     people = [recording.subject for recording in results[0].recordings]
     pairs: list[Row] = []
     for first, second in combinations(results, 2):
-        gaps = [a.mae - b.mae for a, b in zip(first.recordings, second.recordings, strict=True)]
+        one, other = ([recording.mae for recording in each.recordings] for each in (first, second))
+        test = statistics.gain_test(one, other, people, trained_on_each_other=True)
         pairs.append(
             {
                 "first": first.algorithm,
                 "second": second.algorithm,
                 "difference": first.mae - second.mae,
-                "p_value": statistics.paired_p_value(gaps, people),
+                "p_value": test and test.p_value,
             }
         )
-    corrected = statistics.holm([pair["p_value"] for pair in pairs])
+    p_values = [pair["p_value"] for pair in pairs]
+    corrected = p_values if None in p_values else statistics.holm(p_values)
     return [pair | {"corrected_p_value": p} for pair, p in zip(pairs, corrected, strict=True)]
 
 
@@ -103,7 +115,11 @@ def _as_fold(result: Result) -> Fold:
         result.mae,
         result.baseline_mae,
         in_sample_mae=result.metrics["in_sample_mae"],
-        changed=params != result.start_params,
+        changed=profile_of(params) != profile_of(result.start_params),
         reason=result.summary,
         recordings=[recording.name for recording in result.recordings],
+        form=result.form,
+        single_mae=result.single_mae,
+        coverage=result.coverage,
+        sample=result.sample,
     )

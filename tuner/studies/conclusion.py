@@ -1,19 +1,20 @@
-"""From assessed constants to a result that says what its figures are."""
+"""From assessed profiles to a result that says what its figures are."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import fmean
+from statistics import fmean, mode
 from typing import Any
 
-from tuner._types import Value
-from tuner.fitting.searching import Outcome
-from tuner.results import statistics
+from tuner.fitting.fitting import Outcome
+from tuner.profiles.profile import Profile, Tuned
+from tuner.results import statistics, wording
 from tuner.results.result import Fold, RecordingResult, Result, SearchLog
 from tuner.scoring.cases import Case
-from tuner.studies.assessment import Assessed, by_recording, mean_errors, pooled_metrics
+from tuner.scoring.metrics import DIVERGED_BPM
+from tuner.studies import breakdown
+from tuner.studies.assessment import Assessed, by_recording, coverage, mean_errors, pooled_metrics
+from tuner.studies.stretching import Stretch
 from tuner.studies.study import Study
-
-HELD_OUT, IN_SAMPLE, FIXED = "held-out", "in-sample", "fixed constants"
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,10 @@ class Choice:
     cases: Sequence[Case]
     seed: int
 
+    @property
+    def trained(self) -> tuple[Profile, Sequence[Case]]:
+        return self.outcome.profile, self.cases
+
 
 def conclude(
     study: Study,
@@ -35,20 +40,30 @@ def conclude(
     *,
     choices: Sequence[Choice] = (),
     final: Choice | None = None,
+    fold_results: Sequence[Fold] = (),
+    stretched: Stretch | None = None,
     baseline_title: str = "",
     **options: Any,
 ) -> Result:
-    """A result without folds or tables. `final` holds the constants to use, if there is one set."""
-    recordings = by_recording(study, assessed)
+    """`final` holds the profile to use, if there is one. `options` join the settings."""
+    recordings = by_recording([recording.name for recording in study.dataset], assessed)
     choices = [*choices, *([final] if final else [])]
-    metrics = pooled_metrics(assessed) | _totals(recordings, [c.outcome for c in choices])
-    if sample == HELD_OUT and len({recording.subject for recording in recordings}) > 1:
-        metrics |= _certainty(recordings, with_baseline=bool(choices))
-    fitted_on = {c.label: [*study.start.history, *study.marks(c.cases)] for c in choices}
-    if final:
-        fitted_on[""] = fitted_on[final.label]
-    title = baseline_title or study.start.title
-    return Result(
+    outcomes = [choice.outcome for choice in choices]
+    metrics = pooled_metrics(assessed) | _totals(recordings, outcomes)
+    is_tested = bool(choices) and command != "tune"
+    if is_tested or sample == wording.HELD_OUT:
+        metrics |= _certainty(recordings, is_tested=is_tested)
+    fitted_on = {choice.label: list(_marks(study, choice)) for choice in choices}
+    fitted_on[""] = fitted_on[final.label] if final else list(study.start.marks)
+    title, measure = baseline_title or study.start.title, study.measure
+    shown = final.outcome.profile if final else None if choices else study.start.profile
+    form = shown.form if shown else mode(outcome.profile.form for outcome in outcomes)
+    summary = wording.plain_verdict(metrics, title, measure)
+    if is_tested:
+        summary = wording.tested_verdict(metrics, title, measure, sample)
+    elif choices:
+        summary = wording.in_sample_verdict(metrics, title, measure, form)
+    result = Result(
         command=command,
         protocol=protocol,
         algorithm=study.algorithm.name,
@@ -58,44 +73,81 @@ def conclude(
         simulated=any(recording.simulated for recording in study.dataset),
         mae=metrics["mae"],
         baseline_mae=metrics["baseline_mae"],
-        summary=_verdict(sample, metrics, title) if choices else _plain_verdict(metrics, title),
-        params=final.outcome.params if final else None,
-        start_params=study.start.params,
+        summary=summary,
+        params=Tuned.of(shown, tuple(fitted_on[""])) if shown else None,
+        start_params=Tuned.of(study.start.profile, study.start.fitted_on),
         recordings=recordings,
-        metrics=metrics,
-        notes=_notes(study, recordings, assessed, [choice.outcome for choice in choices]),
+        metrics=metrics | (stretched.metrics if stretched else {}),
+        notes=[
+            *_notes(study, recordings, assessed, outcomes),
+            *(stretched.notes if stretched else []),
+        ],
         settings=study.settings | options,
+        folds=list(fold_results),
         tracks=list({each.result.name: each.track for each in reversed(assessed)}.values())[::-1],
         searches=[SearchLog(c.label, c.outcome.names, c.outcome.trials) for c in choices],
         fitted_on=fitted_on,
+        form=form,
+        single_mae=metrics["single_mae"],
+        coverage=metrics["coverage"],
+        measure=measure,
+        start_is_fitted=bool(study.history.n_fitted),
     )
+    tables = {"conditions": breakdown.conditions_table(assessed, shown)}
+    if outcomes:
+        tables["constants"] = breakdown.constants_table(study, result, outcomes[-1])
+        tables["profiles"] = breakdown.profiles_table(study, result)
+    result.tables = {name: rows for name, rows in tables.items() if rows}
+    return result
 
 
 def make_fold(
     study: Study,
     choice: Choice,
     assessed: Sequence[Assessed],
-    baseline: dict[str, Value] | None = None,
+    sample: str,
+    baseline: Profile | None = None,
 ) -> Fold:
-    outcome = choice.outcome
-    return Fold(
+    outcome, results = choice.outcome, [each.result for each in assessed]
+    fold = Fold(
         choice.label,
-        ", ".join(dict.fromkeys(each.result.subject for each in assessed)),
+        ", ".join(dict.fromkeys(result.subject for result in results)),
         study.algorithm.name,
         choice.seed,
-        outcome.params,
+        Tuned.of(outcome.profile, _marks(study, choice)),
         *mean_errors(assessed),
         in_sample_mae=outcome.in_sample_mae,
-        changed=outcome.params != (baseline or study.start.params),
-        reason=outcome.reason,
-        recordings=[each.result.name for each in assessed],
+        changed=outcome.profile != (baseline or study.start.profile),
+        reason=reason(outcome),
+        recordings=[result.name for result in results],
+        form=outcome.profile.form,
+        single_mae=fmean(result.single_mae for result in results),
+        coverage=coverage(results),
+        sample=sample,
     )
+    if study.on_fold:
+        study.on_fold(fold)
+    return fold
+
+
+def reason(outcome: Outcome, baseline_title: str = "the starting constants") -> str:
+    """Why the profile is what it is, as a sentence."""
+    if outcome.is_baseline:
+        return f"Kept {baseline_title}: {outcome.reason}."
+    return outcome.reason
+
+
+def _marks(study: Study, choice: Choice) -> tuple[str, ...]:
+    return study.history.after(study.recordings[case.fingerprint] for case in choice.cases)
 
 
 def _totals(recordings: Sequence[RecordingResult], outcomes: Sequence[Outcome]) -> dict[str, float]:
     totals = {
-        "mae": fmean(r.mae for r in recordings),
-        "baseline_mae": fmean(r.baseline_mae for r in recordings),
+        name: fmean(getattr(r, name) for r in recordings)
+        for name in ("mae", "baseline_mae", "single_mae")
+    }
+    totals |= {name: coverage(recordings, name) for name in ("coverage", "baseline_coverage")}
+    totals |= {
         "lost_tracks": sum(r.lost_tracks for r in recordings),
         "baseline_lost_tracks": sum(r.baseline_lost_tracks for r in recordings),
         "scored_share": sum(r.windows for r in recordings)
@@ -104,48 +156,23 @@ def _totals(recordings: Sequence[RecordingResult], outcomes: Sequence[Outcome]) 
     if outcomes:
         totals["gain"] = totals["baseline_mae"] - totals["mae"]
         totals["candidates"] = sum(len(outcome.trials) for outcome in outcomes)
-        totals["failed_candidates"] = sum(outcome.failed for outcome in outcomes)
+        totals["failed_candidates"] = sum(len(outcome.failures) for outcome in outcomes)
     if costly_runs := sum(outcome.costly_runs for outcome in outcomes):
         totals["costly_runs"] = costly_runs
     return totals
 
 
-def _certainty(recordings: Sequence[RecordingResult], *, with_baseline: bool) -> dict[str, float]:
-    people = [r.subject for r in recordings]
-    low, high = statistics.interval([r.mae for r in recordings], people)
-    figures = {"mae_low": low, "mae_high": high}
-    if with_baseline:
-        gains = [r.baseline_mae - r.mae for r in recordings]
-        figures["gain_low"], figures["gain_high"] = statistics.interval(gains, people)
-        figures["p_value"] = statistics.paired_p_value(gains, people)
+def _certainty(recordings: Sequence[RecordingResult], *, is_tested: bool) -> dict[str, float]:
+    people, errors = [r.subject for r in recordings], [r.mae for r in recordings]
+    figures = {}
+    if interval := statistics.error_interval(errors, people):
+        figures["mae_low"], figures["mae_high"] = interval
+    before = [r.baseline_mae for r in recordings]
+    if is_tested and (
+        test := statistics.gain_test(before, errors, people, trained_on_each_other=True)
+    ):
+        figures |= {"gain_low": test.low, "gain_high": test.high, "p_value": test.p_value}
     return figures
-
-
-def _plain_verdict(metrics: dict[str, float], title: str) -> str:
-    return f"The mean absolute error is {metrics['mae']:.2f} bpm with {title}."
-
-
-def _verdict(sample: str, metrics: dict[str, float], title: str) -> str:
-    mae, gain = metrics["mae"], metrics["gain"]
-    both = f"{mae:.2f} bpm against {metrics['baseline_mae']:.2f} with {title}"
-    if sample != HELD_OUT:
-        return (
-            f"In-sample, the tuned constants give {both}. Nothing was held out, so this does not "
-            "show that they help on new data; `tuner crossval` does."
-        )
-    if abs(gain) < 0.005:
-        return f"Tuning made no difference on held-out data: {both}."
-    if "p_value" not in metrics:
-        effect = "helped" if gain > 0 else "did harm"
-        return f"Tuning {effect} on held-out data: {both}. One person allows no test of chance."
-    effect = "brought no clear gain"
-    if metrics["p_value"] < statistics.SIGNIFICANCE:
-        effect = "helped" if gain > 0 else "did harm"
-    return (
-        f"Tuning {effect} on held-out data: {both}. The gain is {gain:.2f} bpm (95% interval over "
-        f"people {metrics['gain_low']:.2f} to {metrics['gain_high']:.2f}, "
-        f"paired test p = {metrics['p_value']:.2g})."
-    )
 
 
 def _notes(
@@ -157,32 +184,38 @@ def _notes(
     dataset, notes = study.dataset, []
     if any(recording.simulated for recording in dataset):
         notes.append("The data is simulated. These figures say nothing about real people.")
-    if study.start.provenance:
-        notes.append(f"Starting point: {study.start.provenance}")
-    if study.n_fitted:
+    if study.measure != wording.ERROR:
         notes.append(
-            f"The starting constants were fitted on {study.n_fitted} of these {len(dataset)} "
-            "recordings, so their error there is in-sample"
-            + (", and so is that of any search that keeps them." if outcomes else ".")
+            f"Every figure is {study.measure}, as a mean absolute difference. Where both are "
+            "wrong, it does not show."
         )
-    if fitted := [r.name for r in dataset if r.fitted_offset_s is not None]:
+    notes += study.lessons.notes if study.lessons else []
+    notes += study.history.notes(is_searched=bool(outcomes))
+    fitted = [r.name for r in dataset if r.fitted_offset_s is not None]
+    if fitted and study.measure != wording.TEACHER:
+        whom = ", ".join(fitted) if len(fitted) <= 3 else f"{len(fitted)} recordings"
         notes.append(
-            f"The reference's clock offset was fitted to the data for {', '.join(fitted)}, "
-            "which flatters the error."
+            f"The reference's clock offset was fitted to the data for {whom}, "
+            "which flatters the figures."
         )
     scored, total = sum(r.windows for r in recordings), sum(r.total_windows for r in recordings)
     if scored < total:
         notes.append(
-            f"{scored} of {total} windows ({scored / total:.1%}) were scored. "
-            "The rest have no reference, or lie in a gap or a flat stretch."
+            f"{scored} of {total} windows ({scored / total:.1%}) were scored. The rest have "
+            "nothing to score against, or lie in a gap, a flat stretch or between two blocks."
         )
     if missing := sum(r.missing_windows for r in recordings):
-        notes.append(f"{missing:g} scored windows have no estimate, and count as the last given.")
+        notes.append(f"{missing:.0f} scored windows have no reading, and count as the last given.")
+    if diverged := sum(each.diverged for each in assessed):
+        notes.append(
+            f"The estimates diverged in {diverged} scored windows, and count there as "
+            f"{DIVERGED_BPM:g} bpm."
+        )
     failures = dict.fromkeys(failure for each in assessed for failure in each.failures)
     notes += [f"No estimates at all for {failure}" for failure in failures]
-    if failed := [outcome for outcome in outcomes if outcome.failed]:
+    if failed := [failure for outcome in outcomes for failure in outcome.failures]:
         notes.append(
-            f"{sum(o.failed for o in failed)} of {sum(len(o.trials) for o in outcomes)} candidates "
-            f"failed and were ranked last. The first: {failed[0].first_failure}"
+            f"{len(failed)} of {sum(len(o.trials) for o in outcomes)} candidates failed and were "
+            f"ranked last. The first: {failed[0]}"
         )
     return notes

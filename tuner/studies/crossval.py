@@ -1,15 +1,15 @@
-"""Cross-validation: each fold's constants are chosen without the recordings that score them."""
+"""Cross-validation: each fold's profile is fitted without the recordings that score it."""
 
 from collections.abc import Sequence
 from itertools import chain
 from statistics import fmean
 
-from tuner.fitting.searching import run_searches
+from tuner.fitting.fitting import Fitter
 from tuner.results.result import Result, Row
 from tuner.studies.assessment import Assessed, Contest, assess, mean_errors
-from tuner.studies.conclusion import HELD_OUT, Choice, conclude, make_fold
-from tuner.studies.constants_table import constants_table
+from tuner.studies.conclusion import Choice, conclude, make_fold, reason
 from tuner.studies.splits import hold_out, shared_people_note
+from tuner.studies.stretching import stretch
 from tuner.studies.study import Study
 from tuner.studies.tune import ALL_DATA
 
@@ -17,42 +17,51 @@ from tuner.studies.tune import ALL_DATA
 def crossval(
     study: Study, *, by: str = "subject", folds: int | None = None, repeats: int = 1
 ) -> Result:
-    """One more search, on all the data, gives the constants to use."""
-    first_seed, everything = study.plan.seed, range(len(study.dataset))
-    seeds = range(first_seed, first_seed + repeats)
-    rounds = [(seed, split) for seed in seeds for split in hold_out(study.dataset, by, folds, seed)]
-    searches = [study.search(split.train, seed=seed) for seed, split in rounds]
-    with study.workers() as workers:
-        *outcomes, last = run_searches(workers, [*searches, study.search(everything)], "Searches")
-        contests = [
-            Contest(outcome.params, study.start.params, [study.cases[i] for i in split.test])
-            for outcome, (_, split) in zip(outcomes, rounds, strict=True)
+    """One more fit, on all the data, gives the profile to use."""
+    seeds = range(study.plan.seed, study.plan.seed + repeats)
+    sample = study.history.sample_of_folds()
+    everything = study.fit(study.training_cases(range(len(study.dataset))))
+    splits, fits = [], []
+    for seed in seeds:
+        splits += (own := hold_out(study.dataset, by, folds, seed))
+        fits += study.fits([study.training_cases(split.train) for split in own], seed=seed)
+
+    with study.bank() as bank:
+        *outcomes, last = Fitter(bank).fit([*fits, everything])
+        final = Choice(ALL_DATA, last, everything.cases, seeds[0])
+        choices = [
+            Choice(split.label + f", seed {seed}" * (repeats > 1), outcome, fit.cases, seed)
+            for split, outcome, fit in zip(splits, outcomes, fits, strict=True)
+            for seed in [fit.search.plan.seed]
         ]
-        assessed = assess(study, workers, contests)
-    choices = [
-        Choice(split.label + f", seed {seed}" * (repeats > 1), outcome, search.cases, seed)
-        for outcome, search, (seed, split) in zip(outcomes, searches, rounds, strict=True)
-    ]
+        contests = [
+            Contest(outcome.profile, study.start.profile, [study.cases[i] for i in split.test])
+            for outcome, split in zip(outcomes, splits, strict=True)
+        ]
+        assessed = assess(bank, contests)
+        scored = [make_fold(study, *pair, sample) for pair in zip(choices, assessed, strict=True)]
+        stretched = stretch(study, bank, [final.trained])
+
     result = conclude(
         study,
         "crossval",
         f"{folds}-fold by {by}" if folds else f"leave-one-{by}-out",
-        HELD_OUT,
+        sample,
         list(chain(*assessed)),
         choices=choices,
-        final=Choice(ALL_DATA, last, study.cases, first_seed),
+        final=final,
+        fold_results=scored,
+        stretched=stretched,
         by=by,
         folds=folds,
         repeats=repeats,
     )
-    result.folds = [make_fold(study, *pair) for pair in zip(choices, assessed, strict=True)]
-    in_sample_mae = fmean(fold.in_sample_mae for fold in result.folds)
+    in_sample_mae = fmean(fold.in_sample_mae for fold in scored)
     result.metrics |= {"in_sample_mae": in_sample_mae, "gap": result.mae - in_sample_mae}
     result.notes += shared_people_note(study.dataset, by)
-    if kept := sum(not fold.changed for fold in result.folds):
+    if kept := sum(not fold.changed for fold in scored):
         result.notes.append(f"{kept} of {len(choices)} folds kept the starting constants.")
-    result.notes.append(f"The constants to use come from a search on all data. {last.reason}")
-    result.tables["constants"] = constants_table(study, result, [last])
+    result.notes.append(f"The constants to use come from a fit on all data. {reason(last)}")
     if repeats > 1:
         result.tables["seeds"] = [_seed_row(seed, choices, assessed) for seed in seeds]
     return result

@@ -6,13 +6,15 @@ from itertools import chain
 import numpy as np
 
 from tuner.errors import TunerError, suggest
-from tuner.fitting.searching import run_searches
+from tuner.fitting.fitting import Fitter
 from tuner.model.windows import STEP_S
 from tuner.results.result import Result
+from tuner.scoring.bank import Bank
 from tuner.studies.assessment import Assessed, Contest, assess, mean_errors
-from tuner.studies.conclusion import HELD_OUT, Choice, conclude
-from tuner.studies.personalize import POPULATION_TITLE, adapt_people, population_source
-from tuner.studies.splits import calibration_split, hold_out
+from tuner.studies.conclusion import Choice, conclude
+from tuner.studies.personalize import adapt_people, baseline_title, population_source
+from tuner.studies.splits import hold_out, personal_folds
+from tuner.studies.stretching import stretch
 from tuner.studies.study import Study
 
 AXES = ("people", "minutes")
@@ -24,15 +26,19 @@ def curve(study: Study, *, over: str = "people", sizes: Sequence[float] = ()) ->
     """The headline figures are those of the largest size."""
     if over not in AXES:
         raise TunerError(f"A learning curve cannot run over '{over}'. {suggest(over, AXES)}")
-    sizes, levels = (_over_people if over == "people" else _over_minutes)(study, sorted(set(sizes)))
+    with study.bank() as bank:
+        run = _over_people if over == "people" else _over_minutes
+        sizes, levels = run(study, bank, sorted(set(sizes)))
+        stretched = stretch(study, bank, [choice.trained for choice in levels[-1][0]])
     result = conclude(
         study,
         "curve",
         f"learning curve over {over}",
-        HELD_OUT,
+        study.history.sample_of_folds(leaves_out_people=over == "people"),
         levels[-1][1],
         choices=levels[-1][0],
-        baseline_title=POPULATION_TITLE if over == "minutes" else "",
+        stretched=stretched,
+        baseline_title=baseline_title(study) if over == "minutes" else "",
         over=over,
         sizes=sizes,
         population=population_source(study) if over == "minutes" else None,
@@ -45,7 +51,9 @@ def curve(study: Study, *, over: str = "people", sizes: Sequence[float] = ()) ->
     return result
 
 
-def _over_people(study: Study, sizes: Sequence[float]) -> tuple[Sequence[float], list[Level]]:
+def _over_people(
+    study: Study, bank: Bank, sizes: Sequence[float]
+) -> tuple[Sequence[float], list[Level]]:
     """Up to five folds of people. A larger size only adds people to a smaller one's."""
     dataset, seed = study.dataset, study.plan.seed
     splits = hold_out(dataset, "subject", min(_FOLDS, max(2, len(dataset.subjects))), seed)
@@ -58,38 +66,39 @@ def _over_people(study: Study, sizes: Sequence[float]) -> tuple[Sequence[float],
     if any(size != int(size) or not 1 <= size <= most for size in sizes):
         raise TunerError(f"Sizes must be whole numbers of people from 1 to {most}.")
     counts = [int(size) for size in sizes or _doubling(1, most)]
-    searches = [
-        study.search(i for i in split.train if dataset[i].subject in pool[:count])
+    fits = [
+        study.fit(
+            study.training_cases(i for i in split.train if dataset[i].subject in pool[:count])
+        )
         for count in counts
         for split, pool in zip(splits, pools, strict=True)
     ]
     rounds = splits * len(counts)
-    with study.workers() as workers:
-        outcomes = run_searches(workers, searches, "Searches")
-        contests = [
-            Contest(outcome.params, study.start.params, [study.cases[i] for i in split.test])
-            for outcome, split in zip(outcomes, rounds, strict=True)
-        ]
-        assessed = assess(study, workers, contests)
     choices = [
-        Choice(split.label, outcome, search.cases, seed)
-        for split, outcome, search in zip(rounds, outcomes, searches, strict=True)
+        Choice(split.label, outcome, fit.cases, seed)
+        for split, outcome, fit in zip(rounds, Fitter(bank).fit(fits), fits, strict=True)
     ]
+    contests = [
+        Contest(choice.outcome.profile, study.start.profile, [study.cases[i] for i in split.test])
+        for choice, split in zip(choices, rounds, strict=True)
+    ]
+    assessed = assess(bank, contests)
     spans = [slice(first, first + len(splits)) for first in range(0, len(rounds), len(splits))]
     return counts, [(choices[span], list(chain(*assessed[span]))) for span in spans]
 
 
-def _over_minutes(study: Study, sizes: Sequence[float]) -> tuple[Sequence[float], list[Level]]:
+def _over_minutes(
+    study: Study, bank: Bank, sizes: Sequence[float]
+) -> tuple[Sequence[float], list[Level]]:
     dataset = study.dataset
     if not sizes:
-        halves = (
-            calibration_split([dataset[i] for i in own])[0]
-            for own in dataset.groups("subject").values()
+        longest_s = STEP_S * max(
+            sum(bank.windows(case).sum() for case in train)
+            for subject, own in dataset.groups("subject").items()
+            for train, _ in personal_folds(study.training_cases(own), study.recordings, subject)
         )
-        longest_s = max(sum(case.stop for case in half) for half in halves) * STEP_S
-        sizes = _doubling(0.5, max(0.5, round(longest_s / 60, 1)))
-    with study.workers() as workers:
-        levels = adapt_people(study, workers, dataset.subjects, sizes)
+        sizes = _doubling(0.5, max(0.5, round(float(longest_s) / 60, 1)))
+    levels = adapt_people(study, bank, dataset.subjects, sizes)
     return sizes, [
         ([p.choice for p in people], [each for p in people for each in p.assessed])
         for people in levels

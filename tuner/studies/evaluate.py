@@ -1,25 +1,24 @@
-"""Scoring constants as they are."""
+"""Scoring a profile as it is."""
 
 from tuner.errors import TunerError
 from tuner.results.result import Result
 from tuner.studies.assessment import Contest, assess
-from tuner.studies.conclusion import FIXED, HELD_OUT, IN_SAMPLE, conclude
+from tuner.studies.conclusion import conclude
 from tuner.studies.study import Study
 from tuner.studies.timing import ms_per_window
 
 
 def evaluate(study: Study, *, timed: bool = False) -> Result:
-    params = study.start.params
-    with study.workers() as workers:
-        [assessed] = assess(study, workers, [Contest(params, params, study.cases)])
+    profile = study.start.profile
+    with study.bank() as bank:
+        [assessed] = assess(bank, [Contest(profile, profile, study.cases)])
     for each in assessed:
         if each.failures:
             raise TunerError(each.failures[0])
-        if each.result.missing_windows == each.result.windows:
+        is_blank = each.result.missing_windows + each.diverged == each.result.windows
+        if is_blank and not study.algorithm.may_be_silent:
             raise TunerError(f"{each.result.name}: {study.algorithm.name} gave no finite estimate.")
-    sample = IN_SAMPLE if study.n_fitted else HELD_OUT if study.start.fitted_on else FIXED
-    result = conclude(study, "evaluate", "evaluation", sample, assessed)
-    result.params, result.fitted_on = params, {"": list(study.start.history)}
+    result = conclude(study, "evaluate", "evaluation", study.history.sample_of_start(), assessed)
     if timed:
-        result.metrics["ms_per_window"] = ms_per_window(study, params)
+        result.metrics["ms_per_window"] = ms_per_window(study, profile)
     return result

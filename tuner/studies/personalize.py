@@ -1,65 +1,70 @@
-"""Constants for one person, scored on data of theirs that played no part in any choice."""
+"""A profile for one person. Each of their recordings is scored by a fit on their others."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
-from tuner._types import Value
-from tuner.fitting.adaptation import adapt_task, adaptation
-from tuner.fitting.searching import Outcome, run_searches
+from tuner.errors import TunerError
+from tuner.fitting.fitting import Fitter, Outcome
+from tuner.fitting.plan import Fit
+from tuner.profiles.profile import Profile, Tuned
 from tuner.results.result import Result
+from tuner.scoring.bank import Bank
 from tuner.scoring.cases import Case
-from tuner.scoring.workers import Workers
-from tuner.studies.assessment import Assessed, Contest, assess
-from tuner.studies.conclusion import HELD_OUT, Choice, conclude, make_fold
-from tuner.studies.constants_table import constants_table
-from tuner.studies.splits import calibration_split, check_subject
+from tuner.studies.assessment import Assessed, Contest, assess, mean_errors, stitched
+from tuner.studies.conclusion import Choice, conclude, make_fold, reason
+from tuner.studies.splits import check_subject, first_minutes, personal_folds
+from tuner.studies.stretching import stretch
 from tuner.studies.study import Study
 
 POPULATION_TITLE = "the population's constants"
+_LARGEST_CROWD = 40
 
 
 @dataclass(frozen=True)
 class Personal:
-    """What was chosen for one person, and how it then did."""
+    """The profile to write for one person, and how fits like it did on what they had not seen."""
 
     choice: Choice
-    population: dict[str, Value]
+    population: Profile
     assessed: list[Assessed]
 
 
 def personalize(
     study: Study, *, subject: str | None = None, calibration_minutes: float | None = None
 ) -> Result:
-    dataset = study.dataset
+    dataset, sample = study.dataset, study.history.sample_of_folds(leaves_out_people=False)
     subjects = dataset.subjects if subject is None else [check_subject(dataset, subject)]
-    with study.workers() as workers:
-        [people] = adapt_people(study, workers, subjects, [calibration_minutes])
-    choices = [person.choice for person in people]
+    with study.bank() as bank:
+        [people] = adapt_people(study, bank, subjects, [calibration_minutes])
+        folds = [make_fold(study, p.choice, p.assessed, sample, p.population) for p in people]
+        choices = [person.choice for person in people]
+        stretched = stretch(study, bank, [choice.trained for choice in choices])
     final = choices[0] if len(choices) == 1 else None
     result = conclude(
         study,
         "personalize",
         "personal calibration",
-        HELD_OUT,
+        sample,
         list(chain(*(person.assessed for person in people))),
         choices=[] if final else choices,
         final=final,
-        baseline_title=POPULATION_TITLE,
+        fold_results=folds,
+        stretched=stretched,
+        baseline_title=baseline_title(study),
         subject=subject,
         calibration_minutes=calibration_minutes,
         population=population_source(study),
     )
-    result.folds = [make_fold(study, p.choice, p.assessed, p.population) for p in people]
-    adapted = sum(fold.changed for fold in result.folds)
+    adapted = sum(fold.reason.startswith("Adapted") for fold in folds)
     result.metrics["adapted_people"] = adapted
-    result.notes.append(f"The population's constants are {population_source(study)}.")
+    if tunes_population(study):
+        result.notes.append("The population's constants are tuned on everyone else.")
     if final:
         result.summary += f" {final.outcome.reason}"
-        result.start_params = people[0].population
+        result.start_params = Tuned.of(people[0].population)
     else:
         result.summary += f" Constants were adapted for {adapted} of {len(people)} people."
-    result.tables["constants"] = constants_table(study, result, [c.outcome for c in choices])
     return result
 
 
@@ -71,34 +76,106 @@ def population_source(study: Study) -> str:
     return "tuned on everyone else" if tunes_population(study) else study.start.title
 
 
+def baseline_title(study: Study) -> str:
+    return POPULATION_TITLE if tunes_population(study) else study.start.title
+
+
 def adapt_people(
-    study: Study, workers: Workers, subjects: Sequence[str], minutes: Sequence[float | None]
+    study: Study, bank: Bank, subjects: Sequence[str], minutes: Sequence[float | None]
 ) -> list[list[Personal]]:
     """For each length of calibration, and each subject."""
-    dataset, groups = study.dataset, study.dataset.groups("subject")
-    splits = [
-        calibration_split([dataset[index] for index in groups[subject]], length)
-        for length in minutes
-        for subject in subjects
+    groups, fitter = study.dataset.groups("subject"), Fitter(bank)
+    own = [study.training_cases(groups[subject]) for subject in subjects]
+    folds = [
+        personal_folds(cases, study.recordings, s) for cases, s in zip(own, subjects, strict=True)
     ]
-    populations = [study.start.params] * len(subjects)
-    others: list[Sequence[Case]] = [()] * len(subjects)
+    crowds: Sequence[Fit | None] = [None] * len(subjects)
+    populations = [study.start.profile] * len(subjects)
     if tunes_population(study):
-        everyone = range(len(dataset))
-        searches = [study.search(i for i in everyone if i not in groups[s]) for s in subjects]
-        populations = [outcome.params for outcome in run_searches(workers, searches, "Population")]
-        others = [search.cases for search in searches]
-    rounds = list(zip(splits, populations * len(minutes), strict=True))
-    tasks = [adaptation(calibration, start, study.plan) for (calibration, _), start in rounds]
-    outcomes = [Outcome(**output) for output in workers.run(adapt_task, tasks, "People")]
-    contests = [
-        Contest(outcome.params, start, scored)
-        for outcome, ((_, scored), start) in zip(outcomes, rounds, strict=True)
+        # Teams are dealt among everyone, so that a person's result is the same if named alone.
+        everyone = range(len(study.dataset))
+        others = [study.training_cases(i for i in everyone if i not in g) for g in groups.values()]
+        by_subject = dict(zip(groups, study.fits(others), strict=True))
+        crowds = chosen = [by_subject[subject] for subject in subjects]
+        populations = [outcome.profile for outcome in fitter.fit(chosen)]
+    plans = [
+        _Person(study, *person, length)
+        for length in minutes
+        for person in zip(subjects, own, folds, crowds, populations, strict=True)
     ]
-    people = []
-    for place, assessed in enumerate(assess(study, workers, contests)):
-        who, outcome = place % len(subjects), outcomes[place]
-        own = tasks[place].cases if outcome.params != populations[who] else ()
-        choice = Choice(subjects[who], outcome, [*others[who], *own], study.plan.seed)
-        people.append(Personal(choice, populations[who], assessed))
+    outcomes = iter(fitter.fit([fit for plan in plans for fit in plan.fits]))
+    people = [plan.judge(bank, [next(outcomes) for _ in plan.fits]) for plan in plans]
     return [people[first : first + len(subjects)] for first in range(0, len(people), len(subjects))]
+
+
+class _Person:
+    """One person's fits: one for each fold, and the last on all of their data."""
+
+    def __init__(
+        self,
+        study: Study,
+        subject: str,
+        cases: Sequence[Case],
+        folds: Sequence[tuple[list[Case], list[Case]]],
+        crowd: Fit | None,
+        population: Profile,
+        minutes: float | None,
+    ) -> None:
+        self._study, self._subject, self._population = study, subject, population
+        self._tests = [test for _, test in folds]
+        self._others = crowd.cases if crowd else ()
+        *trains, everything = (
+            first_minutes(train, study.recordings, minutes)
+            for train in (*(train for train, _ in folds), cases)
+        )
+        self.fits = [*study.fits(trains), study.fit(everything)]
+        if crowd:
+            some = crowd.cases[:: -(-len(crowd.cases) // _LARGEST_CROWD)]
+            leaning = {"search": crowd.search, "baseline": population, "crowd": some}
+            self.fits = [replace(fit, **leaning) for fit in self.fits]  # type: ignore[arg-type]
+
+    def judge(self, bank: Bank, outcomes: Sequence[Outcome]) -> Personal:
+        """The last outcome, unless the population's profile or the start did better held-out."""
+        study, (*folded, last) = self._study, outcomes
+        profiles, start = [outcome.profile for outcome in folded], study.start.profile
+        assessed = self._held_out(bank, profiles, self._population, self._tests)
+        after, before = mean_errors(assessed)
+        from_start = before
+        if self._population != start:
+            from_start = mean_errors(self._held_out(bank, profiles, start, self._tests))[1]
+        cases, title = [*self._others, *self.fits[-1].cases], baseline_title(study)
+        if from_start < min(after, before):
+            said = (
+                f"Kept {study.start.title}, which did better than any tuning: {from_start:.2f} bpm."
+            )
+            last = replace(last, profile=self.fits[-1].search.start, reason=said)
+        elif after >= before or last.is_baseline:
+            why = "on their held-out data, fits to this person did " + (
+                "worse" if after > before else "no better"
+            )
+            said = reason(last, title) if last.is_baseline else f"Kept {title}: {why}."
+            last = replace(last, profile=self.fits[-1].baseline, reason=said)
+        else:
+            last = replace(last, reason="Adapted: the profile is fitted on all of their data.")
+        last = replace(last, is_baseline=False)
+        if study.lessons and not study.lessons.also_score:
+            assessed = self._held_out(bank, profiles, self._population, self._for_scoring(bank))
+        return Personal(
+            Choice(self._subject, last, cases, study.plan.seed), self._population, assessed
+        )
+
+    @staticmethod
+    def _held_out(
+        bank: Bank, profiles: Sequence[Profile], baseline: Profile, tests: Sequence[Sequence[Case]]
+    ) -> list[Assessed]:
+        contests = [Contest(p, baseline, test) for p, test in zip(profiles, tests, strict=True)]
+        return stitched(list(chain(*assess(bank, contests))))
+
+    def _for_scoring(self, bank: Bank) -> list[list[Case]]:
+        """The tests with the reference in place of the teacher's estimates."""
+        real = {case.clip: case.fingerprint for case in self._study.cases}
+        tests = [[c._replace(fingerprint=real[c.clip]) for c in test] for test in self._tests]
+        tests = [[case for case in test if bank.windows(case).any()] for test in tests]
+        if not any(tests):
+            raise TunerError(f"{self._subject}: the reference covers none of the held-out windows.")
+        return tests

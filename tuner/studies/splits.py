@@ -1,6 +1,7 @@
 """Ways to part data into what chooses the constants and what scores them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from tuner.scoring.cases import Case
 
 #: Windows skipped between two parts of one recording, so that none shares a sample.
 GAP_WINDOWS = WINDOW_S // STEP_S
-_LEAST_WINDOWS = 12
+_LEAST_WINDOWS, _BLOCKS, _MOST_PERSONAL_FOLDS = 12, 5, 24
 _PLURALS = {"activity": "activities", "dataset": "data sets"}
 _REMEDIES = {
     "subject": "Add other people's recordings, in a subfolder each, or use `tuner personalize`.",
@@ -69,47 +70,50 @@ def hold_out(dataset: Dataset, by: str, folds: int | None = None, seed: int = 0)
     ]
 
 
-def calibration_split(
-    recordings: Sequence[Recording], minutes: float | None = None
-) -> tuple[list[Case], list[Case]]:
-    """One person's (calibration, scored) cases.
+def personal_folds(
+    cases: Sequence[Case], recordings: Mapping[str, Recording], subject: str
+) -> list[tuple[list[Case], list[Case]]]:
+    """One person's (training, test) cases: each recording in turn, or blocks of their only one.
 
-    The first half of their recordings calibrates and the rest is scored. A single recording is
-    halved in time instead. `minutes` keeps only that much of the calibration; the scored part
-    stays the same.
+    A block is run from the recording's start, as in use, and shares no sample with another.
     """
-    cases = [Case.whole(recording) for recording in recordings]
-    if len(cases) > 1:
-        half = -(-len(cases) // 2)
-        calibration, scored = cases[:half], cases[half:]
-    else:
-        # By windows that have a reference, which may cover only a part.
-        covered = np.flatnonzero(recordings[0].scored)
-        if covered.size < 2 * _LEAST_WINDOWS + GAP_WINDOWS:
-            raise TunerError(
-                f"{recordings[0].name} has {covered.size} windows with a reference, too few to "
-                "calibrate and then score. Record for at least a few minutes."
-            )
-        stop = int(covered[(covered.size - GAP_WINDOWS) // 2])
-        calibration = [cases[0]._replace(stop=stop)]
-        scored = [cases[0]._replace(scored_from=stop + GAP_WINDOWS)]
-    if minutes is not None:
-        calibration = _first_minutes(calibration, recordings, minutes)
-    return calibration, scored
+    if len(cases) <= 1:
+        cases = _blocks(cases, recordings, subject)
+    count = min(len(cases), _MOST_PERSONAL_FOLDS)
+    tests = [list(cases[fold::count]) for fold in range(count)]
+    return [([case for case in cases if case not in test], test) for test in tests]
 
 
-def _first_minutes(
-    cases: list[Case], recordings: Sequence[Recording], minutes: float
+def first_minutes(
+    cases: Sequence[Case], recordings: Mapping[str, Recording], minutes: float | None
 ) -> list[Case]:
-    kept, left = [], round(minutes * 60 / STEP_S)
-    if left < _LEAST_WINDOWS:
-        raise TunerError(f"{minutes:g} minutes is too little to calibrate on. Give at least 0.5.")
-    for case, recording in zip(cases, recordings, strict=False):
-        covered = np.flatnonzero(recording.scored[: case.stop])[:left]
-        if covered.size:
-            kept.append(case._replace(stop=int(covered[-1]) + 1))
-        left -= covered.size
+    """The cases, up to that many minutes of scored windows."""
+    if minutes is None:
+        return list(cases)
+    kept, left = list[Case](), round(minutes * 60 / STEP_S)
+    for case in cases:
+        scored = np.flatnonzero(recordings[case.fingerprint].scored[case.first : case.stop])
+        if scored.size > left:
+            return [*kept, *[case._replace(stop=case.first + int(scored[left]))] * bool(left)]
+        kept.append(case)
+        left -= scored.size
     return kept
+
+
+def _blocks(cases: Sequence[Case], recordings: Mapping[str, Recording], subject: str) -> list[Case]:
+    # By windows that have a reference, which may cover only a part.
+    scored = np.flatnonzero(recordings[cases[0].fingerprint].scored if cases else [])
+    count = min(_BLOCKS, (scored.size + GAP_WINDOWS) // (_LEAST_WINDOWS + GAP_WINDOWS))
+    if count < 2:
+        raise TunerError(
+            f"{subject} has {scored.size} windows with a reference, too few to calibrate and "
+            "then score. Record for at least a few minutes."
+        )
+    edges = np.arange(count + 1) * (scored.size + GAP_WINDOWS) // count
+    return [
+        cases[0]._replace(first=int(scored[first]), stop=int(scored[stop - GAP_WINDOWS - 1]) + 1)
+        for first, stop in pairwise(edges)
+    ]
 
 
 def shared_people_note(dataset: Dataset, by: str) -> list[str]:

@@ -1,62 +1,57 @@
-"""What every protocol starts from: an algorithm, data, starting constants and a search plan."""
+"""What every protocol starts from: an algorithm, data, a starting profile and a search plan."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from tuner._types import Value
+from tuner._hashing import digest
 from tuner._version import __version__
 from tuner.algorithms.algorithm import Algorithm
 from tuner.errors import TunerError
-from tuner.fitting.plan import Plan, Search
+from tuner.estimators.registry import is_built_in
+from tuner.fitting.plan import Fit, Plan, Search
+from tuner.fitting.ranges import held
 from tuner.model.dataset import Dataset
+from tuner.model.recording import Recording
+from tuner.results import wording
+from tuner.results.result import Fold
+from tuner.scoring.bank import Bank, open_bank
 from tuner.scoring.cache import DEFAULT_CACHE_MB
 from tuner.scoring.cases import Case
 from tuner.scoring.identity import code_hash, library_versions
-from tuner.scoring.scorer import Setup
-from tuner.scoring.workers import Resources, Workers
+from tuner.scoring.runner import Setup
+from tuner.scoring.workers import Resources
+from tuner.search.space import Space
+from tuner.studies.history import History, Start
+from tuner.studies.teaching import Lessons
 
-_MARK_DIGITS = 12
-
-
-@dataclass(frozen=True)
-class Start:
-    """The starting constants, and what is known of the data that shaped them."""
-
-    params: dict[str, Value]
-    #: Such as "the defaults".
-    title: str
-    provenance: str = ""
-    #: See `Study.marks`.
-    fitted_on: tuple[str, ...] = ()
-    #: Names of whole data sets.
-    fitted_sets: tuple[str, ...] = ()
-    #: They came from a file, a run or a table of values that the user gave as `params`.
-    is_given: bool = False
-
-    @property
-    def history(self) -> tuple[str, ...]:
-        """All the data behind them. Constants that are tuned from here inherit it."""
-        return *self.fitted_sets, *self.fitted_on
+#: Folds are dealt into this many teams, and each team pays for one search.
+TEAMS = 4
 
 
 @dataclass(frozen=True)
 class Study:
     algorithm: Algorithm
+    #: With the references that score it.
     dataset: Dataset
     start: Start
     delayed: bool = False
     plan: Plan = field(default_factory=Plan)
     resources: Resources = field(default_factory=Resources)
     cache_mb: float = DEFAULT_CACHE_MB
+    lessons: Lessons | None = None
+    #: Told each fold as it ends.
+    on_fold: Callable[[Fold], None] | None = None
 
     def __post_init__(self) -> None:
         for recording in self.dataset:
             if not recording.has_reference:
                 raise TunerError(
                     f"{recording.name} has no reference heart rate, so it cannot be scored. "
-                    "Give one with --reference FILE or --column hr=NAME, or use `tuner estimate`."
+                    "Give one with --reference FILE or --column hr=NAME, tune with --teacher hmm, "
+                    "or use `tuner estimate`."
                 )
             if not recording.scored.any():
                 raise TunerError(
@@ -64,61 +59,113 @@ class Study:
                     "See `tuner inspect`, or leave it out."
                 )
 
+    @property
+    def training(self) -> Sequence[Recording]:
+        """The recordings with the references that choose constants: the teacher's, if any."""
+        return self.lessons.recordings if self.lessons else self.dataset
+
     @cached_property
     def cases(self) -> list[Case]:
-        """Each whole recording."""
+        """Each whole recording, for scoring."""
         return [Case.whole(recording) for recording in self.dataset]
+
+    def training_cases(self, indices: Iterable[int]) -> list[Case]:
+        return [case for index in indices if (case := self._training_cases[index])]
+
+    @cached_property
+    def recordings(self) -> dict[str, Recording]:
+        """By fingerprint, with either kind of reference."""
+        return {recording.fingerprint: recording for recording in (*self.training, *self.dataset)}
+
+    @cached_property
+    def history(self) -> History:
+        return History(self.start, self.algorithm, self.dataset)
+
+    @property
+    def measure(self) -> str:
+        if self.lessons and self.lessons.also_score:
+            return wording.TEACHER
+        is_device = any(recording.reference_is_device for recording in self.dataset)
+        return wording.DEVICE if is_device else wording.ERROR
 
     @cached_property
     def setup(self) -> Setup:
-        cheap = {
-            d.name
-            for d in self.plan.space.free
-            if not d.choices and not self.algorithm.parameters[d.name].costly
-        }
-        stages = self.algorithm.stages.items()
         return Setup(
             self.algorithm,
-            {case.fingerprint: r for case, r in zip(self.cases, self.dataset, strict=True)},
+            {recording.signals.fingerprint: recording.signals for recording in self.dataset},
             self.delayed,
             code_hash(self.algorithm),
             self.cache_mb,
-            tuple(name for name, stage in stages if cheap.intersection(stage.depends_on)),
+            volatile_stages(self.algorithm, self.plan.space),
+            has_cheap_stage(self.algorithm, self.plan.space),
+            is_built_in(self.algorithm),
         )
 
-    def workers(self) -> Workers:
-        return Workers(self.setup, self.resources)
+    def bank(self) -> AbstractContextManager[Bank]:
+        return open_bank(self.setup, self.recordings, self.resources)
 
-    def search(self, indices: Iterable[int], *, seed: int | None = None) -> Search:
-        """A search that can reach these recordings and no others."""
-        indices = list(indices)
-        people = [self.dataset[index].subject for index in indices]
-        return Search(
-            tuple(self.cases[index] for index in indices),
-            tuple(people.index(person) for person in people),
-            self.start.params,
-            self.plan if seed is None else replace(self.plan, seed=seed),
+    def fit(self, cases: Sequence[Case], *, seed: int | None = None) -> Fit:
+        """A fit that can reach these cases and no others."""
+        if not cases:
+            raise TunerError(
+                "The teacher is confident in no window of the training data. See `tuner inspect`."
+            )
+        plan = self.plan if seed is None else replace(self.plan, seed=seed)
+        start = self.start.profile.with_each(
+            lambda params: held(plan.space.pin(params), plan.limits, moving=True)
         )
+        return Fit(Search(tuple(cases), start, plan), tuple(cases), self.people(cases), start)
 
-    def marks(self, cases: Iterable[Case]) -> list[str]:
-        """Short fingerprints of the cases' PPG, by which a constants file names its data."""
-        recordings = (self.setup.recordings[case.fingerprint] for case in cases)
-        return list(dict.fromkeys(r.signals.fingerprint[:_MARK_DIGITS] for r in recordings))
+    def fits(self, folds: Sequence[Sequence[Case]], *, seed: int | None = None) -> list[Fit]:
+        """A fit for each fold's training cases.
 
-    @cached_property
-    def n_fitted(self) -> int:
-        """How many of the recordings are known to have shaped the starting constants."""
-        history = self.start.history
-        return sum(
-            recording.dataset in history or self.marks([case])[0] in history
-            for recording, case in zip(self.dataset, self.cases, strict=True)
-        )
+        A team's search is steered by the cases that all its folds train on, so by nobody whom any
+        of them holds out. Each fold then chooses on all of its own.
+        """
+        fits = [self.fit(cases, seed=seed) for cases in folds]
+        for team in range(min(TEAMS, len(folds))):
+            common = set.intersection(*map(set, folds[team::TEAMS]))
+            guide = tuple(case for case in folds[team] if case in common)
+            for place in range(team, len(folds), TEAMS):
+                if 2 * len(guide) >= len(folds[place]):
+                    fit = fits[place]
+                    fits[place] = replace(fit, search=replace(fit.search, guide=guide))
+        return fits
+
+    def people(self, cases: Sequence[Case]) -> tuple[int, ...]:
+        """For each case, a number that it shares with the same person's."""
+        numbers: dict[str, int] = {}
+        subjects = (self.recordings[case.fingerprint].subject for case in cases)
+        return tuple(numbers.setdefault(subject, len(numbers)) for subject in subjects)
 
     @property
     def settings(self) -> dict[str, Any]:
         """All that decides the result, besides the starting constants and the protocol."""
-        return self.plan.to_dict() | {
+        profile = self.start.profile
+        return {
+            **self.plan.to_dict(),
+            **({"start_profile": digest(profile)} if profile.committees else {}),
+            **(self.lessons.settings if self.lessons else {}),
             "data_fingerprint": self.dataset.fingerprint,
             "code_hash": self.setup.code_hash,
             "versions": {"ppg-tuner": __version__, **library_versions()},
         }
+
+    @cached_property
+    def _training_cases(self) -> list[Case | None]:
+        return [Case.whole(each) if each.scored.any() else None for each in self.training]
+
+
+def volatile_stages(algorithm: Algorithm, space: Space) -> tuple[str, ...]:
+    """Those that hardly ever meet the same constants twice."""
+    cheap = {
+        d.name for d in space.free if not d.choices and not algorithm.parameters[d.name].costly
+    }
+    return tuple(name for name, s in algorithm.stages.items() if cheap.intersection(s.depends_on))
+
+
+def has_cheap_stage(algorithm: Algorithm, space: Space) -> bool:
+    """Some searched constants can move without running the first stage again."""
+    cheap = {d.name for d in space.free if not algorithm.parameters[d.name].costly}
+    name, first = next(iter(algorithm.stages.items()))
+    return name not in volatile_stages(algorithm, space) and not cheap.issubset(first.depends_on)

@@ -2,19 +2,19 @@
 
 import time
 
-from tuner._types import Params
-from tuner.algorithms.pipeline import Pipeline
+from tuner.profiles.profile import Profile
+from tuner.profiles.running import run_profile
 from tuner.studies.study import Study
 
 _TIMED_WINDOWS = 300
 
 
-def ms_per_window(study: Study, params: Params) -> float:
+def ms_per_window(study: Study, profile: Profile) -> float:
     """Processor time from raw signal on the first recording, after a run that loads the kernels."""
     signals = study.dataset[0].signals
     signals = signals.cut(0, min(signals.n_windows, _TIMED_WINDOWS))
-    pipeline = Pipeline(study.algorithm, params, delayed=study.delayed)
-    pipeline.columns(signals.cut(0, min(signals.n_windows, 20)))
+    opening = signals.cut(0, min(signals.n_windows, 20))
+    run_profile(study.algorithm, profile, opening, delayed=study.delayed)
     began = time.thread_time()
-    pipeline.columns(signals)
+    run_profile(study.algorithm, profile, signals, delayed=study.delayed)
     return 1000 * (time.thread_time() - began) / signals.n_windows

@@ -2,12 +2,13 @@
 
 from itertools import chain
 
-from tuner.fitting.searching import run_searches
+from tuner.fitting.fitting import Fitter
 from tuner.results.result import Result
+from tuner.results.wording import IN_SAMPLE, plain_verdict
 from tuner.studies.assessment import Contest, assess
-from tuner.studies.conclusion import IN_SAMPLE, Choice, conclude, make_fold
-from tuner.studies.constants_table import constants_table
+from tuner.studies.conclusion import Choice, conclude, make_fold, reason
 from tuner.studies.splits import labelled_groups
+from tuner.studies.stretching import stretch
 from tuner.studies.study import Study
 
 ALL_DATA = "all data"
@@ -16,15 +17,21 @@ ALL_DATA = "all data"
 def tune(study: Study, *, by: str | None = None) -> Result:
     everything = {ALL_DATA: list(range(len(study.dataset)))}
     groups = labelled_groups(study.dataset, by) if by else everything
-    searches = [study.search(indices) for indices in groups.values()]
-    with study.workers() as workers:
-        outcomes = run_searches(workers, searches, "Searches")
+    fits = [study.fit(study.training_cases(indices)) for indices in groups.values()]
+    with study.bank() as bank:
+        outcomes = Fitter(bank).fit(fits)
         choices = [
-            Choice(label, outcome, search.cases, study.plan.seed)
-            for label, outcome, search in zip(groups, outcomes, searches, strict=True)
+            Choice(label, outcome, fit.cases, study.plan.seed)
+            for label, outcome, fit in zip(groups, outcomes, fits, strict=True)
         ]
-        contests = [Contest(c.outcome.params, study.start.params, c.cases) for c in choices]
-        assessed = assess(study, workers, contests)
+        contests = [
+            Contest(outcome.profile, study.start.profile, [study.cases[i] for i in indices])
+            for outcome, indices in zip(outcomes, groups.values(), strict=True)
+        ]
+        assessed = assess(bank, contests)
+        scored = zip(choices, assessed, strict=True) if by else ()
+        folds = [make_fold(study, choice, each, IN_SAMPLE) for choice, each in scored]
+        stretched = stretch(study, bank, [choice.trained for choice in choices])
     final = choices[0] if len(choices) == 1 else None
     result = conclude(
         study,
@@ -34,13 +41,15 @@ def tune(study: Study, *, by: str | None = None) -> Result:
         list(chain(*assessed)),
         choices=[] if final else choices,
         final=final,
+        fold_results=folds,
+        stretched=stretched,
         by=by,
     )
-    if by:
-        result.folds = [make_fold(study, *pair) for pair in zip(choices, assessed, strict=True)]
-    if final and final.outcome.params == study.start.params:
-        result.summary = f"{final.outcome.reason} Their error is {result.mae:.2f} bpm."
+    if final and final.outcome.is_baseline:
+        result.summary = (
+            f"{reason(final.outcome)} {plain_verdict(result.metrics, 'them', result.measure)} "
+            + "`--choice best` takes the best trial all the same." * (study.plan.choice != "best")
+        ).strip()
     elif final:
         result.notes.append(final.outcome.reason)
-    result.tables["constants"] = constants_table(study, result, outcomes)
     return result

@@ -9,6 +9,7 @@ from mlflow.exceptions import MlflowException
 
 from tuner.errors import TunerError
 from tuner.profiles.files import Constants
+from tuner.profiles.profile import Profile
 from tuner.results.result import Row
 from tuner.tracking.record import RECORD, TRIALS
 from tuner.tracking.store import Store
@@ -45,7 +46,7 @@ def run_constants(store: Store, run_id: str) -> Constants:
         )
     tags = run.data.tags
     origin = {"study": run.info.run_name, "fitted_on": tags.get("fitted_on", "").split()}
-    return Constants(tags.get("algorithm"), params, origin)
+    return Constants(tags.get("algorithm"), Profile(dict(params)), origin)
 
 
 def download_study(store: Store, run_id: str, folder: Path) -> None:

@@ -87,5 +87,5 @@ def _trials_csv(result: Result) -> str:
         for number, (*values, objective, remark) in enumerate(log.trials):
             cells = [None if place is None else values[place] for place in places]
             cells = [spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in cells]
-            writer.writerow([label, number, objective, remark, *cells])
+            writer.writerow([label, number, objective, spreadsheet_text(remark), *cells])
     return text.getvalue()

@@ -1,0 +1,160 @@
+"""Many fits at once: each one's search, then its choice. Finished ones are stored."""
+
+import json
+import logging
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tuner._hashing import digest
+from tuner._types import Params
+from tuner.errors import TunerError
+from tuner.fitting.choice import choose
+from tuner.fitting.judge import FAILURE, Judge
+from tuner.fitting.objectives import Scores
+from tuner.fitting.plan import ROBUST, Fit, Search
+from tuner.fitting.pool import draw_pool
+from tuner.fitting.ranges import held
+from tuner.fitting.searching import Searched, run_search
+from tuner.fitting.shaping import Shaper
+from tuner.profiles.profile import Profile
+from tuner.scoring.bank import Asking, Bank, Request
+from tuner.scoring.cases import Clip
+from tuner.search.optimizers import Trial
+
+_log = logging.getLogger("tuner")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    profile: Profile
+    #: A sentence; or, where the baseline was kept, a clause that says why.
+    reason: str
+    is_baseline: bool
+    in_sample_mae: float
+    #: See `SearchLog`.
+    names: list[str]
+    trials: list[list[Any]]
+    costly_runs: int
+
+    @property
+    def failures(self) -> list[str]:
+        return [row[-1].removeprefix(FAILURE) for row in self.trials if row[-1].startswith(FAILURE)]
+
+
+class Fitter:
+    """It remembers its searches, so that later fits may choose from the same candidates."""
+
+    def __init__(self, bank: Bank) -> None:
+        self._bank = bank
+        self._scope = digest(bank.setup.code_hash, bank.setup.delayed, "fits")
+        self._pools: dict[str, list[Params]] = {}
+        self._searched: dict[str, Searched] = {}
+
+    def fit(self, fits: Sequence[Fit]) -> list[Outcome]:
+        keys = [digest(fit) for fit in fits]
+        outcomes = {key: found for key in set(keys) if (found := self._stored(key))}
+        if outcomes:
+            _log.info(f"{len(outcomes)} of {len(set(keys))} searches come from stored scores.")
+        waiting = {key: fit for key, fit in zip(keys, fits, strict=True) if key not in outcomes}
+        outcomes |= self._run(waiting)
+        return [outcomes[key] for key in keys]
+
+    def _run(self, fits: dict[str, Fit]) -> Iterator[tuple[str, Outcome]]:
+        bank, keys = self._bank, list(fits)
+        sources = [digest(fit.search) for fit in fits.values()]
+        new = {s: fit.search for s, fit in zip(sources, fits.values(), strict=True)}
+        new = {source: search for source, search in new.items() if source not in self._searched}
+        if new:
+            self._begin(new, dict(zip(keys, zip(sources, fits.values(), strict=True), strict=True)))
+        works = [run_search(bank, search, self._pool(search)) for search in new.values()]
+        self._searched |= {list(new)[place]: found for place, found in bank.drive(works)}
+        choices = [
+            _choose(bank, fits[k], self._searched[s]) for k, s in zip(keys, sources, strict=True)
+        ]
+        for place, outcome in bank.drive(choices):
+            # What a failure has steered is not kept, since the failure may not come again.
+            if not (self._searched[sources[place]].had_failures or outcome.failures):
+                table = vars(outcome) | {"profile": outcome.profile.to_dict()}
+                bank.store.put([(self._scope, keys[place], json.dumps(table).encode())])
+            yield keys[place], outcome
+
+    def _begin(self, searches: dict[str, Search], fits: dict[str, tuple[str, Fit]]) -> None:
+        """Tell the bank what is coming, and stop at once if a program does not run as it is."""
+        bank, pairs = self._bank, set[tuple[Clip, object, int]]()
+        for source, fit in (pair for pair in fits.values() if pair[0] in searches):
+            pool = self._pool(fit.search)
+            for case in (*fit.cases, *fit.crowd):
+                pairs.add((case.clip, id(pool), len(pool)))
+                pairs.add((case.clip, source, fit.search.plan.budget - len(pool)))
+        counts = Counter[Clip]()
+        for clip, _, count in pairs:
+            counts[clip] += count
+        bank.expect(counts)
+        if bank.setup.algorithm.may_be_silent:
+            cases = list(dict.fromkeys(case for _, fit in fits.values() for case in fit.cases))
+            start = bank.numbers([next(iter(searches.values())).start.params])
+            bank.ensure([Request(start, list(dict.fromkeys(case.clip for case in cases)))])
+            for case in cases:
+                if failure := bank.ledger(case.clip).failures.get(int(start[0])):
+                    name = bank.recordings[case.fingerprint].name
+                    raise TunerError(f"The starting constants fail on {name}: {failure}")
+
+    def _pool(self, search: Search) -> list[Params]:
+        key = digest(search.start.params, search.plan)
+        if key not in self._pools:
+            self._pools[key] = draw_pool(self._bank.setup, search.plan, search.start.params)
+        return self._pools[key]
+
+    def _stored(self, key: str) -> Outcome | None:
+        if not (stored := self._bank.store.get(self._scope, key)):
+            return None
+        table = json.loads(stored)
+        return Outcome(**table | {"profile": Profile.from_dict(table["profile"])})
+
+
+def _choose(bank: Bank, fit: Fit, searched: Searched) -> Asking[Outcome]:
+    plan, judge = fit.search.plan, Judge(bank, fit.search, fit.cases)
+    places = [place for place in range(len(searched.candidates)) if place not in searched.raced]
+    inherited = [fit.baseline.params, *fit.baseline.members]
+    candidates = [*(searched.candidates[place] for place in places), *inherited]
+    everyone = yield from judge.verdicts(candidates, [*fit.cases, *fit.crowd])
+    values = judge.objective(Scores(*(x[:, : len(fit.cases)] for x in everyone.scores)))
+    logged = dict(zip(places, zip(values.tolist(), everyone.remarks, strict=False), strict=False))
+    trials: list[list[Any]] = [
+        [*(params[name] for name in judge.names), None if remark else value, remark]
+        for place, params in enumerate(searched.candidates)
+        for value, remark in [logged.get(place) or searched.raced[place]]
+    ]
+    is_sound = np.isfinite(values)
+    eligible = [Trial(c, v) for c, v in zip(candidates, values.tolist(), strict=True) if v < np.inf]
+    keeping = [trial for trial in eligible if held(trial.params, plan.limits) == trial.params]
+    if not keeping:
+        raise TunerError(
+            f"All {len(trials)} candidates of {bank.setup.algorithm.name} failed. "
+            f"The first: {trials[0][-1].removeprefix(FAILURE)}"
+        )
+    if not is_sound[len(places) :].all():
+        best = min(keeping, key=lambda trial: trial.value).params
+        profile, reason = Profile(dict(best)), "The start fails, so these are the best trial's."
+    else:
+        is_unbiased = np.array(
+            [*(p < searched.n_unbiased for p in places), *[False] * len(inherited)]
+        )
+        shaper = Shaper(judge, fit, [trial.params for trial in eligible], is_unbiased[is_sound])
+        single, reason = (
+            shaper.single() if plan.choice == ROBUST else (yield from choose(judge, keeping))
+        )
+        profile = Profile(dict(single))
+        if plan.form != "single":
+            profile, reason = shaper.profile(single)
+    is_baseline = profile == fit.baseline
+    if is_baseline and reason[0].isupper():
+        reason = "nothing did clearly better"
+    elif reason[0].islower() and not is_baseline:
+        reason = f"These are the start's best single set: {reason}."
+    mae = bank.voted_mae(profile, fit.cases)
+    return Outcome(profile, reason, is_baseline, mae, judge.names, trials, searched.costly_runs)

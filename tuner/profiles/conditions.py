@@ -1,0 +1,49 @@
+"""How hard the wrist moves in each window, from the signal up to that window's end."""
+
+import math
+from itertools import accumulate
+
+import numpy as np
+
+from tuner._types import Floats, Ints
+from tuner.model.signals import Signals
+from tuner.model.windows import STEP_S, window_bounds
+
+CONDITIONS = ("still", "light", "hard")
+#: Where light motion begins, and where hard motion does.
+MOTION_FROM_G = (0.05, 0.3)
+# The heart stays fast for a while after the wrist stops.
+_FADING_S = 30.0
+
+
+def conditions(signals: Signals, motion_from_g: tuple[float, float] = MOTION_FROM_G) -> Ints:
+    """For each window, its place in `CONDITIONS`. With no accelerometer the wrist is still."""
+    return np.searchsorted(motion_from_g, motion_g(signals), side="right")
+
+
+def motion_g(signals: Signals) -> Floats:
+    """RMS acceleration about its mean: the larger of the window's own and its fading mean."""
+    if signals.acc is None or not signals.usable.any():
+        return np.zeros(signals.n_windows)
+    first, stop = window_bounds(signals.n_windows, signals.rate_hz)
+    opening = int(signals.usable.argmax())
+    variance = np.zeros(signals.n_windows)
+    for axis in signals.acc:
+        moved = np.concatenate([[0.0], axis - axis[0]])
+        mean, square = (
+            (s[stop] - s[first]) / (stop - first) for s in np.cumsum([moved, moved**2], 1)
+        )
+        variance += square - mean**2
+    per_g = _reading_for_one_g(signals.acc[:, first[opening] : stop[opening]])
+    own = np.where(signals.usable, np.sqrt(variance.clip(0)) / per_g, 0.0)
+    kept = math.exp(-STEP_S / _FADING_S)
+    fading = accumulate(own.tolist(), lambda mean, now: kept * mean + (1 - kept) * now)
+    return np.asarray(np.maximum(own, list(fading)))
+
+
+def _reading_for_one_g(acc: Floats) -> float:
+    """That of g, m/s² or mg if the magnitude suits one. A small one is g with gravity removed."""
+    magnitude = float(np.median(np.linalg.norm(acc, axis=0)))
+    if magnitude < 3.5:
+        return 1.0
+    return next((g for g in (9.80665, 1000.0) if 0.35 < magnitude / g < 3.5), magnitude)

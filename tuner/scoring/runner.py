@@ -1,0 +1,136 @@
+"""Running candidates on clips, in one process. No reference comes here."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tuner._types import Floats, Params
+from tuner.algorithms.algorithm import Algorithm
+from tuner.algorithms.pipeline import Pipeline
+from tuner.errors import MachineError, TunerError
+from tuner.model.signals import Signals
+from tuner.profiles.profile import Profile, identity
+from tuner.profiles.running import Columns, combine
+from tuner.scoring.cache import DEFAULT_CACHE_MB, StageCache
+from tuner.scoring.cases import Clip
+from tuner.scoring.shelf import Shelf
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that a worker needs. It is sent once."""
+
+    algorithm: Algorithm
+    #: By fingerprint.
+    signals: Mapping[str, Signals]
+    delayed: bool
+    code_hash: str
+    cache_mb: float = DEFAULT_CACHE_MB
+    #: The stages that every candidate runs anew.
+    volatile_stages: tuple[str, ...] = ()
+    #: Candidates share an earlier stage's output, so one more costs little.
+    has_cheap_stage: bool = False
+    #: A built-in algorithm's tracks are many and quick to make again, so half the digits will do.
+    is_built_in: bool = False
+
+    @property
+    def track_type(self) -> type[np.float32 | np.float64]:
+        return np.float32 if self.is_built_in and self.has_cheap_stage else np.float64
+
+
+class Batch(NamedTuple):
+    """Candidates by number, and those that each clip wants."""
+
+    candidates: Mapping[int, Params]
+    wanted: Sequence[tuple[Clip, Sequence[int]]]
+
+
+class Tracks(NamedTuple):
+    """A batch's outcome on one clip. A candidate that is in neither list was not tried."""
+
+    clip: Clip
+    numbers: list[int]
+    #: (numbers, windows)
+    bpm: Floats
+    failures: dict[int, str]
+    seconds: list[float]
+    has_more_columns: bool
+
+
+class Runner:
+    def __init__(self, setup: Setup, shelf: Shelf | None = None) -> None:
+        self._setup = setup
+        self._cache = StageCache(setup.cache_mb, setup.volatile_stages, shelf)
+        self._cut: dict[Clip, Signals] = {}
+
+    def tracks(self, batch: Batch) -> list[Tracks]:
+        """A candidate that fails on one clip is not tried on the next, where it may hang again."""
+        setup = self._setup
+        cells = [(clip, number) for clip, numbers in batch.wanted for number in numbers]
+        if not setup.has_cheap_stage:
+            cells.sort(key=lambda cell: cell[1])
+        pipeline = cache(lambda number: self._pipeline(batch.candidates[number]))
+        found = {}
+        for clip, numbers in batch.wanted:
+            bpm = np.empty((len(numbers), self._signals(clip).n_windows), setup.track_type)
+            found[clip] = Tracks(clip, [], bpm, {}, [], False)
+        failed, has_more_columns = set(), False
+        with np.errstate(all="ignore"):
+            for clip, number in cells:
+                if number in failed:
+                    continue
+                tracks, began = found[clip], time.perf_counter()
+                try:
+                    columns = pipeline(number).raw_columns(self._cut[clip], self._cache)
+                except Exception as error:
+                    tracks.failures[number] = _cause(error)
+                    failed.add(number)
+                    continue
+                tracks.bpm[len(tracks.numbers)] = columns["bpm"]
+                tracks.numbers.append(number)
+                tracks.seconds.append(time.perf_counter() - began)
+                has_more_columns |= len(columns) > 1
+        for clip, tracks in found.items():
+            tracks.bpm[:, ~self._cut[clip].usable] = np.nan
+        return [
+            t._replace(bpm=t.bpm[: len(t.numbers)], has_more_columns=has_more_columns)
+            for t in found.values()
+        ]
+
+    def columns(self, task: tuple[Clip, Sequence[Profile]]) -> list[Columns | str]:
+        """For each profile its estimates, or why there are none."""
+        signals, known = self._signals(task[0]), {}
+
+        def columns_of(params: Params) -> Columns:
+            if (key := identity(params)) not in known:
+                known[key] = self._pipeline(params).columns(signals, self._cache)
+            return known[key]
+
+        outputs: list[Columns | str] = []
+        for profile in task[1]:
+            try:
+                with np.errstate(all="ignore"):
+                    outputs.append(combine(profile, signals, columns_of))
+            except Exception as error:
+                outputs.append(_cause(error))
+        return outputs
+
+    def _pipeline(self, params: Params) -> Pipeline:
+        self._setup.algorithm.check_together(params)
+        return Pipeline(self._setup.algorithm, params, delayed=self._setup.delayed)
+
+    def _signals(self, clip: Clip) -> Signals:
+        if clip not in self._cut:
+            self._cut[clip] = clip.cut_from(self._setup.signals[clip.fingerprint])
+        return self._cut[clip]
+
+
+def _cause(error: Exception) -> str:
+    """Why a candidate failed. The machine's fault is not the candidate's, and ends the study."""
+    if isinstance(error, MachineError):
+        raise error
+    return str(error) if isinstance(error, TunerError) else f"{type(error).__name__}: {error}"

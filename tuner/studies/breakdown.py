@@ -1,0 +1,80 @@
+"""A result by condition of the wrist, and by constant."""
+
+from collections.abc import Sequence
+from statistics import median_low, mode, pstdev
+
+import numpy as np
+
+from tuner._types import Value
+from tuner.fitting.fitting import Outcome
+from tuner.profiles.conditions import CONDITIONS
+from tuner.profiles.profile import Profile, profile_of, typical
+from tuner.results.result import Result, Row
+from tuner.scoring.metrics import hold_missing
+from tuner.search.importance import importances
+from tuner.studies.assessment import Assessed
+from tuner.studies.study import Study
+
+
+def conditions_table(assessed: Sequence[Assessed], final: Profile | None) -> list[Row]:
+    """Each recording weighs the same, so the rows average to the headline figures by `share`."""
+    if all(each.track.recording.acc is None for each in assessed):
+        return []
+    totals = np.zeros((3, len(CONDITIONS)))
+    for track in (each.track for each in assessed):
+        assert track.condition is not None
+        scored = ~np.isnan(track.reference_bpm)
+        held = hold_missing(np.array([track.baseline_bpm, track.columns["bpm"]]))
+        rows = [np.ones(scored.sum()), *np.abs(held - track.reference_bpm)[:, scored]]
+        totals += [np.bincount(track.condition[scored], r, len(CONDITIONS)) / r.size for r in rows]
+    return [
+        {
+            "condition": name,
+            "share": share / len(assessed),
+            "baseline_mae": before / share if share else None,
+            "mae": after / share if share else None,
+            "members": len(final.by_condition[place]) if final and final.committees else None,
+        }
+        for place, name in enumerate(CONDITIONS)
+        for share, before, after in [totals[:, place].tolist()]
+    ]
+
+
+def constants_table(study: Study, result: Result, last: Outcome) -> list[Row]:
+    """`spread` is the deviation between folds as a share of the searched range.
+
+    A committee's value is its members' median. `importance` comes from `last`, and sums to 1.
+    """
+    space, final = study.plan.space, profile_of(result.params) if result.params else None
+    importance = importances(space, [row[:-1] for row in last.trials if row[-2] is not None])
+    members = [tuple(profile_of(fold.params).members) for fold in result.folds]
+    rows = []
+    for dimension in space.free:
+        name = dimension.name
+        row: Row = {"constant": name, "unit": study.algorithm.parameters[name].unit}
+        row["start"] = result.start_params[name]
+        if final:
+            row["tuned"] = final.params[name]
+            row |= {condition: typical(each, name) for condition, each in final.committees.items()}
+        values: list[Value] = [typical(each, name) for each in members]
+        if len(values) > 1:
+            row |= {
+                "lowest": min(values),
+                "typical": mode(values) if dimension.choices else median_low(values),
+                "highest": max(values),
+                "spread": pstdev(map(dimension.encode, values)),
+            }
+        rows.append(row | {"importance": importance.get(name)})
+    return rows
+
+
+def profiles_table(study: Study, result: Result) -> list[Row]:
+    """A row for each committee of each fold, with its median of every searched constant."""
+    names = [dimension.name for dimension in study.plan.space.free]
+    return [
+        {"label": fold.label, "condition": condition, "members": len(committee)}
+        | {"values": {name: typical(committee, name) for name in names}}
+        for fold in result.folds
+        for profile in [profile_of(fold.params)]
+        for condition, committee in (profile.committees or {"always": (profile.params,)}).items()
+    ]

@@ -1,0 +1,100 @@
+"""The starting constants, and what the data behind them lets a figure be called."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from tuner._types import Value
+from tuner.algorithms.algorithm import Algorithm
+from tuner.model.recording import Recording
+from tuner.profiles.profile import Profile
+from tuner.profiles.provenance import Seen, marks, recognise
+from tuner.results import wording
+
+
+@dataclass(frozen=True)
+class Start:
+    """The starting profile, and what is known of the data that shaped it."""
+
+    profile: Profile
+    #: Such as "the defaults".
+    title: str
+    provenance: str = ""
+    #: See `tuner.profiles.provenance`.
+    fitted_on: tuple[str, ...] = ()
+    #: Names of whole data sets.
+    fitted_sets: tuple[str, ...] = ()
+    #: It came from a file, a run or a table of values that the user gave as `params`.
+    is_given: bool = False
+
+    @property
+    def params(self) -> dict[str, Value]:
+        return self.profile.params
+
+    @property
+    def marks(self) -> tuple[str, ...]:
+        """All the data behind it. Constants that are tuned from here inherit them."""
+        return tuple(dict.fromkeys((*self.fitted_sets, *self.fitted_on)))
+
+
+class History:
+    def __init__(self, start: Start, algorithm: Algorithm, recordings: Sequence[Recording]) -> None:
+        self._start, self._algorithm, self._recordings = start, algorithm, recordings
+        self._marks: dict[str, list[str]] = {}
+
+    @cached_property
+    def n_fitted(self) -> int:
+        """How many of the recordings are known to have shaped the start."""
+        return self._seen.count(Seen.SAME_RECORDING)
+
+    def sample_of_start(self) -> str:
+        """What the start's own error on these recordings is."""
+        if self.n_fitted:
+            return wording.IN_SAMPLE
+        if Seen.SAME_PERSON in self._seen:
+            return wording.SAME_PERSON
+        is_known = self._start.fitted_on and Seen.UNSURE not in self._seen
+        return wording.HELD_OUT if is_known else wording.FIXED
+
+    def sample_of_folds(self, *, leaves_out_people: bool = True) -> str:
+        """What the error of folds is, which all begin at the start.
+
+        The sets behind an algorithm's own defaults do not count here. A note names them.
+        """
+        own = [mark for mark in self._start.fitted_on if mark not in self._algorithm.fitted_on]
+        seen = recognise(self._recordings, own)
+        if Seen.SAME_RECORDING in seen:
+            return wording.IN_SAMPLE
+        if leaves_out_people and Seen.SAME_PERSON in seen:
+            return wording.SAME_PERSON
+        return wording.UNVERIFIED if Seen.UNSURE in seen else wording.HELD_OUT
+
+    def notes(self, *, is_searched: bool) -> list[str]:
+        notes = [f"Starting point: {self._start.provenance}"] if self._start.provenance else []
+        of_all = f"of these {len(self._recordings)} recordings"
+        if self.n_fitted:
+            notes.append(
+                f"The starting constants were fitted on {self.n_fitted} {of_all}, so their figure "
+                f"there is in-sample{', and a search from them has a head start' * is_searched}."
+            )
+        if count := self._seen.count(Seen.SAME_PERSON):
+            notes.append(f"The starting constants were fitted on the people in {count} {of_all}.")
+        if count := self._seen.count(Seen.UNSURE):
+            notes.append(
+                f"Whether {count} {of_all}, or their wearers, shaped the starting constants "
+                "cannot be told from what these keep of their data."
+            )
+        return notes
+
+    def after(self, recordings: Iterable[Recording]) -> tuple[str, ...]:
+        """The marks of constants that were tuned from the start on these."""
+        found = list(self._start.marks)
+        for recording in recordings:
+            if recording.name not in self._marks:
+                self._marks[recording.name] = marks(recording)
+            found += self._marks[recording.name]
+        return tuple(dict.fromkeys(found))
+
+    @cached_property
+    def _seen(self) -> list[Seen]:
+        return recognise(self._recordings, self._start.marks)

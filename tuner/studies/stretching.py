@@ -1,0 +1,113 @@
+"""Trying a result at heart rates that its training data lacks, on slowed and quickened copies."""
+
+import logging
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tuner._types import Floats
+from tuner.fitting.ranges import readable_bpm
+from tuner.profiles.profile import Profile
+from tuner.scoring.bank import Bank
+from tuner.scoring.cases import Case
+from tuner.scoring.metrics import hold_missing
+from tuner.studies.assessment import Assessed, Contest, assess
+from tuner.studies.study import Study
+
+_log = logging.getLogger("tuner")
+_SPEEDS = {"slowed": 0.6, "quickened": 1.35}
+_CLIPS, _CLIP_WINDOWS, _LEAST_WINDOWS = 4, 100, 15
+#: Clearly worse is this many times the start's figure, and this much more.
+_WORSE_TIMES, _WORSE_BPM = 1.25, 1.0
+
+
+class Stretch(NamedTuple):
+    metrics: dict[str, float]
+    notes: list[str]
+
+
+def stretch(study: Study, bank: Bank, results: Sequence[tuple[Profile, Sequence[Case]]]) -> Stretch:
+    """For each (profile, the cases that trained it). It judges the result, and chooses nothing."""
+    cases = dict.fromkeys(case for _, own in results for case in own)
+    trained = np.concatenate([bank.reference_bpm(case)[case.first : case.stop] for case in cases])
+    low_bpm, high_bpm = np.nanpercentile(trained, [1, 99]).tolist()
+    metrics = {"trained_low_bpm": low_bpm, "trained_high_bpm": high_bpm}
+    notes = [f"The training data holds heart rates from {low_bpm:.0f} to {high_bpm:.0f} bpm."]
+    start, count = study.start.profile, max(1, _CLIPS // len(results))
+    changed = [(profile, own) for profile, own in results if profile != start]
+    contests = [
+        Contest(profile, start, _copies(bank, own, speed, count))
+        for speed in _SPEEDS.values()
+        for profile, own in changed
+    ]
+    assessed = iter(assess(bank, contests))
+    readable = study.plan.bpm_range or readable_bpm(study.algorithm, start.params)
+    for name in _SPEEDS:
+        rows = _windows([each for _ in changed for each in next(assessed)])
+        rows = rows[(rows[:, 0] >= readable[0]) & (rows[:, 0] <= readable[1])]
+        unseen = rows[(rows[:, 0] < low_bpm) | (rows[:, 0] > high_bpm)]
+        rows = unseen if len(unseen) >= _LEAST_WINDOWS else rows
+        if len(rows) < _LEAST_WINDOWS:
+            continue
+        metrics[f"{name}_mae"], metrics[f"baseline_{name}_mae"] = rows[:, 1:3].mean(0).tolist()
+        if warning := _warning(name, rows, study):
+            _log.warning(warning)
+            notes.append(warning)
+    return Stretch(metrics, notes)
+
+
+def _copies(bank: Bank, cases: Sequence[Case], speed: float, count: int) -> list[Case]:
+    """Stretches that begin at scored windows, spread evenly over all of them."""
+    scored = [
+        c.first + np.flatnonzero(~np.isnan(bank.reference_bpm(c)[c.first : c.stop])) for c in cases
+    ]
+    owners = np.repeat(np.arange(len(cases)), [each.size for each in scored])
+    windows, length, copies = (
+        np.concatenate(scored),
+        round(_CLIP_WINDOWS * speed),
+        dict[Case, None](),
+    )
+    for place in np.arange(count) * windows.size // count:
+        case = cases[owners[place]]
+        first = max(case.first, min(int(windows[place]), case.stop - length))
+        clip = case.clip._replace(first=first, stop=min(first + length, case.stop), speed=speed)
+        if clip.n_windows >= 3:
+            copies[Case(clip, case.fingerprint, 0, bank.ledger(clip).signals.n_windows)] = None
+    return [copy for copy in copies if bank.windows(copy).any()]
+
+
+def _windows(assessed: Sequence[Assessed]) -> Floats:
+    """(windows, 4): the reference, the result's error, the start's, and the condition."""
+    rows = [np.empty((0, 4))]
+    for track in (each.track for each in assessed):
+        assert track.condition is not None
+        errors = np.abs(
+            hold_missing(np.array([track.columns["bpm"], track.baseline_bpm])) - track.reference_bpm
+        )
+        rows.append(np.column_stack([track.reference_bpm, *errors, track.condition]))
+    return np.concatenate(rows)
+
+
+def _warning(name: str, rows: Floats, study: Study) -> str:
+    still = rows[rows[:, 3] == 0]
+    wrist = "a moving" if not len(still) else "a still" if _is_worse(still) else "any"
+    rows = still if wrist == "a still" else rows
+    if not _is_worse(rows):
+        return ""
+    after, before = rows[:, 1:3].mean(axis=0)
+    remedy = "Give --bpm-range LOW:HIGH, or tune on such rates too, if your users have them."
+    if study.plan.bpm_range or not any(p.bounds_rate for p in study.algorithm.parameters.values()):
+        remedy = "If your users have such rates, tune on them too, or narrow the search space."
+    return (
+        f"On copies {name} to {rows[:, 0].min():.0f}–{rows[:, 0].max():.0f} bpm"
+        f"{f' with {wrist} wrist' * (wrist != 'any')}, the result does clearly worse than the "
+        f"start: {after:.1f} bpm against {before:.1f}. {remedy}"
+    )
+
+
+def _is_worse(rows: Floats) -> bool:
+    if len(rows) < _LEAST_WINDOWS:
+        return False
+    after, before = rows[:, 1:3].mean(axis=0)
+    return bool(after > max(_WORSE_TIMES * before, before + _WORSE_BPM))
