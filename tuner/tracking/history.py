@@ -1,5 +1,6 @@
 """Reading past studies back from MLflow."""
 
+import tempfile
 from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
@@ -8,13 +9,16 @@ from mlflow.entities import Run
 from mlflow.exceptions import MlflowException
 
 from tuner.errors import TunerError
-from tuner.profiles.files import Constants
+from tuner.profiles.files import Constants, read_constants
 from tuner.profiles.profile import Profile
 from tuner.results.result import Row
-from tuner.tracking.record import RECORD, TRIALS
+from tuner.tracking.profiles import CONSTANTS, unpack_profile
+from tuner.tracking.record import RECORD, TRIALS, read_record
 from tuner.tracking.store import Store
 
 _SHOWN_TAGS = ("algorithm", "dataset", "subject", "protocol", "sample", "timing", "data")
+# A sketch that cannot be read: with it in a history, nothing is called held-out.
+_LOST = "sketch0:lost"
 
 
 def list_runs(store: Store, filters: Mapping[str, str], limit: int) -> list[Row]:
@@ -37,29 +41,60 @@ def list_runs(store: Store, filters: Mapping[str, str], limit: int) -> list[Row]
 
 
 def run_constants(store: Store, run_id: str) -> Constants:
-    run = _get(store, run_id)
+    """The run's whole profile and history: from its own file, or else from its study's record."""
+    run = get_run(store, run_id)
+    tags = run.data.tags
     params = {name: value for name, value in run.data.params.items() if "." not in name}
+    if not params and run.info.status != "FINISHED":
+        raise TunerError(f"The run {run_id} is {run.info.status}, and has no constants yet.")
     if not params:
         raise TunerError(
             f"The run {run_id} has a set of constants for each of its children. "
             "Give a child's id; `tuner runs --subject ID` and `tuner ui` show them."
         )
-    tags = run.data.tags
-    origin = {"study": run.info.run_name, "fitted_on": tags.get("fitted_on", "").split()}
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, own = Path(scratch), None
+        if _download(store, run, CONSTANTS, folder):
+            own = read_constants(folder / CONSTANTS)
+        if (not own or own.origin.get("abridged")) and _download(
+            store, _study_of(store, run), RECORD, folder
+        ):
+            profile, history = unpack_profile(read_record(folder), tags["part"].rpartition("/")[2])
+            origin = {"study": run.info.run_name, "fitted_on": history}
+            return Constants(tags.get("algorithm"), profile, origin)
+    if own:
+        return own
+    if tags.get("form", "single") != "single":
+        raise TunerError(
+            f"The profile of the run {run_id} is among its artifacts, which are missing. Restore "
+            "them, or give the constants.toml in its workspace's folder of studies."
+        )
+    origin = {"study": run.info.run_name, "fitted_on": [*tags.get("fitted_on", "").split(), _LOST]}
     return Constants(tags.get("algorithm"), Profile(dict(params)), origin)
 
 
 def download_study(store: Store, run_id: str, folder: Path) -> None:
     """The record and the trials of the study that this run is, or belongs to."""
-    study_id = _get(store, run_id).data.tags.get("mlflow.parentRunId", run_id)
+    study = _study_of(store, get_run(store, run_id))
+    if not all(_download(store, study, name, folder) for name in (TRIALS, RECORD)):
+        why = "searched nothing" if study.info.status == "FINISHED" else f"is {study.info.status}"
+        raise TunerError(f"The run {run_id} {why}, so it has no trials.")
+
+
+def _study_of(store: Store, run: Run) -> Run:
+    parent_id = run.data.tags.get("mlflow.parentRunId")
+    return get_run(store, parent_id) if parent_id else run
+
+
+def _download(store: Store, run: Run, name: str, folder: Path) -> bool:
     with store.explained():
-        if TRIALS not in {file.path for file in store.client.list_artifacts(study_id)}:
-            raise TunerError(f"The run {run_id} searched nothing, so it has no trials.")
-        for name in (RECORD, TRIALS):
-            store.client.download_artifacts(study_id, name, str(folder))
+        artifacts = store.artifacts(run)
+        if is_there := name in {file.path for file in artifacts.list_artifacts()}:
+            artifacts.download_artifacts(name, str(folder))
+    return is_there
 
 
-def _get(store: Store, run_id: str) -> Run:
+def get_run(store: Store, run_id: str) -> Run:
     with store.explained():
         try:
             return store.client.get_run(run_id)

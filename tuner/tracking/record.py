@@ -14,9 +14,10 @@ from tuner._text import spreadsheet_text
 from tuner._toml import check_format
 from tuner.errors import TunerError
 from tuner.results.result import Result
+from tuner.tracking.profiles import pack_profiles
 from tuner.tracking.workspace import Workspace
 
-FORMAT = 1
+FORMAT = 2
 RECORD, TRIALS, PENDING = "result.json", "trials.csv", ".pending"
 _TRIAL_COLUMNS = ("search", "trial", "objective_bpm", "remark")
 
@@ -41,7 +42,7 @@ def save_record(folder: Path, result: Result, name: str, command_line: str) -> N
         "name": name,
         "command_line": command_line,
         "labels": result.labels,
-        "fitted_on": result.fitted_on,
+        **pack_profiles(result),
         "convergence": {log.label: log.best_so_far() for log in result.searches},
         "result": result.to_dict() | dict.fromkeys(("run_id", "report_path", "constants_path")),
     }

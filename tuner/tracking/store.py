@@ -11,8 +11,10 @@ from urllib.parse import urlsplit
 from urllib.request import getproxies
 
 from mlflow import MlflowClient
-from mlflow.entities import Experiment
+from mlflow.entities import Experiment, Run
 from mlflow.exceptions import MlflowException
+from mlflow.store.artifact.artifact_repo import ArtifactRepository
+from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 from sqlalchemy.exc import NoSuchModuleError, SQLAlchemyError
 
 from tuner._hashing import digest
@@ -69,6 +71,10 @@ class Store:
         """Of every workspace that shares this store."""
         others = self.client.search_experiments(filter_string=f"name LIKE '{EXPERIMENT} %'")
         return [str(each.experiment_id) for each in (self._first, *others)]
+
+    def artifacts(self, run: Run) -> ArtifactRepository:
+        """The client would remember where the files were before the workspace moved."""
+        return get_artifact_repository(run.info.artifact_uri, tracking_uri=self.uri)
 
     @property
     def place(self) -> str:

@@ -3,14 +3,16 @@
 import json
 import math
 import re
+import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, Run
-from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
+from tuner.profiles.files import Constants, write_constants
+from tuner.tracking.profiles import CONSTANTS, child_origin, unpack_profile
 from tuner.tracking.record import PENDING, read_record
 from tuner.tracking.store import Store
 from tuner.tracking.workspace import Workspace
@@ -37,8 +39,7 @@ def log_study(workspace: Workspace, store: Store, folder: Path) -> str:
                 _log_parent(store, parent, record)
                 for number, fold in enumerate(result["folds"]):
                     _log_child(store, record, fold, f"{parent_id}/{number}", earlier)
-            # The client would remember where the files were before the workspace moved.
-            artifacts = get_artifact_repository(parent.info.artifact_uri, tracking_uri=store.uri)
+            artifacts = store.artifacts(parent)
             for file in sorted(folder.glob("[!.]*")):
                 artifacts.log_artifact(str(file), "figures" if file.suffix == ".png" else None)
         (folder / PENDING).unlink(missing_ok=True)
@@ -113,6 +114,11 @@ def _log_child(
         _log_values(
             store, run, params, metrics, result["sample"], record["convergence"].get(label, [])
         )
+        profile, history = unpack_profile(record, part.partition("/")[2])
+        origin = child_origin(f"{record['name']}: {label}", history)
+        with tempfile.TemporaryDirectory() as scratch:
+            write_constants(Constants(fold["algorithm"], profile, origin), Path(scratch, CONSTANTS))
+            store.artifacts(run).log_artifact(str(Path(scratch, CONSTANTS)))
 
 
 def _log_values(
@@ -153,7 +159,6 @@ def _tags(
         "timing": "delayed" if result["delayed"] else "live",
         "data": "simulated" if result["simulated"] else "real",
         "dataset": result["dataset"],
-        "fitted_on": " ".join(record["fitted_on"].get(label, [])),
         "mlflow.source.name": f"tuner {result['command']}",
     }
     for kind in ("subject", "activity", "dataset"):
