@@ -83,7 +83,7 @@ def test_a_damaged_file_is_read_or_refused_clearly(name, tmp_path):
     np.testing.assert_array_equal(whole.ppg[0], PPG)
     assert whole.has_reference == bool(options)
     content, rng, messages = path.read_bytes(), np.random.default_rng(0), []
-    for _ in range(int(os.environ.get("TUNER_DAMAGE_TRIALS", 25))):
+    for _ in range(25):
         path.write_bytes(damaged(content, rng))
         try:
             assert np.isfinite(load(source, **options)[0].ppg).all()

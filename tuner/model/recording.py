@@ -172,13 +172,14 @@ def _checked_signals(
 def _hold_missing(rows: Floats, what: str) -> tuple[Floats, Bools]:
     """Fill from the past alone, so that live stays live. Also marks where every row is missing."""
     present = np.isfinite(rows)
-    if rows.size and not present.any():
+    if present.all():
+        return rows, np.zeros(rows.shape[1], dtype=np.bool_)
+    if not present.any():
         raise TunerError(f"{what} holds no numbers. Check the file and its columns.")
-    if not present.all():
-        rows = rows.copy()
-        for row, has_value in zip(rows, present, strict=True):
-            source = np.where(has_value, np.arange(row.size), has_value.argmax())
-            row[:] = row[np.maximum.accumulate(source)] if has_value.any() else 0.0
+    rows = rows.copy()
+    for row, has_value in zip(rows, present, strict=True):
+        source = np.where(has_value, np.arange(row.size), has_value.argmax())
+        row[:] = row[np.maximum.accumulate(source)] if has_value.any() else 0.0
     return rows, np.asarray(~present.any(axis=0))
 
 

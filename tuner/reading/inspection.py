@@ -66,10 +66,8 @@ def inspect_recording(recording: Recording, *, is_lag_known: bool = False) -> In
     is_bpm_series = pulse.is_bpm_series(recording)
     warnings += [each for each in pulse.pulse_warnings(recording) if each not in warnings]
     clipped = [_clipped_share(row) for row in recording.ppg]
-    for number, (row, share) in enumerate(zip(recording.ppg, clipped, strict=True), start=1):
-        if not np.ptp(row):
-            warnings.append(f"PPG channel {number} is constant.")
-        elif share > _NOTABLE_CLIPPING and not is_bpm_series:
+    for number, share in enumerate(clipped, start=1):
+        if _NOTABLE_CLIPPING < share < 1 and not is_bpm_series:
             warnings.append(f"PPG channel {number} is clipped in {share:.1%} of its samples.")
     if not signals.gaps_s and (n_flat := np.count_nonzero(~signals.usable)):
         warnings.append(f"The PPG is flat in {n_flat} windows, which are not scored.")

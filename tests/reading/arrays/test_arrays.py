@@ -122,6 +122,11 @@ def test_groups_are_recordings_not_channels(people, tmp_path):
     assert [r.fingerprint for r in dataset] == [person.fingerprint for person in people]
 
 
+def test_beats_as_sample_numbers(recording, tmp_path):
+    np.savez(tmp_path / "a.npz", ppg=recording.ppg, fs=50, rpeaks=np.arange(0, 2050, 40))
+    assert load(tmp_path)[0].reference_bpm == pytest.approx(75)
+
+
 def test_what_is_missing_is_asked_for(recording, tmp_path):
     np.savez(tmp_path / "a.npz", ppg=recording.ppg)
     with pytest.raises(TunerError, match=r"a\.npz: .*--rate"):

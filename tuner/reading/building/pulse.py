@@ -42,11 +42,17 @@ def pulse_warnings(recording: Recording, *, is_rate_given: bool = False) -> list
     hz, channels = _spectra(recording)
     names = [each.column for each in recording.sources if each.role == "ppg"]
     is_named = len(names) == len(recording.ppg) and all(names)
+    labels = list(map(repr, names)) if is_named else range(1, len(recording.ppg) + 1)
     silent = [index for index, power in channels.items() if _is_noise(hz, power)]
     warnings = [
-        f"PPG channel {repr(names[index]) if is_named else index + 1} shows no pulse, only noise. "
+        f"PPG channel {labels[index]} shows no pulse, only noise. "
         "If it is ambient light or another sensor, choose the channels with --column ppg=NAME."
         for index in silent
+    ]
+    warnings += [
+        f"PPG channel {labels[index]} is constant."
+        for index, row in enumerate(recording.ppg)
+        if index not in channels and not np.ptp(row)
     ]
     pulsing = [power for index, power in channels.items() if index not in silent]
     if not pulsing:
@@ -68,7 +74,7 @@ def pulse_warnings(recording: Recording, *, is_rate_given: bool = False) -> list
 def _spectra(recording: Recording) -> tuple[Floats, dict[int, Floats]]:
     """The frequencies, and the (windows, frequencies) power of each channel that varies."""
     size = int(WINDOW_S * recording.rate_hz)
-    firsts = window_bounds(recording.n_windows, recording.rate_hz)[0][recording.signals.usable]
+    firsts = window_bounds(recording.n_windows, recording.rate_hz)[0]
     firsts = firsts[:: max(1, -(-firsts.size // _N_WINDOWS))]
     hz = np.fft.rfftfreq(size, 1 / recording.rate_hz)
     hz = hz[hz < _OCTAVES_HZ[-1]]

@@ -203,16 +203,24 @@ def _nominal(rate_hz: float, duration_s: float, jitter_s: float) -> float:
     return rate_hz
 
 
+def _block_medians(values: Floats | Ints, n_blocks: int) -> Floats:
+    """Of consecutive blocks, the first of which are one longer where they do not divide evenly."""
+    size, n_longer = divmod(values.size, n_blocks)
+    longer, shorter = np.split(values, [n_longer * (size + 1)])
+    blocks = longer.reshape(-1, size + 1), shorter.reshape(-1, size)
+    return np.concatenate([np.median(rows, axis=1) for rows in blocks if rows.size])
+
+
 def _follow_wander(
     times_s: Floats, places: Ints, values: Floats, rate_hz: float, jitter_s: float
 ) -> tuple[float, Floats]:
     """The first sample's time; and the samples, resampled only if their rate was not steady."""
     delays_s = times_s - places / rate_hz
     n_blocks = int(np.clip(times_s[-1] / _WANDER_BLOCK_S, 1, max(1, places.size // _MIN_STAMPS)))
-    wander_s = np.array([np.median(block) for block in np.array_split(delays_s, n_blocks)])
+    wander_s = _block_medians(delays_s, n_blocks)
     if np.ptp(wander_s) <= max(2 * _MAX_WANDER_S, jitter_s):
         return float(np.median(wander_s)), values
-    centres = [np.median(block) for block in np.array_split(places, n_blocks)]
+    centres = _block_medians(places, n_blocks)
     samples = np.arange(values.shape[1])
     true_s = np.maximum.accumulate(samples / rate_hz + np.interp(samples, centres, wander_s))
     grid_s = true_s[0] + np.arange(int((true_s[-1] - true_s[0]) * rate_hz) + 1) / rate_hz

@@ -43,6 +43,12 @@ def plain(path: Path) -> Path:
     return path.with_suffix("") if is_compressed(path) else path
 
 
+def plain_name(name: str) -> str:
+    """As `plain`, for the many names in a folder."""
+    stem, dot, suffix = name.rpartition(".")
+    return stem if stem and (dot + suffix).lower() in _OPENERS else name
+
+
 def open_plain(path: Path) -> BinaryIO:
     """The file's content, unpacked as it is read."""
     return io.BufferedReader(_Unpacking(path)) if is_compressed(path) else path.open("rb")

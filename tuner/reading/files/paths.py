@@ -1,6 +1,7 @@
 """What every reader needs of the file system."""
 
 import hashlib
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,7 +9,11 @@ from pathlib import Path
 
 from tuner.errors import TunerError
 from tuner.model.limits import GIGABYTE, MAX_FILE_BYTES
-from tuner.reading.files.compression import open_plain, plain
+from tuner.reading.files.compression import open_plain, plain_name
+
+_STRAY = re.compile(
+    r"\.|~\$|__macosx$|__pycache__$|(read ?me|licen[cs]e|sha\d+sums|changelog)(\W|_|$)"
+)
 
 
 @contextmanager
@@ -56,33 +61,40 @@ def natural_key(text: object) -> str:
 
 def is_stray(path: Path) -> bool:
     """What operating systems, editors and authors leave beside the data."""
-    return bool(
-        re.match(
-            r"\.|~\$|__macosx$|__pycache__$|(read ?me|licen[cs]e|sha\d+sums|changelog)(\W|_|$)",
-            path.name.lower(),
-        )
-    )
+    return bool(_STRAY.match(path.name.lower()))
 
 
 def files_in(folder: Path) -> list[Path]:
     """The folder's own files in natural order, without strays."""
+    return [folder / name for name in sorted(_names_in(folder), key=natural_key)]
+
+
+def find_file(folder: Path, *names: str) -> Path | None:
+    """The file of the first of these names that there is, in any case, compressed or not."""
+    present = {plain_name(name).lower(): name for name in _names_in(folder)}
+    for name in names:
+        if (folder / name).is_file():
+            return folder / name
+        if name.lower() in present:
+            return folder / present[name.lower()]
+    return None
+
+
+def _names_in(folder: Path) -> list[str]:
     try:
-        files = [path for path in folder.iterdir() if path.is_file() and not is_stray(path)]
+        with os.scandir(folder) as entries:
+            names = {e.name for e in entries if not _STRAY.match(e.name.lower()) and _is_file(e)}
     except OSError:
         return []
     # Of a file and its compressed copy, one is enough.
-    present = set(files)
-    files = [path for path in files if plain(path) == path or plain(path) not in present]
-    return sorted(files, key=natural_key)
-
-
-def find_file(folder: Path, name: str) -> Path | None:
-    """The file of that name, in any case, compressed or not."""
-    if (folder / name).is_file():
-        return folder / name
-    return next(
-        (path for path in files_in(folder) if plain(path).name.lower() == name.lower()), None
+    return sorted(
+        name for name in names if plain_name(name) not in names or plain_name(name) == name
     )
+
+
+def _is_file(entry: os.DirEntry[str]) -> bool:
+    """A link may be broken or lead in a circle."""
+    return Path(entry).is_file() if entry.is_symlink() else entry.is_file()
 
 
 def with_suffix(files: list[Path], *suffixes: str) -> list[Path]:

@@ -91,7 +91,7 @@ def tables_of_variables(path: Path, variables: list[Variable], options: Options)
         sheet = "/".join(filter(None, (owner, members[0].parts[-1] * is_apart)))
         text = Text(path, sheet=sheet if len(groups) > 1 else "")
         loaders = [partial(_channel, *pair) for pair in pairs]
-        has_header = len(arrays) > 1 or any(column.kind for column in columns)
+        has_header = len(arrays) > 1 or any(c.kind and "bare" not in c.kind for c in columns)
         table = array_table(text, columns, loaders, options, has_header=has_header)
         tables.append(replace(table, rate_hz=rate_hz, owner=owner))
     return tables

@@ -67,11 +67,20 @@ def sniff(lines: Sequence[str], expected_names: Collection[str]) -> Layout | Non
     absent = [each for each in _SEPARATORS[:-1] if each not in text]
     is_spaced = WHITESPACE in text or "\t" in text
     tried = [each for each in _SEPARATORS[: None if is_spaced else -1] if each not in absent[1:]]
-    layouts = {each: layout for each in tried if (layout := _layout(lines, each, expected))}
+    layouts: dict[str, Layout] = {}
+    for each in tried:
+        # One column cannot beat a reading that finds two known names.
+        is_beaten = each in absent and any(
+            _n_known(one.names, expected) > 1 for one in layouts.values()
+        )
+        if not is_beaten and (layout := _layout(lines, each, expected)):
+            layouts[each] = layout
     tabbed, spaced = layouts.get("\t"), layouts.get(WHITESPACE)
     if tabbed and spaced and len(tabbed.names) > 1 and tabbed.rows == spaced.rows:
         # Tabs alone separate the numbers, so a space in the header is part of a name.
         del layouts[WHITESPACE]
+    if len(layouts) == 1:
+        return layouts.popitem()[1]
     best = max(layouts.values(), key=lambda layout: _merit(layout, expected), default=None)
     if best and (spaced := layouts.get(WHITESPACE)) and _spaces_separate(best, spaced, expected):
         return spaced

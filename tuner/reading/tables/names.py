@@ -95,6 +95,9 @@ def describe(names: Sequence[str], labels: Sequence[str] | None = None) -> list[
     labels = shimmer_labels(labels) or labels
     columns = [Column(i, name, *unit_and_kind(labels[i])) for i, name in enumerate(names)]
     letters = [re.sub(r"[(\[].*|[\W_]", "", folded(label)) for label in labels]
+    if {"spo2", "pulse", "hr"} <= {*letters}:
+        # An oximeter's readings, where "pulse" is a rate and no wave.
+        columns[letters.index("pulse")] = replace(columns[letters.index("pulse")], kind="own_hr")
     # A chest strap that rates its own readings also reports on its ECG, and has no PPG.
     is_strap = any("ecg" in each for each in letters) and not any(
         column.kind in ("ppg", "light") for column in columns

@@ -9,19 +9,20 @@ _CHANNELS = {
     "time": r"timestamp(sync)?(shimmer)?(formatted)?(unix)?",
     "ppg_hr": r"ppgtohr(a\d+)?|heartrateppg",
     "ppg_ibi": r"ppgibi(a\d+)?|ibippg",
-    "ppg": r"ppg(a\d+|dummy|green|red|ir|blue)?",
+    "ppg": r"ppg(a?\d+|dummy|green|red|ir|blue)?",
     "optical": r"int(ernal)?(adc|exp)a1[23]",
     "ecg": r"ecg(llra|lara|llla|vxrl)(\d\dbit)?",
-    **{f"acc_{a}": rf"(accel(ln|wr)?|accelerometer){a}" for a in "xyz"},
+    **{f"acc_{a}": rf"(acc|accel(ln|wr)?|accelerometer){a}" for a in "xyz"},
 }
 
 
 def shimmer_labels(names: Sequence[str]) -> list[str] | None:
     """A plain name for each column that is of use, and "" for the rest. None if not Shimmer's."""
     forms = [_FORM.fullmatch(name) for name in names]
-    if not any(form and form[2] != "RAW" for form in forms):
-        return None
     channels = [re.sub(r"[\W_]", "", form[1].lower()) if form else "" for form in forms]
+    pairs = zip(forms, channels, strict=True)
+    if not any(form and form[2] != "RAW" and "timestamp" in channel for form, channel in pairs):
+        return None
     labels, taken = list(names), set()
     # A channel may come both calibrated and raw, and there are two clocks and two accelerometers.
     for index in sorted(range(len(names)), key=lambda i: _rank(forms[i], channels[i])):

@@ -40,7 +40,7 @@ def find(search: Search) -> Iterator[Found]:
 def annotations_beside(path: Path) -> Path | None:
     """The record's beat annotations, binary or as text."""
     names = (path.stem + suffix for suffix in (*ANNOTATION_SUFFIXES, ".txt"))
-    return next(filter(None, (find_file(path.parent, name) for name in names)), None)
+    return find_file(path.parent, *names)
 
 
 def read_annotations(path: Path, rate_hz: float) -> Reference | None:

@@ -26,7 +26,7 @@ def find(search: Search) -> Iterator[Found]:
     if folder.resolve().name.lower() not in _WRIST_FOLDERS:
         return
     straps = (folder if folder.name not in ("", "..") else folder.resolve()).parent / _STRAP_FOLDER
-    if strap := next(filter(None, (find_file(straps, name) for name in _STRAP_FILES)), None):
+    if strap := find_file(straps, *_STRAP_FILES):
         for found in samples.find(search):
             companions = [*found.companions, *files_in(folder), *files_in(straps)]
             yield replace(found, read=partial(_read, found, strap), companions=companions)

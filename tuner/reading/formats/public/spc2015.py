@@ -26,7 +26,11 @@ _ACTIVITIES = {"T01": "arm_rehabilitation", "T02": "boxing"}
 
 
 def find(search: Search) -> Iterator[Found]:
-    for path in with_suffix(search.files, ".mat"):
+    paths = with_suffix(search.files, ".mat")
+    stems = (
+        [other.stem for other in with_suffix(files_in(paths[0].parent), ".mat")] if paths else []
+    )
+    for path in paths:
         if is_reference(path):
             search.rejections[path] = (
                 f"{path}: this is a reference heart rate, not a recording. Give the DATA or TEST "
@@ -34,7 +38,7 @@ def find(search: Search) -> Iterator[Found]:
             )
         elif _is_recording(path, search.options):
             reference = _find_reference(path)
-            is_public = _is_public(path)
+            is_public = _is_public(path, stems)
             read = partial(_read, path, reference, is_public)
             yield Found(
                 path,
@@ -59,10 +63,9 @@ def _is_recording(path: Path, options: Options) -> bool:
     return min(shapes.get("sig", (0,))) in (5, 6) and not is_explained
 
 
-def _is_public(path: Path) -> bool:
+def _is_public(path: Path, stems: list[str]) -> bool:
     """Named as in the set, with no file of the same person beside it that the set lacks."""
     person = path.stem.upper().rpartition("_")[0]
-    stems = [other.stem for other in with_suffix(files_in(path.parent), ".mat")]
     own = [s for s in stems if s.upper().startswith(f"{person}_") and _RECORDING.fullmatch(s)]
     return bool(_PUBLISHED.fullmatch(path.stem)) and all(map(_PUBLISHED.fullmatch, own))
 
@@ -74,7 +77,7 @@ def _find_reference(path: Path) -> Path | None:
         *(f"{kind}_{task}.mat" for kind in ("BPM", "True", "REF")),
     ]
     folders = [path.parent, path.parent / "TrueBPM", path.absolute().parent.parent / "TrueBPM"]
-    candidates = (find_file(folder, name) for folder in folders for name in names)
+    candidates = (find_file(folder, *names) for folder in folders)
     return next(filter(None, candidates), None)
 
 

@@ -100,7 +100,7 @@ def _open(path: Path, search: Search) -> list[Table]:
         tables = open_tables(path, search.options)
     except TunerError as error:
         # A folder may keep anything in such files, so one that does not open is only named.
-        if is_plain_table or path.suffix.lower() == ".mat":
+        if is_plain_table:
             raise
         search.rejections[path] = str(error)
         return []

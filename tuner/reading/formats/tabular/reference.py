@@ -81,7 +81,7 @@ def _reference_in(rows: Rows, column: Column, ppg: Stream, warnings: list[str]) 
     if role == "beat":
         if stamps and np.isin(cells[is_given], (0, 1)).all():
             return references.from_beats(stamps.seconds[cells == 1], stamps.clock, table)
-        if "sample" in column.unit:
+        if "sample" in column.unit or (not column.unit and _counts_samples(cells[is_given], ppg)):
             return references.from_beats(cells[is_given] / ppg.rate_hz, Clock.RECORDING, table)
         beats = read_stamps(
             cells[is_given], column, table, warnings, reference_span_s=ppg.duration_s
@@ -101,6 +101,13 @@ def _reference_in(rows: Rows, column: Column, ppg: Stream, warnings: list[str]) 
         is_list = is_given[: given.size].all() and cells.size > 2 * given.size
         return _intervals(given, None if is_list else stamps, column, table, warnings)
     return _heart_rates(cells, given, stamps, ppg, table, warnings)
+
+
+def _counts_samples(beats: Floats, ppg: Stream) -> bool:
+    """Whole numbers that end near the PPG's last sample are neither seconds nor milliseconds."""
+    is_near_end = 0.8 < beats.max() / ppg.values.shape[1] < 1.1
+    is_slow_enough = np.median(np.diff(beats, prepend=0)) > ppg.rate_hz * 60 / MAX_BPM
+    return bool(is_near_end and is_slow_enough and ppg.rate_hz < 750 and (beats % 1 == 0).all())
 
 
 def _beats(beats: Stamps, table: Table) -> Reference:
