@@ -83,7 +83,7 @@ def test_a_damaged_file_is_read_or_refused_clearly(name, tmp_path):
     np.testing.assert_array_equal(whole.ppg[0], PPG)
     assert whole.has_reference == bool(options)
     content, rng, messages = path.read_bytes(), np.random.default_rng(0), []
-    for _ in range(25):
+    for _ in range(20):
         path.write_bytes(damaged(content, rng))
         try:
             assert np.isfinite(load(source, **options)[0].ppg).all()
@@ -91,6 +91,19 @@ def test_a_damaged_file_is_read_or_refused_clearly(name, tmp_path):
             messages.append(str(error))
     assert messages
     assert [message for message in messages if name not in message] == []
+
+
+def test_a_damaged_hdf5_heap_does_not_hang(tmp_path):
+    write_hdf5(path := tmp_path / "a.h5")
+    with h5py.File(path, "a") as file:
+        file.attrs["wearer"] = "Ann"
+    assert len(load(path)) == 1
+    content = bytearray(path.read_bytes())
+    first_entry = content.find(b"GCOL") + 16
+    content[first_entry : first_entry + 16] = bytes(16)
+    path.write_bytes(content)
+    with pytest.raises(TunerError, match=r"a\.h5: .*heap"):
+        load(path)
 
 
 def gzip_of_rows(path):

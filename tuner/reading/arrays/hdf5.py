@@ -1,6 +1,8 @@
 """HDF5, which MATLAB 7.3 and pandas also write."""
 
 import math
+import mmap
+import struct
 from collections.abc import Iterator
 from functools import cache, partial
 from itertools import islice
@@ -15,16 +17,33 @@ from tuner.reading.files.compression import check_expansion
 from tuner.reading.files.paths import reading
 
 _KIND = "an HDF5 file"
+_HEAP_MARK = b"GCOL\x01"
 
 
 def read_hdf5(path: Path) -> list[Variable]:
     """Its data sets of numbers, and its attributes that are one number."""
     import h5py
 
-    with reading(path, _KIND), h5py.File(path, "r", locking=False) as root:
-        variables = list(islice(_walk(path, root, (), set()), MAX_VARIABLES))
+    with reading(path, _KIND):
+        _check_heaps(path)
+        with h5py.File(path, "r", locking=False) as root:
+            variables = list(islice(_walk(path, root, (), set()), MAX_VARIABLES))
     check_expansion(path, sum(variable.size for variable in variables))
     return variables
+
+
+def _check_heaps(path: Path) -> None:
+    """Texts are kept in heaps, and the library never returns from one that has a blank entry."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        start = -1
+        while (start := content.find(_HEAP_MARK, start + 1)) >= 0:
+            place, end = start + 16, start + struct.unpack_from("<Q", content, start + 8)[0]
+            while place + 16 <= end:
+                index, size = struct.unpack_from("<H6xQ", content, place)
+                # Entry 0 is the free space, whose size includes its own header.
+                place += 16 + size + -size % 8 if index else size
+                if not (index or size) or place > end:
+                    raise ValueError("a heap of texts is damaged")
 
 
 def _walk(path: Path, node: Any, parts: tuple[str, ...], seen: set[Any]) -> Iterator[Variable]:

@@ -19,7 +19,7 @@ _OCTAVES_HZ = (0.25, 0.5, 1, 2, 4, 8, 16, 24)
 #: The strongest line of plain noise is up to this many times the median one.
 _NOISE_PEAK = 11.0
 _MIN_HUMP = 2.0
-_NEARLY_ALL = 0.9
+_NEARLY_ALL, _EMPTY_BAND = 0.9, 0.1
 #: An overtone of the steps can outweigh the pulse throughout, just above its band.
 _FASTEST_JOLT_HZ = 4.6
 
@@ -58,11 +58,15 @@ def pulse_warnings(recording: Recording, *, is_rate_given: bool = False) -> list
     if not pulsing:
         return warnings
     low_hz, high_hz = _PULSE_HZ
-    strongest_hz = np.array([_peaks_hz(hz, power, low_hz) for power in pulsing])
-    steepest_hz = np.array([_peaks_hz(hz, power * hz**2, low_hz / 2) for power in pulsing])
+    strongest_hz = _peaks_hz(hz, np.concatenate(pulsing), low_hz)
     is_fast = np.mean(strongest_hz > high_hz) >= _NEARLY_ALL
     is_fast &= np.median(strongest_hz) > _FASTEST_JOLT_HZ
-    if is_fast or (is_rate_given and np.mean(steepest_hz <= low_hz) >= _NEARLY_ALL):
+    # Breathing can outweigh a true pulse, but not to the point of leaving its band empty.
+    slopes = np.concatenate(pulsing) * hz**2
+    steepest_hz = _peaks_hz(hz, slopes, low_hz / 2)
+    in_band = np.median(slopes[:, hz >= 2 * low_hz].max(axis=1) / slopes.max(axis=1))
+    is_slow = np.mean(steepest_hz <= low_hz) >= _NEARLY_ALL and in_band < _EMPTY_BAND
+    if is_fast or (is_rate_given and is_slow):
         warnings.append(
             f"At {recording.rate_hz:g} Hz the PPG beats about "
             f"{60 * np.median(strongest_hz if is_fast else steepest_hz):.0f} times a minute, "

@@ -35,8 +35,9 @@ def open_opensignals(text: Text, lines: list[str], options: Options) -> Table:
         if not rate_hz > 0:
             raise ValueError("its sampling rate is not positive")
     columns = describe(names, labels)
-    rows = [cells for line in lines[first:] if (cells := split(line, WHITESPACE))]
-    layout = Layout(WHITESPACE, names, True, [], first, rows, ".")
+    separator = next((each for each in "\t;," if each in lines[first]), WHITESPACE)
+    rows = [cells for line in lines[first:] if (cells := split(line, separator))]
+    layout = Layout(separator, names, True, [], first, rows, ".")
     return Table(text, layout, columns, assign_roles(columns, options.columns), rate_hz, start_s)
 
 

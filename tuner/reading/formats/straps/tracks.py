@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tuner._encoding import HEAD_BYTES, encoding_of
 from tuner.errors import TunerError
 from tuner.reading.clocks.streams import Clock
 from tuner.reading.formats.straps.optical import is_optical_product
@@ -28,9 +29,10 @@ def read_track(path: Path, content: bytes) -> Reference | None:
     from defusedxml.ElementTree import iterparse
 
     points, makers, column, zone_s = [], "", "", 0.0
+    # Strava puts spaces before the declaration, and an editor may change the encoding under it.
+    text = content.decode(encoding_of(content[:HEAD_BYTES]), "replace").lstrip()
     try:
-        # Strava puts spaces before the declaration, which XML forbids.
-        for _, element in iterparse(io.BytesIO(content.lstrip())):
+        for _, element in iterparse(io.StringIO(text)):
             if (tag := _name(element.tag)) in _POINTS:
                 texts = {
                     _name(each.tag): "".join(each.itertext()).strip() for each in element.iter()
