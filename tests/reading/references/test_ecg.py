@@ -46,6 +46,13 @@ def test_what_cannot_serve_says_why(rate_hz, message):
     assert message in warnings[0]
 
 
+def test_an_ecg_that_nobody_asked_for_does_not_stop_the_reading(recording, tmp_path):
+    forms.save(forms.frame(recording).assign(ecg_device="H10"), tmp_path)
+    assert load(tmp_path)[0].warnings == ()
+    forms.save(pd.DataFrame({"time": 5, "ecg": range(99)}), tmp_path, "run_ecg.csv")
+    assert "do not advance" in load(tmp_path)[0].warnings[0]
+
+
 @pytest.mark.parametrize("form", ["column", "beside", "bare", "edf", "arrays"])
 def test_wherever_it_is_kept(form, recording, tmp_path):
     time_s, rows = forms.resampled([*recording.ppg, *recording.acc], recording, 200)

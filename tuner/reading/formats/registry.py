@@ -89,4 +89,9 @@ def _choose_reference(found: Found, capture: Capture, options: Options) -> None:
     if found.straps and not capture.reference and "ecg" not in options.columns:
         adopt_strap(found.straps, capture, options)
     if capture.from_ecg and not capture.reference:
-        capture.reference = capture.from_ecg()
+        try:
+            capture.reference = capture.from_ecg()
+        except TunerError as error:
+            if "ecg" in options.columns:
+                raise
+            warnings.append(f"The ECG is no reference. {error}")

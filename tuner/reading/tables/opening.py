@@ -1,6 +1,7 @@
 """From a file of any kind to the tables in it."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from tuner.reading.arrays.hdf5 import read_hdf5
@@ -9,8 +10,8 @@ from tuner.reading.arrays.numpy_files import read_numpy
 from tuner.reading.files.compression import is_compressed, plain
 from tuner.reading.options import Options
 from tuner.reading.tables.array_tables import tables_of_variables
-from tuner.reading.tables.layout import sniff
-from tuner.reading.tables.names import as_estimates, describe
+from tuner.reading.tables.layout import Layout, is_value, sniff
+from tuner.reading.tables.names import Column, as_estimates, describe
 from tuner.reading.tables.opensignals import is_opensignals, open_opensignals
 from tuner.reading.tables.parquet import open_parquet
 from tuner.reading.tables.roles import assign_roles
@@ -24,7 +25,7 @@ _ARRAY_READERS = {
     **dict.fromkeys((".h5", ".hdf5", ".hdf", ".he5"), read_hdf5),
 }
 #: As Polar's app names the heart rate of an armband.
-_OPTICAL_RATES = re.compile(r"(sense|oh1|verity).*_(hr|ppi)$", re.IGNORECASE)
+_OPTICAL_RATES = re.compile(r"(polar.?sense|oh1|verity).*_(hr|ppi)$", re.IGNORECASE)
 _PARQUET_SUFFIXES = (".parquet", ".pq", ".parq")
 # Text that is not data, and copies that editors leave.
 _OTHER_SUFFIX = re.compile(
@@ -61,12 +62,20 @@ def open_tables(path: Path, options: Options) -> list[Table]:
         if is_opensignals(lines):
             tables.append(open_opensignals(text, lines, options))
         elif layout := sniff(lines, expected):
-            columns = describe(layout.names)
+            columns = [_unless_text(column, layout) for column in describe(layout.names)]
             if _OPTICAL_RATES.search(plain(path).stem):
                 columns = as_estimates(columns)
             roles = assign_roles(columns, options.columns, f"{plain(path).stem} {text.sheet}")
             tables.append(Table(text, layout, columns, roles))
     return tables
+
+
+def _unless_text(column: Column, layout: Layout) -> Column:
+    """A name such as ecg_device may head notes, which must not stop the PPG from being read."""
+    if column.kind != "ecg":
+        return column
+    cells = [cell for row in layout.rows for cell in row[column.index : column.index + 1] if cell]
+    return column if sum(map(is_value, cells)) >= len(cells) / 2 else replace(column, kind="")
 
 
 def no_table_message(path: Path) -> str:

@@ -107,8 +107,8 @@ def _add_references(
             if options.device_reference:
                 capture.reference = replace(capture.reference, is_device=True)
     elif (leads := table.roles.ecg) and rows.has_values(leads):
-        ecg = rows.on_calendar(rows.stream(leads, ["ecg"] * len(leads), warnings))
-        capture.from_ecg = partial(from_ecg, ecg, table.path, warnings)
+        read = partial(rows.stream, leads, ["ecg"] * len(leads), warnings)
+        capture.from_ecg = lambda: from_ecg(rows.on_calendar(read()), table.path, warnings)
     elif group.ecg:
         capture.from_ecg = lambda: reference_of_ecg(_only(table, group.ecg), ppg, warnings)
 
