@@ -25,7 +25,8 @@ _NEAR_BEST = 0.1
 _MOST_BRED, _BRED_SHORTLIST = 3, 12
 #: How much the population weighs in one person's ranking, beside plenty of their own data.
 _CROWD_WEIGHT = 1 / 3
-#: A committee beats its typical member, so this much of a loss on left-out data is still no harm.
+#: A committee beats its typical member, so this much of a loss on left-out people is no harm.
+#: One person's parts are too much alike to show a loss, so there they must show a gain.
 _TOLERATED_LOSS = 0.1
 _LEAST_SHARE, _EVIDENT_SHARE, _LEAST_BPM = 0.03, 0.25, 0.02
 _WORTH_MORE_SHAPE, _FAR_BETTER, _SURE_STANDARD_ERRORS = 0.99, 0.85, 4.0
@@ -81,7 +82,8 @@ class Shaper:
         moves = self._own.windows[1:].sum() >= LEAST_MOVING_WINDOWS
         evidence = self._evidence(everyone if moves else self._keeps_range, _LARGEST_COMMITTEE)
         must_prove = bool(fit.crowd or fit.baseline.committees)
-        if not _is_clear(evidence) and (must_prove or evidence.share <= -_TOLERATED_LOSS):
+        tolerated = _TOLERATED_LOSS if len(set(fit.people)) > 1 else 0.0
+        if not _is_clear(evidence) and (must_prove or evidence.share <= -tolerated):
             if must_prove or single == fit.baseline.params:
                 return fit.baseline, self._doubt(evidence)
             return Profile(dict(single)), "One set of constants gains where a committee does not."
