@@ -9,6 +9,7 @@ import numpy as np
 import psutil
 
 from tuner import Algorithm, Parameter, Recording
+from tuner.profiles.conditions import conditions
 from tuner.tracking.store import Store
 from tuner.tracking.workspace import Workspace
 
@@ -82,3 +83,30 @@ def end_tree(process):
         for member in filter(is_alive, family):
             member.kill()
     process.wait()
+
+
+def moving(name, biases_bpm, **labels):
+    """30 windows each of a still wrist, light motion and hard motion, with a bias for each."""
+    recording = biased(name, 0, windows=90, **labels)
+    time_s = np.arange(recording.ppg.shape[1]) / recording.rate_hz
+    swing_g = np.select([time_s < 60, time_s < 120], [0.001, 0.2], 1.0) * np.sin(12 * time_s)
+    recording = recording.replace(acc=[swing_g, 0 * time_s, 1 + 0 * time_s])
+    bias_bpm = np.array(biases_bpm)[conditions(recording.signals)]
+    return recording.replace(reference_bpm=recording.reference_bpm + bias_bpm)
+
+
+def counting(calls, *, staged=False):
+    """`SHIFT`, which notes each (signals, constant) that it runs. Unless `staged`, in one stage."""
+
+    def plain(signals, shift_bpm):
+        calls.append((signals.fingerprint, shift_bpm))
+        return level(signals) + shift_bpm
+
+    def last(signals, level, shift_bpm):
+        calls.append((signals.fingerprint, shift_bpm))
+        return level + shift_bpm
+
+    stages = [level, last] if staged else [plain]
+    algorithm = Algorithm("shift", parameters=SHIFT.parameters.values(), stages=stages)
+    algorithm.source_hash = "its list of calls is no part of it"
+    return algorithm

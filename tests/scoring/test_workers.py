@@ -7,6 +7,9 @@ import pytest
 import tuner
 from tests.helpers import LIGHT, QUICK, SHIFT, biased, end_tree, wait_until
 from tuner.scoring import bank, workers
+from tuner.scoring.batches import by_candidate, by_clip
+from tuner.scoring.cases import Clip
+from tuner.scoring.runner import Setup
 from tuner.search.optimizers import OPTIMIZERS
 from tuner.tracking.server import free_port
 
@@ -120,3 +123,27 @@ def test_no_scheduler_is_a_clear_error(biased_people, monkeypatch):
         tuner.tune(
             SHIFT, biased_people, scheduler=f"tcp://127.0.0.1:{free_port(0)}", workspace=None
         )
+
+
+def test_a_worker_whose_memory_grows_is_not_restarted():
+    """This rests on a private setting of loky, so a new joblib must pass here."""
+    from joblib.externals.loky import process_executor
+
+    assert "_MAX_MEMORY_LEAK_SIZE" in process_executor._process_worker.__code__.co_names
+
+    def limit(runner, task):
+        return process_executor._MAX_MEMORY_LEAK_SIZE
+
+    with workers.Workers(Setup(SHIFT, {}, False, ""), workers.Resources(jobs=2)) as pool:
+        pool.share_out()
+        assert {output for _, output in pool.run(limit, [0, 1])} == {sys.maxsize}
+
+
+@pytest.mark.parametrize("cut", [by_clip, by_candidate])
+@pytest.mark.parametrize(("n_clips", "n_candidates"), [(1, 40), (30, 1), (7, 900)])
+def test_batches_hold_each_track_once_and_fill_the_workers(cut, n_clips, n_candidates):
+    wanted = {Clip(str(n), 0, 300 + n): list(range(n_candidates)) for n in range(n_clips)}
+    batches = cut([{}] * n_candidates, wanted, 4)
+    cells = [(clip, n) for batch in batches for clip, numbers in batch.wanted for n in numbers]
+    assert sorted(cells) == sorted((clip, n) for clip in wanted for n in wanted[clip])
+    assert len(batches) >= 4

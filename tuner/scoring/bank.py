@@ -150,28 +150,23 @@ class Bank:
 
     def columns(self, wanted: Sequence[tuple[Profile, Clip]]) -> list[Columns | str]:
         """Each profile's estimates on a clip, as `estimate` gives them, or why there are none."""
-        outputs: dict[int, Columns | str] = {}
+        if self.candidates and self.setup.track_type == np.float64 and not self._has_more_columns:
+            self.ensure([Request(self.numbers(p.members), [clip]) for p, clip in wanted])
+            if not self._has_more_columns:
+                return [self._kept_columns(profile, clip) for profile, clip in wanted]
         places: dict[Clip, list[int]] = {}
-        for place, (profile, clip) in enumerate(wanted):
-            if (kept := self._kept_columns(profile, clip)) is not None:
-                outputs[place] = kept
-            else:
-                places.setdefault(clip, []).append(place)
-        groups = list(places.items())
+        for place, (_, clip) in enumerate(wanted):
+            places.setdefault(clip, []).append(place)
+        groups, outputs = list(places.items()), dict[int, Columns | str]()
         tasks = [(clip, [wanted[place][0] for place in own]) for clip, own in groups]
         for task, found in self._workers.run(Runner.columns, tasks):
             outputs |= dict(zip(groups[task][1], found, strict=True))
         return [outputs[place] for place in range(len(wanted))]
 
-    def _kept_columns(self, profile: Profile, clip: Clip) -> Columns | str | None:
-        if self._has_more_columns or self.setup.track_type != np.float64 or not self.candidates:
-            return None
+    def _kept_columns(self, profile: Profile, clip: Clip) -> Columns | str:
         ledger, numbers = self.ledger(clip), self.numbers(profile.members)
-        rows = ledger.rows(numbers)
-        if (rows == FAILED).any():
-            return ledger.failures[int(numbers[rows == FAILED][0])]
-        if (rows == UNKNOWN).any():
-            return None
+        if (failed := numbers[ledger.rows(numbers) == FAILED]).size:
+            return ledger.failures[int(failed[0])]
         return combine(
             profile, ledger.signals, lambda m: {"bpm": ledger.tracks(self.numbers([m]))[0]}
         )

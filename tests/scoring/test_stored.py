@@ -1,0 +1,111 @@
+"""Stored scores are served for the very same work, and for nothing else."""
+
+import numpy as np
+import pytest
+
+import tuner
+from tests.helpers import SHIFT, biased, counting, level
+from tuner.errors import MachineError
+from tuner.scoring.cache import StageCache
+from tuner.scoring.shelf import Shelf
+
+PEOPLE = [biased(name, bias, windows=30) for name, bias in zip("abc", (4, 5, 9), strict=True)]
+
+
+@pytest.fixture
+def tune(tmp_path, monkeypatch):
+    """With stored scores or without, and no MLflow."""
+    monkeypatch.setattr("tuner.api.keeping.Keeper.keep", lambda *_, **__: None)
+
+    def run(algorithm, data=PEOPLE, *, stored=True, **options):
+        options = {"budget": 20, "choice": "best", "jobs": 1, "report": False} | options
+        return tuner.tune(algorithm, data, workspace=tmp_path if stored else None, **options)
+
+    return run
+
+
+def test_a_repeated_or_larger_study_runs_only_what_is_new(tune):
+    calls = []
+    algorithm = counting(calls)
+    tune(algorithm)
+    first = set(calls)
+    for options, most in (({}, 25), ({"budget": 25}, 45)):
+        calls.clear()
+        tune(algorithm, **options)
+        assert len(calls) <= most < len(first)
+
+
+def late(signals, level, shift_bpm, delayed):
+    return level + shift_bpm + 3 * delayed + signals.ppg.shape[0]
+
+
+LATE = tuner.Algorithm("late", parameters=SHIFT.parameters.values(), stages=[level, late])
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"delayed": True},
+        {"seed": 1},
+        {"objective": "worst"},
+        {"choice": "robust"},
+        {"set": {"shift_bpm": 9}},
+        {"algorithm": SHIFT},
+        {"data": [r.replace(ppg=r.ppg + 2) for r in PEOPLE]},
+        {"data": [r.replace(reference_bpm=r.reference_bpm + 2) for r in PEOPLE]},
+        {"data": PEOPLE[1:]},
+    ],
+    ids=lambda change: next(iter(change)),
+)
+def test_no_change_is_served_old_scores(tune, change):
+    first, options = tune(LATE), {"algorithm": LATE} | change
+    served, fresh = tune(**options), tune(**options, stored=False)
+    assert (served.searches, served.params, served.mae) == (fresh.searches, fresh.params, fresh.mae)
+    assert served.searches != first.searches
+
+
+@pytest.mark.parametrize("error", [MemoryError, FileNotFoundError, RuntimeError])
+def test_a_failure_is_not_kept(tune, monkeypatch, error):
+    def fragile(signals, shift_bpm):
+        import os
+
+        if shift_bpm > 2 and os.environ.get("BROKEN"):
+            raise error
+        return level(signals) + shift_bpm
+
+    algorithm = tuner.Algorithm("f", parameters=SHIFT.parameters.values(), stages=[fragile])
+    monkeypatch.setenv("BROKEN", "1")
+    broken = tune(algorithm)
+    monkeypatch.delenv("BROKEN")
+    mended = tune(algorithm)
+    assert broken.settings == mended.settings
+    assert broken.params["shift_bpm"] <= 2 < 3.5 < mended.params["shift_bpm"]
+    assert mended.metrics["failed_candidates"] == 0
+
+
+def test_the_machines_fault_ends_the_study(tune):
+    def full(signals, shift_bpm):
+        if shift_bpm > 2:
+            raise MachineError("The disk is full.")
+        return level(signals) + shift_bpm
+
+    with pytest.raises(tuner.TunerError, match=r"^The disk is full"):
+        tune(tuner.Algorithm("f", parameters=SHIFT.parameters.values(), stages=[full]))
+
+
+@pytest.mark.parametrize("mapped_from_bytes", [0, 10**9])
+def test_a_slow_output_reaches_another_cache_through_the_shelf(monkeypatch, mapped_from_bytes):
+    monkeypatch.setattr("tuner.scoring.cache._WORTH_SHELVING_S", 0)
+    monkeypatch.setattr("tuner.scoring.shelf._LEAST_FREE_BYTES", 0)
+    monkeypatch.setattr("tuner.scoring.shelf._MAPPED_FROM_BYTES", mapped_from_bytes)
+    shelf = Shelf.create()
+    one, other = (StageCache(0, shelf=shelf) for _ in range(2))
+    assert one.get("signals", "slow", "a") is None
+    one.put("signals", "slow", "a", (np.arange(5, dtype=np.int8), np.eye(3), "grid"))
+    odd, square, text = other.get("signals", "slow", "a")
+    assert (odd.tolist(), square.trace(), text) == ([0, 1, 2, 3, 4], 3, "grid")
+    assert square.flags.aligned
+    assert not square.flags.writeable
+    assert other.get("signals", "slow", "b") is other.get("other", "slow", "a") is None
+    shelf.remove()
+    assert not shelf.folder.exists()

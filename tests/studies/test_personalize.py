@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+
+import tuner
+from tests.helpers import QUICK, SHIFT, biased, scrambled
+from tuner.fitting.fitting import Fitter
+from tuner.scoring.cases import Case
+from tuner.studies.splits import first_minutes, personal_folds
+
+OPTIONS = {"budget": 100, **QUICK}
+
+
+def own(*biases_bpm, **more):
+    return [biased(f"r{n}", bias, subject="me", **more) for n, bias in enumerate(biases_bpm)]
+
+
+@pytest.fixture
+def fits(monkeypatch):
+    """Each (fit, outcome) of a study."""
+    seen, fit = [], Fitter.fit
+
+    def spy(self, given):
+        outcomes = fit(self, given)
+        seen.extend(zip(given, outcomes, strict=True))
+        return outcomes
+
+    monkeypatch.setattr(Fitter, "fit", spy)
+    return seen
+
+
+def test_it_adapts_only_those_who_differ():
+    data = [biased(name, 6) for name in "abcde"] + [biased("odd", -5)]
+    result = tuner.personalize(SHIFT, data, **OPTIONS)
+    assert [fold.changed for fold in result.folds] == [False] * 5 + [True]
+    assert result.folds[-1].mae < 1.5 < 10 < result.folds[-1].baseline_mae
+    assert result.folds[-1].reason.startswith("Adapted")
+    assert all(
+        f.mae == f.baseline_mae < 1.5 and f.reason.startswith("Kept") for f in result.folds[:5]
+    )
+    alone = tuner.personalize(SHIFT, data, subject="odd", **OPTIONS)
+    assert alone.params.profile == result.folds[-1].params.profile
+
+
+def test_every_recording_is_scored_by_the_others_and_all_shape_the_profile():
+    data = own(4, 4, 4, 4, 9)
+    result = tuner.personalize(SHIFT, data, **OPTIONS)
+    assert [r.mae for r in result.recordings] == pytest.approx([0.5] * 4 + [5], abs=0.6)
+    assert result.sample == "held-out"
+    assert all(r.signals.fingerprint[:12] in result.params.history for r in data)
+
+
+@pytest.mark.parametrize("others", [[], [biased(name, -3) for name in "ab"]])
+def test_a_recording_shapes_nothing_of_the_fit_that_scores_it(fits, others):
+    data = own(4, 5, 4, 5, 4, 5)
+    for each in (data, [scrambled(data[0]), *data[1:]]):
+        tuner.personalize(SHIFT, [*each, *others], subject="me", **OPTIONS)
+    plain, spoilt = (fits[first : first + 7] for first in (len(fits) // 2 - 7, len(fits) - 7))
+    assert not plain[0][1].is_baseline
+    assert plain[0] == spoilt[0]
+    assert plain[1][1] != spoilt[1][1]
+
+
+def test_blocks_of_one_recording_share_no_sample_and_no_fit(fits):
+    recording = biased("a", 5, windows=150)
+    folds = personal_folds([Case.whole(recording)], {recording.fingerprint: recording}, "a")
+    assert len(folds) == 5
+    for train, [test] in folds:
+        assert len(train) == 4
+        for case in train:
+            first, second = sorted([case, test])
+            assert 2 * (first.stop - 1) + 8 <= 2 * second.first
+    last = folds[-1][1][0]
+    spoilt = scrambled(recording, from_window=last.first, signals=False)
+    results = [tuner.personalize(SHIFT, each, **OPTIONS) for each in (recording, spoilt)]
+    assert fits[4][1] == fits[10][1]
+    assert fits[3][1] != fits[9][1]
+    assert results[0].mae < 1 < 5 < results[1].mae
+    assert results[0].recordings[0].windows == 150 - 4 * 4
+
+
+def test_where_it_did_harm_held_out_it_writes_the_start(tmp_path):
+    result = tuner.personalize(
+        SHIFT, own(8, -6), out=tmp_path / "me.toml", choice="best", **OPTIONS
+    )
+    assert result.mae > result.baseline_mae
+    assert "did harm" in result.summary
+    assert "Kept the defaults" in result.summary
+    written = tuner.evaluate(SHIFT, own(8), params=tmp_path / "me.toml", **QUICK)
+    assert written.params == result.params == {"shift_bpm": 0}
+
+
+def test_a_population_that_harms_the_person_is_not_written_either():
+    data = [biased(name, 9) for name in "abcd"] + own(0, windows=30)
+    result = tuner.personalize(SHIFT, data, subject="me", **OPTIONS)
+    assert result.baseline_mae > 7
+    assert result.params.profile.members == [{"shift_bpm": 0}]
+
+
+def test_calibration_minutes_limit_every_fit_and_not_what_is_scored(fits):
+    data = own(4, 4, 4)
+    result = tuner.personalize(SHIFT, data, calibration_minutes=2.5, **OPTIONS)
+    assert [sum(c.stop - c.first for c in fit.cases) for fit, _ in fits] == [75] * 4
+    assert sum(r.windows for r in result.recordings) == 180
+
+
+def test_minutes_count_only_windows_with_a_reference():
+    holes = biased("a", 1).replace(reference_bpm=np.where(np.arange(60) < 20, np.nan, 100))
+    [case] = first_minutes([Case.whole(holes)], {holes.fingerprint: holes}, 1)
+    assert case.stop == 50
+
+
+def test_it_takes_the_given_population_or_the_defaults():
+    alone = tuner.personalize(SHIFT, biased("a", 7), **OPTIONS)
+    data = [*own(8, 8), biased("b", 0)]
+    given = tuner.personalize(SHIFT, data, subject="me", params={"shift_bpm": 20}, **OPTIONS)
+    assert (alone.baseline_mae, given.baseline_mae) == pytest.approx((7, 12), abs=0.3)
+
+
+def test_too_little_data_is_named():
+    with pytest.raises(tuner.TunerError, match="27 windows with a reference, too few"):
+        tuner.personalize(SHIFT, biased("a", 7, windows=27), **OPTIONS)
