@@ -6,14 +6,16 @@ import numpy as np
 import peers
 from common import fastest_s, spc2015
 from threadpoolctl import threadpool_limits
-from tuner.scoring.scorer import Scorer
 
 import tuner
 from tuner.algorithms.pipeline import Pipeline
 from tuner.estimators.registry import BUILT_IN_NAMES, get_algorithm
 from tuner.fitting.plan import Plan
 from tuner.fitting.spaces import load_space
-from tuner.studies.study import Start, Study
+from tuner.profiles.profile import Profile
+from tuner.scoring.runner import Batch, Runner
+from tuner.studies.history import Start
+from tuner.studies.study import Study
 
 #: Each peer, and the constants with which ours gives the same output.
 PEERS = {
@@ -27,10 +29,11 @@ CANDIDATES = 10
 def cached_us(name: str, data: tuner.Dataset) -> float:
     algorithm = get_algorithm(name)
     space = load_space(algorithm)
-    study = Study(algorithm, data, Start(algorithm.defaults, ""), plan=Plan(space))
+    study = Study(algorithm, data, Start(Profile(algorithm.defaults), ""), plan=Plan(space))
     points = np.random.default_rng(0).uniform(size=(CANDIDATES, len(space.free)))
     candidates = [space.decode(point, algorithm.defaults) for point in points]
-    seconds = fastest_s(partial(Scorer(study.setup).compute, candidates, study.cases))
+    batch = Batch(dict(enumerate(candidates)), [(c.clip, range(CANDIDATES)) for c in study.cases])
+    seconds = fastest_s(partial(Runner(study.setup).tracks, batch))
     return 1e6 * seconds / CANDIDATES / sum(recording.n_windows for recording in data)
 
 

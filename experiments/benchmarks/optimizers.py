@@ -1,41 +1,43 @@
-"""Best in-sample error against budget for each optimiser, as the mean of several seeds.
+"""Best in-sample error for each optimiser and budget, as the mean of several seeds.
 
 It uses spc2015 and, if it lies beside that folder, wrist-exercise.
 """
 
-import numpy as np
+from statistics import fmean
+
 from common import spc2015
-from tuner.scoring.scorer import Scorer
 
 import tuner
-from tuner.estimators.registry import get_algorithm
+from tuner.estimators.cumspec import CUMSPEC
+from tuner.fitting.fitting import Fitter
 from tuner.fitting.plan import Plan
-from tuner.fitting.searching import run_search
 from tuner.fitting.spaces import load_space
+from tuner.profiles.profile import Profile
+from tuner.scoring.workers import Resources
 from tuner.search.optimizers import OPTIMIZERS
-from tuner.studies.study import Start, Study
+from tuner.studies.history import Start
+from tuner.studies.study import Study
 
-BUDGETS, SEEDS = (100, 300, 1000), range(5)
+BUDGETS, SEEDS = (100, 500), range(5)
 
 
-def compare(name: str, data: tuner.Dataset) -> None:
-    algorithm, scorer = get_algorithm(name), None
-    for optimizer in OPTIMIZERS:
-        curves = []
-        for seed in SEEDS:
-            plan = Plan(load_space(algorithm), optimizer, BUDGETS[-1], seed, choice="best")
-            study = Study(algorithm, data, Start(algorithm.defaults, ""), plan=plan)
-            scorer = scorer or Scorer(study.setup)
-            trials = run_search(scorer, study.search(range(len(data)))).trials
-            curves.append(np.fmin.accumulate(np.array([row[-2] for row in trials], dtype=float)))
-        means = np.mean(curves, axis=0)[np.array(BUDGETS) - 1]
-        print(
-            f"{name:11}{data.name:15}{optimizer:7}", *(f"{mae:7.3f}" for mae in means), flush=True
-        )
+def compare(data: tuner.Dataset) -> None:
+    def study(optimizer: str, budget: int) -> Study:
+        plan = Plan(load_space(CUMSPEC), optimizer, budget, choice="best", form="single")
+        start = Start(Profile(CUMSPEC.defaults), "")
+        return Study(CUMSPEC, data, start, plan=plan, resources=Resources(jobs=1))
+
+    with study("ga", 1).bank() as bank:
+        for optimizer in OPTIMIZERS:
+            means = []
+            for each in (study(optimizer, budget) for budget in BUDGETS):
+                outcomes = Fitter(bank).fit([each.fit(each.cases, seed=seed) for seed in SEEDS])
+                means.append(fmean(outcome.in_sample_mae for outcome in outcomes))
+            print(f"{data.name:15}{optimizer:7}", *(f"{mae:7.2f}" for mae in means), flush=True)
 
 
 if __name__ == "__main__":
-    print(" " * 33, *(f"{budget:7}" for budget in BUDGETS))
+    print(" " * 22, *(f"{budget:7}" for budget in BUDGETS))
     for folder in (spc2015(), spc2015().parent / "wrist-exercise"):
-        for each in ("cumspec", "lms-newton") if folder.is_dir() else ():
-            compare(each, tuner.load(folder))
+        if folder.is_dir():
+            compare(tuner.load(folder))

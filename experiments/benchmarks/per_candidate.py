@@ -4,8 +4,6 @@ Both sides have the spectra beforehand, the same six constants to move, and no s
 """
 
 import warnings
-from dataclasses import replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -16,15 +14,17 @@ import tpcp
 from common import fastest_s, spc2015
 from threadpoolctl import threadpool_limits
 from tpcp.validate import Scorer as TpcpScorer
-from tuner.scoring.scorer import Scorer
 
 import tuner
 from tuner.estimators.cumspec import CUMSPEC
+from tuner.fitting.fitting import Fitter
 from tuner.fitting.plan import Plan
-from tuner.fitting.searching import run_search
 from tuner.fitting.spaces import load_space
+from tuner.profiles.profile import Profile
+from tuner.scoring.workers import Resources
 from tuner.search.optimizers import OPTIMIZERS
-from tuner.studies.study import Start, Study
+from tuner.studies.history import Start
+from tuner.studies.study import Study
 
 with warnings.catch_warnings(action="ignore"):
     from tpcp.optimize.optuna import OptunaSearch
@@ -33,7 +33,7 @@ DATA = tuner.load(spc2015() / "Training_data")
 # Kept outside the tpcp objects, which would hash and copy them.
 SPECTRA = [peers.cumspec_spectra(recording.signals) for recording in DATA]
 SPACE = load_space(CUMSPEC).only(["cd", "ch", "cp", "c_minus_bpm", "c_plus_bpm", "cj_bpm"])
-PEER_TRIALS, BUDGET = 60, 1500
+PEER_TRIALS, BUDGET = 60, 1000
 
 
 class Recordings(tpcp.Dataset):
@@ -81,20 +81,20 @@ def peer_search() -> None:
     search.optimize(Recordings())
 
 
+def our_search_s(optimizer: str) -> float:
+    start, plan = Start(Profile(CUMSPEC.defaults), ""), Plan(SPACE, optimizer, BUDGET)
+    study = Study(CUMSPEC, DATA, start, plan=plan, resources=Resources(jobs=1))
+    with study.bank() as bank:
+        bank.columns([(start.profile, case.clip) for case in study.cases])  # The spectra.
+        return fastest_s(lambda: Fitter(bank).fit([study.fit(study.cases)]), repeats=1)
+
+
 def main() -> None:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     peer_ms = 1000 * fastest_s(peer_search) / PEER_TRIALS
     print(f"tpcp, random sampler: {peer_ms:.1f} ms a candidate")
-    study = Study(CUMSPEC, DATA, Start(CUMSPEC.defaults, ""), plan=Plan(SPACE, budget=BUDGET))
-    scorer, search = Scorer(study.setup), study.search(range(len(DATA)))
-    scorer.score([CUMSPEC.defaults], study.cases)
     for optimizer in OPTIMIZERS:
-        task = replace(search, plan=replace(study.plan, optimizer=optimizer))
-        ours_ms = (
-            1000
-            * fastest_s(partial(run_search, scorer, task), 1 if optimizer == "tpe" else 3)
-            / BUDGET
-        )
+        ours_ms = 1000 * min(our_search_s(optimizer) for _ in range(2)) / BUDGET
         print(f"ppg-tuner, {optimizer}: {ours_ms:.2f} ms, {peer_ms / ours_ms:.0f} times faster")
 
 

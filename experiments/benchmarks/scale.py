@@ -1,51 +1,46 @@
-"""Time a window and the cache's size, for spc2015 and for ten times as much."""
+"""Time and memory of whole cumspec studies on simulated people, at one size and at ten times it.
 
-import time
+Usage: scale.py [ADDRESS_OF_A_DASK_SCHEDULER]. With an address, the larger studies run there.
+"""
 
-import numpy as np
-import psutil
-from common import spc2015
-from threadpoolctl import threadpool_limits
-from tuner.scoring.scorer import Scorer
+import sys
+import tempfile
+
+from common import watched
 
 import tuner
-from tuner.estimators.cumspec import CUMSPEC
-from tuner.fitting.spaces import load_space
-from tuner.studies.study import Start, Study
 
-BATCH = 30
+#: The command, and (people, recordings of each, seconds of each) at the smaller size.
+STUDIES = {"people": ("crossval", 20, 1, 300), "hours": ("personalize", 1, 10, 3600)}
 
 
-def measure(data: tuner.Dataset, cache_mb: float) -> None:
-    space, study = (
-        load_space(CUMSPEC),
-        Study(CUMSPEC, data, Start(CUMSPEC.defaults, ""), cache_mb=cache_mb),
-    )
-    points = np.random.default_rng(0).uniform(size=(BATCH, len(space.free)))
-    batch, scorer = [space.decode(point, CUMSPEC.defaults) for point in points], Scorer(study.setup)
-    before_bytes = psutil.Process().memory_info().rss
-    scorer.compute(batch, study.cases)
-    began = time.perf_counter()
-    scorer.compute(batch, study.cases)
-    each_us = 1e6 * (time.perf_counter() - began) / BATCH / sum(r.n_windows for r in data)
-    print(
-        f"{len(data):4} recordings, limit {cache_mb:4} MB: "
-        f"{each_us:6.2f} µs a window and candidate, "
-        f"cache {scorer.cache.size_bytes / 2**20:.0f} MB, "
-        f"process grew {(psutil.Process().memory_info().rss - before_bytes) / 2**20:.0f} MB"
-    )
+def study(name: str, times: int, scheduler: str | None = None) -> None:
+    command, people, sessions, duration_s = STUDIES[name]
+    people, sessions = (people * times, sessions) if name == "people" else (1, sessions * times)
+    data = tuner.simulate(people, sessions=sessions, duration_s=duration_s, rate_hz=25)
+    with tempfile.TemporaryDirectory() as workspace:
+        result = getattr(tuner, command)("cumspec", data, workspace=workspace, scheduler=scheduler)
+    print(f"{name}, {times} times: {result.baseline_mae:.4f} to {result.mae:.4f}", file=sys.stderr)
 
 
 def main() -> None:
-    data = tuner.load(spc2015())
-    tenfold = tuner.Dataset(
-        r.replace(name=f"{r.name} {n}", ppg=r.ppg + n) for n in range(10) for r in data
-    )
-    tuner.estimate("cumspec", data[0])
-    for each, cache_mb in ((data, 1024), (tenfold, 100), (tenfold, 1024)):
-        measure(each, cache_mb)
+    for name in STUDIES:
+        if sys.argv[1:]:
+            print(
+                f"{name}, on Dask: {watched(__file__, name, 10, sys.argv[1])[0]:.0f} s", flush=True
+            )
+            continue
+        small, large = (watched(__file__, name, times, memory=True) for times in (1, 10))
+        print(
+            f"{name}: {small[0]:.0f} s and {small[1]:.2f} GB; ten times as many: {large[0]:.0f} s "
+            f"and {large[1]:.2f} GB, which is {large[0] / small[0]:.1f} and "
+            f"{large[1] / small[1]:.1f} times",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
+    if sys.argv[1:] and sys.argv[1] in STUDIES:
+        study(sys.argv[1], int(sys.argv[2]), *sys.argv[3:])
+    else:
         main()

@@ -1,54 +1,53 @@
-"""Whole commands: two workers against one, the shares of MLflow and the report, and memory."""
+"""Whole commands, by the clock: against a release, and two workers against one.
 
-import subprocess
+Usage: whole_study.py FOLDER_OF_SPC2015 [CHECKOUT_OF_A_RELEASE]. galaxy is looked for beside spc2015.
+"""
+
+import os
 import sys
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 
-import psutil
-from common import spc2015
+from common import spc2015, watched
+
+import tuner
+from tuner.simulation.writing import write_recordings
+
+HERE = Path(__file__).parents[2]
 
 
-def run(*words: object) -> tuple[float, float]:
-    """(seconds, peak MB of all its processes together)."""
-    began, peak_bytes = time.perf_counter(), 0
-    process = psutil.Popen(
-        [sys.executable, "-m", "tuner", *map(str, words)], stdout=subprocess.DEVNULL
-    )
-    while process.poll() is None:
-        with suppress(psutil.NoSuchProcess):
-            family = [process, *process.children(recursive=True)]
-            peak_bytes = max(peak_bytes, sum(member.memory_info().rss for member in family))
-        with suppress(psutil.TimeoutExpired):
-            if process.wait(1):
-                sys.exit("The command failed.")
-    return time.perf_counter() - began, peak_bytes / 2**20
+def seconds(checkout: Path, *words: object) -> float:
+    """In a new folder, so with a new workspace."""
+    environment = os.environ | {"PYTHONPATH": str(checkout.absolute())}
+    with tempfile.TemporaryDirectory() as folder:
+        return watched("-m", "tuner", *words, env=environment, cwd=folder)[0]
 
 
-def tracking_s(workspace: Path) -> float:
-    """Importing MLflow, making a new store and logging the study again, in a fresh process."""
-    (workspace / "mlflow.db").unlink()
-    for folder in (workspace / "studies").iterdir():
-        (folder / ".pending").touch()
-    return run("log", "--workspace", workspace)[0] - run("algorithms", "cumspec")[0]
+def against(release: Path, title: str, repeats: int, *words: object) -> None:
+    turns = [[seconds(checkout, *words) for checkout in (release, HERE)] for _ in range(repeats)]
+    old, new = map(min, zip(*turns, strict=True))
+    print(f"{title}: {new:.2f} s against {old:.2f} s, {new / old:.2f}", flush=True)
+
+
+def two_workers(title: str, *words: object) -> None:
+    one, two = (seconds(HERE, *words, "--jobs", jobs) for jobs in (1, 2))
+    print(f"{title}: two workers {two:.1f} s, one {one:.1f} s, {two / one:.2f}", flush=True)
 
 
 def main(scratch: Path) -> None:
-    job = ["crossval", "cumspec", spc2015(), "--optimizer", "ga", "--budget", 1500]
-    run("evaluate", "cumspec", spc2015() / "Training_data")  # Compiles the kernels.
-    seconds, peak_mb = run(*job, "--jobs", 2, "--workspace", scratch / "main")
-    print(f"budget 1500, two workers, new workspace: {seconds:.0f} s, {peak_mb:.0f} MB")
-    print(f"  of which MLflow: {tracking_s(scratch / 'main'):.1f} s")
-    stored = [
-        run(*job, flag, "--workspace", scratch / "main")[0] for flag in ("--report", "--no-report")
-    ]
-    print(f"  of which the report: {stored[0] - stored[1]:.1f} s")
-    job[-1] = 8000
-    one, two = (run(*job, "--jobs", jobs, "--workspace", scratch / str(jobs))[0] for jobs in (1, 2))
-    print(f"budget {job[-1]}: one worker {one:.0f} s, two {two:.0f} s, {one / two:.2f} times")
-    print(f"  MLflow's share with two: {tracking_s(scratch / '2') / two:.1%}")
+    data, releases = spc2015().absolute(), [Path(word) for word in sys.argv[2:]]
+    write_recordings(tuner.simulate(2, duration_s=60, rate_hz=25), scratch)
+    minute = min(scratch.glob("*.csv"), key=lambda file: len(file.name))
+    for checkout in (HERE, *releases):
+        for name in ("cumspec", "hmm"):  # This compiles the kernels.
+            seconds(checkout, "crossval", name, scratch, "--budget", 40, "--jobs", 1)
+    for release in releases:
+        against(release, "crossval cumspec spc2015", 2, "crossval", "cumspec", data)
+        for name in ("cumspec", "hmm"):
+            against(release, f"estimate {name}, one minute", 4, "estimate", name, minute)
+    two_workers("crossval cumspec spc2015 at 4,500", "crossval", "cumspec", data, "--budget", 4500)
+    if (galaxy := data.parent / "galaxy").is_dir():
+        two_workers("crossval hmm galaxy at 600", "crossval", "hmm", galaxy, "--budget", 600)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from tuner.api.experiment import Step
 
 _DEMO_PEOPLE, _DEMO_SESSIONS, _DEMO_DURATION_S = 12, 2, 300
-# People whom tuning clearly helps. experiments/simulated.py has other draws.
+# People whom tuning clearly helps. It does not help every draw.
 _DEMO_SEED = 1
 _FIGURES = ("p_value", "interval_coverage", "ms_per_window", "costly_runs")
 

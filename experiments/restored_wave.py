@@ -1,21 +1,10 @@
-"""The figures on simulated people: personal constants, and the restored pulse wave."""
-
-import tempfile
+"""How like the true pulse the restored wave is, on simulated people."""
 
 import numpy as np
 from scipy.signal import butter, sosfilt, sosfiltfilt
 
 import tuner
 from tuner.simulation.simulator import simulate_session
-
-
-def personal_constants(workspace: str) -> None:
-    for seed in range(5):
-        data = tuner.simulate(12, sessions=2, seed=seed)
-        for study in (tuner.crossval, tuner.personalize):
-            print(
-                f"people {seed}:", study("cumspec", data, workspace=workspace, report=False).summary
-            )
 
 
 def restored_wave() -> None:
@@ -34,5 +23,3 @@ def restored_wave() -> None:
 
 if __name__ == "__main__":
     restored_wave()
-    with tempfile.TemporaryDirectory() as folder:
-        personal_constants(folder)
