@@ -60,11 +60,8 @@ def _print_one(algorithm: "Algorithm") -> None:
 def _parameters(algorithm: "Algorithm") -> list[dict[str, Any]]:
     from tuner.fitting.spaces import load_space
 
-    sources: list[Any] = (
-        [dict(algorithm.search_space)] * 2 if algorithm.search_space else [None, "full"]
-    )
     try:
-        usual, full = (load_space(algorithm, source).to_dict() for source in sources)
+        usual, full = (load_space(algorithm, source).to_dict() for source in (None, "full"))
     except tuner.TunerError:
         if algorithm.search_space:
             raise
@@ -100,7 +97,7 @@ def check(algorithm: str) -> None:
 
     found = get_algorithm(algorithm)
     if found.search_space:
-        load_space(found, dict(found.search_space))
+        load_space(found)
     unmet = check_contract(found, found.resolve())
     required, advice = checks_for(found)
     heading = f"On simulated signals, {algorithm} does{' what is required' * bool(advice)}:"

@@ -1,0 +1,111 @@
+"""A firmware study against a bare loop that compiles, runs and scores the same candidates.
+
+Usage: python firmware.py FOLDER_OF_BAMI1 [BUDGET [JOBS]]
+
+The study is the whole command, from an empty workspace and build cache. The loop is given its
+input ready made, and chooses, tracks and reports nothing.
+"""
+
+import csv
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import tuner
+from tuner.algorithms.programs.feed import Feed
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "firmware"
+FEED = Feed(rate_hz=25, acc_counts_per_g=1000, ppg_mean=2048, ppg_sd=100)  # As in watch.toml.
+MAIN = """#include <stdio.h>
+void tuner_start(void);
+float tuner_step(const float *ppg, const float *acc);
+int main(void) {
+    float row[4];
+    tuner_start();
+    for (long count = 1; fread(row, sizeof row, 1, stdin); count++) {
+        float bpm = tuner_step(row, row + 1);
+        if (count >= 200 && count % 50 == 0) fwrite(&bpm, sizeof bpm, 1, stdout);
+    }
+}
+"""
+
+
+def timed(work: Callable[[], object]) -> tuple[float, float]:
+    """Seconds on the clock, and on the processor in all processes."""
+    began_s, before = time.perf_counter(), os.times()
+    work()
+    return time.perf_counter() - began_s, sum(os.times()[:4]) - sum(before[:4])
+
+
+def study(data: Path, budget: int, jobs: int, scratch: Path) -> None:
+    words = ["crossval", EXAMPLE / "watch.toml", data, "--budget", budget, "--jobs", jobs]
+    words += ["--workspace", scratch / "workspace", "--out", scratch / "tuned.patch"]
+    environment = os.environ | {"XDG_CACHE_HOME": str(scratch / "cache")}
+    command = [sys.executable, "-m", "tuner", *map(str, words)]
+    subprocess.run(command, env=environment, stdout=subprocess.DEVNULL, check=True)
+
+
+def tried(scratch: Path, header: str) -> list[dict[str, str]]:
+    """The distinct candidates of all folds."""
+    with next((scratch / "workspace" / "studies").rglob("trials.csv")).open() as file:
+        rows = list(csv.DictReader(file))
+    names = [name for name in rows[0] if f"#define {name} " in header]
+    assert names, "trials.csv names no constant"
+    distinct = dict.fromkeys(tuple(row[name] for name in names) for row in rows)
+    return [dict(zip(names, values, strict=True)) for values in distinct]
+
+
+def bare_mae(header: str, inputs: list[tuple[Path, np.ndarray]], scratch: Path) -> float:
+    with tempfile.TemporaryDirectory(dir=scratch) as name:
+        folder, errors = Path(name), []
+        sources = {file.name: file.read_text() for file in (EXAMPLE / "c").glob("*.c")}
+        for file, text in {**sources, "pulse.h": header}.items():
+            (folder / file).write_text(text)
+        subprocess.run(["cc", "-O2", *sources, scratch / "main.o"], cwd=folder, check=True)
+        for path, reference_bpm in inputs:
+            with path.open("rb") as samples:
+                bpm = np.frombuffer(subprocess.check_output(folder / "a.out", stdin=samples), "f4")
+            shown = bpm[np.maximum.accumulate(np.arange(bpm.size) * (bpm > 0))]
+            errors.append(np.nanmean(np.abs(shown - reference_bpm)))
+    return float(np.mean(errors))
+
+
+def main(scratch: Path, data: Path, budget: int = 300, jobs: int = 2) -> None:
+    inputs = []
+    for number, recording in enumerate(tuner.load(data)):
+        rows = FEED.rows(recording.signals)[:, [0, -3, -2, -1]]
+        (path := scratch / f"{number}.f4").write_bytes(rows.astype("f4").tobytes())
+        inputs.append((path, recording.reference_bpm))
+    (scratch / "main.c").write_text(MAIN)
+    subprocess.run(["cc", "-O2", "-c", "main.c"], cwd=scratch, check=True)
+    tool = timed(lambda: study(data, budget, jobs, scratch))
+
+    header = (EXAMPLE / "c" / "pulse.h").read_text()
+    candidates, maes = tried(scratch, header), []
+
+    def score(candidate: dict[str, str]) -> float:
+        edited = header
+        for name, value in candidate.items():
+            edited = re.sub(rf"(?<=#define {name} )\d+", value, edited)
+        return bare_mae(edited, inputs, scratch)
+
+    with ThreadPoolExecutor(jobs) as pool:
+        bare = timed(lambda: maes.extend(pool.map(score, candidates)))
+    print(f"{len(candidates)} candidates, {jobs} jobs; the loop's best in-sample: {min(maes):.2f}")
+    for kind, tool_s, bare_s in zip(("clock", "processor"), tool, bare, strict=True):
+        print(f"{kind}: study {tool_s:.0f} s, loop {bare_s:.0f} s, {tool_s / bare_s - 1:+.0%}")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2 or not Path(sys.argv[1]).is_dir():
+        sys.exit(__doc__)
+    with tempfile.TemporaryDirectory() as folder:
+        main(Path(folder), Path(sys.argv[1]), *map(int, sys.argv[2:]))
