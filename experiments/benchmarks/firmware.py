@@ -53,13 +53,12 @@ def study(data: Path, budget: int, jobs: int, scratch: Path) -> None:
     subprocess.run(command, env=environment, stdout=subprocess.DEVNULL, check=True)
 
 
-def tried(scratch: Path, header: str) -> list[dict[str, str]]:
+def tried(scratch: Path) -> list[dict[str, str]]:
     """The distinct candidates of all folds."""
     with next((scratch / "workspace" / "studies").rglob("trials.csv")).open() as file:
         rows = list(csv.DictReader(file))
-    names = [name for name in rows[0] if f"#define {name} " in header]
-    assert names, "trials.csv names no constant"
-    distinct = dict.fromkeys(tuple(row[name] for name in names) for row in rows)
+    names = [column.removeprefix("params.") for column in rows[0] if column.startswith("params.")]
+    distinct = dict.fromkeys(tuple(row[f"params.{name}"] for name in names) for row in rows)
     return [dict(zip(names, values, strict=True)) for values in distinct]
 
 
@@ -89,7 +88,7 @@ def main(scratch: Path, data: Path, budget: int = 300, jobs: int = 2) -> None:
     tool = timed(lambda: study(data, budget, jobs, scratch))
 
     header = (EXAMPLE / "c" / "pulse.h").read_text()
-    candidates, maes = tried(scratch, header), []
+    candidates, maes = tried(scratch), []
 
     def score(candidate: dict[str, str]) -> float:
         edited = header

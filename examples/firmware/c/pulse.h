@@ -4,13 +4,13 @@
 
 #include <stdint.h>
 
-#define HISTORY 125         /* samples in a spectrum: 5 s */
-#define BASELINE_SHIFT 4    /* the baseline follows over 2^4 samples */
-#define MOTION_PERCENT 50   /* of the motion's spectrum is taken off the PPG's */
-#define KEEP_PERCENT 50     /* of the last spectrum stays in the next */
-#define MAX_STEP 20         /* bpm between two readings */
+#define HISTORY 125          /* samples in a spectrum */
+#define BASELINE_SHIFT 4     /* the baseline follows over 2 to this power of samples */
+#define MOTION_PERCENT 50    /* of the motion's spectrum is taken off the PPG's */
+#define KEEP_PERCENT 50      /* of the last spectrum stays in the next */
+#define MAX_STEP 20          /* bpm between two readings */
 #define MIN_PEAK_PERCENT 150 /* of the mean, or there is no reading */
-#define MAX_MISSES 3        /* then look at all rates again */
+#define MAX_MISSES 3         /* then look at all rates again */
 
 void pulse_reset(void);
 
