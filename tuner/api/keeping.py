@@ -1,11 +1,10 @@
 """What happens to a finished result: constants file, report, record and MLflow run."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from importlib import import_module
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from tuner._files import check_writable, write_whole
 from tuner._version import __version__
@@ -14,11 +13,19 @@ from tuner.api.command_line import command_line, with_tables_as_files
 from tuner.errors import TunerError
 from tuner.profiles.files import Constants, write_constants
 from tuner.profiles.profile import profile_of
-from tuner.results.result import Result
+from tuner.results.result import Fold, Result, Row
+from tuner.studies.assessment import Assessed
+from tuner.studies.breakdown import conditions_table
+from tuner.studies.study import Study
+from tuner.tracking.entries import named
+from tuner.tracking.heading import make_heading
+from tuner.tracking.live import LiveRun
+from tuner.tracking.profiles import CONSTANTS
 from tuner.tracking.record import save_record, study_folder
 from tuner.tracking.workspace import Workspace
 
-CONSTANTS, PATCH = "constants.toml", "constants.patch"
+PATCH = "constants.patch"
+_AGAIN = "Run the same command again; it goes on from the stored scores."
 _log = logging.getLogger("tuner")
 
 
@@ -27,7 +34,7 @@ def is_patch(out: str | Path | None) -> bool:
 
 
 class Keeper:
-    """Made before the work, so that a wrong path or a server that is down shows at once."""
+    """A context around the work, so that a wrong path or a server that is down shows at once."""
 
     def __init__(self, options: Mapping[str, Any], algorithm: Algorithm) -> None:
         self._options, self._algorithm = options, algorithm
@@ -36,22 +43,53 @@ class Keeper:
             check_writable(self._out)
         folder = options["workspace"]
         self.workspace = None if folder is None else Workspace(folder)
+        self._live = None
         if self.workspace:
             check_writable(self.workspace.scores_path)
-            if self.workspace.tracking_uri:
-                from tuner.tracking.store import Store
+            self._live = LiveRun(self.workspace)
 
-                Store(self.workspace)
+    def __enter__(self) -> Self:
+        if self._live and self.workspace and self.workspace.tracking_uri:
+            try:
+                self._live.check()
+            except BaseException as error:
+                self._live.stop(error)
+                raise
+        return self
 
-    def warm_up(self) -> None:
-        """Load what `keep` needs. Any trouble comes up again there, and is reported then."""
-        if self.workspace:
-            from tuner.tracking.store import Store
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if self._live and error:
+            self._live.stop(error)
 
+    def announce(
+        self,
+        command: str,
+        names: Sequence[str | Algorithm],
+        studies: Sequence[Study],
+        own: Mapping[str, Any],
+    ) -> None:
+        """Before the work. `own` is all of the protocol's options."""
+        if self._live:
+            name = self._options.get("name")
+            heading = make_heading(command, names, studies, own, name)
+            self._live.heading = heading | {"name": name or _title(heading)}
+
+    def meanwhile(self) -> None:
+        if self._live:
+            self._live.begin()
             if self._options.get("report", True):
-                import_module("tuner.report.page")
-            with suppress(TunerError):
-                Store(self.workspace)
+                from tuner.report.page import warm_up
+
+                warm_up()
+
+    def on_progress(self, place: int, count: int, share: float) -> None:
+        """`share` is of one of `count` algorithms."""
+        if self._live:
+            self._live.progress((place + share) / count)
+
+    def on_fold(self, fold: Fold) -> None:
+        if self._live:
+            self._live.fold(fold)
 
     def keep(self, result: Result, opening: Sequence[str], given: Mapping[str, Any]) -> None:
         """Fills in the result's paths and run id. A step that fails costs no other."""
@@ -64,13 +102,20 @@ class Keeper:
                 else:
                     write_constants(constants, self._out)
                     result.constants_path = self._out.absolute()
-        if self.workspace:
-            with _or_warn(result, "Run the same command again; it goes on from the stored scores."):
-                folder = study_folder(self.workspace, result, name)
-                repeat = command_line(opening, with_tables_as_files(given, folder))
-                self._save(result, folder, name, constants, repeat)
-                with _or_warn(result, "The study is saved: `tuner log` logs it later."):
-                    result.run_id = self._log(self.workspace, folder)
+        if not (self.workspace and (live := self._live)):
+            return
+        folder, repeat = study_folder(self.workspace, live.heading), ""
+        with _or_warn(result, _AGAIN, live.stop):
+            repeat = self._save(result, folder, name, constants, opening, given)
+        if repeat:
+            live.conclude(folder)  # The scribe logs it while the report is drawn here.
+            if self._options.get("report", True):
+                from tuner.report.page import write_report
+
+                with _or_warn(result, _AGAIN):
+                    result.report_path = write_report(result, folder, name, repeat)
+            with _or_warn(result, "The study is saved: `tuner log` logs it later."):
+                result.run_id = live.finish(folder)
 
     def _save(
         self,
@@ -78,18 +123,28 @@ class Keeper:
         folder: Path,
         name: str,
         constants: Constants | None,
-        command_line: str,
-    ) -> None:
+        opening: Sequence[str],
+        given: Mapping[str, Any],
+    ) -> str:
+        """Returns the command that repeats the study."""
+        assert self._live
+        repeat = command_line(opening, with_tables_as_files(given, folder))
         if constants:
             write_constants(constants, folder / CONSTANTS)
             result.constants_path = result.constants_path or folder / CONSTANTS
             if self._algorithm.patch and result.params and result.form == "single":
                 self._write_patch(result, folder / PATCH)
-        save_record(folder, result, name, command_line)
-        if self._options.get("report", True):
-            from tuner.report.page import write_report
-
-            result.report_path = write_report(result, folder, name, command_line)
+            else:
+                (folder / PATCH).unlink(missing_ok=True)
+        about = {
+            "name": name,
+            "command_line": repeat,
+            "heading": self._live.heading,
+            "folds_ended_ms": self._live.folds_ended_ms,
+            "fold_conditions": _fold_conditions(result),
+        }
+        save_record(folder, result, about)
+        return repeat
 
     def _write_patch(self, result: Result, path: Path) -> None:
         assert self._algorithm.patch
@@ -97,20 +152,35 @@ class Keeper:
         write_whole(path, self._algorithm.patch(dict(result.params)))
         result.patch_path = result.patch_path or path.absolute()
 
-    def _log(self, workspace: Workspace, folder: Path) -> str:
-        from tuner.tracking.store import Store
-        from tuner.tracking.upload import log_study
-
-        return log_study(workspace, Store(workspace), folder)
-
 
 @contextmanager
-def _or_warn(result: Result, remedy: str) -> Iterator[None]:
+def _or_warn(
+    result: Result, remedy: str, tell: Callable[[TunerError], None] | None = None
+) -> Iterator[None]:
     try:
         yield
     except TunerError as error:
         _log.warning(f"{error} {remedy}")
         result.notes.append(f"Not all was kept: {error} {remedy}")
+        if tell:
+            tell(error)
+
+
+def _fold_conditions(result: Result) -> dict[str, list[Row]]:
+    """Where each recording has one fold, its track is that fold's."""
+    if sum(len(fold.recordings) for fold in result.folds) != len(result.recordings):
+        return {}
+    tracks = {track.recording.name: track for track in result.tracks}
+    scored = {r.name: Assessed(tracks[r.name], r, (), 0) for r in result.recordings}
+    return {
+        fold.label: conditions_table([scored[name] for name in fold.recordings], None)
+        for fold in result.folds
+    }
+
+
+def _title(about: Mapping[str, Any]) -> str:
+    whom = f"{about['subject']} of " if about.get("subject") else ""
+    return f"{about['command']} {about['algorithm']} on {whom}{about['dataset']}"
 
 
 def _run_name(result: Result) -> str:
@@ -118,25 +188,30 @@ def _run_name(result: Result) -> str:
     details = [result.protocol, *["delayed"] * result.delayed]
     if "optimizer" in settings:
         details.append(f"{settings['optimizer']} {settings['budget']}, seed {settings['seed']}")
-    whom = f"{settings['subject']} of " if settings.get("subject") else ""
-    return f"{result.command} {result.algorithm} on {whom}{result.dataset} ({', '.join(details)})"
+    return f"{_title(vars(result) | {'subject': settings.get('subject')})} ({', '.join(details)})"
 
 
 def _constants(result: Result, name: str) -> Constants | None:
-    def origin(label: str, mae: float) -> dict[str, Any]:
+    figure = named("mae", result.measure)
+
+    def origin(label: str, mae: float, sample: str) -> dict[str, Any]:
         return {
             "study": f"{name}: {label}" if label else name,
-            "mae_bpm": round(mae, 4),
-            "mae_is": result.labels,
+            f"{figure}_bpm": round(mae, 4),
+            f"{figure}_is": result.labels.replace(result.sample, sample),
             "data_fingerprint": result.settings["data_fingerprint"],
             "version": __version__,
             "fitted_on": result.fitted_on[label],
         }
 
     if result.params:
-        return Constants(result.algorithm, profile_of(result.params), origin("", result.mae))
+        return Constants(
+            result.algorithm, profile_of(result.params), origin("", result.mae, result.sample)
+        )
     groups = {
-        fold.label: Constants(fold.algorithm, profile_of(fold.params), origin(fold.label, fold.mae))
+        fold.label: Constants(
+            fold.algorithm, profile_of(fold.params), origin(fold.label, fold.mae, fold.sample)
+        )
         for fold in result.folds
     }
     return Constants(result.algorithm, None, groups=groups) if groups else None

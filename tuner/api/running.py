@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from tuner.algorithms.algorithm import Algorithm
@@ -56,27 +57,45 @@ def run_study(
     plans = [_plan(*each, options) for each in zip(algorithms, spaces, starts, strict=True)]
     if is_patch(options.get("out")):
         _check_patch(command, algorithms[0], plans[0], dataset, own)
-    keeper = Keeper(options, algorithms[0])
-    if teacher:
-        dataset, lessons = teach(teacher, dataset)
-    resources = Resources(
+    with Keeper(options, algorithms[0]) as keeper:
+        if teacher:
+            dataset, lessons = teach(teacher, dataset)
+        studies = [
+            Study(
+                algorithm,
+                dataset,
+                start,
+                options.get("delayed", False),
+                plan,
+                _resources(options, keeper, partial(keeper.on_progress, place, len(algorithms))),
+                options.get("cache_mb", DEFAULT_CACHE_MB),
+                lessons,
+                keeper.on_fold,
+            )
+            for place, (algorithm, start, plan) in enumerate(
+                zip(algorithms, starts, plans, strict=True)
+            )
+        ]
+        keeper.announce(command, names, studies, (protocol.__kwdefaults__ or {}) | own)
+        result = protocol(*studies, **own)
+        result.notes += [note for study in studies for note in _look_ahead_note(study)]
+        opening = opening or opening_words(command, names, items)
+        used = {key: result.settings[key] for key in ("optimizer", "budget", "seed") if searches}
+        keeper.keep(result, opening, own | options | used)
+    return result
+
+
+def _resources(
+    options: Mapping[str, Any], keeper: Keeper, on_progress: Callable[[float], None]
+) -> Resources:
+    return Resources(
         options.get("jobs"),
         options.get("scheduler"),
         keeper.workspace.scores_path if keeper.workspace else None,
         options.get("progress", False),
-        keeper.warm_up,
+        keeper.meanwhile,
+        on_progress,
     )
-    delayed, cache_mb = options.get("delayed", False), options.get("cache_mb", DEFAULT_CACHE_MB)
-    studies = [
-        Study(algorithm, dataset, start, delayed, plan, resources, cache_mb, lessons)
-        for algorithm, start, plan in zip(algorithms, starts, plans, strict=True)
-    ]
-    result = protocol(*studies, **own)
-    result.notes += [note for study in studies for note in _look_ahead_note(study)]
-    opening = opening or opening_words(command, names, items)
-    used = {key: result.settings[key] for key in ("optimizer", "budget", "seed") if searches}
-    keeper.keep(result, opening, own | options | used)
-    return result
 
 
 def _plan(algorithm: Algorithm, space: Space, start: Start, options: Mapping[str, Any]) -> Plan:

@@ -1,8 +1,14 @@
 """The `tuner` command, and how it ends when something is wrong."""
 
+import atexit
+import gc
 import io
 import logging
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import click
@@ -16,8 +22,10 @@ _COMMANDS = [
     experiments.demo, algorithms.algorithms, data.inspect, signals.estimate, signals.restore,
     studies.evaluate, studies.tune, studies.crossval, studies.personalize, studies.transfer,
     studies.compare, studies.curve, experiments.run, algorithms.check, data.fetch,
-    runs.ui, runs.runs, runs.export, runs.log,
+    runs.ui, runs.runs, runs.export, runs.register, runs.log,
 ]  # fmt: skip
+_TRACKED = ("demo", "tune", "crossval", "personalize", "transfer", "compare", "curve")
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class _ToStderr(logging.Handler):
@@ -26,6 +34,29 @@ class _ToStderr(logging.Handler):
             "Warning: " * (record.levelno >= logging.WARNING) + printable(record.getMessage()),
             err=True,
         )
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM ends a command as tidily as Ctrl-C does."""
+
+
+def _terminate(number: int, frame: object) -> None:
+    signal.signal(number, signal.SIG_DFL)
+    raise _Terminated
+
+
+@contextmanager
+def _as_a_program() -> Iterator[None]:
+    with ExitStack() as exits:
+        is_main = threading.current_thread() is threading.main_thread()
+        if is_main and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+            exits.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate))
+        # Looking for garbage among the libraries' objects takes a third of the time of importing
+        # them, and as much again when Python ends.
+        exits.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
+        yield
 
 
 class _Tuner(click.Group):
@@ -39,13 +70,14 @@ class _Tuner(click.Group):
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="replace")  # For consoles that lack μ.
         try:
-            return super().invoke(ctx)
+            with _as_a_program():
+                return super().invoke(ctx)
         except TunerError as error:
             click.echo(printable(f"Error: {error}"), err=True)
             ctx.exit(2)
-        except KeyboardInterrupt:
+        except KeyboardInterrupt as stop:
             click.echo("\nStopped. The same command goes on from any stored scores.", err=True)
-            ctx.exit(130)
+            ctx.exit(143 if isinstance(stop, _Terminated) else 130)
         finally:
             logger.handlers, logger.propagate = [], True
 
@@ -60,3 +92,7 @@ def main() -> None:
     ALGO is a built-in name, file.py:name, or a .toml that describes firmware. DATA is a file or a
     folder. Start with `tuner demo`.
     """
+    if click.get_current_context().invoked_subcommand in _TRACKED:
+        from tuner.tracking.line import summon
+
+        summon()

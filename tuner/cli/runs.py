@@ -2,12 +2,14 @@
 
 import shlex
 import tempfile
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+import tuner
 from tuner.cli import flags, output
 from tuner.errors import TunerError
 
@@ -23,7 +25,16 @@ def _open(folder: Path | None) -> tuple["Workspace", "Store"]:
 
     from tuner.tracking.store import Store
 
-    return workspace, Store(workspace)
+    store = Store(workspace)
+    _close_stopped(workspace, store)
+    return workspace, store
+
+
+def _close_stopped(workspace: "Workspace", store: "Store") -> None:
+    from tuner.tracking.upload import close_stopped
+
+    with suppress(TunerError):  # Someone who may only read still sees the runs.
+        close_stopped(workspace, store)
 
 
 @click.command()
@@ -51,7 +62,9 @@ def ui(port: int, workspace: Path | None) -> None:
     ):
         link = store.link(f"http://{server.HOST}:{port}")
         output.say(f"Open {link}\nCtrl-C stops the server.")
-        process.wait()
+        while process.poll() is None:
+            _close_stopped(opened, store)
+            time.sleep(1)
         raise TunerError("MLflow's server ended by itself. Start `tuner ui` again.")
 
 
@@ -77,14 +90,22 @@ def runs(limit: int, workspace: Path | None, as_json: bool, **filters: Any) -> N
     elif not found:
         output.say("No study matches.")
     else:
-        rows = [
-            {key: run[key] for key in ("run_id", "name", "baseline_mae", "mae")}
-            | {"kind": f"{run['sample']}, {run['timing']}, {run['data']}"}
-            | {"started": run["started"][:16].replace("T", " ")}
-            | {"status": None if run["status"] == "FINISHED" else run["status"]}
-            for run in found
-        ]
-        output.print_table(make_table("Runs; --params takes a run's id", rows))
+        headers = {"agreement": "Agreement (bpm)", "baseline_agreement": "… before (bpm)"}
+        title = "Runs; --params takes a run's id"
+        output.print_table(make_table(title, [*map(_shown, found)], headers))
+
+
+def _shown(run: dict[str, Any]) -> dict[str, Any]:
+    figures = ("baseline_mae", "mae", "agreement", "baseline_agreement")
+    measure = None if run["measure"] == "error" else run["measure"]
+    status = None if run["status"] == "FINISHED" else run["status"]
+    if status and run["progress"] is not None:
+        status += f" at {run['progress']:.0%}"
+    return {key: run[key] for key in ("run_id", "name", *figures)} | {
+        "kind": ", ".join(filter(None, (measure, run["sample"], run["timing"], run["data"]))),
+        "started": run["started"][:16].replace("T", " "),
+        "status": status,
+    }
 
 
 @click.command()
@@ -105,6 +126,30 @@ def export(run_id: str, out: Path, workspace: Path | None) -> None:
         count = export_study(Path(folder), out)
     output.say(
         f"Searches written: {count}. Open them with: optuna-dashboard {shlex.quote(str(out))}"
+    )
+
+
+@click.command()
+@click.argument("run_id", metavar="RUN")
+@click.option("--name", required=True, help="The model's name. It is made if it is new.")
+@click.option("--algorithm", metavar="ALGO", help="Your own, if it has moved since the study.")
+@flags.workspace
+@flags.as_json
+def register(run_id: str, as_json: bool, **options: Any) -> None:
+    """Put a run's profile into MLflow's model registry.
+
+    A study with a profile for each person or group gives a version for each.
+    """
+    with output.guarded_stdout():
+        versions = tuner.register(run_id, **flags.given(options))
+    if as_json:
+        output.print_json({"versions": [vars(version) for version in versions]})
+        return
+    for version in versions:
+        output.say(version.uri + f" is for {version.subject}" * bool(version.subject))
+    output.say(
+        f"In Python:\n  mlflow.set_tracking_uri({versions[-1].tracking_uri!r})\n"
+        f"  mlflow.pyfunc.load_model({versions[-1].uri!r}).predict(samples)"
     )
 
 

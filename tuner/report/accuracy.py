@@ -27,19 +27,18 @@ def people_figure(result: Result) -> Figure:
         (fmean(e[1] for e in own), fmean(e[0] for e in own), who) for who, own in errors.items()
     ]
     after, before, labels = zip(*sorted(means)[-_MOST_PEOPLE:], strict=True)
-    figure, rows = style.new_figure(1.3 + 0.22 * len(labels)), range(len(labels))
-    axes = figure.subplots()
+    rows, shown = range(len(labels)), [style.shorten(label) for label in labels]
+    figure, [axes] = style.new_panels(1.3 + 0.22 * len(rows), lines_above=1, row_labels=shown)
     sample = result.folds[0].sample if result.command == "compare" else result.sample
     if result.searches:
         axes.hlines(rows, before, after, color=style.NEUTRAL, lw=1)
         axes.plot(before, rows, "s", color=style.BEFORE, ms=8, label="Before tuning")
     axes.plot(after, rows, "o", color=style.TUNED, ms=5, label=f"Tuned, {sample}")
-    axes.set_yticks(rows, [style.shorten(label) for label in labels])
     axes.set(xlabel=_label(result), ylim=(-0.7, len(labels) - 0.3))
     axes.set_xlim(left=0)
     axes.grid(alpha=0.25)
     if result.searches:
-        figure.legend(loc="outside upper right", ncols=2)
+        figure.legend(loc="upper right", ncols=2)
     return figure
 
 
@@ -50,8 +49,7 @@ def agreement_figure(result: Result) -> Figure:
     shown = np.flatnonzero(np.isfinite(reference))
     shown = shown[:: -(-shown.size // _MOST_POINTS)]
     bpm, reference, metrics = bpm[shown], reference[shown], result.metrics
-    figure = style.new_figure(3.8)
-    left, right = figure.subplots(1, 2)
+    figure, (left, right) = style.new_panels(3.8, (1, 2), lines_above=1)
     left.plot((bpm + reference) / 2, bpm - reference, ".", color=style.TUNED, ms=3, alpha=0.3)
     for name, line in (("bias", "-"), ("agreement_low", "--"), ("agreement_high", "--")):
         left.axhline(metrics[name], color=style.REFERENCE, ls=line, lw=0.8)
@@ -95,8 +93,7 @@ def transfer_figure(result: Result) -> Figure:
 
 def learning_figure(result: Result) -> Figure:
     rows, over = result.tables["learning_curve"], result.settings["over"]
-    sizes, figure = [row[over] for row in rows], style.new_figure(3.4)
-    axes = figure.subplots()
+    sizes, (figure, [axes]) = [row[over] for row in rows], style.new_panels(3.4)
     axes.plot(
         sizes, [r["baseline_mae"] for r in rows], "s--", color=style.BEFORE, label="Before tuning"
     )

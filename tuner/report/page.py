@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Iterator
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from tuner._files import write_whole
 from tuner.report import accuracy, searches, style, tables
 from tuner.report.tracks import tracks_figure
 from tuner.results.result import Result
-from tuner.results.wording import worded
+from tuner.results.wording import ERROR, worded
 
 REPORT = "report.html"
 _WORST_SHOWN = 5
@@ -28,13 +29,8 @@ def write_report(result: Result, folder: Path, title: str, command_line: str) ->
             pictures.append(
                 (worded(heading, result.measure), caption, base64.b64encode(image).decode())
             )
-    template = jinja2.Template(
-        files(__package__).joinpath("page.html").read_text("utf-8"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
     main, per_recording = tables.main_table(result), tables.recordings_table(result)
-    page = template.render(
+    page = _template().render(
         result=result,
         title=title,
         command_line=command_line,
@@ -50,11 +46,29 @@ def write_report(result: Result, folder: Path, title: str, command_line: str) ->
     return folder / REPORT
 
 
+@cache
+def warm_up() -> None:
+    """Loads fonts and the like, for a caller who has time to spare before the result is in."""
+    _template()
+    with style.house_style():
+        style.to_bytes(style.new_panels(0.8, row_labels=["a"])[0])
+
+
+@cache
+def _template() -> jinja2.Template:
+    source = files(__package__).joinpath("page.html").read_text("utf-8")
+    template: jinja2.Template = jinja2.Template(
+        source, autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    return template
+
+
 def _figures(result: Result) -> Iterator[tuple[str, str, str, Figure]]:
     """(file name, heading, caption, figure) for those that fit the study."""
     labels = f"{result.labels.capitalize()}."
     heading = "Error for each " + ("algorithm" if result.command == "compare" else "person")
-    yield "errors", heading, f"{labels} The worst are at the top.", accuracy.people_figure(result)
+    name = "errors" if result.measure == ERROR else "differences"
+    yield name, heading, f"{labels} The worst are at the top.", accuracy.people_figure(result)
     if "transfer" in result.tables:
         caption = f"Cells with a star are in-sample; all others are {result.sample}."
         yield "transfer", "How constants carry over", caption, accuracy.transfer_figure(result)
@@ -62,7 +76,7 @@ def _figures(result: Result) -> Iterator[tuple[str, str, str, Figure]]:
         yield "learning", "Learning curve", labels, accuracy.learning_figure(result)
     caption = "Grey is the PPG's spectrogram: darker is stronger."
     if result.command == "transfer" or result.settings.get("repeats", 1) > 1:
-        caption += " Each error is a mean over several sets of constants; the first is drawn."
+        caption += " Each figure is a mean over several profiles; the first is drawn."
     yield "recordings", "The worst recordings", caption, _worst_recordings(result)
     caption = f"One dot a window. {labels}"
     yield "agreement", "Agreement with the reference", caption, accuracy.agreement_figure(result)

@@ -14,8 +14,7 @@ _MOST_CURVES = 60
 
 
 def convergence_figure(result: Result) -> Figure:
-    figure = style.new_figure(3.2)
-    axes = figure.subplots()
+    figure, [axes] = style.new_panels(3.2)
     for log in result.searches[-_MOST_CURVES:]:
         is_final = log is result.searches[-1] and result.params is not None
         axes.step(
@@ -30,9 +29,8 @@ def convergence_figure(result: Result) -> Figure:
 
 def importance_figure(result: Result) -> Figure:
     rows = sorted((r["importance"] or 0.0, r["constant"]) for r in result.tables["constants"])
-    figure = style.new_figure(0.9 + 0.26 * len(rows))
-    axes = figure.subplots()
-    axes.barh([name for _, name in rows], [share for share, _ in rows], color=style.TUNED)
+    figure, [axes] = style.new_panels(0.9 + 0.26 * len(rows), row_labels=[name for _, name in rows])
+    axes.barh(range(len(rows)), [share for share, _ in rows], color=style.TUNED)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.set_xlabel("Importance (share of the total)")
     return figure
@@ -42,8 +40,13 @@ def constants_figure(result: Result) -> Figure:
     """Where each fold's committees put each constant within the searched range."""
     entries = result.settings["space"].items()
     free = [parse_dimension(name, entry) for name, entry in entries if entry["type"] != "fixed"]
-    figure, rows = style.new_figure(1.3 + 0.4 * len(free)), np.arange(len(free))
-    axes = figure.subplots()
+    ends = [dimension.choices or (dimension.low, dimension.high) for dimension in free]
+    labels = [
+        f"{dimension.name} ({format_value(end[0])} to {format_value(end[-1])})"
+        for dimension, end in zip(free, ends, strict=True)
+    ]
+    figure, [axes] = style.new_panels(1.3 + 0.4 * len(free), lines_above=1, row_labels=labels)
+    rows = np.arange(len(free))
     starts = [dimension.encode(result.start_params[dimension.name]) for dimension in free]
     axes.plot(starts, rows, "|", color=style.REFERENCE, ms=22, mew=2, label="Start")
     shifts = dict(zip(CONDITIONS, (-0.25, 0.0, 0.25), strict=True))
@@ -54,14 +57,8 @@ def constants_figure(result: Result) -> Figure:
         if places := [d.encode(values[d.name]) for values in committees for d in free]:
             heights = np.resize(rows, len(places)) + shifts.get(name, 0.0)
             axes.plot(places, heights, "o", color=colour, ms=5, alpha=0.6, label=name.capitalize())
-    ends = [dimension.choices or (dimension.low, dimension.high) for dimension in free]
-    labels = [
-        f"{dimension.name} ({format_value(end[0])} to {format_value(end[-1])})"
-        for dimension, end in zip(free, ends, strict=True)
-    ]
-    axes.set_yticks(rows, labels)
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.set(xlim=(-0.03, 1.03), ylim=(len(free) - 0.4, -0.6), xlabel="Place in the searched range")
     axes.grid(alpha=0.25)
-    figure.legend(loc="outside upper right", ncols=5)
+    figure.legend(loc="upper right", ncols=5)
     return figure

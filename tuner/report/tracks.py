@@ -12,7 +12,6 @@ from matplotlib.patches import Patch
 from tuner._files import write_whole
 from tuner._types import Floats
 from tuner.dsp.filters import z_score
-from tuner.dsp.spectra import band_power
 from tuner.errors import TunerError
 from tuner.model.recording import Recording
 from tuner.model.signals import Signals
@@ -35,17 +34,20 @@ def write_plot(path: Path, title: str, recording: Recording, columns: dict[str, 
     reference_bpm = Case.whole(recording).clip.reference_bpm(recording, recording.signals)
     with style.house_style():
         track = Track(recording, reference_bpm, columns, columns["bpm"])
-        figure = tracks_figure([(title, track)], with_baseline=False)
-        figure.set_figheight(4)
+        figure = tracks_figure([(title, track)], with_baseline=False, panel_height_in=3.4)
         write_whole(path, style.to_bytes(figure, file_format))
 
 
 def tracks_figure(
-    tracks: Sequence[tuple[str, Track]], *, with_baseline: bool, truth: str = "Reference"
+    tracks: Sequence[tuple[str, Track]],
+    *,
+    with_baseline: bool,
+    truth: str = "Reference",
+    panel_height_in: float = 2.3,
 ) -> Figure:
     """One panel for each (title, track)."""
-    figure = style.new_figure(0.6 + 2.3 * len(tracks))
-    panels = figure.subplots(len(tracks), squeeze=False)[:, 0]
+    height_in = 0.6 + panel_height_in * len(tracks)
+    figure, panels = style.new_panels(height_in, (len(tracks), 1), lines_above=2)
     for axes, (title, track) in zip(panels, tracks, strict=True):
         _draw(axes, track, with_baseline, truth)
         _draw_conditions(axes, track)
@@ -56,7 +58,7 @@ def tracks_figure(
         handles += [Patch(color=style.CONDITION_COLOURS[name]) for name in CONDITIONS]
         labels += ["Still wrist", "Light motion", "Hard motion"]
     figure.legend(
-        handles, labels, loc="outside upper right", ncols=len(labels), fontsize=9, columnspacing=1
+        handles, labels, loc="upper right", ncols=len(labels), fontsize=9, columnspacing=1
     )
     return figure
 
@@ -73,21 +75,47 @@ def _draw(axes: Axes, track: Track, with_baseline: bool, truth: str) -> None:
         extent=extent,
         vmin=0,
         vmax=2,
+        interpolation="nearest",
+        interpolation_stage="data",
     )
     if with_baseline:
-        axes.plot(times_s, track.baseline_bpm, color=style.BEFORE, lw=3.2, label="Before tuning")
+        axes.plot(
+            *_thinned(times_s, track.baseline_bpm),
+            color=style.BEFORE,
+            lw=3.2,
+            label="Before tuning",
+        )
     if "low_bpm" in columns and "high_bpm" in columns:
-        band = times_s, columns["low_bpm"], columns["high_bpm"]
+        shown = slice(None, None, _stride(times_s.size))
+        band = times_s[shown], columns["low_bpm"][shown], columns["high_bpm"][shown]
         axes.fill_between(*band, color=style.TUNED, alpha=0.25, lw=0, label="90% interval")
     axes.plot(
-        times_s,
-        columns["bpm"],
+        *_thinned(times_s, columns["bpm"]),
         color=style.TUNED,
         lw=1.8,
         label="Tuned" if with_baseline else "Estimate",
     )
     if np.isfinite(track.reference_bpm).any():
-        axes.plot(times_s, track.reference_bpm, "--", color=style.REFERENCE, lw=1.1, label=truth)
+        axes.plot(
+            *_thinned(times_s, track.reference_bpm),
+            "--",
+            color=style.REFERENCE,
+            lw=1.1,
+            label=truth,
+        )
+
+
+def _stride(n_windows: int) -> int:
+    return -(-n_windows // (2 * _MOST_COLUMNS))
+
+
+def _thinned(times_s: Floats, bpm: Floats) -> tuple[Floats, Floats]:
+    """With far more windows than pixels, each stretch's lowest and highest: no spike is lost."""
+    if (stride := _stride(bpm.size)) <= 2:
+        return times_s, bpm
+    firsts = np.arange(0, bpm.size, 2 * stride)
+    extremes = np.column_stack([np.fmin.reduceat(bpm, firsts), np.fmax.reduceat(bpm, firsts)])
+    return times_s[firsts].repeat(2), extremes.ravel()
 
 
 def _has_conditions(track: Track) -> bool:
@@ -98,7 +126,7 @@ def _draw_conditions(axes: Axes, track: Track) -> None:
     """As a band under the track."""
     if track.condition is not None and _has_conditions(track):
         colours = to_rgba_array([style.CONDITION_COLOURS[name] for name in CONDITIONS])
-        shown = track.condition[:: -(-track.condition.size // (4 * _MOST_COLUMNS))]
+        shown = track.condition[:: _stride(track.condition.size)]
         extent = (*axes.images[0].get_extent()[:2], _LOW_BPM, _LOW_BPM + 7)
         axes.imshow(colours[shown][None], aspect="auto", extent=extent, interpolation="nearest")
 
@@ -108,10 +136,12 @@ def _spectrogram(signals: Signals) -> Floats:
     firsts, stops = window_bounds(signals.n_windows, signals.rate_hz)
     length = int((stops - firsts).min())
     shown = firsts[:: -(-firsts.size // _MOST_COLUMNS)]
-    power = np.zeros((shown.size, _HIGH_BPM - _LOW_BPM + 1))
+    # The band is so narrow that a plain transform is quicker than importing a fast one.
+    turns = (
+        np.outer(np.arange(length - 1), np.arange(_LOW_BPM, _HIGH_BPM + 1) / 60) / signals.rate_hz
+    )
+    waves = np.hanning(length - 1)[:, None] * np.exp(-2j * np.pi * turns)
+    power = np.zeros((shown.size, waves.shape[1]))
     for channel in signals.ppg:
-        frames = z_score(np.diff(channel[shown[:, None] + np.arange(length)]))
-        power += band_power(
-            frames * np.hanning(length - 1), 60 * signals.rate_hz, _LOW_BPM, _HIGH_BPM + 1
-        )
+        power += np.abs(z_score(np.diff(channel[shown[:, None] + np.arange(length)])) @ waves) ** 2
     return np.asarray(np.sqrt(power / np.maximum(power.max(axis=1, keepdims=True), 1e-30)))

@@ -14,6 +14,15 @@ from tuner._hashing import digest
 from tuner.errors import TunerError
 from tuner.tracking.workspace import Workspace
 
+#: The tables and columns that hold where files are.
+_PLACES = (
+    ("experiments", "artifact_location"),
+    ("runs", "artifact_uri"),
+    ("logged_models", "artifact_location"),
+    ("model_versions", "source"),
+    ("model_versions", "storage_location"),
+)
+
 
 def sqlite_uri(path: Path) -> str:
     plain, escaped = f"sqlite:///{path.as_posix()}", f"sqlite:///{quote(path.as_posix(), '/:')}"
@@ -46,7 +55,7 @@ def follow_move(workspace: Workspace, experiment: str) -> None:
             "SELECT artifact_location FROM experiments WHERE name = ? AND artifact_location != ?"
         )
         for (before,) in connection.execute(query, (experiment, here)).fetchall():
-            for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
+            for table, column in _PLACES:
                 connection.execute(
                     f"UPDATE {table} SET {column} = :here || substr({column}, length(:before) + 1) "
                     f"WHERE substr({column}, 1, length(:before)) = :before",

@@ -12,11 +12,13 @@ from tuner.errors import TunerError
 from tuner.profiles.files import Constants, read_constants
 from tuner.profiles.profile import Profile
 from tuner.results.result import Row
+from tuner.results.wording import ERROR
+from tuner.tracking.entries import AGREEMENTS
 from tuner.tracking.profiles import CONSTANTS, unpack_profile
 from tuner.tracking.record import RECORD, TRIALS, read_record
 from tuner.tracking.store import Store
 
-_SHOWN_TAGS = ("algorithm", "dataset", "subject", "protocol", "sample", "timing", "data")
+_SHOWN_TAGS = ("algorithm", "dataset", "subject", "protocol", "sample", "timing", "data", "form")
 # A sketch that cannot be read: with it in a history, nothing is called held-out.
 _LOST = "sketch0:lost"
 
@@ -61,7 +63,7 @@ def run_constants(store: Store, run_id: str) -> Constants:
         ):
             profile, history = unpack_profile(read_record(folder), tags["part"].rpartition("/")[2])
             origin = {"study": run.info.run_name, "fitted_on": history}
-            return Constants(tags.get("algorithm"), profile, origin)
+            return Constants(tags.get("algorithm"), own.profile if own else profile, origin)
     if own:
         return own
     if tags.get("form", "single") != "single":
@@ -114,6 +116,8 @@ def _matches(tags: Mapping[str, str], filters: Mapping[str, str]) -> bool:
 
 
 def _row(run: Run) -> Row:
+    metrics, measure = run.data.metrics, run.data.tags.get("measure", ERROR)
+    agreement = AGREEMENTS.get(measure, "")
     started = datetime.fromtimestamp(run.info.start_time / 1000).astimezone()
     return {
         "run_id": run.info.run_id,
@@ -121,5 +125,8 @@ def _row(run: Run) -> Row:
         "started": started.isoformat(timespec="seconds"),
         "status": run.info.status,
         **{tag: run.data.tags.get(tag) for tag in _SHOWN_TAGS},
-        **{metric: run.data.metrics.get(metric) for metric in ("mae", "baseline_mae")},
+        **{name: metrics.get(name) for name in ("mae", "baseline_mae", "progress")},
+        "measure": measure,
+        "agreement": metrics.get(agreement),
+        "baseline_agreement": metrics.get(f"baseline_{agreement}"),
     }

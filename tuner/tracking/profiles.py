@@ -3,18 +3,23 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from tuner._hashing import digest
 from tuner.profiles.profile import Profile, Tuned, profile_of
 from tuner.results.result import Result
 
 CONSTANTS = "constants.toml"
-#: The study's own part. Its children's are their numbers.
+#: The study's own part. A child's is `child_part`, or in format 1 its number.
 STUDY = "study"
 _LONGEST_HISTORY = 100_000
 
 
+def child_part(label: str) -> str:
+    return digest(label)[:12]
+
+
 def pack_profiles(result: Result) -> dict[str, Any]:
     """Folds share nearly all their marks, so each is listed once and a history is spans of them."""
-    tables = {STUDY: result.params} | {str(n): fold.params for n, fold in enumerate(result.folds)}
+    tables = {STUDY: result.params} | {child_part(f.label): f.params for f in result.folds}
     places: dict[str, int] = {}
     profiles = {}
     for part, table in tables.items():

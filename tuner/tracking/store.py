@@ -20,13 +20,18 @@ from sqlalchemy.exc import NoSuchModuleError, SQLAlchemyError
 from tuner._hashing import digest
 from tuner.errors import TunerError
 from tuner.tracking.embedded import create_store, follow_move, sqlite_uri
+from tuner.tracking.entries import AGREEMENTS
 from tuner.tracking.workspace import Workspace
 
 EXPERIMENT = "ppg-tuner"
 _CONNECT_TIMEOUT_S = 4
 _VIEW = "errors"
 _COLUMNS = ["metrics.`baseline_mae`", "metrics.`mae`", "tags.`sample`", "tags.`subject`"]
-_COLUMNS += ["tags.`algorithm`", "tags.`dataset`", "tags.`protocol`"]
+_COLUMNS += ["tags.`algorithm`", "tags.`dataset`", "tags.`protocol`", "tags.`form`"]
+_COLUMNS += [
+    f"metrics.`{before}{name}`" for name in AGREEMENTS.values() for before in ("baseline_", "")
+]
+_COLUMNS += ["metrics.`progress`", "attributes.`Duration`", "attributes.`Dataset`"]
 _REFUSALS = {
     401: "it asks who you are (401 Unauthorized). Set MLFLOW_TRACKING_USERNAME and "
     "MLFLOW_TRACKING_PASSWORD, or MLFLOW_TRACKING_TOKEN, to credentials that it accepts.",

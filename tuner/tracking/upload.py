@@ -1,182 +1,246 @@
-"""From a saved study to an MLflow run with a child for each fold. Safe to repeat or resume."""
+"""A study's MLflow run, with a child for each fold. Each step is safe to repeat or resume."""
 
 import json
-import math
-import re
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, Run
+from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, Run, RunTag
 
 from tuner.profiles.files import Constants, write_constants
-from tuner.tracking.profiles import CONSTANTS, child_origin, unpack_profile
-from tuner.tracking.record import PENDING, read_record
+from tuner.profiles.profile import Profile
+from tuner.tracking import entries, presence
+from tuner.tracking.entries import DESCRIPTION, OUTCOME, Entry, Plain
+from tuner.tracking.profiles import CONSTANTS, STUDY, child_origin, child_part, unpack_profile
+from tuner.tracking.record import PENDING, TABLES, read_record
 from tuner.tracking.store import Store
 from tuner.tracking.workspace import Workspace
 
-_LONGEST_VALUE = 5000
-_LARGEST_BATCH = 90
-_FOLD_METRICS = ("mae", "baseline_mae", "in_sample_mae")
+FINISHED, RUNNING = "FINISHED", "RUNNING"
+_LONGEST_VALUE, _LONGEST_NAME = 5000, 240
+_MOST_PARAMS, _MOST_METRICS = 100, 800  # In one batch.
+
+
+class StudyRun:
+    """MLflow cannot change a parameter or drop a metric. So where the same study comes to
+    another outcome than its run shows, that run is deleted and a new one takes its place.
+    """
+
+    def __init__(self, workspace: Workspace, store: Store, heading: Plain) -> None:
+        self._workspace, self._store, self._heading = workspace, store, heading
+        self._client = store.client
+        self._runs: dict[str, Run] = {}
+        self._finished: set[str] = set()
+
+    def begin(self, marker: Path) -> None:
+        """Shows the study as running, unless it has been finished before."""
+        with self._writing():
+            if not marker.exists():  # It has ended, and someone has taken note already.
+                return
+            self._look()
+            entry = entries.opening_entry(self._heading)
+            if STUDY not in self._runs:
+                self._log_datasets(self._create(STUDY, entry), entry)
+            elif self._is_open:
+                self._client.update_run(self._id, RUNNING)
+                self._log(self._runs[STUDY], tags={DESCRIPTION: entry.tags[DESCRIPTION]})
+
+    def progress(self, share: float) -> None:
+        """A step is a second since the run began."""
+        if self._is_open:
+            now_ms = _now_ms()
+            step = max(0, now_ms - self._runs[STUDY].info.start_time) // 1000
+            with self._writing():
+                self._client.log_batch(self._id, [Metric("progress", share, now_ms, step)])
+
+    def fold(self, fold: Plain, profile: Profile, origin: Plain, ended_ms: int) -> None:
+        # Two processes with the same study would each make the child. The first to end does.
+        if self._is_open and presence.count_present(self._workspace, self._heading["key"]) < 2:
+            with self._writing():
+                self._log_child(child_part(fold["label"]), fold, profile, origin, ended_ms)
+
+    def conclude(self, record: Plain) -> None:
+        """All but the files."""
+        entry = entries.study_entry(record)
+        with self._writing():
+            self._look()
+            self._drop_if_outdated(STUDY, entry)
+            parent = self._runs.get(STUDY) or self._create(STUDY, entry)
+            if self._is_open:
+                self._log(parent, tags=entry.tags)
+                self._log_datasets(parent, entry)
+                curves = list(record["convergence"].values())
+                curve = curves[-1] if record["result"]["params"] and curves else []
+                self._log(parent, entry.params, entry.metrics, curve=curve)
+                self._conclude_children(record)
+            elif now := [name for name in entries.VOLATILE if name in entry.metrics]:
+                points = [Metric(name, entry.metrics[name], _now_ms(), 0) for name in now]
+                self._client.log_batch(self._id, points)
+        self.progress(1.0)
+
+    def finish(self, folder: Path, name: str, ended_ms: int) -> str:
+        """After `conclude`: the files, and the status. Returns the run's id."""
+        with self._writing():
+            artifacts = self._store.artifacts(self._runs[STUDY])
+            for file in sorted(folder.glob("[!.]*")):
+                place = "figures" if file.suffix == ".png" else "tables" * (file.name in TABLES)
+                artifacts.log_artifact(str(file), place or None)
+            if self._is_open:
+                self._client.update_run(self._id, name=name[:_LONGEST_NAME])
+                self._terminate(STUDY, ended_ms)
+            (folder / PENDING).unlink(missing_ok=True)
+        return self._id
+
+    @property
+    def _id(self) -> str:
+        return str(self._runs[STUDY].info.run_id)
+
+    @property
+    def _is_open(self) -> bool:
+        return STUDY in self._runs and STUDY not in self._finished
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        with self._store.explained(), self._workspace.lock():
+            yield
+
+    def _look(self) -> None:
+        found = _runs_of(self._store, self._heading["key"])
+        self._runs = {run.data.tags.get("part", ""): run for run in found}
+        self._finished = {part for part, run in self._runs.items() if run.info.status == FINISHED}
+
+    def _conclude_children(self, record: Plain) -> None:
+        for part in [p for p in self._runs if p != STUDY and not p.startswith(self._id)]:
+            self._client.delete_run(self._runs.pop(part).info.run_id)
+        for number, fold in enumerate(record["result"]["folds"]):
+            label = fold["label"]
+            own = str(number) if record["format"] == 1 else child_part(label)
+            profile, history = unpack_profile(record, own)
+            origin = child_origin(f"{record['name']}: {label}", history)
+            ended_ms = record["folds_ended_ms"].get(label, record["ended_ms"])
+            self._log(
+                self._log_child(own, fold, profile, origin, ended_ms),
+                metrics=entries.condition_metrics(
+                    self._heading, record["fold_conditions"].get(label, [])
+                ),
+                tags={"protocol": record["result"]["protocol"]},
+                curve=record["convergence"].get(label, []),
+            )
+
+    def _log_child(
+        self, own: str, fold: Plain, profile: Profile, origin: Plain, ended_ms: int
+    ) -> Run:
+        part, entry = f"{self._id}/{own}", entries.child_entry(self._heading, fold, profile)
+        entry.tags.update({"part": part, "mlflow.parentRunId": self._id})
+        self._drop_if_outdated(part, entry)
+        run = self._runs.get(part) or self._create(part, entry)
+        if part not in self._finished:
+            self._log(run, entry.params, entry.metrics)
+            self._log_datasets(run, entry)
+            with tempfile.TemporaryDirectory() as scratch:
+                file = Path(scratch, CONSTANTS)
+                write_constants(Constants(fold["algorithm"], profile, origin), file)
+                self._store.artifacts(run).log_artifact(str(file))
+            self._terminate(part, ended_ms)
+        return run
+
+    def _drop_if_outdated(self, part: str, entry: Entry) -> None:
+        run, outcome = self._runs.get(part), entry.tags[OUTCOME]
+        if run and run.data.tags.get(OUTCOME, outcome) != outcome:
+            self._client.delete_run(self._runs.pop(part).info.run_id)
+            self._finished.discard(part)
+
+    def _create(self, part: str, entry: Entry) -> Run:
+        """The folds of a study are fitted side by side, so they begin when it does."""
+        self._runs[part] = self._client.create_run(
+            self._store.experiment_id,
+            self._heading["started_ms"],
+            {key: value[:_LONGEST_VALUE] for key, value in entry.tags.items()},
+            entry.name[:_LONGEST_NAME],
+        )
+        return self._runs[part]
+
+    def _terminate(self, part: str, ended_ms: int) -> None:
+        self._client.set_terminated(self._runs[part].info.run_id, FINISHED, ended_ms)
+        self._finished.add(part)
+
+    def _log(
+        self,
+        run: Run,
+        params: Mapping[str, Any] = {},
+        metrics: Mapping[str, float] = {},
+        tags: Mapping[str, str] = {},
+        curve: Sequence[tuple[int, float]] = (),
+    ) -> None:
+        # With the run's own time stamp, logging a value again adds no second row.
+        stamp = run.info.start_time
+        points = [Metric(name, value, stamp, 0) for name, value in metrics.items()]
+        points += [Metric("best_objective", value, stamp, count) for count, value in curve]
+        texts = [Param(name, _text(value)) for name, value in params.items()]
+        labels = [RunTag(name, _text(value)) for name, value in tags.items()]
+        while points or texts or labels:
+            batch = points[:_MOST_METRICS], texts[:_MOST_PARAMS], labels
+            self._client.log_batch(run.info.run_id, *batch)
+            points, texts, labels = points[_MOST_METRICS:], texts[_MOST_PARAMS:], []
+
+    def _log_datasets(self, run: Run, entry: Entry) -> None:
+        inputs = [
+            DatasetInput(
+                Dataset(
+                    (name or "data")[:400],
+                    about["digest"],
+                    "code",
+                    "{}",
+                    profile=json.dumps(about["profile"]),
+                ),
+                [InputTag("mlflow.data.context", entry.context)],
+            )
+            for name, about in self._heading["datasets"].items()
+            if name in entry.datasets
+        ]
+        self._client.log_inputs(run.info.run_id, inputs)
 
 
 def log_study(workspace: Workspace, store: Store, folder: Path) -> str:
-    """The run's id. A study that is there already is left as it is, but for new files."""
+    """Logs a saved study. Returns its run's id."""
     record = read_record(folder)
-    result, key = record["result"], record["key"]
-    with store.explained(), workspace.lock():
-        found = store.client.search_runs(
-            [store.experiment_id], f"tags.study_key = '{key}'", max_results=50000
-        )
-        earlier = {run.data.tags.get("part"): run for run in found}
-        tags = _tags(record, "study", result["recordings"], result["algorithm"], "")
-        tags |= {"mlflow.note.content": _description(record), "command": result["command"]}
-        with _running(store, earlier.get("study"), record["name"], tags) as parent:
-            parent_id = str(parent.info.run_id)
-            if parent.info.status != "FINISHED":
-                _log_parent(store, parent, record)
-                for number, fold in enumerate(result["folds"]):
-                    _log_child(store, record, fold, f"{parent_id}/{number}", earlier)
-            artifacts = store.artifacts(parent)
-            for file in sorted(folder.glob("[!.]*")):
-                artifacts.log_artifact(str(file), "figures" if file.suffix == ".png" else None)
-        (folder / PENDING).unlink(missing_ok=True)
-    return parent_id
+    run = StudyRun(workspace, store, record["heading"])
+    run.conclude(record)
+    return run.finish(folder, record["name"], record["ended_ms"])
 
 
-@contextmanager
-def _running(
-    store: Store, earlier: Run | None, name: str, tags: Mapping[str, str]
-) -> Iterator[Run]:
-    short_tags = {key: value[:_LONGEST_VALUE] for key, value in tags.items()}
-    run = earlier or store.client.create_run(
-        store.experiment_id, tags=short_tags, run_name=name[:240]
-    )
-    if run.info.status == "FINISHED":
-        yield run
-        return
-    try:
-        yield run
-    except KeyboardInterrupt:
-        with suppress(Exception):
-            store.client.set_terminated(run.info.run_id, "KILLED")
-        raise
-    store.client.set_terminated(run.info.run_id)
+def close_stopped(workspace: Workspace, store: Store) -> None:
+    """Marks the runs of studies that were killed or failed. It is cheap where there are none."""
+    with store.explained():
+        if not presence.departures(workspace):
+            return
+        with workspace.lock():
+            for gone in reversed(presence.departures(workspace)):
+                if not presence.count_present(workspace, gone.key):
+                    for run in _runs_of(store, gone.key, f" and attributes.status = '{RUNNING}'"):
+                        _close(store, run, gone)
+                presence.forget(gone.marker)
 
 
-def _log_parent(store: Store, run: Run, record: Mapping[str, Any]) -> None:
-    result = record["result"]
-    settings = result["settings"]
-    described = {f"search.{k}": v for k, v in settings.items() if k != "versions" and v is not None}
-    described |= {f"version.{name}": version for name, version in settings["versions"].items()}
-    curves = list(record["convergence"].values())
-    curve = curves[-1] if result["params"] and curves else []
-    _log_values(
-        store, run, (result["params"] or {}) | described, result["metrics"], result["sample"], curve
-    )
-    profile = {"recordings": len(result["recordings"]), "simulated": result["simulated"]}
-    dataset = Dataset(
-        result["dataset"][:400],
-        settings["data_fingerprint"],
-        "code",
-        "{}",
-        profile=json.dumps(profile),
-    )
-    context = InputTag("mlflow.data.context", result["sample"])
-    store.client.log_inputs(run.info.run_id, [DatasetInput(dataset, [context])])
+def _close(store: Store, run: Run, gone: presence.Departure) -> None:
+    if run.data.tags.get("part") == STUDY:
+        why = entries.literal(gone.why or "It was stopped.")[: _LONGEST_VALUE - 100]
+        said = f"{why}\n\nThe same command goes on from the stored scores, in this run."
+        store.client.set_tag(run.info.run_id, DESCRIPTION, said)
+    store.client.set_terminated(run.info.run_id, gone.status, gone.ended_ms)
 
 
-def _log_child(
-    store: Store,
-    record: Mapping[str, Any],
-    fold: Mapping[str, Any],
-    part: str,
-    earlier: Mapping[str | None, Run],
-) -> None:
-    if part in earlier and earlier[part].info.status == "FINISHED":
-        return
-    result, label = record["result"], fold["label"]
-    scored = [r for r in result["recordings"] if r["name"] in fold["recordings"]]
-    if result["command"] == "transfer":  # Its children are about the group that they were tuned on.
-        scored = [r for r in result["recordings"] if r not in scored]
-    tags = _tags(record, part, scored, fold["algorithm"], label) | {
-        "mlflow.parentRunId": part.partition("/")[0],
-        "mlflow.note.content": _literal(f"{fold['reason']} Errors are in bpm: {record['labels']}."),
-    }
-    name = f"{label} · {result['command']} {result['algorithm']}"
-    with _running(store, earlier.get(part), name, tags) as run:
-        metrics = {key: fold[key] for key in _FOLD_METRICS} | {
-            "gain": fold["baseline_mae"] - fold["mae"]
-        }
-        params = fold["params"] | {"search.seed": fold["seed"]}
-        _log_values(
-            store, run, params, metrics, result["sample"], record["convergence"].get(label, [])
-        )
-        profile, history = unpack_profile(record, part.partition("/")[2])
-        origin = child_origin(f"{record['name']}: {label}", history)
-        with tempfile.TemporaryDirectory() as scratch:
-            write_constants(Constants(fold["algorithm"], profile, origin), Path(scratch, CONSTANTS))
-            store.artifacts(run).log_artifact(str(Path(scratch, CONSTANTS)))
+def _runs_of(store: Store, key: str, condition: str = "") -> list[Run]:
+    query = f"tags.study_key = '{key}'{condition}"
+    return list(store.client.search_runs([store.experiment_id], query, max_results=50000))
 
 
-def _log_values(
-    store: Store,
-    run: Run,
-    params: Mapping[str, Any],
-    metrics: Mapping[str, float],
-    sample: str,
-    curve: Iterable[tuple[int, float]],
-) -> None:
-    # With the run's own time stamp, logging a value again adds no second row.
-    stamp = run.info.start_time
-    alias = {"held-out": "held_out_mae", "in-sample": "in_sample_mae"}.get(sample, "mae")
-    named = {**metrics, alias: metrics["mae"]}
-    points = [
-        Metric(name, value, stamp, 0) for name, value in named.items() if math.isfinite(value)
-    ]
-    points += [Metric("best_objective", value, stamp, count) for count, value in curve]
-    texts = [
-        Param(name, (value if isinstance(value, str) else json.dumps(value))[:_LONGEST_VALUE])
-        for name, value in params.items()
-    ]
-    for first in range(0, max(len(points), len(texts)), _LARGEST_BATCH):
-        batch = slice(first, first + _LARGEST_BATCH)
-        store.client.log_batch(run.info.run_id, points[batch], texts[batch])
+def _text(value: Any) -> str:
+    return (value if isinstance(value, str) else json.dumps(value))[:_LONGEST_VALUE]
 
 
-def _tags(
-    record: Mapping[str, Any], part: str, scored: list[dict[str, Any]], algorithm: str, label: str
-) -> dict[str, str]:
-    result = record["result"]
-    tags = {
-        "study_key": record["key"],
-        "part": part,
-        "algorithm": algorithm,
-        "protocol": result["protocol"],
-        "sample": result["sample"],
-        "timing": "delayed" if result["delayed"] else "live",
-        "data": "simulated" if result["simulated"] else "real",
-        "dataset": result["dataset"],
-        "mlflow.source.name": f"tuner {result['command']}",
-    }
-    for kind in ("subject", "activity", "dataset"):
-        values = list(dict.fromkeys(recording[kind] for recording in scored))
-        if len(values) == 1 and values[0]:
-            tags[kind] = values[0]
-        tags[f"each_{kind}"] = f"|{'|'.join(values)}|"
-    return tags
-
-
-def _description(record: Mapping[str, Any]) -> str:
-    result = record["result"]
-    lines = [_literal(result["summary"]), _literal(f"Errors are in bpm: {record['labels']}.")]
-    lines += ["The report and the constants are under Artifacts. To repeat this study:"]
-    lines += ["    " + record["command_line"].replace("\n", "\n    ")]
-    return "\n\n".join(lines + [_literal(note) for note in result["notes"]])
-
-
-def _literal(text: str) -> str:
-    """MLflow shows descriptions as Markdown."""
-    return re.sub(r"[\\`*_\[\]<>&#!|~]", lambda match: f"&#{ord(match[0])};", text)
+def _now_ms() -> int:
+    return round(1000 * time.time())

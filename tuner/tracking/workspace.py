@@ -2,12 +2,14 @@
 
 import os
 from pathlib import Path
-
-from filelock import FileLock
+from typing import TYPE_CHECKING
 
 from tuner._files import write_whole
 from tuner._toml import read_toml
 from tuner.errors import TunerError
+
+if TYPE_CHECKING:
+    from filelock import FileLock
 
 FORMAT = 1
 DEFAULT_WORKSPACE = "tuner-workspace"
@@ -22,6 +24,7 @@ class Workspace:
         self.mlflow_path = self.folder / "mlflow.db"
         self.artifacts_folder = self.folder / "artifacts"
         self.studies_folder = self.folder / "studies"
+        self.running_folder = self.folder / "running"
         marker = self.folder / "workspace.toml"
         if marker.is_file():
             read_toml(marker, newest_format=FORMAT)
@@ -37,6 +40,8 @@ class Workspace:
         """The user's own MLflow store, which takes the place of the embedded one."""
         return os.environ.get("MLFLOW_TRACKING_URI") or None
 
-    def lock(self) -> FileLock:
+    def lock(self) -> "FileLock":
         """Held while writing to MLflow. The system frees it when its holder dies."""
+        from filelock import FileLock
+
         return FileLock(self.folder / "tracking.lock")
