@@ -1,6 +1,6 @@
 """Whole commands, by the clock: against a release, and two workers against one.
 
-Usage: whole_study.py FOLDER_OF_SPC2015 [CHECKOUT_OF_A_RELEASE]. galaxy is looked for beside spc2015.
+Usage: whole_study.py FOLDER_OF_SPC2015 [CHECKOUT_OF_A_RELEASE]. galaxy may lie beside spc2015.
 """
 
 import os

@@ -80,7 +80,7 @@ constants = _together(
            help="A constant, by name or symbol. In a search, where it starts."),
     option("--params", "--preset", "params", multiple=True, metavar="FILE|RUN|PRESET",
            help="Constants from a file, a run's id or a preset."),
-    option("--neutral", is_flag=True, help="Start from constants that no data has shaped."),
+    option("--neutral", is_flag=True, help="Start from constants that no search has moved."),
     option("--delayed", is_flag=True, help="Allow look-ahead."),
 )
 running = _together(

@@ -15,7 +15,7 @@ from tuner.model.recording import Recording
 from tuner.scoring.metrics import DIVERGED_BPM
 
 #: A teacher with such columns teaches only where they reach these values.
-LEAST_TO_TEACH = {"has_pulse": 1.0, "confidence": 0.5}
+LEAST_TO_TEACH = {"has_pulse": 1.0, "confidence": 0.7}
 
 
 @dataclass(frozen=True)
