@@ -71,6 +71,8 @@ def test_a_cloud_lies_around_its_centre_and_has_few_digits():
     assert statistics.median(drawn) == pytest.approx(1, abs=0.5)
     assert statistics.stdev(drawn[::3]) < statistics.stdev(drawn[2::3]) / 2
     assert all(x == round(x, 2) for x in drawn)
+    kinds = [c["kind"] for c in cloud(SPACE, START, count=600, seed=0)]
+    assert kinds.count("a") > 300 > kinds.count("b") == pytest.approx(kinds.count("c"), abs=35)
 
 
 def test_candidates_respect_the_space(search):

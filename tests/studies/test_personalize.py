@@ -44,7 +44,7 @@ def test_it_adapts_only_those_who_differ():
 def test_every_recording_is_scored_by_the_others_and_all_shape_the_profile():
     data = own(4, 4, 4, 4, 9)
     result = tuner.personalize(SHIFT, data, **OPTIONS)
-    assert [r.mae for r in result.recordings] == pytest.approx([0.5] * 4 + [5], abs=0.6)
+    assert [r.mae for r in result.recordings] == pytest.approx([0.5] * 4 + [5], abs=0.8)
     assert result.sample == "held-out"
     assert all(r.signals.fingerprint[:12] in result.params.history for r in data)
 

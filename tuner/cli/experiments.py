@@ -40,7 +40,7 @@ def demo(keep_data: Path | None, as_json: bool, **options: Any) -> None:
         write_recordings(data, keep_data)
         click.echo(f"The simulated recordings are in {keep_data}.", err=True)
     with output.guarded_stdout():
-        given = flags.given(options) | {"progress": True}
+        given = flags.given(options) | {"progress": True, "form": "conditional"}
         result = run_study(crossval, ["cumspec"], data, given, opening=["demo"])
     place = ["--workspace", str(options["workspace"])] if options["workspace"] else []
     hint = f"Browse it with: {shlex.join(['tuner', 'ui', *place])}"

@@ -6,14 +6,6 @@ from scipy import ndimage
 from tuner._types import Floats
 
 
-def fading_mean(values: Floats, keep: float) -> Floats:
-    """The causal mean m ← keep·m + (1 − keep)·x, which starts at the first value."""
-    from scipy import signal
-
-    first = values[..., :1]
-    return np.asarray(signal.lfilter([1 - keep], [1, -keep], values - first) + first)
-
-
 def triangular_mean(values: Floats, width: int) -> Floats:
     """y[n] = Σₖ (width − |k|)·x[n + k]/width², for |k| < `width`, an odd number.
 

@@ -7,9 +7,9 @@ from tuner.scoring.runner import Setup
 from tuner.search.neighbours import cloud
 from tuner.search.space import Space
 
-# With a fifth steered, five searches cost less than twice what one does.
-_USUAL_SHARE = 0.8
-_SHARE_WHEN_RACING, _SHARE_FOR_ONE_TRIAL = 0.25, 0.2
+# The pool's share of the budget. The rest is bred for each team of folds, and for all data.
+_USUAL_SHARE, _SHARE_WHEN_RACING, _SHARE_FOR_ONE_TRIAL = 0.8, 0.25, 0.2
+_SHARE_IF_SLOW, _SHARE_FOR_ONE_SLOW_TRIAL = 0.9, 0.6
 _LEAST_RACING_BUDGET = 8
 _EVERY_NTH_KEEPS_BOUNDS = 4
 
@@ -25,13 +25,20 @@ def is_raced(setup: Setup, plan: Plan) -> bool:
     return plan.racing and has_costly and is_worth_it
 
 
+def count_teams(setup: Setup) -> int:
+    """How many searches a study's folds share."""
+    return 4 if setup.has_cheap_stage else 2
+
+
 def draw_pool(setup: Setup, plan: Plan, start: Params) -> list[Params]:
     """The start, and candidates around it. A committee needs many that differ."""
-    space, share = plan.space, _USUAL_SHARE
+    space, wants_one_trial = plan.space, plan.form == "single" and plan.choice != ROBUST
     if is_raced(setup, plan):
         space, share = cheap_space(setup, plan), _SHARE_WHEN_RACING
-    elif plan.form == "single" and plan.choice != ROBUST and setup.has_cheap_stage:
-        share = _SHARE_FOR_ONE_TRIAL
+    elif setup.has_cheap_stage:
+        share = _SHARE_FOR_ONE_TRIAL if wants_one_trial else _USUAL_SHARE
+    else:
+        share = _SHARE_FOR_ONE_SLOW_TRIAL if wants_one_trial else _SHARE_IF_SLOW
     return [start, *around(space, plan, start, max(1, round(share * plan.budget)) - 1)]
 
 

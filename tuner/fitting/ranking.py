@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from tuner._types import Bools, Floats, Ints
+from tuner.fitting.evidence import Evidence
 from tuner.fitting.judge import Judge
 from tuner.fitting.objectives import Scores
 from tuner.profiles.conditions import CONDITIONS
@@ -21,19 +21,6 @@ _HARM_WEIGHT_IN_TESTS = 1.0
 #: A condition's ranking also counts this many windows' worth of the overall error.
 PRIOR_WINDOWS = 30
 _LEAST_PARTS, _SHORTEST_PART, _LONGEST_PART = 12, 15, 450
-
-
-class Evidence(NamedTuple):
-    """How the top candidates did on people, or recordings, that were left out of their ranking."""
-
-    #: As a share of the baseline's error, and in bpm.
-    share: float
-    bpm: float
-    #: The mean gain in standard errors; 0 where there are too few units to tell.
-    standard_errors: float
-    units: int
-    #: With nothing left out, the best candidate halves the error and is better on every unit.
-    is_sweeping: bool = False
 
 
 class Standings:

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from tuner._types import Bools, Floats, Params
+from tuner.fitting.evidence import Evidence
 from tuner.fitting.judge import Judge
 from tuner.fitting.plan import AUTO, Fit
-from tuner.fitting.ranking import PRIOR_WINDOWS, Evidence, Standings
+from tuner.fitting.ranking import PRIOR_WINDOWS, Standings
 from tuner.fitting.searching import LEAST_MOVING_WINDOWS
 from tuner.profiles.conditions import CONDITIONS
 from tuner.profiles.profile import ALWAYS, Committee, Profile
@@ -25,11 +26,9 @@ _NEAR_BEST = 0.1
 _MOST_BRED, _BRED_SHORTLIST = 3, 12
 #: How much the population weighs in one person's ranking, beside plenty of their own data.
 _CROWD_WEIGHT = 1 / 3
-#: A committee beats its typical member, so this much of a loss on left-out people is no harm.
-#: One person's parts are too much alike to show a loss, so there they must show a gain.
-_TOLERATED_LOSS = 0.1
-_LEAST_SHARE, _EVIDENT_SHARE, _LEAST_BPM = 0.03, 0.25, 0.02
-_WORTH_MORE_SHAPE, _FAR_BETTER, _SURE_STANDARD_ERRORS = 0.99, 0.85, 4.0
+#: A richer shape must leave at most this share of the error. One set is picked for its luck too,
+#: so in-sample it has to win by far.
+_WORTH_MORE_SHAPE, _FAR_BETTER = 0.99, 0.85
 _MOST_COMPARED_CASES, _MOST_TESTED_SINGLES = 24, 5
 
 
@@ -48,6 +47,7 @@ class Shaper:
         self._keeps_range = np.array([all(x.is_kept(c) for x in limits) for c in candidates])
         self._overall = self._values(None)
         self._size = min(_LARGEST_COMMITTEE, len(candidates) // 8) | 1
+        self._must_prove = bool(fit.crowd or fit.baseline.committees)
         self._left_out = "people" if len(set(fit.people)) > 1 else "parts of the data"
 
     def single(self) -> tuple[Params, str]:
@@ -61,13 +61,13 @@ class Shaper:
             tracks = hold_missing(self._bank.ledger(part.clip).tracks(self._numbers[near], part))
             away += np.abs(tracks - np.sort(tracks, axis=0)[near.size // 2]).mean(axis=1)
         evidence = self._evidence_for_single
-        if not _is_clear(evidence):
+        if not (evidence.is_proof if self._must_prove else evidence.is_clear):
             return self._fit.baseline.params, self._doubt(evidence)
         return self._candidates[near[away.argmin()]], self._told(evidence)
 
     def profile(self, single: Params) -> tuple[Profile, str]:
         """A profile of the plan's form, and why."""
-        fit, form = self._fit, self._plan.form
+        form = self._plan.form
         plain = Profile(dict(single), {ALWAYS: self._committee(self._overall, self._keeps_range)})
         if form == "committee":
             return plain, f"A committee of {len(plain.members)} serves in every condition."
@@ -81,38 +81,44 @@ class Shaper:
             return conditional, "Each condition has a committee of its own."
         moves = self._own.windows[1:].sum() >= LEAST_MOVING_WINDOWS
         evidence = self._evidence(everyone if moves else self._keeps_range, _LARGEST_COMMITTEE)
-        must_prove = bool(fit.crowd or fit.baseline.committees)
-        tolerated = _TOLERATED_LOSS if len(set(fit.people)) > 1 else 0.0
-        if not _is_clear(evidence) and (must_prove or evidence.share <= -tolerated):
-            if must_prove or single == fit.baseline.params:
-                return fit.baseline, self._doubt(evidence)
-            return Profile(dict(single)), "One set of constants gains where a committee does not."
-        cases = _some(fit.cases)
+        return self._pick(
+            [plain, conditional] if moves else [plain], Profile(dict(single)), evidence
+        )
+
+    def _pick(
+        self, shapes: Sequence[Profile], single: Profile, evidence: Evidence
+    ) -> tuple[Profile, str]:
+        """`shapes` come simplest first, and `evidence` is for their members."""
+        fit, cases = self._fit, _some(self._fit.cases)
         best, lowest = fit.baseline, (before := self._bank.voted_mae(fit.baseline, cases))
-        for shape in (plain, conditional) if moves else (plain,):
+        for shape in shapes:
             if (mae := self._bank.voted_mae(shape, cases)) < _WORTH_MORE_SHAPE * lowest:
                 best, lowest = shape, mae
-        # One set is picked for its luck too, so in-sample it has to win by far, or for everyone.
-        mae = self._bank.voted_mae(Profile(dict(single)), cases)
-        is_sure = self._evidence_for_single.standard_errors >= _SURE_STANDARD_ERRORS
-        if mae < lowest and (
-            mae < _FAR_BETTER * lowest
-            or (is_sure and before - lowest < _FAR_BETTER * (before - mae))
-        ):
-            return Profile(dict(single)), "One set of constants does better than a committee."
-        if best is fit.baseline:
-            return best, "nothing did clearly better"
-        return best, self._told(evidence)
+        is_trusted = evidence.is_proof
+        if not self._must_prove:
+            gain = 1 - lowest / before if before else 0.0
+            is_trusted = evidence.allows_committees(len(set(fit.people)), gain)
+        if not is_trusted:
+            if self._must_prove or single == fit.baseline:
+                return fit.baseline, self._doubt(evidence)
+            return single, "One set of constants gains where a committee does not."
+        mae = self._bank.voted_mae(single, cases)
+        gains_more = before - lowest < _FAR_BETTER * (before - mae)
+        is_better = mae < _FAR_BETTER * lowest or (
+            gains_more and self._evidence_for_single.is_unanimous
+        )
+        if is_better and single.params != fit.baseline.params:
+            return single, "One set of constants does better than a committee."
+        return best, "nothing did clearly better" if best is fit.baseline else self._told(evidence)
 
     @cached_property
     def _evidence_for_single(self) -> Evidence:
         """The optimiser's own finds count only where their gain is too large to be its bias."""
         plain = self._evidence(self._keeps_range, _MOST_TESTED_SINGLES)
-        if _is_clear(plain):
+        if plain.is_clear:
             return plain
         bred = self._evidence(self._keeps_range, _MOST_TESTED_SINGLES, with_bred=True)
-        is_large = bred.share >= _EVIDENT_SHARE and bred.standard_errors >= 2
-        return bred if is_large or bred.is_sweeping else plain
+        return bred if bred.is_clear_though_bred else plain
 
     def _values(self, condition: int | None) -> Floats:
         own = self._own.values(condition)
@@ -163,13 +169,6 @@ class Shaper:
         if evidence.units < 2:
             return "there is too little data to test a gain"
         return f"the gain does not hold across {self._left_out}"
-
-
-def _is_clear(evidence: Evidence) -> bool:
-    """The gain is steady, or too large to be a few lucky windows."""
-    is_steady = evidence.share >= _LEAST_SHARE and evidence.standard_errors >= 1
-    is_evident = evidence.share >= _EVIDENT_SHARE
-    return evidence.is_sweeping or (evidence.bpm >= _LEAST_BPM and (is_steady or is_evident))
 
 
 def _some(cases: Sequence[Case]) -> Sequence[Case]:

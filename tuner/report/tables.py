@@ -52,7 +52,7 @@ _METRIC_TITLES = {
     "baseline_slowed_mae": "… before tuning",
     "quickened_mae": "Error on quickened copies (bpm)",
     "baseline_quickened_mae": "… before tuning",
-    "candidates": "Candidates tried",
+    "candidates": "Trials, summed over the searches",
     "failed_candidates": "… that failed",
     "ms_per_window": "Time a window (ms)",
 }

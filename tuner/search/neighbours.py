@@ -42,6 +42,12 @@ def jittered(space: Space, params: Params, *, sigma: float, count: int, seed: in
 
 def cloud(space: Space, centre: Params, *, count: int, seed: int) -> list[Params]:
     """`count` Gaussian draws in the unit cube: near `centre`, further off and far, in turn."""
-    moves = np.random.default_rng(seed).normal(size=(count, len(space.free)))
-    points = space.encode(centre) + moves * np.resize(_CLOUD_SIGMAS, count)[:, None]
+    sigmas, shape = np.resize(_CLOUD_SIGMAS, count)[:, None], (count, len(space.free))
+    points = space.encode(centre) + sigmas * np.random.default_rng(seed).normal(size=shape)
+    # Choices have no order, so one that changes may become any other.
+    chance, anywhere = np.random.default_rng([seed, 1]).uniform(size=(*shape, 2)).transpose(2, 0, 1)
+    is_choice = np.array([bool(dimension.choices) for dimension in space.free], dtype=bool)
+    points = np.where(
+        is_choice, np.where(chance < 2 * sigmas, anywhere, space.encode(centre)), points
+    )
     return [space.decode(point, centre) for point in points.clip(0, 1).tolist()]

@@ -12,6 +12,7 @@ from tuner.algorithms.algorithm import Algorithm
 from tuner.errors import TunerError
 from tuner.estimators.registry import is_built_in
 from tuner.fitting.plan import Fit, Plan, Search
+from tuner.fitting.pool import count_teams
 from tuner.fitting.ranges import held
 from tuner.model.dataset import Dataset
 from tuner.model.recording import Recording
@@ -26,9 +27,6 @@ from tuner.scoring.workers import Resources
 from tuner.search.space import Space
 from tuner.studies.history import History, Start
 from tuner.studies.teaching import Lessons
-
-#: Folds are dealt into this many teams, and each team pays for one search.
-TEAMS = 4
 
 
 @dataclass(frozen=True)
@@ -123,11 +121,12 @@ class Study:
         of them holds out. Each fold then chooses on all of its own.
         """
         fits = [self.fit(cases, seed=seed) for cases in folds]
-        for team in range(min(TEAMS, len(folds))):
-            common = set.intersection(*map(set, folds[team::TEAMS]))
+        teams = count_teams(self.setup)
+        for team in range(min(teams, len(folds))):
+            common = set.intersection(*map(set, folds[team::teams]))
             guide = tuple(case for case in folds[team] if case in common)
-            for place in range(team, len(folds), TEAMS):
-                if 2 * len(guide) >= len(folds[place]):
+            for place in range(team, len(folds), teams):
+                if 4 * len(guide) >= len(folds[place]):
                     fit = fits[place]
                     fits[place] = replace(fit, search=replace(fit.search, guide=guide))
         return fits
