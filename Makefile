@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PARALLEL := -n auto --maxprocesses 4 --dist worksteal
 export MLFLOW_DISABLE_TELEMETRY := true
 # Packages are installed uncompiled. Without bytecode, every start would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint install constraints
+.PHONY: demo test test-lowest lint install constraints
 
 demo: install
 	$(BIN)/tuner demo
@@ -12,7 +13,15 @@ demo: install
 test: .venv/installed-dev
 	@(command -v chromium || command -v chromium-browser || command -v google-chrome) >/dev/null || \
 	  echo "No Chromium on PATH: the browser tests will be skipped."
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -q $(PARALLEL)
+
+# The suite, with each dependency at the lowest version that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+"' pyproject.toml | \
+	  sed -E 's/"//g; s/\[.*\]//; s/>=/==/' > .venv-lowest/lowest.txt
+	.venv-lowest/bin/python -m pip install -q --no-compile -c .venv-lowest/lowest.txt -e '.[dev]'
+	.venv-lowest/bin/pytest -q $(PARALLEL)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

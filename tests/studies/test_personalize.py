@@ -30,14 +30,15 @@ def fits(monkeypatch):
 
 def test_it_adapts_only_those_who_differ():
     data = [biased(name, 6) for name in "abcde"] + [biased("odd", 17)]
-    result = tuner.personalize(SHIFT, data, **OPTIONS)
+    options = {"form": "single", **OPTIONS}
+    result = tuner.personalize(SHIFT, data, **options)
     assert [fold.changed for fold in result.folds] == [False] * 5 + [True]
     assert result.folds[-1].mae < 3 < 10 < result.folds[-1].baseline_mae
     assert result.folds[-1].reason.startswith("Adapted")
     assert all(
         f.mae == f.baseline_mae < 1.5 and f.reason.startswith("Kept") for f in result.folds[:5]
     )
-    alone = tuner.personalize(SHIFT, data, subject="odd", **OPTIONS)
+    alone = tuner.personalize(SHIFT, data, subject="odd", **options)
     assert alone.params.profile == result.folds[-1].params.profile
 
 
