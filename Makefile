@@ -20,7 +20,7 @@ test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+"' pyproject.toml | \
 	  sed -E 's/"//g; s/\[.*\]//; s/>=/==/' > .venv-lowest/lowest.txt
-	.venv-lowest/bin/python -m pip install -q --no-compile -c .venv-lowest/lowest.txt -e '.[dev]'
+	.venv-lowest/bin/python -m pip install -q --no-compile -c .venv-lowest/lowest.txt -e '.[test]'
 	.venv-lowest/bin/pytest -q $(PARALLEL)
 
 lint: .venv/installed-dev

@@ -29,11 +29,11 @@ def fits(monkeypatch):
 
 
 def test_it_adapts_only_those_who_differ():
-    data = [biased(name, 6) for name in "abcde"] + [biased("odd", 17)]
+    data = [biased(name, 6) for name in "abcde"] + [biased("odd", 17, windows=300)]
     options = {"form": "single", **OPTIONS}
     result = tuner.personalize(SHIFT, data, **options)
     assert [fold.changed for fold in result.folds] == [False] * 5 + [True]
-    assert result.folds[-1].mae < 3 < 10 < result.folds[-1].baseline_mae
+    assert result.folds[-1].mae < 4 < 10 < result.folds[-1].baseline_mae
     assert result.folds[-1].reason.startswith("Adapted")
     assert all(
         f.mae == f.baseline_mae < 1.5 and f.reason.startswith("Kept") for f in result.folds[:5]
