@@ -1,0 +1,44 @@
+"""Bounds that can be worked out: with equal people, the unseen one's weight has a Beta law."""
+
+import pytest
+from scipy.special import betainc, betaincinv
+
+from tuner.results.statistics import error_interval, gain_test, holm
+
+
+def unseen_share(n_people, weight=1.0):
+    return betaincinv(weight, weight * n_people, 0.975)
+
+
+@pytest.mark.parametrize(("error", "unseen"), [(1, 15), (5, 40), (20, 100), (150, 150)])
+@pytest.mark.parametrize("n_people", [3, 20])
+def test_the_unseen_person_has_lost_the_track(n_people, error, unseen):
+    low, high = error_interval([error] * n_people, range(n_people))
+    share = unseen_share(n_people)
+    assert (error - low, high - error) == pytest.approx(
+        (share * error, share * (unseen - error)), rel=0.04, abs=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    ("n_people", "shared", "weight"),
+    [(12, False, 1), (12, True, 0.5), (10, True, 0.5), (20, True, 0.3), (40, True, 0.2)],
+)
+def test_a_shown_gain_outlasts_an_equal_loss_at_the_weight_that_folds_leave(
+    n_people, shared, weight
+):
+    test = gain_test([5] * n_people, [2] * n_people, range(n_people), trained_on_each_other=shared)
+    share = unseen_share(n_people, weight)
+    assert (3 - test.low, test.high - 3) == pytest.approx((6 * share, 37 * share), rel=0.05)
+
+
+def test_folds_must_outlast_a_loss_of_half_the_error():
+    test = gain_test([9] * 8, [8] * 8, range(8), trained_on_each_other=True)
+    assert test.p_value == pytest.approx(2 * (1 - betainc(0.5, 4, 1 / 5)), rel=0.05)
+    assert test.low == pytest.approx(1 - 65 * unseen_share(8, 0.5), rel=0.05)
+
+
+def test_no_p_is_zero_or_above_one():
+    test = gain_test([9] * 40, [1] * 40, range(40), trained_on_each_other=False)
+    assert test.p_value == pytest.approx(1e-4)
+    assert holm([0.6, 0.7]) == [1, 1]

@@ -1,0 +1,172 @@
+"""Every part of a key matters: what differs in one part alone is never served."""
+
+import logging
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.helpers import SHIFT, counting, level
+from tests.studies.exact import exact, shifts, study_of
+from tuner import Algorithm, Parameter
+from tuner.algorithms.pipeline import Pipeline
+from tuner.fitting.fitting import Fitter
+from tuner.profiles.profile import Profile
+from tuner.scoring.bank import Request, open_bank
+from tuner.scoring.cache import StageCache
+from tuner.scoring.store import ScoreStore
+
+DATA = [exact(name, bias) for name, bias in zip("abc", (4, 5, 9), strict=True)]
+
+
+@pytest.fixture
+def calls():
+    return []
+
+
+@pytest.fixture
+def study(calls, tmp_path):
+    return study_of(DATA, counting(calls, staged=True), store=tmp_path / "scores.db", budget=10)
+
+
+def bank_of(study, **setup):
+    return open_bank(replace(study.setup, **setup), study.recordings, study.resources)
+
+
+@pytest.mark.parametrize(
+    ("setup", "clip", "shift_bpm", "runs"),
+    [
+        ({}, {}, 1, 0),
+        ({}, {}, 2, 1),
+        ({"code_hash": "other"}, {}, 1, 1),
+        ({"delayed": True}, {}, 1, 1),
+        ({"is_built_in": True}, {}, 1, 1),
+        ({}, {"fingerprint": DATA[1].signals.fingerprint}, 1, 1),
+        ({}, {"first": 1}, 1, 1),
+        ({}, {"stop": 19}, 1, 1),
+        ({}, {"channel": 1}, 1, 1),
+        ({}, {"speed": 1.001}, 1, 1),
+    ],
+)
+def test_a_stored_track_is_for_the_same_code_clip_and_constants(
+    study, calls, setup, clip, shift_bpm, runs
+):
+    with bank_of(study) as bank:
+        bank.ensure([Request(bank.numbers(shifts(1)), [study.cases[0].clip])])
+    calls.clear()
+    clip = study.cases[0].clip._replace(**clip)
+    with bank_of(study, **setup) as bank:
+        bank.ensure([Request(numbers := bank.numbers(shifts(shift_bpm)), [clip])])
+        assert bank.ledger(clip).tracks(numbers) == pytest.approx(100 + shift_bpm, abs=0.5)
+    assert len(calls) == runs
+
+
+def test_a_stored_track_remembers_that_there_are_more_columns(tmp_path):
+    def sure(level, shift_bpm):
+        return {"bpm": level + shift_bpm, "confidence": level / 200}
+
+    algorithm = Algorithm("sure", parameters=SHIFT.parameters.values(), stages=[level, sure])
+    study = study_of(DATA, algorithm, store=tmp_path / "scores.db")
+    for _ in range(2):
+        with study.bank() as bank:
+            bank.numbers(shifts(1))
+            [columns] = bank.columns([(Profile(*shifts(1)), study.cases[0].clip)])
+        assert columns["confidence"] == pytest.approx(0.5)
+
+
+def changed_search(fit, **changes):
+    return replace(fit, search=replace(fit.search, **changes))
+
+
+OTHER_FITS = {
+    "cases": lambda fit: replace(fit, cases=(fit.cases[0]._replace(stop=9), *fit.cases[1:])),
+    "people": lambda fit: replace(fit, people=(0, 0, 1)),
+    "baseline": lambda fit: replace(fit, baseline=Profile(*shifts(5))),
+    "crowd": lambda fit: replace(fit, crowd=fit.cases[2:]),
+    "guide": lambda fit: changed_search(fit, guide=fit.cases[2:]),
+    "start": lambda fit: changed_search(fit, start=Profile(*shifts(-5))),
+    "plan": lambda fit: changed_search(fit, plan=replace(fit.search.plan, seed=1)),
+}
+
+
+@pytest.mark.parametrize("part", [None, "code_hash", "delayed", *OTHER_FITS])
+def test_a_stored_outcome_is_for_the_same_code_and_fit(study, caplog, part):
+    caplog.set_level(logging.INFO, "tuner")
+    fit = study.fit(study.cases)
+    with bank_of(study) as bank:
+        [first] = Fitter(bank).fit([fit])
+    setup = {part: True} if part in ("code_hash", "delayed") else {}
+    with bank_of(study, **setup) as bank:
+        [second] = Fitter(bank).fit([OTHER_FITS.get(part, replace)(fit)])
+    assert ("1 of 1 searches come from stored scores" in caplog.text) == (part is None)
+    assert part or second == first
+
+
+@pytest.mark.parametrize("part", OTHER_FITS)
+def test_a_fit_is_the_same_alone_or_after_another(part):
+    study = study_of(DATA, budget=20)
+    other = OTHER_FITS[part](fit := study.fit(study.cases))
+    with study.bank() as bank:
+        together = Fitter(bank).fit([fit, other])
+    with study.bank() as bank:
+        assert Fitter(bank).fit([other]) == together[1:]
+
+
+def test_an_outcome_that_a_failure_steered_is_not_stored(tmp_path, monkeypatch):
+    def fragile(signals, level, shift_bpm):
+        import os
+
+        if shift_bpm > 2 and os.environ.get("BROKEN") == signals.fingerprint:
+            raise MemoryError
+        return level + shift_bpm
+
+    algorithm = Algorithm("f", parameters=SHIFT.parameters.values(), stages=[level, fragile])
+    study = study_of(DATA, algorithm, store=tmp_path / "scores.db", budget=20, choice="best")
+    guided = changed_search(study.fit(study.cases[1:]), guide=study.cases[:1])
+    chosen = changed_search(study.fit(study.cases), guide=study.cases[1:])
+    for broken in (DATA[0].signals.fingerprint, ""):
+        monkeypatch.setenv("BROKEN", broken)
+        with study.bank() as bank:
+            outcomes = Fitter(bank).fit([guided, chosen])
+    with replace(study, resources=replace(study.resources, store_path=None)).bank() as bank:
+        assert outcomes == Fitter(bank).fit([guided, chosen])
+
+
+def test_the_store_keeps_scopes_and_keys_apart(tmp_path):
+    with closing(ScoreStore(tmp_path / "scores.db")) as store:
+        store.put([("s", "a", b"old"), ("s", "b", b"2"), ("t", "a", b"3")])
+        store.put([("s", "a", b"1")])
+    with closing(ScoreStore(tmp_path / "scores.db")) as store:
+        assert [store.get(*at) for at in ("sa", "sb", "ta", "tb")] == [b"1", b"2", b"3", None]
+        assert (store.keys("s"), store.keys("t")) == ({"a", "b"}, {"a"})
+
+
+def first(signals, a, delayed):
+    return level(signals) + a + 8 * delayed
+
+
+def second(first, b):
+    return first + b
+
+
+def twin(first, b):
+    return first + 2 * b
+
+
+def last(second, twin):
+    return second + twin
+
+
+@pytest.mark.parametrize("volatile", [(), ("first", "second", "twin")])
+def test_a_stages_output_is_for_the_same_signals_stage_and_all_constants_before_it(volatile):
+    parameters = [Parameter("a", 0.0), Parameter("b", 0.0)]
+    algorithm = Algorithm("x", parameters=parameters, stages=[first, second, twin, last])
+    cache, bright = StageCache(volatile=volatile), DATA[0].replace(ppg=DATA[0].ppg + 20)
+    for recording, base in ((DATA[0], 100), (bright, 120)):
+        for a, b, delayed in ((0, 1, False), (1, 1, False), (1, 2, False), (1, 2, True)):
+            pipeline = Pipeline(algorithm, {"a": a, "b": b}, delayed=delayed)
+            expected = np.full(20, 2 * (base + a + 8 * delayed) + 3 * b)
+            assert pipeline.raw_bpm(recording.signals, cache) == pytest.approx(expected)
+        # The next recording begins with the constants that were run last.
+        Pipeline(algorithm, {"a": 0, "b": 1}).raw_bpm(recording.signals, cache)
