@@ -92,7 +92,11 @@ def runs(limit: int, workspace: Path | None, as_json: bool, **filters: Any) -> N
     else:
         headers = {"agreement": "Agreement (bpm)", "baseline_agreement": "… before (bpm)"}
         title = "Runs; --params takes a run's id"
-        output.print_table(make_table(title, [*map(_shown, found)], headers))
+        rows = [*map(_shown, found)]
+        # Columns stand in the order of the first row, where a running study has no figures.
+        whole = {k: next((r[k] for r in rows if r[k] is not None), None) for k in rows[0]}
+        table = make_table(title, [whole, *rows], headers)
+        output.print_table(table._replace(rows=table.rows[1:]))
 
 
 def _shown(run: dict[str, Any]) -> dict[str, Any]:

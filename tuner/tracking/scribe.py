@@ -20,6 +20,8 @@ from tuner.errors import TunerError
 
 _REST_AFTER_FAILURE_S = 20.0
 _LONGEST_AFTERLIFE_S = 60.0
+#: Messages that may be passed over, and those that make them needless.
+_NEWER = {"progress": ("progress", "conclude"), "fold": ("conclude",)}
 
 
 class _Desk:
@@ -110,7 +112,7 @@ class _Scribe:
         self._desk: _Desk | None = None
         self._is_idle = False
         self._orphaned = threading.Event()
-        self._latest: dict[str, dict[str, Any]] = {}
+        self._latest: dict[str, int] = {}
 
     def serve(self) -> None:
         for task in (self._listen, self._beat):
@@ -128,8 +130,10 @@ class _Scribe:
         rests_until = 0.0
         while message := self._next():
             kind, answer = message["kind"], {"question": message["question"]}
-            is_outdated = kind == "progress" and message is not self._latest[kind]
-            if kind in ("progress", "fold") and (is_outdated or time.monotonic() < rests_until):
+            is_outdated = any(
+                self._latest.get(later, 0) > message["number"] for later in _NEWER.get(kind, ())
+            )
+            if is_outdated or (kind in _NEWER and time.monotonic() < rests_until):
                 continue
             try:
                 answer["value"] = getattr(desk, kind)(**message["arguments"])
@@ -153,9 +157,9 @@ class _Scribe:
     def _listen(self) -> None:
         """The pipe closes however the study ends, even by SIGKILL."""
         with suppress(ValueError):
-            for line in sys.stdin.buffer:
-                message = json.loads(line)
-                self._latest[message["kind"]] = message
+            for number, line in enumerate(sys.stdin.buffer):
+                message = json.loads(line) | {"number": number}
+                self._latest[message["kind"]] = number
                 self._messages.put(message)
         if "begin" not in self._latest:
             os._exit(0)

@@ -31,7 +31,7 @@ _COLUMNS += ["tags.`algorithm`", "tags.`dataset`", "tags.`protocol`", "tags.`for
 _COLUMNS += [
     f"metrics.`{before}{name}`" for name in AGREEMENTS.values() for before in ("baseline_", "")
 ]
-_COLUMNS += ["metrics.`progress`", "attributes.`Duration`", "attributes.`Dataset`"]
+_COLUMNS += ["metrics.`progress`", "attributes.`Duration`"]
 _REFUSALS = {
     401: "it asks who you are (401 Unauthorized). Set MLFLOW_TRACKING_USERNAME and "
     "MLFLOW_TRACKING_PASSWORD, or MLFLOW_TRACKING_TOKEN, to credentials that it accepts.",

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, Run, RunTag
 
@@ -22,6 +22,14 @@ from tuner.tracking.workspace import Workspace
 FINISHED, RUNNING = "FINISHED", "RUNNING"
 _LONGEST_VALUE, _LONGEST_NAME = 5000, 240
 _MOST_PARAMS, _MOST_METRICS = 100, 800  # In one batch.
+
+
+class _Late(NamedTuple):
+    """What is known of a child only when its study has ended."""
+
+    metrics: dict[str, float]
+    tags: dict[str, str]
+    curve: list[tuple[int, float]]
 
 
 class StudyRun:
@@ -60,7 +68,8 @@ class StudyRun:
         # Two processes with the same study would each make the child. The first to end does.
         if self._is_open and presence.count_present(self._workspace, self._heading["key"]) < 2:
             with self._writing():
-                self._log_child(child_part(fold["label"]), fold, profile, origin, ended_ms)
+                own = child_part(fold["label"])
+                self._log_child(own, fold, profile, origin, ended_ms, _Late({}, {}, []))
 
     def conclude(self, record: Plain) -> None:
         """All but the files."""
@@ -121,31 +130,32 @@ class StudyRun:
             profile, history = unpack_profile(record, own)
             origin = child_origin(f"{record['name']}: {label}", history)
             ended_ms = record["folds_ended_ms"].get(label, record["ended_ms"])
-            self._log(
-                self._log_child(own, fold, profile, origin, ended_ms),
-                metrics=entries.condition_metrics(
-                    self._heading, record["fold_conditions"].get(label, [])
-                ),
-                tags={"protocol": record["result"]["protocol"]},
-                curve=record["convergence"].get(label, []),
+            conditions = record["fold_conditions"].get(label, [])
+            late = _Late(
+                entries.condition_metrics(self._heading, conditions),
+                {"protocol": record["result"]["protocol"]},
+                record["convergence"].get(label, []),
             )
+            self._log_child(own, fold, profile, origin, ended_ms, late)
 
     def _log_child(
-        self, own: str, fold: Plain, profile: Profile, origin: Plain, ended_ms: int
-    ) -> Run:
+        self, own: str, fold: Plain, profile: Profile, origin: Plain, ended_ms: int, late: _Late
+    ) -> None:
         part, entry = f"{self._id}/{own}", entries.child_entry(self._heading, fold, profile)
-        entry.tags.update({"part": part, "mlflow.parentRunId": self._id})
+        entry.tags.update({"part": part, "mlflow.parentRunId": self._id, **late.tags})
         self._drop_if_outdated(part, entry)
         run = self._runs.get(part) or self._create(part, entry)
-        if part not in self._finished:
-            self._log(run, entry.params, entry.metrics)
-            self._log_datasets(run, entry)
-            with tempfile.TemporaryDirectory() as scratch:
-                file = Path(scratch, CONSTANTS)
-                write_constants(Constants(fold["algorithm"], profile, origin), file)
-                self._store.artifacts(run).log_artifact(str(file))
-            self._terminate(part, ended_ms)
-        return run
+        tags = {name: value for name, value in late.tags.items() if name not in run.data.tags}
+        if part in self._finished:
+            self._log(run, metrics=late.metrics, tags=tags, curve=late.curve)
+            return
+        self._log(run, entry.params, entry.metrics | late.metrics, tags, late.curve)
+        self._log_datasets(run, entry)
+        with tempfile.TemporaryDirectory() as scratch:
+            file = Path(scratch, CONSTANTS)
+            write_constants(Constants(fold["algorithm"], profile, origin), file)
+            self._store.artifacts(run).log_artifact(str(file))
+        self._terminate(part, ended_ms)
 
     def _drop_if_outdated(self, part: str, entry: Entry) -> None:
         run, outcome = self._runs.get(part), entry.tags[OUTCOME]
