@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 from tuner.algorithms.algorithm import Algorithm
-from tuner.algorithms.contract import is_live
 from tuner.algorithms.pipeline import Pipeline
 from tuner.api.command_line import opening_words
 from tuner.api.inputs import Data, as_list, get_dataset, get_start, params_sources
@@ -147,6 +146,8 @@ def _look_ahead_note(study: Study) -> list[str]:
     """The built-in algorithms are tested for this; the user's own is tried here."""
     if study.delayed or is_built_in(study.algorithm):
         return []
+    from tuner.algorithms.contract import is_live  # It brings scipy.signal, which takes a second.
+
     pipeline, signals = Pipeline(study.algorithm, study.start.params), study.dataset[0].signals
     opening = signals.cut(0, min(signals.n_windows, _LIVE_CHECK_WINDOWS))
     with suppress(Exception):
