@@ -135,6 +135,6 @@ from tuner.cli import main
 main(["estimate", "cumspec", {str(file)!r}], standalone_mode=False)
 assert not sys.modules.keys() & {{"mlflow", "rich", "tuner.tracking.line"}}
 import tuner.api.studies
-assert "mlflow" not in sys.modules
+assert not sys.modules.keys() & {{"mlflow", "scipy.signal"}}
 """
     subprocess.run([sys.executable, "-c", code], check=True, stdout=subprocess.DEVNULL)

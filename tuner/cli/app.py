@@ -9,6 +9,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import Any
 
 import click
@@ -45,17 +46,30 @@ def _terminate(number: int, frame: object) -> None:
     raise _Terminated
 
 
+@cache
+def _prepare_the_end() -> None:
+    atexit.register(gc.freeze)  # A last collection would only cost time.
+    usual = threading.excepthook
+
+    def report(failure: threading.ExceptHookArgs) -> None:
+        """When interrupted, joblib's loky may look for a task that it has just cancelled."""
+        is_lokys = failure.thread and failure.thread.name == "ExecutorManagerThread"
+        if not (is_lokys and failure.exc_type is KeyError):
+            usual(failure)
+
+    threading.excepthook = report
+
+
 @contextmanager
 def _as_a_program() -> Iterator[None]:
     with ExitStack() as exits:
         is_main = threading.current_thread() is threading.main_thread()
         if is_main and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
             exits.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate))
-        # Looking for garbage among the libraries' objects takes a third of the time of importing
-        # them, and as much again when Python ends.
+        # At Python's own rate, looking for garbage takes a third of the time of the imports.
         exits.callback(gc.set_threshold, *gc.get_threshold())
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-        atexit.register(gc.freeze)
+        _prepare_the_end()
         yield
 
 
