@@ -1,5 +1,6 @@
 """A lean MLflow server on loopback that ends when its parent does."""
 
+import gc
 import os
 import shutil
 import socket
@@ -91,6 +92,7 @@ def _end_with_parent() -> None:
 
 if __name__ == "__main__":
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    gc.disable()  # This process only imports MLflow, starts the server and waits.
     from mlflow.cli import cli
 
     cli()
