@@ -4,8 +4,8 @@ import pytest
 import tuner
 from tests.helpers import LIGHT, QUICK, SHIFT, biased, level
 from tuner.estimators.registry import BUILT_IN_NAMES
-from tuner.fitting.choice import CHOICES
 from tuner.fitting.objectives import OBJECTIVES, Scores
+from tuner.fitting.plan import CHOICES
 from tuner.search.optimizers import OPTIMIZERS
 
 PEOPLE = [biased(name, 6) for name in "abcde"]

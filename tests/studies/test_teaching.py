@@ -35,6 +35,7 @@ def test_a_teacher_chooses_where_it_is_confident_and_a_reference_only_scores(stu
     assert (taught.measure, taught.mae) == ("error", pytest.approx(1, abs=0.3))
     assert taught.params.profile == spoilt.params.profile
     assert spoilt.mae > 20
+    assert all(fold.in_sample_mae == pytest.approx(1, abs=0.3) for fold in taught.folds)
 
 
 def test_with_no_reference_nothing_is_called_an_error(workspace):

@@ -64,11 +64,11 @@ def test_agreement_is_never_called_error(workspace, cli, truth):
     assert (row["mae"], row["agreement"]) == (None, result.mae)
 
 
-def test_where_the_reference_only_scores_the_training_figure_is_the_teachers(workspace):
+def test_where_the_reference_only_scores_every_figure_is_an_error(workspace):
     result = tuner.crossval(SHIFT, PEOPLE, teacher=TEACHER, workspace=workspace, **OPTIONS)
     for run in all_runs(workspace):
-        assert run.data.metrics.keys() >= {"held_out_mae", "in_sample_teacher_agreement"}
-        assert "in_sample_mae" not in run.data.metrics
+        assert run.data.metrics.keys() >= {"held_out_mae", "in_sample_mae"}
+        assert not any("agreement_" not in key and "agreement" in key for key in run.data.metrics)
     assert result.measure == "error"
 
 

@@ -133,7 +133,7 @@ def test_a_study_loads_no_mlflow_and_an_estimate_no_tracking(people_folder):
 import sys
 from tuner.cli import main
 main(["estimate", "cumspec", {str(file)!r}], standalone_mode=False)
-assert not sys.modules.keys() & {{"mlflow", "rich", "tuner.tracking.line"}}
+assert not sys.modules.keys() & {{"mlflow", "rich", "joblib", "filelock", "tuner.tracking.line"}}
 import tuner.api.studies
 assert not sys.modules.keys() & {{"mlflow", "scipy.signal"}}
 """

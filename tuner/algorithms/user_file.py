@@ -22,7 +22,7 @@ def load_from_file(reference: str) -> Algorithm:
     except OSError as error:
         raise TunerError(f"{path}: {error.strerror}. Check the path before the colon.") from error
     with watching() as opened:
-        namespace, neighbours = _execute(path.resolve(), source)
+        namespace, neighbours = execute(path.resolve(), source)
     found = namespace.get(name)
     if not isinstance(found, Algorithm):
         known = [key for key, value in namespace.items() if isinstance(value, Algorithm)]
@@ -34,7 +34,7 @@ def load_from_file(reference: str) -> Algorithm:
     return found
 
 
-def _execute(path: Path, source: bytes) -> tuple[dict[str, object], list[Path]]:
+def execute(path: Path, source: bytes) -> tuple[dict[str, object], list[Path]]:
     """The file's names, and the files beside it that it imported.
 
     All of these modules are forgotten afterwards. The next load then sees any edit, and

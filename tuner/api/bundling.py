@@ -16,7 +16,7 @@ from tuner.algorithms.programs.description import FORMAT, describe
 from tuner.algorithms.programs.snapshot import Snapshot
 from tuner.algorithms.programs.sources import collect
 from tuner.algorithms.programs.workshop import Workshop
-from tuner.algorithms.user_file import _execute
+from tuner.algorithms.user_file import execute
 from tuner.algorithms.watching import watching
 from tuner.errors import TunerError
 from tuner.estimators.registry import get_algorithm
@@ -107,7 +107,7 @@ def _python_files(path: Path, algorithm: Algorithm, profile: Profile) -> list[Pa
     """What it imports from beside it, and what it opens when loaded or run."""
     signals = simulate(1, duration_s=60)[0].signals
     with watching() as opened:
-        neighbours = _execute(path, path.read_bytes())[1]
+        neighbours = execute(path, path.read_bytes())[1]
         for member in profile.members:
             with suppress(Exception):  # It may need signals of another kind.
                 Pipeline(algorithm, member).columns(signals)

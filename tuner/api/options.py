@@ -7,9 +7,8 @@ from typing import Any, Literal, TypeAlias, TypedDict
 
 from tuner.algorithms.algorithm import Algorithm
 from tuner.errors import TunerError, suggest
-from tuner.fitting.choice import CHOICES
 from tuner.fitting.objectives import OBJECTIVES
-from tuner.fitting.plan import AUTO
+from tuner.fitting.plan import AUTO, CHOICES
 from tuner.profiles.profile import FORMS
 from tuner.search.optimizers import OPTIMIZERS
 

@@ -8,7 +8,6 @@ import numpy as np
 from tuner._types import Floats, Params
 from tuner.fitting.judge import Judge
 from tuner.fitting.objectives import Scores
-from tuner.fitting.plan import ROBUST
 from tuner.fitting.pool import cheap_space
 from tuner.fitting.ranges import held
 from tuner.scoring.bank import Asking
@@ -16,7 +15,6 @@ from tuner.scoring.cases import Case
 from tuner.search.neighbours import elite, jittered, middle
 from tuner.search.optimizers import Trial
 
-CHOICES = (ROBUST, "best", "elite-mean", "jitter", "perturbed")
 _ELITE_SHARE = 0.2
 _JITTER_SIGMA = 0.03
 _RESTART_WEIGHT, _CHANNEL_WEIGHT = 0.5, 0.25

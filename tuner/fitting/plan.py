@@ -10,6 +10,7 @@ from tuner.search.optimizers import DEFAULT_OPTIMIZER
 from tuner.search.space import Space
 
 AUTO, ROBUST = "auto", "robust"
+CHOICES = (ROBUST, "best", "elite-mean", "jitter", "perturbed")
 
 
 @dataclass(frozen=True)

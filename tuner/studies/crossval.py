@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from itertools import chain
 from statistics import fmean
 
-from tuner.fitting.fitting import Fitter
 from tuner.results.result import Result, Row
 from tuner.studies.assessment import Assessed, Contest, assess, mean_errors
 from tuner.studies.conclusion import Choice, conclude, make_fold, reason
@@ -27,7 +26,7 @@ def crossval(
         fits += study.fits([study.training_cases(split.train) for split in own], seed=seed)
 
     with study.bank() as bank:
-        *outcomes, last = Fitter(bank).fit([*fits, everything])
+        *outcomes, last = study.fitter(bank)([*fits, everything])
         final = Choice(ALL_DATA, last, everything.cases, seeds[0])
         choices = [
             Choice(split.label + f", seed {seed}" * (repeats > 1), outcome, fit.cases, seed)

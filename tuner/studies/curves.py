@@ -6,7 +6,6 @@ from itertools import chain
 import numpy as np
 
 from tuner.errors import TunerError, suggest
-from tuner.fitting.fitting import Fitter
 from tuner.model.windows import STEP_S
 from tuner.results.result import Result
 from tuner.scoring.bank import Bank
@@ -76,7 +75,7 @@ def _over_people(
     rounds = splits * len(counts)
     choices = [
         Choice(split.label, outcome, fit.cases, seed)
-        for split, outcome, fit in zip(rounds, Fitter(bank).fit(fits), fits, strict=True)
+        for split, outcome, fit in zip(rounds, study.fitter(bank)(fits), fits, strict=True)
     ]
     contests = [
         Contest(choice.outcome.profile, study.start.profile, [study.cases[i] for i in split.test])

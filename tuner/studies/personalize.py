@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import chain
 
 from tuner.errors import TunerError
-from tuner.fitting.fitting import Fitter, Outcome
+from tuner.fitting.fitting import Outcome
 from tuner.fitting.plan import Fit
 from tuner.profiles.profile import Profile, Tuned
 from tuner.results.result import Result
@@ -84,7 +84,7 @@ def adapt_people(
     study: Study, bank: Bank, subjects: Sequence[str], minutes: Sequence[float | None]
 ) -> list[list[Personal]]:
     """For each length of calibration, and each subject."""
-    groups, fitter = study.dataset.groups("subject"), Fitter(bank)
+    groups, fit_all = study.dataset.groups("subject"), study.fitter(bank)
     own = [study.training_cases(groups[subject]) for subject in subjects]
     folds = [
         personal_folds(cases, study.recordings, s) for cases, s in zip(own, subjects, strict=True)
@@ -97,13 +97,13 @@ def adapt_people(
         others = [study.training_cases(i for i in everyone if i not in g) for g in groups.values()]
         by_subject = dict(zip(groups, study.fits(others), strict=True))
         crowds = chosen = [by_subject[subject] for subject in subjects]
-        populations = [outcome.profile for outcome in fitter.fit(chosen)]
+        populations = [outcome.profile for outcome in fit_all(chosen)]
     plans = [
         _Person(study, *person, length)
         for length in minutes
         for person in zip(subjects, own, folds, crowds, populations, strict=True)
     ]
-    outcomes = iter(fitter.fit([fit for plan in plans for fit in plan.fits]))
+    outcomes = iter(fit_all([fit for plan in plans for fit in plan.fits]))
     people = [plan.judge(bank, [next(outcomes) for _ in plan.fits]) for plan in plans]
     return [people[first : first + len(subjects)] for first in range(0, len(people), len(subjects))]
 
@@ -145,9 +145,7 @@ class _Person:
             from_start = mean_errors(self._held_out(bank, profiles, start, self._tests))[1]
         cases, title = [*self._others, *self.fits[-1].cases], baseline_title(study)
         if from_start < min(after, before):
-            said = (
-                f"Kept {study.start.title}, which did better than any tuning: {from_start:.2f} bpm."
-            )
+            said = f"Kept {study.start.title}, which did better than any tuning."
             last = replace(last, profile=self.fits[-1].search.start, reason=said)
         elif after >= before or last.is_baseline:
             why = "on their held-out data, fits to this person did " + (
@@ -157,9 +155,12 @@ class _Person:
             last = replace(last, profile=self.fits[-1].baseline, reason=said)
         else:
             last = replace(last, reason="Adapted: the profile is fitted on all of their data.")
-        last = replace(last, is_baseline=False)
-        if study.lessons and not study.lessons.also_score:
-            assessed = self._held_out(bank, profiles, self._population, self._for_scoring(bank))
+        in_sample_mae = study.in_sample_mae(bank, last.profile, self.fits[-1].cases)
+        last = replace(last, is_baseline=False, in_sample_mae=in_sample_mae)
+        if study.has_two_references:
+            if not any(tests := [study.for_scoring(bank, test) for test in self._tests]):
+                raise TunerError(f"{self._subject}: the reference covers no held-out window.")
+            assessed = self._held_out(bank, profiles, self._population, tests)
         return Personal(
             Choice(self._subject, last, cases, study.plan.seed), self._population, assessed
         )
@@ -170,12 +171,3 @@ class _Person:
     ) -> list[Assessed]:
         contests = [Contest(p, baseline, test) for p, test in zip(profiles, tests, strict=True)]
         return stitched(list(chain(*assess(bank, contests))))
-
-    def _for_scoring(self, bank: Bank) -> list[list[Case]]:
-        """The tests with the reference in place of the teacher's estimates."""
-        real = {case.clip: case.fingerprint for case in self._study.cases}
-        tests = [[c._replace(fingerprint=real[c.clip]) for c in test] for test in self._tests]
-        tests = [[case for case in test if bank.windows(case).any()] for test in tests]
-        if not any(tests):
-            raise TunerError(f"{self._subject}: the reference covers none of the held-out windows.")
-        return tests

@@ -29,6 +29,9 @@ class Stretch(NamedTuple):
 
 def stretch(study: Study, bank: Bank, results: Sequence[tuple[Profile, Sequence[Case]]]) -> Stretch:
     """For each (profile, the cases that trained it). It judges the result, and chooses nothing."""
+    results = [(profile, study.for_scoring(bank, own)) for profile, own in results]
+    if not (results := [result for result in results if result[1]]):
+        return Stretch({}, [])
     cases = dict.fromkeys(case for _, own in results for case in own)
     trained = np.concatenate([bank.reference_bpm(case)[case.first : case.stop] for case in cases])
     low_bpm, high_bpm = np.nanpercentile(trained, [1, 99]).tolist()

@@ -1,5 +1,6 @@
 """What every protocol starts from: an algorithm, data, a starting profile and a search plan."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
@@ -11,14 +12,16 @@ from tuner._version import __version__
 from tuner.algorithms.algorithm import Algorithm
 from tuner.errors import TunerError
 from tuner.estimators.registry import is_built_in
+from tuner.fitting.fitting import Fitter, Outcome
 from tuner.fitting.plan import Fit, Plan, Search
 from tuner.fitting.pool import count_teams
 from tuner.fitting.ranges import held
 from tuner.model.dataset import Dataset
 from tuner.model.recording import Recording
+from tuner.profiles.profile import Profile
 from tuner.results import wording
 from tuner.results.result import Fold
-from tuner.scoring.bank import Bank, open_bank
+from tuner.scoring.bank import Bank, Request, open_bank
 from tuner.scoring.cache import DEFAULT_CACHE_MB
 from tuner.scoring.cases import Case
 from tuner.scoring.identity import code_hash, library_versions
@@ -80,6 +83,11 @@ class Study:
         return History(self.start, self.algorithm, self.dataset)
 
     @property
+    def has_two_references(self) -> bool:
+        """A teacher chooses, and the recordings' own reference scores."""
+        return self.lessons is not None and not self.lessons.also_score
+
+    @property
     def measure(self) -> str:
         if self.lessons and self.lessons.also_score:
             return wording.TEACHER
@@ -130,6 +138,33 @@ class Study:
                     fit = fits[place]
                     fits[place] = replace(fit, search=replace(fit.search, guide=guide))
         return fits
+
+    def fitter(self, bank: Bank) -> Callable[[Sequence[Fit]], list[Outcome]]:
+        """Its in-sample figures are of the study's measure, also where a teacher chose."""
+        fitter = Fitter(bank)
+
+        def fit(fits: Sequence[Fit]) -> list[Outcome]:
+            outcomes = fitter.fit(fits)
+            if not self.has_two_references:
+                return outcomes
+            return [
+                replace(each, in_sample_mae=self.in_sample_mae(bank, each.profile, fit.cases))
+                for each, fit in zip(outcomes, fits, strict=True)
+            ]
+
+        return fit
+
+    def in_sample_mae(self, bank: Bank, profile: Profile, cases: Sequence[Case]) -> float:
+        if not (cases := self.for_scoring(bank, cases)):
+            return math.nan
+        bank.ensure([Request(bank.numbers(profile.members), [case.clip for case in cases])])
+        return bank.voted_mae(profile, cases)
+
+    def for_scoring(self, bank: Bank, cases: Sequence[Case]) -> list[Case]:
+        """Training cases, with the reference in place of a teacher's estimates."""
+        real = {case.clip: case.fingerprint for case in self.cases}
+        swapped = [case._replace(fingerprint=real[case.clip]) for case in cases]
+        return [case for case in swapped if bank.windows(case).any()]
 
     def people(self, cases: Sequence[Case]) -> tuple[int, ...]:
         """For each case, a number that it shares with the same person's."""

@@ -2,7 +2,6 @@
 
 from itertools import chain
 
-from tuner.fitting.fitting import Fitter
 from tuner.results.result import Result
 from tuner.results.wording import HELD_OUT
 from tuner.studies.assessment import Assessed, Contest, assess, mean_errors
@@ -19,7 +18,7 @@ def transfer(study: Study, *, by: str = "subject") -> Result:
     with study.bank() as bank:
         choices = [
             Choice(source, outcome, fit.cases, study.plan.seed)
-            for source, outcome, fit in zip(groups, Fitter(bank).fit(fits), fits, strict=True)
+            for source, outcome, fit in zip(groups, study.fitter(bank)(fits), fits, strict=True)
         ]
         contests = [Contest(c.outcome.profile, study.start.profile, study.cases) for c in choices]
         assessed = assess(bank, contests)

@@ -2,7 +2,6 @@
 
 from itertools import chain
 
-from tuner.fitting.fitting import Fitter
 from tuner.results.result import Result
 from tuner.results.wording import IN_SAMPLE, plain_verdict
 from tuner.studies.assessment import Contest, assess
@@ -19,7 +18,7 @@ def tune(study: Study, *, by: str | None = None) -> Result:
     groups = labelled_groups(study.dataset, by) if by else everything
     fits = [study.fit(study.training_cases(indices)) for indices in groups.values()]
     with study.bank() as bank:
-        outcomes = Fitter(bank).fit(fits)
+        outcomes = study.fitter(bank)(fits)
         choices = [
             Choice(label, outcome, fit.cases, study.plan.seed)
             for label, outcome, fit in zip(groups, outcomes, fits, strict=True)

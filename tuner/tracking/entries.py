@@ -114,10 +114,6 @@ def literal(text: str) -> str:
 
 def _figures(heading: Plain, figures: Mapping[str, float], sample: str) -> dict[str, float]:
     measure, figures = heading["measure"], dict(figures)
-    if heading["is_taught"] and measure != wording.TEACHER and "in_sample_mae" in figures:
-        # The reference only scored: what chose the constants was the teacher.
-        figures[named("in_sample_mae", wording.TEACHER)] = figures.pop("in_sample_mae")
-        figures.pop("gap", None)
     if alias := {wording.HELD_OUT: "held_out_mae", wording.IN_SAMPLE: "in_sample_mae"}.get(sample):
         figures.setdefault(alias, figures["mae"])
     return {named(name, measure): value for name, value in figures.items() if math.isfinite(value)}

@@ -46,7 +46,6 @@ def make_heading(
         "delayed": first.delayed,
         "simulated": simulated,
         "measure": first.measure,
-        "is_taught": first.lessons is not None,
         "algorithms": {
             study.algorithm.name: _about(given, study)
             for given, study in zip(names, studies, strict=True)

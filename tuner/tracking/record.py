@@ -114,7 +114,6 @@ def _with_heading(record: dict[str, Any], saved_ms: int) -> dict[str, Any]:
         "started_ms": saved_ms,
         "subject": None,
         "measure": ERROR,
-        "is_taught": False,
         "algorithms": {},
         "datasets": {result["dataset"]: about},
     }
