@@ -3,6 +3,7 @@ import pytest
 
 from tests.studies.exact import ACC, exact, judging, shifts, study_of, verdicts
 from tuner.fitting.ranking import Standings
+from tuner.profiles.conditions import conditions
 from tuner.profiles.profile import ALWAYS, Profile
 
 
@@ -38,6 +39,7 @@ def test_the_objective_sees_whole_recordings_and_their_lost_tracks():
 def test_a_condition_is_ranked_on_its_own_windows_and_thirty_of_all():
     recording = exact("a", 0, windows=90, acc=ACC)
     windows = standings([recording], [0]).windows
+    assert windows.tolist() == np.bincount(conditions(recording.signals)).tolist()
     biases = np.array([1.0, 2.0, 6.0])
     found = standings([exact("a", np.repeat(biases, windows), windows=90, acc=ACC)], [0])
     overall = biases @ windows / 90

@@ -1,5 +1,6 @@
 """Bounds that can be worked out: with equal people, the unseen one's weight has a Beta law."""
 
+import numpy as np
 import pytest
 from scipy.special import betainc, betaincinv
 
@@ -36,6 +37,18 @@ def test_folds_must_outlast_a_loss_of_half_the_error():
     test = gain_test([9] * 8, [8] * 8, range(8), trained_on_each_other=True)
     assert test.p_value == pytest.approx(2 * (1 - betainc(0.5, 4, 1 / 5)), rel=0.05)
     assert test.low == pytest.approx(1 - 65 * unseen_share(8, 0.5), rel=0.05)
+
+
+def test_three_people_are_enough_for_a_test():
+    assert gain_test([3] * 3, [2] * 3, range(3), trained_on_each_other=True).p_value > 0.05
+
+
+def test_the_unseen_person_has_as_many_recordings_as_a_recordings_owner_has():
+    # One person's nine recordings weigh nine times an idle one's, and the unseen one's 83 / 11.
+    weights = np.random.default_rng(1).exponential(size=(4, 50_000)) * [[83 / 11], [9], [1], [1]]
+    share = np.quantile(weights[0] / weights.sum(axis=0), 0.975)
+    low, _ = error_interval([1] * 11, list("a" * 9 + "bc"))
+    assert 1 - low == pytest.approx(share, abs=0.01)
 
 
 def test_no_p_is_zero_or_above_one():

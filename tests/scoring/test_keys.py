@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.helpers import SHIFT, counting, level
+from tests.helpers import SHIFT, counting, level, shifted
 from tests.studies.exact import exact, shifts, study_of
 from tuner import Algorithm, Parameter
 from tuner.algorithms.pipeline import Pipeline
@@ -16,8 +16,15 @@ from tuner.profiles.profile import Profile
 from tuner.scoring.bank import Request, open_bank
 from tuner.scoring.cache import StageCache
 from tuner.scoring.store import ScoreStore
+from tuner.studies.teaching import Lessons
 
 DATA = [exact(name, bias) for name, bias in zip("abc", (4, 5, 9), strict=True)]
+
+
+@pytest.fixture(autouse=True)
+def quick_hash(monkeypatch):
+    """Hashing code takes longer than all else here, and has tests of its own."""
+    monkeypatch.setattr("tuner.studies.study.code_hash", lambda algorithm: algorithm.name)
 
 
 @pytest.fixture
@@ -131,6 +138,24 @@ def test_an_outcome_that_a_failure_steered_is_not_stored(tmp_path, monkeypatch):
             outcomes = Fitter(bank).fit([guided, chosen])
     with replace(study, resources=replace(study.resources, store_path=None)).bank() as bank:
         assert outcomes == Fitter(bank).fit([guided, chosen])
+
+
+def test_a_studys_settings_name_all_that_decides_its_result():
+    study, members = study_of(DATA), {"always": tuple(shifts(1, 2, 3))}
+    lessons = [Lessons("wise", data, False, []) for data in (DATA, DATA[::-1])]
+    studies = [
+        study,
+        study_of(DATA[1:]),
+        study_of(DATA, seed=1),
+        study_of(
+            DATA, Algorithm("other", parameters=SHIFT.parameters.values(), stages=[level, shifted])
+        ),
+        *(study_of(DATA, start=Profile(params, members)) for params in shifts(0, 1)),
+        *(replace(study, lessons=each) for each in (*lessons, replace(lessons[0], teacher="sage"))),
+    ]
+    assert len({repr(each.settings) for each in studies}) == len(studies)
+    assert study.settings == study_of(DATA).settings
+    assert (study.setup.delayed, study_of(DATA, delayed=True).setup.delayed) == (False, True)
 
 
 def test_the_store_keeps_scopes_and_keys_apart(tmp_path):

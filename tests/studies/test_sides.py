@@ -1,0 +1,128 @@
+"""What each protocol hands to its fits, and what it says of the result."""
+
+import numpy as np
+import pytest
+
+import tuner
+from tests.helpers import QUICK, SHIFT, level
+from tests.studies.exact import exact, study_of
+from tuner.fitting.fitting import Fitter
+from tuner.scoring.cases import Case
+from tuner.studies.splits import hold_out
+from tuner.studies.teaching import teach
+
+SPACE = {"shift_bpm": {"choices": [0, 6]}}
+OPTIONS = {"budget": 8, "choice": "best", "optimizer": "random", "space": SPACE, **QUICK}
+
+
+@pytest.fixture
+def fits(monkeypatch):
+    seen, fit = [], Fitter.fit
+    monkeypatch.setattr(Fitter, "fit", lambda self, given: seen.extend(given) or fit(self, given))
+    return seen
+
+
+def reached(fit):
+    return {*fit.cases, *fit.crowd, *fit.search.guide}
+
+
+def test_a_curve_only_adds_people_and_never_those_who_score_it(fits):
+    data = [exact(f"p{n}", 6 + n / 8) for n in range(6)]
+    result = tuner.curve(SHIFT, data, seed=3, **OPTIONS)
+    assert [len(fit.cases) for fit in fits] == [1] * 5 + [2] * 5 + [4] * 5
+    assert all(reached(a) < reached(b) for a, b in zip(fits, fits[5:], strict=False))
+    splits = hold_out(tuner.Dataset(data), "subject", 5, 3)
+    for fit, split in zip(fits, splits * 3, strict=True):
+        assert reached(fit).isdisjoint(Case.whole(data[i]) for i in split.test)
+    row = {"mae": pytest.approx(2.5 / 8), "baseline_mae": pytest.approx(6 + 2.5 / 8)}
+    assert result.tables["learning_curve"] == [{"people": n, **row} for n in (1, 2, 4)]
+    assert (result.command, result.protocol) == ("curve", "learning curve over people")
+    assert result.summary.startswith("With 4 people: ") and "with the defaults" in result.summary
+    told = [result.settings[name] for name in ("over", "sizes", "population")]
+    assert told == ["people", [1, 2, 4], None]
+
+
+def test_a_curves_headline_is_its_largest_size():
+    data = [exact(name, bias) for name, bias in zip("abcd", (6, 6, 6, 0), strict=True)]
+    result = tuner.curve(SHIFT, data, sizes=[3, 1, 2], **OPTIONS)
+    assert [row["people"] for row in result.tables["learning_curve"]] == [1, 2, 3]
+    assert result.mae == result.tables["learning_curve"][-1]["mae"] == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize("size", [0.5, 1.5, 3])
+def test_a_curve_cannot_train_on_people_who_are_not_there(size):
+    with pytest.raises(tuner.TunerError, match="people from 1 to 2"):
+        tuner.curve(SHIFT, [exact(name, 6) for name in "abc"], sizes=[size], **OPTIONS)
+
+
+def test_a_curve_over_minutes_doubles_up_to_all_that_a_fold_has(fits):
+    data = [exact(name, 6, windows=39, subject="me") for name in "ab"]
+    result = tuner.curve(SHIFT, data, over="minutes", **OPTIONS)
+    assert [row["minutes"] for row in result.tables["learning_curve"]] == [0.5, 1, 1.3]
+    assert [sum(c.stop - c.first for c in fit.cases) for fit in fits[::3]] == [15, 30, 39]
+    assert result.settings["population"] == "the defaults"
+
+
+def test_a_person_leans_on_a_population_that_never_saw_them(fits):
+    mine = [exact(name, 6, subject="me") for name in "xy"]
+    others = [exact(name, 6) for name in "ab"]
+    result = tuner.personalize(SHIFT, [*others, *mine], subject="me", **OPTIONS)
+    (x, y), crowd = map(Case.whole, mine), set(map(Case.whole, others))
+    assert [reached(fit) - crowd for fit in fits] == [set(), {y}, {x}, {x, y}]
+    assert all(set(fit.crowd) == crowd for fit in fits[1:])
+    assert [fit.baseline.params["shift_bpm"] for fit in fits] == [0, 6, 6, 6]
+    assert result.start_params == result.params == {"shift_bpm": 6}
+    assert all(r.signals.fingerprint[:12] in result.params.history for r in (*mine, *others))
+    assert "Kept the population's constants" in result.summary
+    assert "The population's constants are tuned on everyone else." in result.notes
+    told = [result.settings[name] for name in ("subject", "population", "calibration_minutes")]
+    assert told == ["me", "tuned on everyone else", None]
+    assert (result.command, result.sample) == ("personalize", "held-out")
+
+
+def test_many_people_get_a_profile_each_and_none_for_all():
+    data = [
+        exact(f"{who}{n}", bias, subject=who)
+        for who, bias in (("a", 6), ("b", 0), ("c", 6))
+        for n in range(2)
+    ]
+    result = tuner.personalize(SHIFT, data, params={"shift_bpm": 0}, **OPTIONS)
+    assert [fold.params["shift_bpm"] for fold in result.folds] == [6, 0, 6]
+    assert [fold.reason.split()[0] for fold in result.folds] == ["Adapted:", "Kept", "Adapted:"]
+    assert [fold.sample for fold in result.folds] == ["held-out"] * 3
+    assert (result.params, result.metrics["adapted_people"]) == (None, 2)
+    assert result.summary.endswith("adapted for 2 of 3 people.")
+
+
+def graded(level):
+    """Confident enough from its tenth window on, and wild in its last."""
+    place = np.arange(level.size)
+    bpm = np.where(place == level.size - 1, 1e9, level + 6)
+    return {"bpm": bpm, "confidence": np.where(place < 9, 0.69, 0.7)}
+
+
+TEACHER = tuner.Algorithm("graded", parameters=[], stages=[level, graded])
+
+
+def test_a_teachers_lessons_and_whether_they_also_score():
+    data = tuner.Dataset([exact("a", 1), exact("b", 1)])
+    scoring, lessons = teach(TEACHER, data)
+    assert scoring is data and not lessons.also_score and lessons.teacher == "graded"
+    assert np.flatnonzero(lessons.recordings[0].scored).tolist() == list(range(9, 19))
+    assert "50% of windows" in lessons.notes[0] and "only scores" in lessons.notes[0]
+    assert "fitted" not in lessons.notes[0]
+    scoring, lessons = teach(TEACHER, tuner.Dataset([data[0], data[1].replace(reference_bpm=None)]))
+    assert lessons.also_score and list(scoring) == lessons.recordings
+    assert lessons.notes[1:] == ["Some recordings have no reference, so none is used."]
+
+
+def test_blocks_that_a_teacher_chose_on_are_scored_by_the_reference():
+    late = exact("a", np.where(np.arange(60) < 30, np.nan, 5), windows=60)
+    result = tuner.personalize(SHIFT, late, teacher=TEACHER, **OPTIONS)
+    assert (result.measure, result.mae, result.baseline_mae) == pytest.approx(("error", 1, 5))
+
+
+def test_a_recording_with_nothing_to_score_is_named():
+    flat = exact("a", 1).replace(ppg=np.ones(460))
+    with pytest.raises(tuner.TunerError, match="a: no window has both"):
+        study_of([flat])
