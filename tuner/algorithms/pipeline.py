@@ -26,7 +26,7 @@ class Pipeline:
         values = {**params, DELAYED: delayed}
         stages = algorithm.stages.items()
         self._arguments = {name: {p: values[p] for p in stage.reads} for name, stage in stages}
-        self._settings = {name: str([values[p] for p in s.depends_on]) for name, s in stages}
+        self._values, self._settings = values, dict[str, str]()
         needs_acc = algorithm.needs_acc
         self._needs_acc = needs_acc if isinstance(needs_acc, bool) else needs_acc(params)
 
@@ -78,6 +78,9 @@ class Pipeline:
     def _output(self, name: str, known: dict[str, Any], memo: Memo | None) -> Any:
         if name in known:
             return known[name]
+        if name not in self._settings:
+            depends_on = self._algorithm.stages[name].depends_on
+            self._settings[name] = str([self._values[parameter] for parameter in depends_on])
         key = (known[SIGNALS].fingerprint if memo else "", name, self._settings[name])
         output = memo.get(*key) if memo else None
         if output is None:

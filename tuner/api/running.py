@@ -151,7 +151,11 @@ def _look_ahead_note(study: Study) -> list[str]:
     pipeline, signals = Pipeline(study.algorithm, study.start.params), study.dataset[0].signals
     opening = signals.cut(0, min(signals.n_windows, _LIVE_CHECK_WINDOWS))
     with suppress(Exception):
-        if not is_live(lambda part: pipeline.columns(part)["bpm"], opening):
+        if not is_live(
+            lambda part: pipeline.columns(part)["bpm"],
+            opening,
+            with_end=study.algorithm.may_be_silent,
+        ):
             return [
                 f"{study.algorithm.name} is not live: its estimates change when later samples are "
                 "cut off. Read these figures as delayed, and see `tuner check`."

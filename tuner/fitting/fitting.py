@@ -17,7 +17,6 @@ from tuner.fitting.judge import FAILURE, Judge
 from tuner.fitting.objectives import Scores
 from tuner.fitting.plan import ROBUST, Fit, Search
 from tuner.fitting.pool import draw_pool
-from tuner.fitting.ranges import held
 from tuner.fitting.searching import Searched, run_search
 from tuner.fitting.shaping import Shaper
 from tuner.profiles.profile import Profile
@@ -125,13 +124,15 @@ def _choose(bank: Bank, fit: Fit, searched: Searched) -> Asking[Outcome]:
     values = judge.objective(Scores(*(x[:, : len(fit.cases)] for x in everyone.scores)))
     logged = dict(zip(places, zip(values.tolist(), everyone.remarks, strict=False), strict=False))
     trials: list[list[Any]] = [
-        [*(params[name] for name in judge.names), None if remark else value, remark]
-        for place, params in enumerate(searched.candidates)
+        [*cells, None if remark else value, remark]
+        for place, cells in enumerate(searched.cells)
         for value, remark in [logged.get(place) or searched.raced[place]]
     ]
     is_sound = np.isfinite(values)
     eligible = [Trial(c, v) for c, v in zip(candidates, values.tolist(), strict=True) if v < np.inf]
-    keeping = [trial for trial in eligible if held(trial.params, plan.limits) == trial.params]
+    keeping = eligible
+    for limit in plan.limits:
+        keeping = [trial for trial in keeping if limit.is_kept(trial.params)]
     if not keeping:
         raise TunerError(
             f"All {len(trials)} candidates of {bank.setup.algorithm.name} failed. "

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-from tuner._types import Params
+from tuner._types import Params, Value
 from tuner.fitting.judge import Judge, Verdicts
 from tuner.fitting.plan import Search
 from tuner.fitting.pool import around, cheap_space, is_raced
@@ -27,6 +27,8 @@ class Searched:
     #: By place, the (objective, remark) of those that only ran in a race, and cannot be chosen.
     raced: dict[int, tuple[float, str]] = field(default_factory=dict)
     costly_runs: int = 0
+    #: Each candidate's values of the searched constants, for the log of trials.
+    cells: list[list[Value]] = field(default_factory=list)
     #: Something failed, which may not happen again.
     had_failures: bool = False
 
@@ -63,4 +65,5 @@ def run_search(bank: Bank, search: Search, pool: Sequence[Params]) -> Asking[Sea
         try_out, space, known, optimizer=plan.optimizer, budget=left, seed=plan.seed, adjust=adjust
     )
     found.costly_runs = judge.costly_runs
+    found.cells = [[params[name] for name in judge.names] for params in found.candidates]
     return found

@@ -43,8 +43,9 @@ class Shaper:
         self._numbers = numbers = judge.bank.numbers(candidates)
         self._own = Standings(judge, numbers, fit.baseline, fit.cases)
         self._crowd = Standings(judge, numbers, fit.baseline, fit.crowd) if fit.crowd else None
-        limits = [limit for limit in self._plan.limits if limit.yields_to_motion]
-        self._keeps_range = np.array([all(x.is_kept(c) for x in limits) for c in candidates])
+        self._keeps_range: Bools = np.ones(len(candidates), dtype=np.bool_)
+        for limit in (limit for limit in self._plan.limits if limit.yields_to_motion):
+            self._keeps_range &= np.array([limit.is_kept(params) for params in candidates])
         self._overall = self._values(None)
         self._size = min(_LARGEST_COMMITTEE, len(candidates) // 8) | 1
         self._must_prove = bool(fit.crowd or fit.baseline.committees)
@@ -162,8 +163,10 @@ class Shaper:
         return self._own.evidence(self._fit.people, allowed, count, pull)
 
     def _told(self, evidence: Evidence) -> str:
-        change = f"{abs(evidence.share):.0%} {'better' if evidence.share >= 0 else 'worse'}"
-        return f"On {self._left_out} left out of the ranking, top candidates alone did {change}."
+        where = f"on {self._left_out} left out of their ranking"
+        if evidence.share < 0.005:
+            return f"The top candidates gained nothing {where}, so any gain is from their vote."
+        return f"The top candidates did {evidence.share:.0%} better {where}."
 
     def _doubt(self, evidence: Evidence) -> str:
         if evidence.units < 2:

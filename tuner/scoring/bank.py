@@ -67,6 +67,8 @@ class Bank:
         self.candidates: list[Params] = []
         self._workers, self._meter = workers, meter
         self._numbers: dict[object, int] = {}
+        #: A short cut for the very objects in `candidates`, which every fold asks about.
+        self._numbers_by_object: dict[int, int] = {}
         self._ledgers: dict[Clip, Ledger] = {}
         self._stored: dict[Clip, set[str]] = {}
         self._windows: dict[Case, Ints] = {}
@@ -75,11 +77,8 @@ class Bank:
         self._has_more_columns = False
 
     def numbers(self, candidates: Iterable[Params]) -> Ints:
-        found = []
-        for params in candidates:
-            found.append(self._numbers.setdefault(identity(params), len(self.candidates)))
-            if found[-1] == len(self.candidates):
-                self.candidates.append(params)
+        known = self._numbers_by_object
+        found = [known.get(id(params)) or self._number(params) for params in candidates]
         return np.array(found, dtype=np.intp)
 
     def ledger(self, clip: Clip) -> Ledger:
@@ -162,6 +161,13 @@ class Bank:
         for task, found in self._workers.run(Runner.columns, tasks):
             outputs |= dict(zip(groups[task][1], found, strict=True))
         return [outputs[place] for place in range(len(wanted))]
+
+    def _number(self, params: Params) -> int:
+        number = self._numbers.setdefault(identity(params), len(self.candidates))
+        if number == len(self.candidates):
+            self.candidates.append(params)
+            self._numbers_by_object[id(params)] = number
+        return number
 
     def _kept_columns(self, profile: Profile, clip: Clip) -> Columns | str:
         ledger, numbers = self.ledger(clip), self.numbers(profile.members)

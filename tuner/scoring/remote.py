@@ -1,5 +1,6 @@
 """The worker's side: receive a study's setup once, then run tasks against it."""
 
+import gc
 import os
 import signal
 import sys
@@ -29,6 +30,7 @@ def start_local(parent_pid: int, surroundings: str) -> None:
     joblib keeps its workers for the next study only while `surroundings` stays the same.
     """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.freeze()  # Looking for garbage among the libraries' objects would only cost time.
     os.dup2(2, 1)  # An algorithm's prints must not mix with the results.
     # loky takes a growing stage cache for a leak and restarts the worker. It has no setting for it.
     process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,8 @@ from tuner.profiles.running import Columns, combine
 from tuner.scoring.cache import DEFAULT_CACHE_MB, StageCache
 from tuner.scoring.cases import Clip
 from tuner.scoring.shelf import Shelf
+
+_MOST_PIPELINES = 20_000
 
 
 @dataclass(frozen=True)
@@ -65,15 +66,17 @@ class Runner:
     def __init__(self, setup: Setup, shelf: Shelf | None = None) -> None:
         self._setup = setup
         self._cache = StageCache(setup.cache_mb, setup.volatile_stages, shelf)
+        self._pipelines: dict[int, Pipeline] = {}
         self._cut: dict[Clip, Signals] = {}
 
     def tracks(self, batch: Batch) -> list[Tracks]:
         """A candidate that fails on one clip is not tried on the next, where it may hang again."""
-        setup = self._setup
+        setup, pipelines = self._setup, self._pipelines
+        if len(pipelines) > _MOST_PIPELINES:
+            pipelines.clear()
         cells = [(clip, number) for clip, numbers in batch.wanted for number in numbers]
         if not setup.has_cheap_stage:
             cells.sort(key=lambda cell: cell[1])
-        pipeline = cache(lambda number: self._pipeline(batch.candidates[number]))
         found = {}
         for clip, numbers in batch.wanted:
             bpm = np.empty((len(numbers), self._signals(clip).n_windows), setup.track_type)
@@ -85,7 +88,9 @@ class Runner:
                     continue
                 tracks, began = found[clip], time.perf_counter()
                 try:
-                    columns = pipeline(number).raw_columns(self._cut[clip], self._cache)
+                    if number not in pipelines:
+                        pipelines[number] = self._pipeline(batch.candidates[number])
+                    columns = pipelines[number].raw_columns(self._cut[clip], self._cache)
                 except Exception as error:
                     tracks.failures[number] = _cause(error)
                     failed.add(number)
