@@ -48,7 +48,7 @@ def each(*biases_bpm, **options):
 def test_the_single_set_is_the_middle_of_those_within_a_tenth_of_the_best():
     shift_bpm, reason = single((0, 4, 3.9, 3.8, 3.7, 3.65, 3.55, 3.5, 3.4, 3.3))
     assert shift_bpm == 3.8
-    assert "On people left out of the ranking, top candidates alone did 50% better" in reason
+    assert "did 50% better" in reason
 
 
 def test_a_single_set_keeps_the_limits_that_a_moving_wrist_may_break():

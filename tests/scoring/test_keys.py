@@ -82,6 +82,27 @@ def test_a_stored_track_remembers_that_there_are_more_columns(tmp_path):
         assert columns["confidence"] == pytest.approx(0.5)
 
 
+def test_a_track_with_half_the_digits_comes_back_as_it_was(study, calls, monkeypatch):
+    monkeypatch.setattr("tuner.scoring.bank._WORTH_STORING_S_A_WINDOW", 0)
+    for _ in range(2):
+        with bank_of(study, is_built_in=True) as bank:
+            calls.clear()
+            bank.ensure(
+                [Request(numbers := bank.numbers(shifts(1)), [clip := study.cases[0].clip])]
+            )
+            assert bank.ledger(clip).tracks(numbers) == pytest.approx(np.full((1, 20), 101))
+    assert not calls
+
+
+def test_a_vote_is_for_its_own_members_and_span(study):
+    whole = study.cases[0]
+    with study.bank() as bank:
+        bank.ensure([Request(bank.numbers(shifts(1, 3)), [whole.clip])])
+        assert bank.windows(whole._replace(first=5, stop=12)).tolist() == [7, 0, 0]
+        maes = [bank.voted_mae(Profile(params), [whole]) for params in shifts(1, 3)]
+    assert maes == pytest.approx([3, 1])
+
+
 def changed_search(fit, **changes):
     return replace(fit, search=replace(fit.search, **changes))
 

@@ -74,6 +74,7 @@ def test_a_person_leans_on_a_population_that_never_saw_them(fits):
     assert result.start_params == result.params == {"shift_bpm": 6}
     assert all(r.signals.fingerprint[:12] in result.params.history for r in (*mine, *others))
     assert "Kept the population's constants" in result.summary
+    assert "with the population's constants" in result.summary and not result.folds[0].changed
     assert "The population's constants are tuned on everyone else." in result.notes
     told = [result.settings[name] for name in ("subject", "population", "calibration_minutes")]
     assert told == ["me", "tuned on everyone else", None]
@@ -126,3 +127,12 @@ def test_a_recording_with_nothing_to_score_is_named():
     flat = exact("a", 1).replace(ppg=np.ones(460))
     with pytest.raises(tuner.TunerError, match="a: no window has both"):
         study_of([flat])
+
+
+def test_a_teacher_that_fails_is_named():
+    def broken(signals):
+        raise ValueError("no battery")
+
+    teacher = tuner.Algorithm("t", parameters=[], stages=[broken])
+    with pytest.raises(tuner.TunerError, match="a: the teacher t failed: ValueError: no battery"):
+        teach(teacher, tuner.Dataset([exact("a", 1)]))
