@@ -143,3 +143,21 @@ def test_a_profile_stays_whole_unless_there_is_proof():
     with shaping((0, 6, 7), start=team(1)) as shaper:
         picks = [shaper._pick([team(7)], Profile(*shifts(6)), e)[0] for e in (WEAK, STRONG)]
     assert picks == [team(1), team(7)]
+
+
+def test_the_crowd_pulls_on_the_ranking_that_is_tested():
+    # By 7.5 the person's other two thirds lose 0.13 bpm, and the crowd's gain counts half.
+    for others_bpm, expected in ((7.65, 8), (7.6, 7.5)):
+        with shaping((0, 8, 7.5), [*each(7.85, 7.85, 7.85), exact("x", others_bpm)], crowd=1) as s:
+            assert s._evidence_for_single.bpm == pytest.approx(7.85 - abs(7.85 - expected))
+
+
+def test_a_wrist_that_hardly_moves_gets_no_committees_of_its_own():
+    bias_bpm = np.where(np.arange(90) < 34, np.array([2, 9, 9])[CONDITION], np.nan)
+    data = [exact(name, bias_bpm, windows=90, acc=ACC) for name in "abc"]
+    assert len(committees((0, 2, 9), data, form="auto")) == 1
+
+
+def test_a_conditional_profile_carries_the_single_set():
+    with shaping((0, 2, 9), swayed(2, 9, 9), form="conditional") as shaper:
+        assert shaper.profile(*shifts(2))[0].params == {"shift_bpm": 2}

@@ -132,13 +132,12 @@ def test_a_stored_outcome_is_for_the_same_code_and_fit(study, caplog, part):
 
 
 @pytest.mark.parametrize("part", OTHER_FITS)
-def test_a_fit_is_the_same_alone_or_after_another(part):
+def test_a_fit_is_the_same_alone_or_beside_another(part):
     study = study_of(DATA, budget=20)
     other = OTHER_FITS[part](fit := study.fit(study.cases))
     with study.bank() as bank:
         together = Fitter(bank).fit([fit, other])
-    with study.bank() as bank:
-        assert Fitter(bank).fit([other]) == together[1:]
+        assert together == [Fitter(bank).fit([each])[0] for each in (fit, other)]
 
 
 def test_an_outcome_that_a_failure_steered_is_not_stored(tmp_path, monkeypatch):

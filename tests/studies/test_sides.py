@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tuner
-from tests.helpers import QUICK, SHIFT, level
+from tests.helpers import QUICK, SHIFT, biased, level
 from tests.studies.exact import exact, study_of
 from tuner.fitting.fitting import Fitter
 from tuner.scoring.cases import Case
@@ -63,6 +63,18 @@ def test_a_curve_over_minutes_doubles_up_to_all_that_a_fold_has(fits):
     assert result.settings["population"] == "the defaults"
 
 
+def test_a_curve_over_minutes_is_against_the_population_and_for_known_people():
+    data = [exact(name, 6, windows=68, subject=name) for name in "ab"]
+    earlier = tuner.tune(SHIFT, [biased("old", 6, subject="a")], **OPTIONS).params
+    new = [biased("new", 6, subject="a", windows=200)]
+    result = tuner.curve(SHIFT, new, over="minutes", params=earlier, **OPTIONS)
+    assert [row["minutes"] for row in result.tables["learning_curve"]] == [0.5, 1, 2, 4, 4.9]
+    assert result.sample == "held-out"
+    result = tuner.curve(SHIFT, data, over="minutes", sizes=[1], **OPTIONS)
+    assert "with the population's constants" in result.summary
+    assert result.metrics["trained_low_bpm"] == 106
+
+
 def test_a_person_leans_on_a_population_that_never_saw_them(fits):
     mine = [exact(name, 6, subject="me") for name in "xy"]
     others = [exact(name, 6) for name in "ab"]
@@ -92,6 +104,7 @@ def test_many_people_get_a_profile_each_and_none_for_all():
     assert [fold.reason.split()[0] for fold in result.folds] == ["Adapted:", "Kept", "Adapted:"]
     assert [fold.sample for fold in result.folds] == ["held-out"] * 3
     assert (result.params, result.metrics["adapted_people"]) == (None, 2)
+    assert result.summary.startswith("Tuning") and result.metrics["trained_high_bpm"] == 106
     assert result.summary.endswith("adapted for 2 of 3 people.")
 
 
