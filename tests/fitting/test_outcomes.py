@@ -6,7 +6,9 @@ from tests.helpers import SHIFT, level
 from tests.studies.exact import exact, shifts, study_of
 from tuner import Algorithm
 from tuner.fitting.fitting import Fitter
+from tuner.fitting.pool import draw_pool
 from tuner.fitting.ranges import Limit
+from tuner.fitting.shaping import Shaper
 from tuner.profiles.profile import ALWAYS, Profile
 
 DATA = [exact(name, 6) for name in "ab"]
@@ -61,3 +63,15 @@ def test_a_start_is_moved_only_by_limits_that_always_hold(yields_to_motion, expe
     limits = (Limit("shift_bpm", True, 3, yields_to_motion),)
     study = study_of(DATA, start=Profile(*shifts(9)), limits=limits)
     assert study.fit(study.cases).baseline == Profile(*shifts(expected))
+
+
+def test_only_the_pool_is_evidence(monkeypatch):
+    seen = []
+    monkeypatch.setattr(
+        "tuner.fitting.fitting.Shaper", lambda *given: seen.append(given[-1]) or Shaper(*given)
+    )
+    study = study_of(DATA, budget=10, form="single")
+    outcome_of(study)
+    drawn = len(draw_pool(study.setup, study.plan, study.start.params))
+    assert seen[0].tolist() == [place < drawn for place in range(len(seen[0]))]
+    assert 1 < drawn < 10 < len(seen[0])

@@ -149,3 +149,20 @@ def test_a_teacher_that_fails_is_named():
     teacher = tuner.Algorithm("t", parameters=[], stages=[broken])
     with pytest.raises(tuner.TunerError, match="a: the teacher t failed: ValueError: no battery"):
         teach(teacher, tuner.Dataset([exact("a", 1)]))
+
+
+def test_each_point_of_a_curve_has_its_own_fits_and_they_follow_the_seed(fits):
+    data = [exact(f"p{n}", bias) for n, bias in enumerate((8, 8, 8, 0, 0))]
+    both, alone = (tuner.curve(SHIFT, data, sizes=sizes, **OPTIONS) for sizes in ([1, 4], [1]))
+    assert fits[:5] == fits[10:]
+    first, last = both.tables["learning_curve"]
+    assert first == alone.tables["learning_curve"][0] and first["mae"] != last["mae"]
+    assert [search.label for search in both.searches] == [f"fold {n}" for n in range(1, 6)]
+
+
+def test_a_fit_that_does_harm_held_out_is_not_written_though_it_gains_in_sample():
+    data = [exact(f"r{n}", bias, subject="me") for n, bias in enumerate((6, 1))]
+    result = tuner.personalize(SHIFT, data, **OPTIONS)
+    assert tuner.tune(SHIFT, data, **OPTIONS).params == {"shift_bpm": 6}
+    assert (result.params, result.folds[0].label) == ({"shift_bpm": 0}, "me")
+    assert "fits to this person did worse" in result.summary
