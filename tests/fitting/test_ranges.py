@@ -93,3 +93,10 @@ def test_narrowing_by_an_undeclared_constant_is_found_on_slowed_copies(caplog):
     caplog.clear()
     tuner.tune(BOUNDED, data, set=start, choice="best", **OPTIONS)
     assert "clearly worse" not in caplog.text
+
+
+def test_a_start_that_the_range_moved_is_not_said_to_be_kept():
+    result = tuner.tune(BOUNDED, RUNNERS, set={"floor": 80}, bpm_range="45:200", **OPTIONS)
+    assert result.params["floor"] == 45
+    assert "60.00 bpm against 0.0" in result.summary
+    assert "moves floor in every result" in " ".join(result.notes)

@@ -105,3 +105,10 @@ def test_racing_finds_as_much_for_a_fraction_of_the_costly_work():
     assert raced.metrics["candidates"] == plain.metrics["candidates"] == 1000
     assert raced.metrics["costly_runs"] < plain.metrics["costly_runs"] / 10
     assert any(trial[-1].startswith("dropped") for trial in raced.searches[0].trials)
+
+
+@pytest.mark.parametrize("choice", ["robust", "best"])
+def test_a_small_space_is_tried_whole(choice):
+    space = {"shift_bpm": {"choices": [0, 2, 4, 6, 8, 10]}}
+    result = tuner.tune(SHIFT, PEOPLE, space=space, choice=choice, budget=7, **QUICK)
+    assert len({trial[0] for trial in result.searches[0].trials}) == 6

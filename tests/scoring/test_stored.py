@@ -6,6 +6,7 @@ import pytest
 import tuner
 from tests.helpers import SHIFT, biased, counting, level
 from tuner.errors import MachineError
+from tuner.profiles.profile import Profile, Tuned
 from tuner.scoring.cache import StageCache
 from tuner.scoring.shelf import Shelf
 
@@ -15,7 +16,9 @@ PEOPLE = [biased(name, bias, windows=30) for name, bias in zip("abc", (4, 5, 9),
 @pytest.fixture
 def tune(tmp_path, monkeypatch):
     """With stored scores or without, and no MLflow."""
-    monkeypatch.setattr("tuner.api.keeping.Keeper.keep", lambda *_, **__: None)
+    for step in ("announce", "meanwhile", "keep"):
+        monkeypatch.setattr(f"tuner.api.keeping.Keeper.{step}", lambda *_, **__: None)
+    monkeypatch.setattr("tuner.api.keeping.Keeper.__enter__", lambda keeper: keeper)
 
     def run(algorithm, data=PEOPLE, *, stored=True, **options):
         options = {"budget": 20, "choice": "best", "jobs": 1, "report": False} | options
@@ -109,3 +112,19 @@ def test_a_slow_output_reaches_another_cache_through_the_shelf(monkeypatch, mapp
     assert other.get("signals", "slow", "b") is other.get("other", "slow", "a") is None
     shelf.remove()
     assert not shelf.folder.exists()
+
+
+def test_a_failure_of_a_starting_member_is_not_kept(tune, monkeypatch):
+    def fragile(level, shift_bpm):
+        import os
+
+        if shift_bpm == 1.2345 and os.environ.get("BROKEN"):
+            raise MemoryError
+        return level + shift_bpm
+
+    algorithm = tuner.Algorithm("f", parameters=SHIFT.parameters.values(), stages=[level, fragile])
+    start = Tuned.of(Profile({"shift_bpm": 0.0}, {"always": ({"shift_bpm": 1.2345},)}))
+    monkeypatch.setenv("BROKEN", "1")
+    assert "The start fails" in " ".join(tune(algorithm, params=start).notes)
+    monkeypatch.delenv("BROKEN")
+    assert "The start fails" not in " ".join(tune(algorithm, params=start).notes)

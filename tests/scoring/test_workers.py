@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import tuner
-from tests.helpers import LIGHT, QUICK, SHIFT, biased, end_tree, wait_until
+from tests.helpers import LIGHT, QUICK, SHIFT, biased, counting, end_tree, wait_until
 from tuner.scoring import bank, workers
 from tuner.scoring.batches import by_candidate, by_clip
 from tuner.scoring.cases import Clip
@@ -72,7 +72,7 @@ def test_a_dead_workers_task_is_run_again(tmp_path, biased_people, caplog):
     )
     assert "A worker died" in caplog.text
     assert outcome(result) == outcome(
-        tuner.crossval(SHIFT, biased_people, budget=30, form="single", **QUICK)
+        tuner.crossval(counting([]), biased_people, budget=30, **QUICK)
     )
 
 
@@ -111,9 +111,7 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(
     algorithm = dying(tmp_path / "died")
     for study in (tuner.crossval, tuner.tune):
         remote = study(algorithm, biased_people, budget=30, scheduler=address, workspace=None)
-        assert outcome(remote) == outcome(
-            study(SHIFT, biased_people, budget=30, form="single", **QUICK)
-        )
+        assert outcome(remote) == outcome(study(counting([]), biased_people, budget=30, **QUICK))
     wait_until(lambda: sorted(process.poll() or 0 for process in processes) == [-9, 0])
 
 

@@ -6,7 +6,7 @@ import pytest
 import tuner
 from tests.helpers import LIGHT, QUICK, SHIFT, biased, level
 from tuner.profiles.files import Constants, write_constants
-from tuner.profiles.profile import Profile
+from tuner.profiles.profile import Profile, Tuned
 from tuner.report import tables
 from tuner.results import statistics
 
@@ -121,3 +121,28 @@ def test_a_learning_curve_is_scored_on_people_it_never_trained_on():
     result = tuner.curve(SHIFT, data, sizes=[1, 4], choice="best", **OPTIONS)
     assert min(recording.mae for recording in result.recordings if recording.name != "p2") > 7
     assert min(row["mae"] for row in result.tables["learning_curve"]) > 7
+
+
+def test_a_populations_profile_remembers_the_population():
+    result = tuner.personalize(SHIFT, PEOPLE, subject="a", **OPTIONS)
+    assert (
+        tuner.evaluate(SHIFT, PEOPLE[1], params=result.start_params, **QUICK).sample == "in-sample"
+    )
+
+
+def test_recordings_beyond_the_calibration_minutes_still_shaped_the_choice():
+    data = [recording.replace(subject="a") for recording in PEOPLE[:3]]
+    params = tuner.personalize(SHIFT, data, calibration_minutes=2, **OPTIONS).params
+    assert tuner.evaluate(SHIFT, data[2], params=params, **QUICK).sample == "in-sample"
+
+
+def test_a_curve_names_no_more_minutes_than_anyone_has():
+    result = tuner.curve(SHIFT, PEOPLE[0], over="minutes", sizes=[1, 60], **OPTIONS)
+    assert [row["minutes"] for row in result.tables["learning_curve"]] == [1, 1.2]
+
+
+def test_a_start_with_conditions_of_its_own_is_refused():
+    committees = dict.fromkeys(("still", "light", "hard"), ({"shift_bpm": 1.0},))
+    start = Tuned.of(Profile({"shift_bpm": 1.0}, committees, (5.0, 6.0)))
+    with pytest.raises(tuner.TunerError, match="motion_from_g"):
+        tuner.tune(SHIFT, PEOPLE, params=start, **OPTIONS)

@@ -76,7 +76,7 @@ class Fitter:
         ]
         for place, outcome in bank.drive(choices):
             # What a failure has steered is not kept, since the failure may not come again.
-            if not (self._searched[sources[place]].had_failures or outcome.failures):
+            if not self._searched[sources[place]].had_failures:
                 table = vars(outcome) | {"profile": outcome.profile.to_dict()}
                 bank.store.put([(self._scope, keys[place], json.dumps(table).encode())])
             yield keys[place], outcome
@@ -140,7 +140,7 @@ def _choose(bank: Bank, fit: Fit, searched: Searched) -> Asking[Outcome]:
         )
     if not is_sound[len(places) :].all():
         best = min(keeping, key=lambda trial: trial.value).params
-        profile, reason = Profile(dict(best)), "The start fails, so these are the best trial's."
+        profile, reason = Profile(dict(best)), "The start fails, so this is the best trial alone."
     else:
         is_unbiased = np.array(
             [*(p < searched.n_unbiased for p in places), *[False] * len(inherited)]
@@ -152,6 +152,7 @@ def _choose(bank: Bank, fit: Fit, searched: Searched) -> Asking[Outcome]:
         profile = Profile(dict(single))
         if plan.form != "single":
             profile, reason = shaper.profile(single)
+    searched.had_failures |= judge.has_seen_failures
     is_baseline = profile == fit.baseline
     if is_baseline and reason[0].isupper():
         reason = "nothing did clearly better"

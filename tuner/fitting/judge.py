@@ -34,6 +34,7 @@ class Judge:
         self.start = search.start.params
         self.names = [dimension.name for dimension in self.plan.space.free]
         self.costly_names = [n for n in self.names if bank.setup.algorithm.parameters[n].costly]
+        self.has_seen_failures = False
         self._costly_runs: set[tuple[object, ...]] = set()
 
     @property
@@ -57,6 +58,7 @@ class Judge:
         sums = np.einsum("nckf->fnc", bank.sums(numbers, cases))
         windows = np.array([bank.windows(case).sum() for case in cases])
         remarks = self._failures(numbers, cases, sums, windows)
+        self.has_seen_failures |= any(remarks)
         if is_silent:
             readings = (windows - sums[MISSING]).sum(axis=1)
             least = max(1, _LEAST_SHARE_OF_READINGS * readings[-1])

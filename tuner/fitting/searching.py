@@ -43,14 +43,12 @@ def run_search(bank: Bank, search: Search, pool: Sequence[Params]) -> Asking[Sea
     def try_out(candidates: Sequence[Params]) -> Asking[list[float]]:
         verdicts = yield from judge.verdicts(candidates)
         found.candidates += candidates
-        found.had_failures |= any(verdicts.remarks)
         return [float(value) for value in verdicts.values]
 
     def log_raced(candidates: Sequence[Params], verdicts: Verdicts, remark: str) -> None:
         for params, value, own in zip(candidates, verdicts.values, verdicts.remarks, strict=True):
             found.raced[len(found.candidates)] = float(value), own or remark
             found.candidates.append(params)
-            found.had_failures |= bool(own)
 
     space, known = plan.space, list(map(Trial, pool, (yield from try_out(pool))))
     known = [trial for trial in known if adjust(trial.params) == trial.params]
@@ -64,6 +62,6 @@ def run_search(bank: Bank, search: Search, pool: Sequence[Params]) -> Asking[Sea
     yield from refine(
         try_out, space, known, optimizer=plan.optimizer, budget=left, seed=plan.seed, adjust=adjust
     )
-    found.costly_runs = judge.costly_runs
+    found.costly_runs, found.had_failures = judge.costly_runs, judge.has_seen_failures
     found.cells = [[params[name] for name in judge.names] for params in found.candidates]
     return found

@@ -8,6 +8,7 @@ import numpy as np
 
 from tuner._types import Params
 from tuner.search.optimizers import Trial
+from tuner.search.repeats import Unrepeated
 from tuner.search.space import Space
 
 _CLOUD_SIGMAS = (0.12, 0.25, 0.5)
@@ -50,4 +51,5 @@ def cloud(space: Space, centre: Params, *, count: int, seed: int) -> list[Params
     points = np.where(
         is_choice, np.where(chance < 2 * sigmas, anywhere, space.encode(centre)), points
     )
-    return [space.decode(point, centre) for point in points.clip(0, 1).tolist()]
+    decoder = Unrepeated(space, centre, [centre], seed)
+    return [decoder.decode(point)[1] for point in points.clip(0, 1).tolist()]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
 from tuner._types import Params
+from tuner.search.repeats import Unrepeated
 from tuner.search.space import Point, Space
 
 OPTIMIZERS = ("ga", "tpe", "cmaes", "random")
@@ -45,9 +46,10 @@ def refine(
     best = sorted(known, key=lambda trial: trial.value)[:_MOST_KNOWN]
     parents = [(space.encode(params), value) for params, value in best]
     proposer = _optimizer(optimizer, space, parents, budget, seed)
+    decoder = Unrepeated(space, known[0].params, (trial.params for trial in known), seed)
     while len(trials) < budget:
-        points = proposer.ask()[: budget - len(trials)]
-        candidates = [adjust(space.decode(point, known[0].params)) for point in points]
+        asked = proposer.ask()[: budget - len(trials)]
+        points, candidates = zip(*(decoder.decode(point, adjust) for point in asked), strict=True)
         values = yield from evaluate(candidates)
         proposer.tell(points, values)
         trials += map(Trial, candidates, values)

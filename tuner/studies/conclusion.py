@@ -191,6 +191,13 @@ def _notes(
         )
     notes += study.lessons.notes if study.lessons else []
     notes += study.history.notes(is_searched=bool(outcomes))
+    if moved := [
+        n for n, value in study.moved_start.params.items() if value != study.start.params[n]
+    ]:
+        notes.append(
+            f"--bpm-range or the space moves {', '.join(moved)} in every result, also in one that "
+            "keeps the start. The figures from before tuning are of the start as it was."
+        )
     fitted = [r.name for r in dataset if r.fitted_offset_s is not None]
     if fitted and study.measure != wording.TEACHER:
         whom = ", ".join(fitted) if len(fitted) <= 3 else f"{len(fitted)} recordings"

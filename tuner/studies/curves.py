@@ -90,13 +90,16 @@ def _over_minutes(
     study: Study, bank: Bank, sizes: Sequence[float]
 ) -> tuple[Sequence[float], list[Level]]:
     dataset = study.dataset
-    if not sizes:
-        longest_s = STEP_S * max(
-            sum(bank.windows(case).sum() for case in train)
-            for subject, own in dataset.groups("subject").items()
-            for train, _ in personal_folds(study.training_cases(own), study.recordings, subject)
-        )
-        sizes = _doubling(0.5, max(0.5, round(float(longest_s) / 60, 1)))
+    longest_s = STEP_S * max(
+        sum(bank.windows(case).sum() for case in train)
+        for subject, own in dataset.groups("subject").items()
+        for train, _ in personal_folds(study.training_cases(own), study.recordings, subject)
+    )
+    most = max(0.5, round(float(longest_s) / 60, 1))
+    if any(size > most for size in sizes):
+        # Larger sizes would all be this one, under names that nobody's data has.
+        sizes = [*(size for size in sizes if size < most), most]
+    sizes = sizes or _doubling(0.5, most)
     levels = adapt_people(study, bank, dataset.subjects, sizes)
     return sizes, [
         ([p.choice for p in people], [each for p in people for each in p.assessed])

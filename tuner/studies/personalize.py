@@ -28,6 +28,8 @@ class Personal:
     choice: Choice
     population: Profile
     assessed: list[Assessed]
+    #: The cases that the population's profile was fitted on.
+    others: Sequence[Case]
 
 
 def personalize(
@@ -62,7 +64,8 @@ def personalize(
         result.notes.append("The population's constants are tuned on everyone else.")
     if final:
         result.summary += f" {final.outcome.reason}"
-        result.start_params = Tuned.of(people[0].population)
+        others = (study.recordings[case.fingerprint] for case in people[0].others)
+        result.start_params = Tuned.of(people[0].population, study.history.after(others))
     else:
         result.summary += f" Constants were adapted for {adapted} of {len(people)} people."
     return result
@@ -86,6 +89,12 @@ def adapt_people(
     """For each length of calibration, and each subject."""
     groups, fit_all = study.dataset.groups("subject"), study.fitter(bank)
     own = [study.training_cases(groups[subject]) for subject in subjects]
+    for subject, cases in zip(subjects, own, strict=True):
+        if study.lessons and not cases:
+            raise TunerError(
+                f"{study.lessons.teacher} is confident in no window of {subject}, so it cannot "
+                "teach there. Name another --subject."
+            )
     folds = [
         personal_folds(cases, study.recordings, s) for cases, s in zip(own, subjects, strict=True)
     ]
@@ -122,6 +131,8 @@ class _Person:
         minutes: float | None,
     ) -> None:
         self._study, self._subject, self._population = study, subject, population
+        # What is held out decides whether to adapt, so all of it shapes the profile.
+        self._cases = cases
         self._tests = [test for _, test in folds]
         self._others = crowd.cases if crowd else ()
         *trains, everything = (
@@ -137,17 +148,17 @@ class _Person:
     def judge(self, bank: Bank, outcomes: Sequence[Outcome]) -> Personal:
         """The last outcome, unless the population's profile or the start did better held-out."""
         study, (*folded, last) = self._study, outcomes
-        profiles, start = [outcome.profile for outcome in folded], study.start.profile
+        profiles, start = [outcome.profile for outcome in folded], study.moved_start
         assessed = self._held_out(bank, profiles, self._population, self._tests)
         after, before = mean_errors(assessed)
         from_start = before
         if self._population != start:
             from_start = mean_errors(self._held_out(bank, profiles, start, self._tests))[1]
-        cases, title = [*self._others, *self.fits[-1].cases], baseline_title(study)
-        if from_start < min(after, before):
+        cases, title = [*self._others, *self._cases], baseline_title(study)
+        if from_start < min(after, before) and self._others:
             said = f"Kept {study.start.title}, which did better than any tuning."
             last = replace(last, profile=self.fits[-1].search.start, reason=said)
-        elif after >= before or last.is_baseline:
+        elif after >= (before if self._others else from_start) or last.is_baseline:
             why = "on their held-out data, fits to this person did " + (
                 "worse" if after > before else "no better"
             )
@@ -162,7 +173,10 @@ class _Person:
                 raise TunerError(f"{self._subject}: the reference covers no held-out window.")
             assessed = self._held_out(bank, profiles, self._population, tests)
         return Personal(
-            Choice(self._subject, last, cases, study.plan.seed), self._population, assessed
+            Choice(self._subject, last, cases, study.plan.seed),
+            self._population,
+            assessed,
+            self._others,
         )
 
     @staticmethod

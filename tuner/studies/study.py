@@ -18,6 +18,7 @@ from tuner.fitting.pool import count_teams
 from tuner.fitting.ranges import held
 from tuner.model.dataset import Dataset
 from tuner.model.recording import Recording
+from tuner.profiles.conditions import MOTION_FROM_G
 from tuner.profiles.profile import Profile
 from tuner.results import wording
 from tuner.results.result import Fold
@@ -79,6 +80,14 @@ class Study:
         return {recording.fingerprint: recording for recording in (*self.training, *self.dataset)}
 
     @cached_property
+    def moved_start(self) -> Profile:
+        """What a fit falls back on: the start, with the space's fixed values and the range."""
+        plan = self.plan
+        return self.start.profile.with_each(
+            lambda params: held(plan.space.pin(params), plan.limits, moving=True)
+        )
+
+    @cached_property
     def history(self) -> History:
         return History(self.start, self.algorithm, self.dataset)
 
@@ -117,9 +126,12 @@ class Study:
                 "The teacher is confident in no window of the training data. See `tuner inspect`."
             )
         plan = self.plan if seed is None else replace(self.plan, seed=seed)
-        start = self.start.profile.with_each(
-            lambda params: held(plan.space.pin(params), plan.limits, moving=True)
-        )
+        start = self.moved_start
+        if start.motion_from_g != MOTION_FROM_G:
+            raise TunerError(
+                "A search ranks candidates by the usual conditions, and the starting profile has "
+                "others. Take [motion_from_g] out of its file."
+            )
         return Fit(Search(tuple(cases), start, plan), tuple(cases), self.people(cases), start)
 
     def fits(self, folds: Sequence[Sequence[Case]], *, seed: int | None = None) -> list[Fit]:

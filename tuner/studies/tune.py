@@ -44,11 +44,11 @@ def tune(study: Study, *, by: str | None = None) -> Result:
         stretched=stretched,
         by=by,
     )
-    if final and final.outcome.is_baseline:
+    if final and final.outcome.is_baseline and final.outcome.profile == study.start.profile:
         result.summary = (
             f"{reason(final.outcome)} {plain_verdict(result.metrics, 'them', result.measure)} "
             + "`--choice best` takes the best trial all the same." * (study.plan.choice != "best")
         ).strip()
     elif final:
-        result.notes.append(final.outcome.reason)
+        result.notes.append(reason(final.outcome))
     return result
