@@ -16,9 +16,8 @@ PEOPLE = [biased(name, bias, windows=30) for name, bias in zip("abc", (4, 5, 9),
 @pytest.fixture
 def tune(tmp_path, monkeypatch):
     """With stored scores or without, and no MLflow."""
-    for step in ("announce", "meanwhile", "keep"):
-        monkeypatch.setattr(f"tuner.api.keeping.Keeper.{step}", lambda *_, **__: None)
-    monkeypatch.setattr("tuner.api.keeping.Keeper.__enter__", lambda keeper: keeper)
+    monkeypatch.setattr("tuner.api.keeping.LiveRun", lambda workspace: None)
+    monkeypatch.setattr("tuner.api.keeping.Keeper.keep", lambda *_, **__: None)
 
     def run(algorithm, data=PEOPLE, *, stored=True, **options):
         options = {"budget": 20, "choice": "best", "jobs": 1, "report": False} | options
