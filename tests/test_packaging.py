@@ -36,4 +36,4 @@ def test_the_wheel_runs_outside_the_checkout_with_nowhere_to_cache_beside_it(tmp
         [sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True
     )
     assert printed.split() == [str(tmp_path / "site" / "tuner" / "__init__.py"), "600"]
-    assert list((tmp_path / "cache").rglob("*track_errors*.nbi"))
+    assert list((tmp_path / "cache").rglob("*span_sums*.nbi"))

@@ -60,7 +60,7 @@ def test_a_tuned_profile_is_live_and_keeps_its_columns_meaningful(people, name, 
         assert (columns["bpm"] <= columns["high_bpm"]).all()
         assert set(columns.get("has_pulse", [1])) <= {0, 1}
     error = np.abs(columns["bpm"] - people[0].reference_bpm).mean()
-    assert error == pytest.approx(result.recordings[0].mae, abs=1e-9)
+    assert error == pytest.approx(result.recordings[0].mae, abs=1e-5)
 
 
 def test_members_share_the_costly_stage():

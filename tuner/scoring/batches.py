@@ -7,8 +7,8 @@ from tuner._types import Params
 from tuner.scoring.cases import Clip
 from tuner.scoring.runner import Batch
 
-# In windows run. A batch's tracks take up to 16 MB.
-_LARGEST, _SMALLEST = 2_000_000, 20_000
+# In windows run. A batch's tracks take up to 16 MB. A small one is hardly worth sending.
+_LARGEST, _SMALLEST = 2_000_000, 300_000
 _BATCHES_A_WORKER = 6
 _MOST_SLOW_CANDIDATES = 4
 
