@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 
 _log = logging.getLogger("tuner")
 # The time left is told once, when it can be judged, and if it is worth knowing.
-_JUDGED_AFTER_S, _WORTH_TELLING_S = 3.0, 30.0
+_JUDGED_AFTER_S, _JUDGED_AFTER_SHARE, _WORTH_TELLING_S = 15.0, 0.1, 30.0
 
 
 class Progress:
@@ -38,7 +38,8 @@ class Progress:
         self._timed += amount
         spent_s = time.monotonic() - self._began
         left_s = spent_s * (self._expected - self._done) / max(1, self._timed)
-        if spent_s > _JUDGED_AFTER_S and left_s > _WORTH_TELLING_S:
+        is_judged = spent_s > _JUDGED_AFTER_S or self._timed > _JUDGED_AFTER_SHARE * self._expected
+        if is_judged and left_s > _WORTH_TELLING_S:
             self._is_told = True
             _log.info(f"About {_spoken(left_s)} left. A lower --budget takes less.")
 

@@ -87,7 +87,7 @@ running = _together(
     option("--jobs", type=int, metavar="N", help="Worker processes.  [default: all cores]"),
     option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
     option("--cache-mb", type=float, metavar="MB",
-           help="Each process's limit for cached stages.  [default: 512]"),
+           help="Each process's limit for cached stages.  [default: 256]"),
     option("--report/--no-report", default=True, help="Draw the HTML report.  [default: on]"),
     workspace,
     as_json,

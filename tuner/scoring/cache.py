@@ -9,7 +9,7 @@ from typing import Any
 from tuner.algorithms.pipeline import arrays_in
 from tuner.scoring.shelf import Shelf
 
-DEFAULT_CACHE_MB = 512
+DEFAULT_CACHE_MB = 256
 _WORTH_SHELVING_S = 0.005
 _ENTRY_OVERHEAD_BYTES = 600
 
