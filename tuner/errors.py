@@ -12,6 +12,11 @@ class MachineError(TunerError):
     """The machine failed, not the candidate. It stops the study, and is never stored as a score."""
 
 
+def describe(error: BaseException) -> str:
+    """Our own message as it is; any other error with its type."""
+    return str(error) if isinstance(error, TunerError) else f"{type(error).__name__}: {error}"
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or lists them all."""
     by_lower_case = {candidate.lower(): candidate for candidate in known}

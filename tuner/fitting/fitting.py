@@ -65,10 +65,15 @@ class Fitter:
     def _run(self, fits: dict[str, Fit]) -> Iterator[tuple[str, Outcome]]:
         bank, keys = self._bank, list(fits)
         sources = [digest(fit.search) for fit in fits.values()]
-        new = {s: fit.search for s, fit in zip(sources, fits.values(), strict=True)}
-        new = {source: search for source, search in new.items() if source not in self._searched}
+        unsearched = [
+            (source, fit)
+            for source, fit in zip(sources, fits.values(), strict=True)
+            if source not in self._searched
+        ]
+        new = {source: fit.search for source, fit in unsearched}
         if new:
-            self._begin(new, dict(zip(keys, zip(sources, fits.values(), strict=True), strict=True)))
+            self._expect(unsearched)
+            self._check_start(list(fits.values()), unsearched[0][1].search.start)
         works = [run_search(bank, search, self._pool(search)) for search in new.values()]
         self._searched |= {list(new)[place]: found for place, found in bank.drive(works)}
         choices = [
@@ -81,10 +86,10 @@ class Fitter:
                 bank.store.put([(self._scope, keys[place], json.dumps(table).encode())])
             yield keys[place], outcome
 
-    def _begin(self, searches: dict[str, Search], fits: dict[str, tuple[str, Fit]]) -> None:
-        """Tell the bank what is coming, and stop at once if a program does not run as it is."""
-        bank, pairs = self._bank, set[tuple[Clip, object, int]]()
-        for source, fit in (pair for pair in fits.values() if pair[0] in searches):
+    def _expect(self, fits: Sequence[tuple[str, Fit]]) -> None:
+        """Tell the bank what is coming. Each fit comes with its search's key."""
+        pairs = set[tuple[Clip, object, int]]()
+        for source, fit in fits:
             pool = self._pool(fit.search)
             for case in (*fit.cases, *fit.crowd):
                 pairs.add((case.clip, id(pool), len(pool)))
@@ -92,15 +97,20 @@ class Fitter:
         counts = Counter[Clip]()
         for clip, _, count in pairs:
             counts[clip] += count
-        bank.expect(counts)
-        if bank.setup.algorithm.may_be_silent:
-            cases = list(dict.fromkeys(case for _, fit in fits.values() for case in fit.cases))
-            start = bank.numbers([next(iter(searches.values())).start.params])
-            bank.ensure([Request(start, list(dict.fromkeys(case.clip for case in cases)))])
-            for case in cases:
-                if failure := bank.ledger(case.clip).failures.get(int(start[0])):
-                    name = bank.recordings[case.fingerprint].name
-                    raise TunerError(f"The starting constants fail on {name}: {failure}")
+        self._bank.expect(counts)
+
+    def _check_start(self, fits: Sequence[Fit], start: Profile) -> None:
+        """Stop at once if a program does not run as it is."""
+        bank = self._bank
+        if not bank.setup.algorithm.may_be_silent:
+            return
+        cases = list(dict.fromkeys(case for fit in fits for case in fit.cases))
+        numbers = bank.numbers([start.params])
+        bank.ensure([Request(numbers, list(dict.fromkeys(case.clip for case in cases)))])
+        for case in cases:
+            if failure := bank.ledger(case.clip).failures.get(int(numbers[0])):
+                name = bank.recordings[case.fingerprint].name
+                raise TunerError(f"The starting constants fail on {name}: {failure}")
 
     def _pool(self, search: Search) -> list[Params]:
         key = digest(search.start.params, search.plan)

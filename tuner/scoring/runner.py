@@ -10,7 +10,7 @@ import numpy as np
 from tuner._types import Floats, Params
 from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.pipeline import Pipeline
-from tuner.errors import MachineError, TunerError
+from tuner.errors import MachineError, describe
 from tuner.model.signals import Signals
 from tuner.profiles.profile import Profile, identity
 from tuner.profiles.running import Columns, combine
@@ -138,4 +138,4 @@ def _cause(error: Exception) -> str:
     """Why a candidate failed. The machine's fault is not the candidate's, and ends the study."""
     if isinstance(error, MachineError):
         raise error
-    return str(error) if isinstance(error, TunerError) else f"{type(error).__name__}: {error}"
+    return describe(error)

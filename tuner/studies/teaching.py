@@ -9,7 +9,7 @@ from tuner._hashing import digest
 from tuner._types import Floats
 from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.pipeline import Pipeline
-from tuner.errors import TunerError
+from tuner.errors import TunerError, describe
 from tuner.model.dataset import Dataset
 from tuner.model.recording import Recording
 from tuner.scoring.metrics import DIVERGED_BPM
@@ -69,7 +69,7 @@ def _confident_bpm(pipeline: Pipeline, teacher: Algorithm, recording: Recording)
     try:
         columns = pipeline.columns(recording.signals)
     except Exception as error:
-        cause = error if isinstance(error, TunerError) else f"{type(error).__name__}: {error}"
+        cause = describe(error)
         raise TunerError(f"{recording.name}: the teacher {teacher.name} failed: {cause}") from error
     is_confident = columns["bpm"] <= DIVERGED_BPM
     for name, least in LEAST_TO_TEACH.items():
