@@ -21,6 +21,14 @@ import tempfile
 from pathlib import Path
 
 PLACEHOLDER = "/elsewhere"
+PLACES = (
+    ("experiments", "artifact_location"),
+    ("runs", "artifact_uri"),
+    ("tags", "value"),
+    ("logged_models", "artifact_location"),
+    ("model_versions", "source"),
+    ("model_versions", "storage_location"),
+)
 LIGHT = "--set working_rate_hz=25 --set ar_order=100 --set fft_size=6554"
 BY_HAND = {
     "level.py": """
@@ -69,12 +77,56 @@ data = ["people/manifest.toml"]
 params_from = "one"
 published = 20.0
 """,
+    "pulse.c": """
+#define LEVEL_BPM 60
+static const float gain = 1.0f;
+void tuner_start(void) {}
+float tuner_step(const float *ppg, const float *acc) { return gain * LEVEL_BPM + acc[0] / 1000; }
+""",
+    "watch.toml": """
+format = 1
+sources = ["pulse.c"]
+flags = ["-O1"]
+budget = 8
+
+[input]
+rate_hz = 25
+acc_counts_per_g = 1000
+ppg_mean = 2048
+ppg_sd = 100
+
+[parameters]
+LEVEL_BPM = { low = 40, high = 200, unit = "bpm" }
+scale = { name = "gain", at = "pulse.c:2", choices = [1.0, 1.5] }
+""",
+    "program.py": """
+import sys
+
+for line in sys.stdin.read().splitlines()[1:]:
+    print(line.partition(",")[0], sys.argv[1], sep=",")
+""",
+    "program.toml": """
+format = 1
+command = ["python3", "program.py", "{level}"]
+files = ["program.py"]
+
+[parameters]
+level = { default = 90.0, low = 40, high = 200 }
+""",
 }
 STUDIES = {
     "tune": "--out constants.toml",
     "crossval": "--out constants.json",
     "personalize": "--out groups.toml",
 }
+#: The algorithm, the options of `tune`, and the file that it writes.
+PROFILES = (
+    ("cumspec", f"--form conditional --budget 40 {LIGHT}", "conditional.toml"),
+    ("hmm", "--form committee --budget 40", "committee.toml"),
+    ("hmm", "--choice best --budget 20", "single.toml"),
+    ("watch.toml", "--choice best", "firmware.toml"),
+    ("program.toml", "--choice best --budget 3", "command.toml"),
+)
 
 
 def main(checkout, name):
@@ -131,7 +183,21 @@ def _store(surface):
         for copy in [shutil.copytree("workspace", "../copy")]
         for source in sources
     }
+    profiles = {}
+    for algorithm, options, file in PROFILES:
+        where = "--jobs 1 --no-report --workspace workspace --json"
+        result = run(f"tune {algorithm} people {options} --out {file} {where}")
+        bpm = surface.tuner.estimate(algorithm, "short.csv", params=file)["bpm"]
+        profiles[file] = {"algorithm": algorithm, "mae": result["mae"], "bpm": bpm.tolist()}
+        if file in ("committee.toml", "firmware.toml"):
+            name = Path(file).stem
+            [model] = surface.tuner.register(result["run_id"], name=name, workspace="workspace")
+            profiles[file]["model"] = model.uri
+    # A model's copy of the package is only used where none is installed, and git has it.
+    for copy in Path("workspace").rglob("ppg-tuner.zip"):
+        copy.write_bytes(b"")
     return {
+        "profiles": profiles,
         "runs": run("runs --workspace workspace --json")["runs"],
         "constants": {s: {"params": r.start_params, "mae": r.mae} for s, r in read.items()},
         "recordings": run("inspect people/manifest.toml --json")["recordings"],
@@ -139,10 +205,7 @@ def _store(surface):
 
 
 def _write_people(tuner):
-    try:
-        from tuner.simulation.writing import write_recordings
-    except ImportError:
-        from tuner.data.writing import write_recordings
+    from tuner.simulation.writing import write_recordings
 
     # Few digits keep the archive small.
     people = [
@@ -157,9 +220,11 @@ def _write_people(tuner):
 
 
 def _remove_traces(folder, paths):
-    """Only MLflow's store knows where it was made. It then looks as if it had been moved."""
+    """The workspace then looks as if it had been moved."""
+    for record in folder.rglob("result.json"):
+        record.write_text(record.read_text("utf-8").replace(paths[0], PLACEHOLDER), "utf-8")
     with contextlib.closing(sqlite3.connect(folder / "workspace" / "mlflow.db")) as store:
-        for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
+        for table, column in PLACES:
             for path in paths:
                 query = f"UPDATE {table} SET {column} = replace({column}, ?, ?)"
                 store.execute(query, (path, PLACEHOLDER))

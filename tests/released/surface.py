@@ -39,6 +39,11 @@ COMMAND_LINES = (
     "evaluate cumspec short.csv",
     "runs --workspace no-such-workspace",
     "fetch no-such-set",
+    "check level.py:scaled",
+    f"personalize {_OWN} {_QUICK}",
+    "evaluate watch.toml people --jobs 1 --json",
+    f"crossval watch.toml {_QUICK} --out tuned.patch",
+    f"tune cumspec {_QUICK} --params conditional.toml --form conditional",
 )
 
 

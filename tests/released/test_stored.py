@@ -3,9 +3,11 @@
 import csv
 import json
 import re
+import sys
 from http.client import HTTPConnection
 
 import optuna
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -29,7 +31,7 @@ def run(*words):
 def test_runs_lists_the_studies_as_they_were(stored):
     listed = json.loads(run("runs", "--workspace", "workspace", "--json"))["runs"]
     now = {row["run_id"]: row for row in listed}
-    assert len(stored["runs"]) == 3
+    assert len(stored["runs"]) >= 3
     for row in stored["runs"]:
         del row["started"]  # It is shown in local time.
         assert row.items() <= now[row["run_id"]].items()
@@ -44,6 +46,28 @@ def test_files_and_runs_give_back_their_constants_and_their_history(stored):
         assert then["params"].items() <= result.start_params.items(), source
         assert result.mae == pytest.approx(then["mae"], abs=0.01), source
         assert result.sample != "held-out", source
+
+
+def test_profiles_firmware_and_models_give_what_they_gave(stored, files, monkeypatch):
+    import mlflow.pyfunc
+
+    if "profiles" not in stored:
+        pytest.skip("this release had none")
+    run("runs", "--workspace", "workspace")  # Opening a workspace follows its move.
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{files / 'workspace' / 'mlflow.db'}")
+    predicted = {
+        file: mlflow.pyfunc.load_model(then["model"]).predict(pd.read_csv("short.csv"))["bpm"]
+        for file, then in stored["profiles"].items()
+        if "model" in then
+    }
+    monkeypatch.delenv("MLFLOW_TRACKING_URI")
+    assert len(predicted) == 2
+    for file, bpm in predicted.items():
+        assert bpm.tolist() == pytest.approx(stored["profiles"][file]["bpm"], abs=0.01), file
+    for file, then in stored["profiles"].items():
+        result = tuner.evaluate(then["algorithm"], "people", params=file, jobs=1)
+        assert result.mae == pytest.approx(then["mae"], abs=0.01), file
 
 
 def test_export_writes_every_trial(stored, files, tmp_path):

@@ -24,6 +24,8 @@ def test_names_and_signatures_are_kept(release, title):
 
 @pytest.mark.parametrize("line", surface.COMMAND_LINES)
 def test_statuses_keys_and_columns_are_kept(release, files, line):
+    if line not in json.loads((release / "surface.json").read_bytes()):
+        pytest.skip("this release lacks the command or its files")
     # Every release leaves a correlation out where the estimates happen to be constant.
     optional = {"key .metrics.pearson", "key .metrics.spearman"} if "level.py" in line else set()
     assert lost(release, line, {*surface.output_facts(line), *optional}) == []
