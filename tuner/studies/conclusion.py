@@ -7,7 +7,8 @@ from typing import Any
 
 from tuner.fitting.fitting import Outcome
 from tuner.profiles.profile import Profile, Tuned
-from tuner.results import statistics, wording
+from tuner.results import wording
+from tuner.results.certainty import certainty
 from tuner.results.result import Fold, RecordingResult, Result, SearchLog
 from tuner.scoring.cases import Case
 from tuner.scoring.metrics import DIVERGED_BPM
@@ -52,7 +53,7 @@ def conclude(
     metrics = pooled_metrics(assessed) | _totals(recordings, outcomes)
     is_tested = bool(choices) and command != "tune"
     if is_tested or sample == wording.HELD_OUT:
-        metrics |= _certainty(recordings, is_tested=is_tested)
+        metrics |= certainty(recordings, is_tested=is_tested)
     fitted_on = {choice.label: list(_marks(study, choice)) for choice in choices}
     fitted_on[""] = fitted_on[final.label] if final else list(study.start.marks)
     title, measure = baseline_title or study.start.title, study.measure
@@ -160,19 +161,6 @@ def _totals(recordings: Sequence[RecordingResult], outcomes: Sequence[Outcome]) 
     if costly_runs := sum(outcome.costly_runs for outcome in outcomes):
         totals["costly_runs"] = costly_runs
     return totals
-
-
-def _certainty(recordings: Sequence[RecordingResult], *, is_tested: bool) -> dict[str, float]:
-    people, errors = [r.subject for r in recordings], [r.mae for r in recordings]
-    figures = {}
-    if interval := statistics.error_interval(errors, people):
-        figures["mae_low"], figures["mae_high"] = interval
-    before = [r.baseline_mae for r in recordings]
-    if is_tested and (
-        test := statistics.gain_test(before, errors, people, trained_on_each_other=True)
-    ):
-        figures |= {"gain_low": test.low, "gain_high": test.high, "p_value": test.p_value}
-    return figures
 
 
 def _notes(
