@@ -40,21 +40,32 @@ def test_retrodictions_are_the_backward_recursion(chain):
     np.testing.assert_allclose(normalised(found), normalised(expected), rtol=1e-4)
 
 
-def test_anchored_beliefs_are_the_forward_recursion_under_a_prior_that_stretches(chain):
+def test_guided_beliefs_are_the_forward_recursion_under_two_priors_that_learn(chain):
     likelihoods, steps = chain
     rng, states = np.random.default_rng(1), np.arange(STATES)
     pulls = np.exp(-0.1 * np.abs(states - states[:, None])).astype(np.float32)
     spans = np.sort(rng.integers(12, 18, (TIMES, 2)))
     marks, trust = np.repeat([3, 27], TIMES // 2), rng.random(TIMES)
-    found = markov.anchored_beliefs(likelihoods, steps, JUMP, pulls, spans, marks, trust, 8)
-    predicted, offsets = np.ones(STATES), [0.0]
+    surprises = np.log1p(np.abs(states - states[:, None])).astype(np.float32)
+    centres, weights = rng.uniform(12, 18, TIMES), rng.uniform(-0.3, 1, TIMES).clip(0)
+    found = markov.guided_beliefs(
+        likelihoods,
+        steps,
+        JUMP,
+        markov.Plateau(pulls, spans, 0.9),
+        markov.Peak(surprises, centres, weights, 0.5, 0.95),
+        markov.Sightings(marks, trust, 8),
+    )
+    predicted, offsets, today = np.ones(STATES), [0.0], 0.0
     for time, (belief, weighted) in enumerate(zip(*found, strict=True)):
         ends = [*spans[time], round(spans[time, 0] + offsets[-1])]
         prior = pulls[states.clip(min(ends), max(ends)), states]
+        prior = prior * np.exp(-weights[time] * surprises[round(centres[time] + today)])
         np.testing.assert_allclose(weighted, likelihoods[time] * prior, rtol=1e-5)
         np.testing.assert_allclose(belief, normalised(predicted * weighted), rtol=1e-4)
         move = trust[time] * belief[np.abs(states - marks[time]) <= 8].sum()
-        offsets.append((1 - move) * offsets[-1] + move * (marks[time] - spans[time, 0]))
+        offsets.append(offsets[-1] + 0.9 * move * (marks[time] - spans[time, 0] - offsets[-1]))
+        today = 0.95 * (today + 0.5 * move * (marks[time] - centres[time] - today))
         predicted = transition(steps[(time + 1) % TIMES]) @ belief
     assert np.ptp(offsets) > 5
 

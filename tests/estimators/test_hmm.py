@@ -4,6 +4,7 @@ import pytest
 import tuner
 from tuner.algorithms.pipeline import Pipeline
 from tuner.estimators.hmm.model import evidence
+from tuner.estimators.hmm.period import PERIODS
 from tuner.estimators.hmm.spectra import RATES_BPM, Spectra
 from tuner.estimators.hmm.tracker import HMM
 from tuner.fitting.spaces import load_space
@@ -43,6 +44,35 @@ def runner():
 def test_finds_a_steady_pulse_and_neither_its_half_nor_its_double(bpm, harmonic):
     found = estimate(at_rest(pulse(bpm, harmonic=harmonic)))["bpm"]
     np.testing.assert_allclose(found[5:], bpm, atol=1)
+
+
+def humps(bpm, delay, height, duration_s=60):
+    """Each beat has a second hump, `delay` of a beat later. The rate sways by 3%."""
+    time_s = np.arange(duration_s * RATE_HZ) / RATE_HZ
+    beats = np.cumsum(bpm * (1 + 0.03 * np.sin(1.5 * time_s))) / 60 / RATE_HZ
+    first, second = (np.exp(-0.5 * (((beats - at) % 1 - 0.5) / 0.05) ** 2) for at in (0, delay))
+    return first + height * second + 0.03 * np.random.default_rng(0).standard_normal(time_s.size)
+
+
+@pytest.mark.parametrize(("bpm", "delay"), [(40, 0.33), (40, 0.42), (48, 0.33), (48, 0.42)])
+def test_a_second_hump_is_no_beat_of_its_own(bpm, delay):
+    recording = at_rest(humps(bpm, delay, 0.7))
+    np.testing.assert_allclose(estimate(recording)["bpm"][5:], bpm, atol=2)
+    assert np.median(estimate(recording, overtone_weight=0)["bpm"]) > 1.9 * bpm
+
+
+@pytest.mark.parametrize("breaths_per_min", [37.5, 50])
+def test_heavy_breathing_in_step_with_a_fast_pulse_is_no_slow_pulse(breaths_per_min):
+    breathing = 1.5 * pulse(breaths_per_min, harmonic=0.2)
+    np.testing.assert_allclose(estimate(at_rest(pulse(150) + breathing))["bpm"][5:], 150, atol=2)
+
+
+def test_real_finger_waves_that_are_sharpened_and_slowed_keep_their_rate(real_data):
+    for recording in tuner.load(real_data / "capnobase"):
+        part = recording.cut(0, 20)
+        speed = 42 / np.nanmedian(part.reference_bpm)
+        slowed = Recording(np.diff(part.ppg), rate_hz=speed * part.rate_hz)
+        assert np.median(estimate(slowed)["bpm"]) == pytest.approx(42, abs=2), recording.name
 
 
 @pytest.mark.parametrize("rate_hz", [20, 64, 1000])
@@ -134,10 +164,11 @@ def test_any_valid_constants_give_finite_values_in_range(runner, delayed):
 def test_the_evidence_follows_its_equations():
     residual, floor, artefact = np.random.default_rng(4).lognormal(size=(3, 5, 2, RATES_BPM.size))
     motion_g = np.full(5, 0.04, np.float32)
-    spectra = Spectra(*(x.astype(np.float32) for x in (residual, floor, artefact)), motion_g, None)
+    powers = (x.astype(np.float32) for x in (residual, floor, artefact))
+    spectra = Spectra(*powers, motion_g, None, np.zeros((5, PERIODS.size), np.float32))
     found = evidence(
         spectra, leak=0.2, masked_evidence=3, base_evidence=0.7, harmonic_weight=0.6,
-        harmonic_limit=1, still_limit=5, peak_doubt=5,
+        harmonic_limit=1, still_limit=5, peak_doubt=5, overtone_weight=20,
     )  # fmt: skip
     noise = floor + 0.2 * artefact
     first = 0.7 + ((residual + 3 * 0.2 * artefact) / noise)[:, 0]

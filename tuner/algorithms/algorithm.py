@@ -11,6 +11,7 @@ from tuner.errors import TunerError, suggest
 
 SIGNALS = "signals"
 DELAYED = "delayed"
+REFERENCE = "reference_bpm"
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,10 @@ class Algorithm:
     value; one named after a parameter, or `delayed`, gets that setting. The last stage returns bpm
     for each window, or a dict of such columns with "bpm" among them. `restore` is one more stage,
     which returns the cleaned pulse wave with one value for each input sample.
+
+    `calibrate` fits some constants to one wearer's training recordings, and returns them as a dict.
+    It names its arguments as a stage does, and may take `reference_bpm` too, which is NaN outside
+    the training windows. Signals, stages and references come as lists, with an item a recording.
 
     `provenance` says where the defaults come from, and `fitted_on` names the data sets that shaped
     them. `neutral` overrides them wherever a held-out figure needs a start that no data has shaped.
@@ -59,6 +64,7 @@ class Algorithm:
         presets: Mapping[str, Params] | None = None,
         neutral: Params | None = None,
         constraint: Callable[[Params], str | None] | None = None,
+        calibrate: Callable[..., Params] | None = None,
     ) -> None:
         self.name = name
         self.summary = summary
@@ -80,6 +86,7 @@ class Algorithm:
             raise TunerError(f"{name} has no stages. Give at least one function.")
         self.last_stage = stage_names[-1]
         self.restore_stage = self._add_stage(restore) if restore else None
+        self.calibration = self._wired(calibrate, also=(REFERENCE,)) if calibrate else None
         read = {parameter for stage in self.stages.values() for parameter in stage.reads}
         if unread := [parameter for parameter in self.parameters if parameter not in read]:
             raise TunerError(f"No stage of {name} takes '{unread[0]}'. Add it as an argument.")
@@ -121,28 +128,34 @@ class Algorithm:
         name = function.__name__
         if name in (SIGNALS, DELAYED, *self.stages, *self.parameters):
             raise TunerError(f"{self.name}: the stage name '{name}' is taken. Rename the function.")
+        self.stages[name] = self._wired(function)
+        return name
+
+    def _wired(self, function: Callable[..., Any], also: tuple[str, ...] = ()) -> Stage:
+        name, sources = function.__name__, (SIGNALS, *also, *self.stages)
         inputs, reads = [], []
         for argument in inspect.signature(function).parameters.values():
-            if argument.name == SIGNALS or argument.name in self.stages:
+            if argument.name in sources:
                 inputs.append(argument.name)
             elif argument.name == DELAYED or argument.name in self.parameters:
                 reads.append(argument.name)
             elif argument.default is argument.empty:
-                known = [SIGNALS, DELAYED, *self.stages, *self.parameters]
+                known = [*sources, DELAYED, *self.parameters]
                 raise TunerError(
                     f"{self.name}: the argument '{argument.name}' of {name}() is neither "
                     f"'signals', an earlier stage nor a parameter. {suggest(argument.name, known)}"
                 )
         upstream = [
-            p for stage in inputs if stage != SIGNALS for p in self.stages[stage].depends_on
+            p for stage in inputs if stage in self.stages for p in self.stages[stage].depends_on
         ]
         depends_on = tuple(dict.fromkeys(upstream + reads))
-        self.stages[name] = Stage(function, tuple(inputs), tuple(reads), depends_on)
-        return name
+        return Stage(function, tuple(inputs), tuple(reads), depends_on)
 
 
 def algorithm(
-    *parameters: Parameter, needs_acc: bool = False
+    *parameters: Parameter,
+    needs_acc: bool = False,
+    calibrate: Callable[..., Params] | None = None,
 ) -> Callable[[Callable[..., Any]], Algorithm]:
     """Decorate one plain function of `signals` and the parameters to make it an `Algorithm`."""
 
@@ -154,6 +167,7 @@ def algorithm(
             stages=[function],
             summary=summary,
             needs_acc=needs_acc,
+            calibrate=calibrate,
         )
 
     return wrap

@@ -24,6 +24,7 @@ class Parameter:
     `costly` marks one that reruns a slow stage, so that a search changes it rarely.
     `bounds_rate` is "below" or "above" for one that limits the rates that can be read, and grows
     with that limit; tuning then keeps the range. `min_bpm` and `max_bpm` are taken to be such.
+    `personal` marks one that describes a wearer: only `personalize` moves it from its default.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Parameter:
     meaning: str = ""
     costly: bool = False
     bounds_rate: str = ""
+    personal: bool = False
 
     def __post_init__(self) -> None:
         if not self.name.isidentifier() or self.name == "delayed":

@@ -1,12 +1,12 @@
 """Running an algorithm's stages with one set of constants."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
-from tuner._types import Floats, Params
-from tuner.algorithms.algorithm import DELAYED, SIGNALS, Algorithm
+from tuner._types import Floats, Params, Value
+from tuner.algorithms.algorithm import DELAYED, REFERENCE, SIGNALS, Algorithm
 from tuner.errors import TunerError
 from tuner.model.signals import Signals
 
@@ -59,6 +59,21 @@ class Pipeline:
     def stage_output(self, name: str, signals: Signals, memo: Memo | None = None) -> Any:
         """What one stage returns."""
         return self._output(name, self._inputs(signals), memo)
+
+    def calibrated(
+        self, recordings: Sequence[tuple[Signals, Floats]], memo: Memo | None = None
+    ) -> dict[str, Value]:
+        """The constants that the algorithm's `calibrate` fits to each (signals, reference)."""
+        algorithm, stage = self._algorithm, self._algorithm.calibration
+        if stage is None:
+            return {}
+        known = [self._inputs(signals) | {REFERENCE: bpm} for signals, bpm in recordings]
+        inputs = {name: [self._output(name, k, memo) for k in known] for name in stage.inputs}
+        found = stage.function(**inputs, **{name: self._values[name] for name in stage.reads})
+        if not isinstance(found, Mapping):
+            raise TunerError(f"it returned {type(found).__name__}. Return a dict of constants.")
+        named = ((algorithm.parameter(name), value) for name, value in found.items())
+        return {parameter.name: parameter.check(value) for parameter, value in named}
 
     def _last_output(self, signals: Signals, memo: Memo | None) -> dict[str, Any]:
         output = self._compute(self._algorithm.last_stage, self._inputs(signals), memo)

@@ -9,13 +9,10 @@ from tuner._version import __version__
 from tuner.api.inputs import Data, as_list, get_dataset, get_start
 from tuner.api.options import EstimateOptions, check_options
 from tuner.errors import TunerError
-from tuner.estimators.cumspec import CUMSPEC, harmonic_ratios
+from tuner.estimators.cumspec import CUMSPEC, LARGEST_CH, harmonic_ratios
 from tuner.profiles.files import Constants, write_constants
 from tuner.profiles.profile import Profile
 from tuner.studies.splits import check_subject
-
-#: The paper's bound on Ch.
-_LARGEST_CH = 2.0
 
 
 def harmonic_profile(
@@ -39,7 +36,7 @@ def harmonic_profile(
         "windows": ratios.size,
         "version": __version__,
     }
-    ch = min(float(np.median(ratios)), _LARGEST_CH)
+    ch = min(float(np.median(ratios)), LARGEST_CH)
     constants = Constants(CUMSPEC.name, Profile(params | {"ch": ch}), origin)
     if out:
         write_constants(constants, out)

@@ -1,5 +1,7 @@
 """Inference for a hidden position that takes random steps on a grid."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tuner._types import Floats, Ints
@@ -28,33 +30,55 @@ def predictions(likelihoods: Floats, steps: Floats, jump: float) -> Floats:
     return predicted
 
 
-@kernel
-def anchored_beliefs(
-    likelihoods: Floats,
-    steps: Floats,
-    jump: float,
-    pulls: Floats,
-    spans: Ints,
-    marks: Ints,
-    trust: Floats,
-    reach: int,
-) -> tuple[Floats, Floats]:
-    """The forward filter under a prior that it learns: its beliefs, and likelihoods times prior.
+class Plateau(NamedTuple):
+    """A prior that is 1 from state `spans[t, 0]` to `spans[t, 1]`, and on to an anchor.
 
-    The prior is 1 from state `spans[t, 0]` to `spans[t, 1]`, and on to an anchor. Beyond an end e
-    of that stretch it is the row `pulls[e]`. The anchor lies an offset from `spans[t, 0]`, at first
-    none. After each time it moves toward the state `marks[t]`, by the share `trust[t]` times the
-    belief within `reach` of that state.
+    Beyond an end e of that stretch it is the row `pulls[e]`. The anchor lies an offset from
+    `spans[t, 0]`.
+    """
+
+    pulls: Floats
+    spans: Ints
+    learning: float
+
+
+class Peak(NamedTuple):
+    """A prior exp(−weights[t]·surprises[c]), where c is `centres[t]` plus an offset that fades."""
+
+    surprises: Floats
+    centres: Floats
+    weights: Floats
+    learning: float
+    keep: float
+
+
+class Sightings(NamedTuple):
+    """For each time, the state that stands out, and how clearly, from 0 to 1."""
+
+    states: Ints
+    clarity: Floats
+    reach: int
+
+
+@kernel
+def guided_beliefs(
+    likelihoods: Floats, steps: Floats, jump: float, plateau: Plateau, peak: Peak, seen: Sightings
+) -> tuple[Floats, Floats]:
+    """The forward filter under two priors that learn: its beliefs, and likelihoods times priors.
+
+    Each prior's offset is at first none. After each time it moves toward the sighting, by its
+    `learning` times the clarity times the belief within `reach` of that state.
     """
     n_times, n_states = likelihoods.shape
     beliefs, weighted = np.empty((n_times, n_states), dtype=np.float32), likelihoods.copy()
     padded, margin = _padded(n_states, steps.shape[1]), steps.shape[1] // 2
     predicted = np.full(n_states, 1 / n_states, dtype=np.float32)
-    offset = 0.0
+    pulls, spans = plateau.pulls, plateau.spans
+    plateau_offset = peak_offset = 0.0
     for time in range(n_times):
         if time:
             _step(padded, steps[time], jump, predicted)
-        anchor = min(max(int(spans[time, 0] + offset + 0.5), 0), n_states - 1)
+        anchor = min(max(int(spans[time, 0] + plateau_offset + 0.5), 0), n_states - 1)
         low, high = min(spans[time, 0], anchor), max(spans[time, 1], anchor)
         row, under = weighted[time], pulls[low]
         upper, over = row[high:], pulls[high, high:]
@@ -62,13 +86,21 @@ def anchored_beliefs(
             row[state] *= under[state]
         for state in range(upper.size):
             upper[state] *= over[state]
+        weight = np.float32(peak.weights[time])
+        if weight > 0:
+            centre = min(max(int(peak.centres[time] + peak_offset + 0.5), 0), n_states - 1)
+            surprise = peak.surprises[centre]
+            for state in range(n_states):
+                row[state] *= np.exp(-weight * surprise[state])
         _weigh(predicted, row, padded)
         belief, kept = padded[margin:], beliefs[time]
         for state in range(n_states):
             kept[state] = belief[state]
-        mark = marks[time]
-        move = trust[time] * kept[max(mark - reach, 0) : mark + reach + 1].sum()
-        offset += move * (mark - spans[time, 0] - offset)
+        mark = seen.states[time]
+        move = seen.clarity[time] * kept[max(mark - seen.reach, 0) : mark + seen.reach + 1].sum()
+        plateau_offset += plateau.learning * move * (mark - spans[time, 0] - plateau_offset)
+        peak_offset += peak.learning * move * (mark - peak.centres[time] - peak_offset)
+        peak_offset *= peak.keep
     return beliefs, weighted
 
 

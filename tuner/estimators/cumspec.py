@@ -1,5 +1,6 @@
 """AR spectra, spectral division, the cumulative spectrum and the lazy tracker."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from tuner.estimators import frontend
 from tuner.model.signals import Signals
 from tuner.model.windows import WINDOW_S
 
+#: The paper's bound on Ch.
+LARGEST_CH = 2.0
 # fmt: off
 PARAMETERS = [
     P("cd", 0.031, symbol="Cd", low=1e-6, high=100,
@@ -151,6 +154,31 @@ def _sparsified(
     return sparse
 
 
+def calibrate(
+    signals: Sequence[Signals], spectra: Sequence[Spectra], reference_bpm: Sequence[Floats]
+) -> dict[str, float]:
+    """Ch is the wearer's median harmonic ratio, as the paper suggests."""
+    each = zip(signals, spectra, reference_bpm, strict=True)
+    ratios = np.concatenate([_ratios(*recording) for recording in each])
+    return {"ch": round(min(float(np.median(ratios)), LARGEST_CH), 1)} if ratios.size else {}
+
+
+def _ratios(signals: Signals, spectra: Spectra, bpm: Floats) -> Floats:
+    """P(2ω)/P(ω) at `bpm`, in the stillest quarter of the windows that have such a rate."""
+    values, grid = spectra
+    bpm = bpm[signals.usable]
+    if not (is_known := ~np.isnan(bpm)).any():
+        return np.empty(0)
+    motion = np.array(
+        [0.0 if w.acc is None else w.acc.var(axis=1).sum() for w in signals.windows()]
+    )[signals.usable]
+    still = is_known & (motion <= np.quantile(motion[is_known], 0.25))
+    # The two harmonics' sharp peaks seldom fall on exactly the same column.
+    near = np.abs(grid.bpm - bpm[still, None]) <= 3
+    once, twice = ((values[still, row] * near).max(axis=1) for row in (0, 2))
+    return np.asarray(twice[once > 0] / once[once > 0], dtype=np.float64)
+
+
 def _conflict(params: Params) -> str | None:
     frame_samples = WINDOW_S * int(params["working_rate_hz"])
     if params["spectrum"] != "periodogram" and int(params["ar_order"]) >= frame_samples:
@@ -171,6 +199,7 @@ CUMSPEC = Algorithm(
     stages=[spectra, track],
     presets={"25hz": {"working_rate_hz": 25, "ar_order": 100, "fft_size": 6554}},
     constraint=_conflict,
+    calibrate=calibrate,
 )
 
 
@@ -180,14 +209,5 @@ def harmonic_ratios(signals: Signals, params: Params) -> Floats:
     The paper suggests this ratio as a person's Ch. It needs no reference.
     """
     pipeline = Pipeline(CUMSPEC, params)
-    values, grid = pipeline.stage_output("spectra", signals)
-    bpm = pipeline.columns(signals)["bpm"][signals.usable]
-    motion = np.array(
-        [0.0 if w.acc is None else w.acc.var(axis=1).sum() for w in signals.windows()]
-    )
-    motion = motion[signals.usable]
-    still = motion <= np.quantile(motion, 0.25)
-    # The two harmonics' sharp peaks seldom fall on exactly the same column.
-    near = np.abs(grid.bpm - bpm[still, None]) <= 3
-    once, twice = ((values[still, row] * near).max(axis=1) for row in (0, 2))
-    return np.asarray(twice[once > 0] / once[once > 0], dtype=np.float64)
+    bpm = pipeline.columns(signals)["bpm"]
+    return _ratios(signals, pipeline.stage_output("spectra", signals), bpm)

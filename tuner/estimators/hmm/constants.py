@@ -2,6 +2,7 @@
 
 from tuner.algorithms.parameter import Parameter as P
 from tuner.estimators import frontend
+from tuner.estimators.hmm.response import USUAL, USUAL_SCATTER
 from tuner.estimators.hmm.spectra import RATES_BPM
 
 # fmt: off
@@ -16,6 +17,8 @@ PARAMETERS = [
     P("harmonic_limit", 0.97, low=0.1, high=1e6,
       meaning="The second harmonic counts up to this many times the fundamental's power"),
     P("still_limit", 15.0, low=0, high=1e6, meaning="Added to that limit when the wrist is still"),
+    P("overtone_weight", 20.0, low=0, high=100,
+      meaning="Evidence against a rate when a still wrist's wave repeats better at a slower one"),
     P("evidence_weight", 0.5, low=0.05, high=2,
       meaning="Exponent of each window's evidence; windows overlap, so it is under 1"),
     P("peak_weight", 0.5, low=0, high=3,
@@ -33,6 +36,20 @@ PARAMETERS = [
     P("learning", 0.4, low=0, high=1,
       meaning="How fast the likely rates stretch to a pulse that is seen clearly; 0 is never"),
     P("prior_weight", 0.1, low=0, high=2, meaning="Pull of the most likely rate in each window"),
+    P("own_rest_bpm", USUAL["own_rest_bpm"], low=0, high=250, unit="bpm", personal=True,
+      meaning="The wearer's rate with a still wrist"),
+    P("stir_bpm", USUAL["stir_bpm"], low=0, high=250, unit="bpm", personal=True,
+      meaning="Its rise from moving at all"),
+    P("rise_bpm_per_g", USUAL["rise_bpm_per_g"], low=0, high=250, unit="bpm/g", personal=True,
+      meaning="Its further rise with motion"),
+    P("rise_s", 16.0, low=1, high=600, unit="s", personal=True,
+      meaning="Time constant of those two rises"),
+    P("creep_bpm_per_g", USUAL["creep_bpm_per_g"], low=0, high=250, unit="bpm/g", personal=True,
+      meaning="What comes on top when the motion lasts for minutes"),
+    P("scatter", USUAL_SCATTER, low=0.03, high=1, personal=True,
+      meaning="Deviation of the wearer's rate from that response, as a share of the rate"),
+    P("trust", 0.0, low=0, high=4, personal=True,
+      meaning="Weight of the response; 0 ignores it, and from 1 up it replaces the general prior"),
     P("step_bpm", 2.6, low=0.5, high=12, unit="bpm",
       meaning="Standard deviation of the rate's change from one window to the next"),
     P("step_tail", 0.03, low=0, high=1, meaning="Weight of steps that are three times as wide"),
@@ -95,5 +112,6 @@ EXERCISE = {
     "peak_weight": 0.0, "peak_doubt": 0.0, "opening_weight": 1.0, "easy_bpm": 36.0, "learning": 0.0,
     "step_tail": 0.0, "half_effort_g": 1.0, "beat_weight": 0.0, "smoothing": 0.0,
     "whitening": 0.0, "added_limit": 1e6, "floor_limit": 1e6, "still_limit": 0.0,
+    "overtone_weight": 0.0,
 }
 # fmt: on

@@ -9,21 +9,29 @@ from tuner._types import Floats, Ints
 from tuner.dsp import markov
 from tuner.dsp._jit import kernel
 from tuner.dsp.recursive import fading_mean
+from tuner.estimators.hmm.period import PERIODS
 from tuner.estimators.hmm.presence import Presence
-from tuner.estimators.hmm.spectra import RATES_BPM, Spectra
+from tuner.estimators.hmm.response import HARDEST_MOTION_G, Response
+from tuner.estimators.hmm.spectra import RATE_HZ, RATES_BPM, Spectra
 from tuner.model.windows import STEP_S
 
 _LOG_RATES = np.log(RATES_BPM, dtype=np.float32)
 _STEPS_BPM = np.arange(-24, 25, dtype=np.float32)
-_HARDEST_MOTION_G = 2.0
 _STILL_G = 0.02
 _SUSTAINED_S = 30.0
 _PRIOR_LOG_WIDTH = 0.3
 _OPENING_PRIOR = 3.0
 _SAME_PEAK_BPM = 5
+# The wearer's own prior, and how it follows a day on which the heart runs faster or slower.
+_OWN_WEIGHT, _WIDTH_IN_SCATTERS, _EVEN_FROM_BPM = 0.35, 2.0, 140.0
+_OWN_LEARNING, _OWN_KEEP = 0.1, 0.995
 _TAIL_WIDTH = 3
 _PEAK_POWER = np.float32(16)
 _NOISE_PEAK = np.float32(4)
+# For each rate, the longest period that counts as its own. A quarter over spares a swaying pulse.
+_OWN_PERIODS = (
+    np.rint(1.25 * 60 * RATE_HZ / RATES_BPM).astype(np.int64).clip(max=PERIODS[-1]) - PERIODS[0]
+)
 # Single precision turns slow, and then to zero, not far below e to this power.
 _LEAST_EXPONENT = -25.0
 
@@ -47,6 +55,7 @@ def evidence(
     harmonic_limit: float,
     still_limit: float,
     peak_doubt: float,
+    overtone_weight: float,
 ) -> Evidence:
     """What each window says for each rate."""
     constants = np.array(
@@ -55,7 +64,17 @@ def evidence(
     # A swinging arm leaves a line at half the cadence. On a still wrist, such a line is the pulse.
     limits = harmonic_limit + still_limit / (1 + (spectra.motion_g / _STILL_G) ** 2)
     both = _evidence(spectra.residual, spectra.floor, spectra.artefact, limits, constants)
-    return Evidence(*np.log(both, out=both))
+    contrast, dominance = np.log(both, out=both)
+    _discount_overtones(contrast, spectra.overtones, _OWN_PERIODS, np.float32(overtone_weight))
+    return Evidence(contrast, dominance)
+
+
+@kernel
+def _discount_overtones(contrast: Floats, overtones: Floats, periods: Ints, weight: float) -> None:
+    for window in range(len(contrast)):
+        if overtones[window, 0] > 0:  # No later period's is larger.
+            for rate in range(periods.size):
+                contrast[window, rate] -= weight * overtones[window, periods[rate]]
 
 
 @kernel
@@ -92,6 +111,7 @@ def _evidence(
 
 def steps(
     spectra: Spectra,
+    response: Response,
     *,
     step_bpm: float,
     step_tail: float,
@@ -103,6 +123,8 @@ def steps(
     """(windows, steps): the steps into each window, shifted and widened as effort changes."""
     effort = spectra.motion_g / (spectra.motion_g + half_effort_g)
     drift = drift_bpm * (effort - fading_mean(effort, _keep(response_s)))
+    change_bpm = np.diff(response.expected_bpm, prepend=response.expected_bpm[0])
+    drift += min(response.trust, 1) * (change_bpm - drift)
     width = step_bpm + drift_doubt * np.abs(drift)
     misses = _STEPS_BPM - drift.astype(np.float32)[:, None]
     misses *= misses
@@ -117,6 +139,7 @@ def steps(
 def beliefs(
     spectra: Spectra,
     presence: Presence,
+    response: Response,
     evidence: Evidence,
     steps: Floats,
     *,
@@ -127,6 +150,7 @@ def beliefs(
     easy_bpm: float,
     learning: float,
     prior_weight: float,
+    scatter: float,
     opening_weight: float,
     jump: float,
     min_bpm: float,
@@ -135,18 +159,26 @@ def beliefs(
 ) -> Floats:
     """(windows, rates): the probability of each rate, up to a factor, and 0 out of range."""
     spans = _spans(spectra.motion_g, rest_bpm, bpm_per_g, easy_bpm)
+    own_share, expected = min(response.trust, 1), response.expected_bpm - RATES_BPM[0]
     scores = evidence.contrast * evidence_weight
     scores += evidence.dominance * peak_weight
-    opening = _surprise(_LOG_RATES.clip(*_LOG_RATES[spans[0]]))
+    opening = (1 - own_share) * _surprise(_LOG_RATES.clip(*_LOG_RATES[spans[0]]))
+    opening += own_share * _surprise(np.log(max(response.expected_bpm[0], RATES_BPM[0])))
     scores[0] *= opening_weight
     # The filter adds the prior once more, as it does in every window.
     scores[0] -= (_OPENING_PRIOR * opening_weight - 1) * prior_weight * opening
     likelihoods = np.exp(scores.clip(_LEAST_EXPONENT, -_LEAST_EXPONENT, out=scores), out=scores)
     likelihoods[:, np.abs(RATES_BPM - RATES_BPM.clip(min_bpm, max_bpm)) > 0.5] = 0
-    marks, trust = presence.peak_state, learning * presence.clarity
-    belief, likelihoods = markov.anchored_beliefs(
-        likelihoods, steps, jump, _pulls(prior_weight), spans, marks, trust, _SAME_PEAK_BPM
+    general = markov.Plateau(_pulls((1 - own_share) * prior_weight), spans, learning)
+    own = markov.Peak(
+        _own_surprises(scatter),
+        expected,
+        response.trust * _OWN_WEIGHT * (1 + presence.absence),
+        _OWN_LEARNING,
+        _OWN_KEEP,
     )
+    sightings = markov.Sightings(presence.peak_state, presence.clarity, _SAME_PEAK_BPM)
+    belief, likelihoods = markov.guided_beliefs(likelihoods, steps, jump, general, own, sightings)
     if delayed:
         belief *= markov.retrodictions(likelihoods, steps, jump)
     return belief
@@ -154,7 +186,7 @@ def beliefs(
 
 def _spans(motion_g: Floats, rest_bpm: float, bpm_per_g: float, easy_bpm: float) -> Ints:
     """(windows, 2): the states from the rate that sustained motion suggests up to `easy_bpm`."""
-    sustained_g = fading_mean(np.minimum(motion_g, _HARDEST_MOTION_G), _keep(_SUSTAINED_S))
+    sustained_g = fading_mean(np.minimum(motion_g, HARDEST_MOTION_G), _keep(_SUSTAINED_S))
     spans = np.maximum((rest_bpm + bpm_per_g * sustained_g)[:, None], (0, easy_bpm))
     return np.asarray(np.minimum(spans + 0.5, RATES_BPM[-1]) - RATES_BPM[0], np.int64)
 
@@ -163,6 +195,14 @@ def _spans(motion_g: Floats, rest_bpm: float, bpm_per_g: float, easy_bpm: float)
 def _pulls(prior_weight: float) -> Floats:
     """(centres, rates): a heavy-tailed prior around each rate."""
     return np.asarray(np.exp(-prior_weight * _surprise(_LOG_RATES[:, None])))
+
+
+@lru_cache(maxsize=64)
+def _own_surprises(scatter: float) -> Floats:
+    """(centres, rates). Stress lifts a slow heart with no motion, so that side is the wider."""
+    misses = (_LOG_RATES - _LOG_RATES[:, None]) / (_WIDTH_IN_SCATTERS * scatter)
+    wider = np.maximum(_EVEN_FROM_BPM / RATES_BPM[:, None], 1)
+    return np.asarray(np.log(1 + np.where(misses > 0, misses / wider, misses) ** 2), np.float32)
 
 
 def _surprise(log_centres: Floats) -> Floats:

@@ -14,6 +14,7 @@ from tuner.dsp.filters import high_pass
 from tuner.dsp.recursive import band_pass, fading_mean
 from tuner.dsp.resampling import frame
 from tuner.estimators import frontend
+from tuner.estimators.hmm.period import overtones
 from tuner.model.signals import Signals
 from tuner.model.windows import STEP_S, WINDOW_S, samples_before
 
@@ -57,6 +58,8 @@ class Spectra(NamedTuple):
     motion_g: Floats
     #: (windows, samples at `RATE_HZ`): the residual itself.
     waves: Floats
+    #: (windows, periods): see `period.overtones`.
+    overtones: Floats
 
     def contrast(self) -> Floats:
         """The residual over the noise, which is the floor and the usual share of the artefact."""
@@ -86,14 +89,15 @@ def spectra(
     )
 
     residual, floor, artefact = np.ones((3, signals.n_windows, *_HARMONIC_BINS.shape), np.float32)
-    waves = np.zeros((signals.n_windows, _LENGTH), np.float32)
+    waves, unlevelled = np.zeros((2, signals.n_windows, _LENGTH), np.float32)
     merger = _ChannelMerger(len(ppg), quality_exponent)
     turn = np.exp(-2j * np.pi * _SPECTRUM_BPM / (60 * RATE_HZ))
     colour = (np.abs(1 - whitening * turn) ** -2).astype(np.float32)
     for places, frames in working.chunks(ppg):
         explained = regression.predict(filters[places], sources, stops[places], _LENGTH, lags)
         parts = np.array([frames - explained, explained]) * is_alive[:, places, None]
-        parts = _quieten(parts, burst_damping)
+        parts = parts * np.sqrt(_inverse((parts[0] ** 2).mean(axis=-1, keepdims=True)))
+        plain, parts = parts[0], _quieten(parts.astype(np.float32), burst_damping)
         dfts = _transform(parts, recency)
         gains = merger.gains(dfts[0])
         powers = _powers((dfts * gains).sum(axis=1), added_limit) * colour
@@ -104,7 +108,9 @@ def spectra(
         floor[windows] = broad[:, _HARMONIC_BINS]
         artefact[windows] = removed[:, _HARMONIC_BINS]
         waves[windows] = (parts[0] * gains).sum(axis=0)
-    return Spectra(residual, floor, artefact, motion_g, waves)
+        # Quietening evens out a slow pulse's two humps, which would hide its period.
+        unlevelled[windows] = (plain * gains * _inverse(np.abs(gains).sum(axis=0))).sum(axis=0)
+    return Spectra(residual, floor, artefact, motion_g, waves, overtones(unlevelled, motion_g))
 
 
 def _powers(dfts: NDArray[Any], added_limit: float) -> Floats:
@@ -168,8 +174,6 @@ def _calmness(ppg: Floats, n_windows: int) -> Floats:
 
 def _quieten(parts: Floats, damping: float) -> Floats:
     """Divide the residual and the artefact by the residual's envelope, to the power `damping`."""
-    parts = parts * np.sqrt(_inverse((parts[0] ** 2).mean(axis=-1, keepdims=True)))
-    parts = parts.astype(np.float32)
     envelope = triangular_mean(parts[0] ** 2, _BURST_SAMPLES) + _QUIETEST_SHARE
     return np.asarray(parts * envelope ** (-damping / 2))
 

@@ -11,6 +11,7 @@ from tuner.estimators.hmm.beats import counted_bpm
 from tuner.estimators.hmm.constants import EXERCISE, NEUTRAL, PARAMETERS
 from tuner.estimators.hmm.model import Evidence, beliefs, evidence, steps
 from tuner.estimators.hmm.presence import Presence, presence
+from tuner.estimators.hmm.response import calibrate, response
 from tuner.estimators.hmm.spectra import RATES_BPM, Spectra, spectra
 from tuner.model.windows import STEP_S
 
@@ -76,7 +77,8 @@ HMM = Algorithm(
     ),
     fitted_on=("galaxy", "galaxy-parts", "rope", "capnobase", "spc2015", "bami1", "wrist-exercise"),
     parameters=PARAMETERS,
-    stages=[spectra, presence, evidence, steps, beliefs, track],
+    stages=[spectra, presence, response, evidence, steps, beliefs, track],
+    calibrate=calibrate,
     presets={"exercise": EXERCISE},
     neutral=NEUTRAL,
     constraint=frontend.ranges_conflict,
