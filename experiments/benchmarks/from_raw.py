@@ -32,7 +32,9 @@ def cached_us(name: str, data: tuner.Dataset) -> float:
     study = Study(algorithm, data, Start(Profile(algorithm.defaults), ""), plan=Plan(space))
     points = np.random.default_rng(0).uniform(size=(CANDIDATES, len(space.free)))
     candidates = [space.decode(point, algorithm.defaults) for point in points]
-    batch = Batch(dict(enumerate(candidates)), [(c.clip, range(CANDIDATES)) for c in study.cases])
+    batch = Batch(
+        dict(enumerate(candidates)), [(c.segment, range(CANDIDATES)) for c in study.examples]
+    )
     seconds = fastest_s(partial(Runner(study.setup).tracks, batch))
     return 1e6 * seconds / CANDIDATES / sum(recording.n_windows for recording in data)
 

@@ -27,11 +27,13 @@ def compare(data: tuner.Dataset) -> None:
         start = Start(Profile(CUMSPEC.defaults), "")
         return Study(CUMSPEC, data, start, plan=plan, resources=Resources(jobs=1))
 
-    with study("ga", 1).bank() as bank:
+    with study("ga", 1).evaluator() as evaluator:
         for optimizer in OPTIMIZERS:
             means = []
             for each in (study(optimizer, budget) for budget in BUDGETS):
-                outcomes = Fitter(bank).fit([each.fit(each.cases, seed=seed) for seed in SEEDS])
+                outcomes = Fitter(evaluator).fit(
+                    [each.fit(each.examples, seed=seed) for seed in SEEDS]
+                )
                 means.append(fmean(outcome.in_sample_mae for outcome in outcomes))
             print(f"{data.name:15}{optimizer:7}", *(f"{mae:7.2f}" for mae in means), flush=True)
 

@@ -84,9 +84,11 @@ def peer_search() -> None:
 def our_search_s(optimizer: str) -> float:
     start, plan = Start(Profile(CUMSPEC.defaults), ""), Plan(SPACE, optimizer, BUDGET)
     study = Study(CUMSPEC, DATA, start, plan=plan, resources=Resources(jobs=1))
-    with study.bank() as bank:
-        bank.columns([(start.profile, case.clip) for case in study.cases])  # The spectra.
-        return fastest_s(lambda: Fitter(bank).fit([study.fit(study.cases)]), repeats=1)
+    with study.evaluator() as evaluator:
+        evaluator.columns(
+            [(start.profile, example.segment) for example in study.examples]
+        )  # The spectra.
+        return fastest_s(lambda: Fitter(evaluator).fit([study.fit(study.examples)]), repeats=1)
 
 
 def main() -> None:

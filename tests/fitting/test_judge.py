@@ -58,5 +58,8 @@ def test_a_silent_algorithm_must_read_a_quarter_as_often_as_its_start(start, mos
 
 def test_a_program_that_fails_as_it_is_stops_the_study():
     study = gappy_study([20, 30], may_be_silent=True, start=-1)
-    with study.bank() as bank, pytest.raises(TunerError, match="starting constants fail on r1"):
-        Fitter(bank).fit([study.fit(study.cases)])
+    with (
+        study.evaluator() as evaluator,
+        pytest.raises(TunerError, match="starting constants fail on r1"),
+    ):
+        Fitter(evaluator).fit([study.fit(study.examples)])

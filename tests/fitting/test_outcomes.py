@@ -24,8 +24,8 @@ PICKY = Algorithm("picky", parameters=SHIFT.parameters.values(), stages=[level, 
 
 
 def outcome_of(study, change=replace):
-    with study.bank() as bank:
-        return Fitter(bank).fit([change(study.fit(study.cases))])[0]
+    with study.evaluator() as evaluator:
+        return Fitter(evaluator).fit([change(study.fit(study.examples))])[0]
 
 
 def test_where_the_start_fails_the_best_trial_is_taken():
@@ -43,7 +43,7 @@ def test_what_fails_on_the_crowd_is_not_chosen_for_a_person():
     study = study_of(
         data, PICKY, start=Profile(*shifts(1)), budget=20, choice="best", form="single"
     )
-    own, crowd = tuple(study.cases[:2]), tuple(study.cases[2:])
+    own, crowd = tuple(study.examples[:2]), tuple(study.examples[2:])
     outcome = outcome_of(study, lambda _: replace(study.fit(own), crowd=crowd))
     assert 1 < outcome.profile.params["shift_bpm"] <= 4
     assert outcome.reason == "The constants are the best trial's."
@@ -62,7 +62,7 @@ def test_a_kept_start_and_a_start_without_its_committee_are_told_apart():
 def test_a_start_is_moved_only_by_limits_that_always_hold(yields_to_motion, expected):
     limits = (Limit("shift_bpm", True, 3, yields_to_motion),)
     study = study_of(DATA, start=Profile(*shifts(9)), limits=limits)
-    assert study.fit(study.cases).baseline == Profile(*shifts(expected))
+    assert study.fit(study.examples).baseline == Profile(*shifts(expected))
 
 
 def test_only_the_pool_is_evidence(monkeypatch):

@@ -10,7 +10,9 @@ from tuner.profiles.profile import ALWAYS, Profile
 def standings(data, values, **options):
     with judging(study_of(data, **options)) as (judge, fit):
         verdicts(judge, [*shifts(*values), *fit.baseline.members])
-        return Standings(judge, judge.bank.numbers(shifts(*values)), fit.baseline, fit.cases)
+        return Standings(
+            judge, judge.evaluator.numbers(shifts(*values)), fit.baseline, fit.examples
+        )
 
 
 def each(*biases_bpm):
@@ -75,8 +77,8 @@ def test_parts_stay_inside_their_case_and_share_its_scored_windows():
     holes = exact("a", np.where(np.arange(80) < 30, np.nan, 1), windows=80)
     with judging(study_of([holes])) as (judge, fit):
         verdicts(judge, shifts(0))
-        case = fit.cases[0]._replace(first=20, stop=70)
-        found = Standings(judge, judge.bank.numbers(shifts(0)), fit.baseline, [case])
+        example = fit.examples[0]._replace(first=20, stop=70)
+        found = Standings(judge, judge.evaluator.numbers(shifts(0)), fit.baseline, [example])
     assert [(part.first, part.stop) for part in found.parts] == [(30, 50), (50, 70)]
 
 

@@ -24,8 +24,8 @@ def shaping(values, data=ALIKE, *, bred=(), crowd=0, **options):
     with judging(study_of(data, **options)) as (judge, fit):
         verdicts(judge, [*shifts(*values), *fit.baseline.members])
         if crowd:
-            own, others = fit.cases[:-crowd], fit.cases[-crowd:]
-            fit = replace(fit, cases=own, people=fit.people[:-crowd], crowd=others)
+            own, others = fit.examples[:-crowd], fit.examples[-crowd:]
+            fit = replace(fit, examples=own, people=fit.people[:-crowd], crowd=others)
         yield Shaper(judge, fit, shifts(*values), ~np.isin(values, bred))
 
 

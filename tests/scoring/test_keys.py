@@ -13,9 +13,9 @@ from tuner import Algorithm, Parameter
 from tuner.algorithms.pipeline import Pipeline
 from tuner.fitting.fitting import Fitter
 from tuner.profiles.profile import Profile
-from tuner.scoring.bank import Request, open_bank
 from tuner.scoring.cache import StageCache
-from tuner.scoring.store import ScoreStore
+from tuner.scoring.evaluator import Request, open_evaluator
+from tuner.scoring.storage import Storage
 from tuner.studies.teaching import Lessons
 
 DATA = [exact(name, bias) for name, bias in zip("abc", (4, 5, 9), strict=True)]
@@ -37,12 +37,12 @@ def study(calls, tmp_path):
     return study_of(DATA, counting(calls, staged=True), store=tmp_path / "scores.db", budget=10)
 
 
-def bank_of(study, **setup):
-    return open_bank(replace(study.setup, **setup), study.recordings, study.resources)
+def evaluator_of(study, **setup):
+    return open_evaluator(replace(study.setup, **setup), study.recordings, study.resources)
 
 
 @pytest.mark.parametrize(
-    ("setup", "clip", "shift_bpm", "runs"),
+    ("setup", "segment", "shift_bpm", "runs"),
     [
         ({}, {}, 1, 0),
         ({}, {}, 2, 1),
@@ -57,15 +57,15 @@ def bank_of(study, **setup):
     ],
 )
 def test_a_stored_track_is_for_the_same_code_clip_and_constants(
-    study, calls, setup, clip, shift_bpm, runs
+    study, calls, setup, segment, shift_bpm, runs
 ):
-    with bank_of(study) as bank:
-        bank.ensure([Request(bank.numbers(shifts(1)), [study.cases[0].clip])])
+    with evaluator_of(study) as evaluator:
+        evaluator.ensure([Request(evaluator.numbers(shifts(1)), [study.examples[0].segment])])
     calls.clear()
-    clip = study.cases[0].clip._replace(**clip)
-    with bank_of(study, **setup) as bank:
-        bank.ensure([Request(numbers := bank.numbers(shifts(shift_bpm)), [clip])])
-        assert bank.ledger(clip).tracks(numbers) == pytest.approx(100 + shift_bpm, abs=0.5)
+    segment = study.examples[0].segment._replace(**segment)
+    with evaluator_of(study, **setup) as evaluator:
+        evaluator.ensure([Request(numbers := evaluator.numbers(shifts(shift_bpm)), [segment])])
+        assert evaluator.table(segment).tracks(numbers) == pytest.approx(100 + shift_bpm, abs=0.5)
     assert len(calls) == runs
 
 
@@ -76,30 +76,35 @@ def test_a_stored_track_remembers_that_there_are_more_columns(tmp_path):
     algorithm = Algorithm("sure", parameters=SHIFT.parameters.values(), stages=[level, sure])
     study = study_of(DATA, algorithm, store=tmp_path / "scores.db")
     for _ in range(2):
-        with study.bank() as bank:
-            bank.numbers(shifts(1))
-            [columns] = bank.columns([(Profile(*shifts(1)), study.cases[0].clip)])
+        with study.evaluator() as evaluator:
+            evaluator.numbers(shifts(1))
+            [columns] = evaluator.columns([(Profile(*shifts(1)), study.examples[0].segment)])
         assert columns["confidence"] == pytest.approx(0.5)
 
 
 def test_a_track_with_half_the_digits_comes_back_as_it_was(study, calls, monkeypatch):
-    monkeypatch.setattr("tuner.scoring.bank._WORTH_STORING_S_A_WINDOW", 0)
+    monkeypatch.setattr("tuner.scoring.evaluator._WORTH_STORING_S_A_WINDOW", 0)
     for _ in range(2):
-        with bank_of(study, is_built_in=True) as bank:
+        with evaluator_of(study, is_built_in=True) as evaluator:
             calls.clear()
-            bank.ensure(
-                [Request(numbers := bank.numbers(shifts(1)), [clip := study.cases[0].clip])]
+            evaluator.ensure(
+                [
+                    Request(
+                        numbers := evaluator.numbers(shifts(1)),
+                        [segment := study.examples[0].segment],
+                    )
+                ]
             )
-            assert bank.ledger(clip).tracks(numbers) == pytest.approx(np.full((1, 20), 101))
+            assert evaluator.table(segment).tracks(numbers) == pytest.approx(np.full((1, 20), 101))
     assert not calls
 
 
 def test_a_vote_is_for_its_own_members_and_span(study):
-    whole = study.cases[0]
-    with study.bank() as bank:
-        bank.ensure([Request(bank.numbers(shifts(1, 3)), [whole.clip])])
-        assert bank.windows(whole._replace(first=5, stop=12)).tolist() == [7, 0, 0]
-        maes = [bank.voted_mae(Profile(params), [whole]) for params in shifts(1, 3)]
+    whole = study.examples[0]
+    with study.evaluator() as evaluator:
+        evaluator.ensure([Request(evaluator.numbers(shifts(1, 3)), [whole.segment])])
+        assert evaluator.windows(whole._replace(first=5, stop=12)).tolist() == [7, 0, 0]
+        maes = [evaluator.voted_mae(Profile(params), [whole]) for params in shifts(1, 3)]
     assert maes == pytest.approx([3, 1])
 
 
@@ -108,11 +113,13 @@ def changed_search(fit, **changes):
 
 
 OTHER_FITS = {
-    "cases": lambda fit: replace(fit, cases=(fit.cases[0]._replace(stop=9), *fit.cases[1:])),
+    "examples": lambda fit: replace(
+        fit, examples=(fit.examples[0]._replace(stop=9), *fit.examples[1:])
+    ),
     "people": lambda fit: replace(fit, people=(0, 0, 1)),
     "baseline": lambda fit: replace(fit, baseline=Profile(*shifts(5))),
-    "crowd": lambda fit: replace(fit, crowd=fit.cases[2:]),
-    "guide": lambda fit: changed_search(fit, guide=fit.cases[2:]),
+    "crowd": lambda fit: replace(fit, crowd=fit.examples[2:]),
+    "guide": lambda fit: changed_search(fit, guide=fit.examples[2:]),
     "start": lambda fit: changed_search(fit, start=Profile(*shifts(-5))),
     "plan": lambda fit: changed_search(fit, plan=replace(fit.search.plan, seed=1)),
 }
@@ -121,12 +128,12 @@ OTHER_FITS = {
 @pytest.mark.parametrize("part", [None, "code_hash", "delayed", *OTHER_FITS])
 def test_a_stored_outcome_is_for_the_same_code_and_fit(study, caplog, part):
     caplog.set_level(logging.INFO, "tuner")
-    fit = study.fit(study.cases)
-    with bank_of(study) as bank:
-        [first] = Fitter(bank).fit([fit])
+    fit = study.fit(study.examples)
+    with evaluator_of(study) as evaluator:
+        [first] = Fitter(evaluator).fit([fit])
     setup = {part: True} if part in ("code_hash", "delayed") else {}
-    with bank_of(study, **setup) as bank:
-        [second] = Fitter(bank).fit([OTHER_FITS.get(part, replace)(fit)])
+    with evaluator_of(study, **setup) as evaluator:
+        [second] = Fitter(evaluator).fit([OTHER_FITS.get(part, replace)(fit)])
     assert ("1 of 1 searches come from stored scores" in caplog.text) == (part is None)
     assert part or second == first
 
@@ -134,10 +141,10 @@ def test_a_stored_outcome_is_for_the_same_code_and_fit(study, caplog, part):
 @pytest.mark.parametrize("part", OTHER_FITS)
 def test_a_fit_is_the_same_alone_or_beside_another(part):
     study = study_of(DATA, budget=20)
-    other = OTHER_FITS[part](fit := study.fit(study.cases))
-    with study.bank() as bank:
-        together = Fitter(bank).fit([fit, other])
-        assert together == [Fitter(bank).fit([each])[0] for each in (fit, other)]
+    other = OTHER_FITS[part](fit := study.fit(study.examples))
+    with study.evaluator() as evaluator:
+        together = Fitter(evaluator).fit([fit, other])
+        assert together == [Fitter(evaluator).fit([each])[0] for each in (fit, other)]
 
 
 def test_an_outcome_that_a_failure_steered_is_not_stored(tmp_path, monkeypatch):
@@ -150,14 +157,16 @@ def test_an_outcome_that_a_failure_steered_is_not_stored(tmp_path, monkeypatch):
 
     algorithm = Algorithm("f", parameters=SHIFT.parameters.values(), stages=[level, fragile])
     study = study_of(DATA, algorithm, store=tmp_path / "scores.db", budget=20, choice="best")
-    guided = changed_search(study.fit(study.cases[1:]), guide=study.cases[:1])
-    chosen = changed_search(study.fit(study.cases), guide=study.cases[1:])
+    guided = changed_search(study.fit(study.examples[1:]), guide=study.examples[:1])
+    chosen = changed_search(study.fit(study.examples), guide=study.examples[1:])
     for broken in (DATA[0].signals.fingerprint, ""):
         monkeypatch.setenv("BROKEN", broken)
-        with study.bank() as bank:
-            outcomes = Fitter(bank).fit([guided, chosen])
-    with replace(study, resources=replace(study.resources, store_path=None)).bank() as bank:
-        assert outcomes == Fitter(bank).fit([guided, chosen])
+        with study.evaluator() as evaluator:
+            outcomes = Fitter(evaluator).fit([guided, chosen])
+    with replace(
+        study, resources=replace(study.resources, storage_path=None)
+    ).evaluator() as evaluator:
+        assert outcomes == Fitter(evaluator).fit([guided, chosen])
 
 
 def test_a_studys_settings_name_all_that_decides_its_result():
@@ -179,10 +188,10 @@ def test_a_studys_settings_name_all_that_decides_its_result():
 
 
 def test_the_store_keeps_scopes_and_keys_apart(tmp_path):
-    with closing(ScoreStore(tmp_path / "scores.db")) as store:
+    with closing(Storage(tmp_path / "scores.db")) as store:
         store.put([("s", "a", b"old"), ("s", "b", b"2"), ("t", "a", b"3")])
         store.put([("s", "a", b"1")])
-    with closing(ScoreStore(tmp_path / "scores.db")) as store:
+    with closing(Storage(tmp_path / "scores.db")) as store:
         assert [store.get(*at) for at in ("sa", "sb", "ta", "tb")] == [b"1", b"2", b"3", None]
         assert (store.keys("s"), store.keys("t")) == ({"a", "b"}, {"a"})
 

@@ -4,7 +4,7 @@ from scipy import stats
 
 from tuner.scoring.cache import StageCache
 from tuner.scoring.metrics import agreement, hold_missing, track_errors
-from tuner.scoring.store import ScoreStore
+from tuner.scoring.storage import Storage
 
 
 def test_track_errors():
@@ -45,7 +45,7 @@ def test_the_cache_keeps_the_recently_used_within_its_limit():
 
 def test_a_damaged_store_stops_nothing(tmp_path, caplog):
     (tmp_path / "scores.db").write_bytes(b"not a database" * 100)
-    store = ScoreStore(tmp_path / "scores.db")
+    store = Storage(tmp_path / "scores.db")
     store.put([("scope", "key", b"value")])
     assert store.get("scope", "key") is None
     assert "The study goes on" in caplog.text

@@ -6,9 +6,9 @@ import pytest
 
 import tuner
 from tests.helpers import LIGHT, QUICK, SHIFT, biased, counting, end_tree, wait_until
-from tuner.scoring import bank, workers
-from tuner.scoring.batches import by_candidate, by_clip
-from tuner.scoring.cases import Clip
+from tuner.scoring import evaluator, workers
+from tuner.scoring.batches import by_candidate, by_segment
+from tuner.scoring.examples import Segment
 from tuner.scoring.runner import Setup
 from tuner.search.optimizers import OPTIMIZERS
 from tuner.tracking.server import free_port
@@ -16,7 +16,7 @@ from tuner.tracking.server import free_port
 
 @pytest.fixture(autouse=True)
 def workers_start_at_once(monkeypatch):
-    monkeypatch.setattr(bank, "_MANY_WINDOWS", 0)
+    monkeypatch.setattr(evaluator, "_MANY_WINDOWS", 0)
 
 
 def outcome(result):
@@ -33,7 +33,7 @@ def test_one_seed_gives_one_result_with_any_number_of_workers(people, optimizer)
 
 def test_a_single_search_gives_one_result_when_its_batches_are_shared_out(people, monkeypatch):
     monkeypatch.setattr(workers, "_WORTH_STARTING_S", 0)
-    monkeypatch.setattr(bank, "_MANY_WINDOWS", 10**9)
+    monkeypatch.setattr(evaluator, "_MANY_WINDOWS", 10**9)
     for data in (people, people[:1]):
         options = {"budget": 40, "set": LIGHT, "workspace": None}
         one, two = (tuner.tune("cumspec", data, jobs=jobs, **options) for jobs in (1, 2))
@@ -137,11 +137,13 @@ def test_a_worker_whose_memory_grows_is_not_restarted():
         assert {output for _, output in pool.run(limit, [0, 1])} == {sys.maxsize}
 
 
-@pytest.mark.parametrize("cut", [by_clip, by_candidate])
-@pytest.mark.parametrize(("n_clips", "n_candidates"), [(1, 40), (30, 1), (7, 900)])
-def test_batches_hold_each_track_once_and_fill_the_workers(cut, n_clips, n_candidates):
-    wanted = {Clip(str(n), 0, 300 + n): list(range(n_candidates)) for n in range(n_clips)}
+@pytest.mark.parametrize("cut", [by_segment, by_candidate])
+@pytest.mark.parametrize(("n_segments", "n_candidates"), [(1, 40), (30, 1), (7, 900)])
+def test_batches_hold_each_track_once_and_fill_the_workers(cut, n_segments, n_candidates):
+    wanted = {Segment(str(n), 0, 300 + n): list(range(n_candidates)) for n in range(n_segments)}
     batches = cut([{}] * n_candidates, wanted, 4)
-    cells = [(clip, n) for batch in batches for clip, numbers in batch.wanted for n in numbers]
-    assert sorted(cells) == sorted((clip, n) for clip in wanted for n in wanted[clip])
+    cells = [
+        (segment, n) for batch in batches for segment, numbers in batch.wanted for n in numbers
+    ]
+    assert sorted(cells) == sorted((segment, n) for segment in wanted for n in wanted[segment])
     assert len(batches) >= 4

@@ -37,18 +37,18 @@ def study_of(data, algorithm=SHIFT, *, start=None, store=None, delayed=False, **
         Start(start or Profile(algorithm.defaults), "the defaults"),
         delayed,
         Plan(**{"space": load_space(algorithm)} | plan),
-        Resources(jobs=1, store_path=store),
+        Resources(jobs=1, storage_path=store),
     )
 
 
 @contextmanager
 def judging(study):
     """A judge of all the study's recordings, and their fit."""
-    fit = study.fit(study.cases)
-    with study.bank() as bank:
-        yield Judge(bank, fit.search, fit.cases), fit
+    fit = study.fit(study.examples)
+    with study.evaluator() as evaluator:
+        yield Judge(evaluator, fit.search, fit.examples), fit
 
 
 def verdicts(judge, candidates):
-    [(_, found)] = judge.bank.drive([judge.verdicts(candidates)])
+    [(_, found)] = judge.evaluator.drive([judge.verdicts(candidates)])
     return found

@@ -4,7 +4,7 @@ import pytest
 import tuner
 from tests.helpers import QUICK, SHIFT, biased, scrambled
 from tuner.fitting.fitting import Fitter
-from tuner.scoring.cases import Case
+from tuner.scoring.examples import Example
 from tuner.studies.splits import first_minutes, personal_folds
 
 OPTIONS = {"budget": 100, **QUICK}
@@ -63,12 +63,12 @@ def test_a_recording_shapes_nothing_of_the_fit_that_scores_it(fits, others):
 
 def test_blocks_of_one_recording_share_no_sample_and_no_fit(fits):
     recording = biased("a", 5, windows=150)
-    folds = personal_folds([Case.whole(recording)], {recording.fingerprint: recording}, "a")
+    folds = personal_folds([Example.whole(recording)], {recording.fingerprint: recording}, "a")
     assert len(folds) == 5
     for train, [test] in folds:
         assert len(train) == 4
-        for case in train:
-            first, second = sorted([case, test])
+        for example in train:
+            first, second = sorted([example, test])
             assert 2 * (first.stop - 1) + 8 <= 2 * second.first
     last = folds[-1][1][0]
     spoilt = scrambled(recording, from_window=last.first, signals=False)
@@ -100,14 +100,14 @@ def test_a_population_that_harms_the_person_is_not_written_either():
 def test_calibration_minutes_limit_every_fit_and_not_what_is_scored(fits):
     data = own(4, 4, 4)
     result = tuner.personalize(SHIFT, data, calibration_minutes=2.5, **OPTIONS)
-    assert [sum(c.stop - c.first for c in fit.cases) for fit, _ in fits] == [75] * 4
+    assert [sum(c.stop - c.first for c in fit.examples) for fit, _ in fits] == [75] * 4
     assert sum(r.windows for r in result.recordings) == 180
 
 
 def test_minutes_count_only_windows_with_a_reference():
     holes = biased("a", 1).replace(reference_bpm=np.where(np.arange(60) < 20, np.nan, 100))
-    [case] = first_minutes([Case.whole(holes)], {holes.fingerprint: holes}, 1)
-    assert case.stop == 50
+    [example] = first_minutes([Example.whole(holes)], {holes.fingerprint: holes}, 1)
+    assert example.stop == 50
 
 
 def test_it_takes_the_given_population_or_the_defaults():

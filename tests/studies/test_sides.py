@@ -7,7 +7,7 @@ import tuner
 from tests.helpers import QUICK, SHIFT, biased, level
 from tests.studies.exact import exact, study_of
 from tuner.fitting.fitting import Fitter
-from tuner.scoring.cases import Case
+from tuner.scoring.examples import Example
 from tuner.studies.splits import hold_out
 from tuner.studies.teaching import teach
 
@@ -23,17 +23,17 @@ def fits(monkeypatch):
 
 
 def reached(fit):
-    return {*fit.cases, *fit.crowd, *fit.search.guide}
+    return {*fit.examples, *fit.crowd, *fit.search.guide}
 
 
 def test_a_curve_only_adds_people_and_never_those_who_score_it(fits):
     data = [exact(f"p{n}", 6 + n / 8) for n in range(6)]
     result = tuner.curve(SHIFT, data, seed=3, **OPTIONS)
-    assert [len(fit.cases) for fit in fits] == [1] * 5 + [2] * 5 + [4] * 5
+    assert [len(fit.examples) for fit in fits] == [1] * 5 + [2] * 5 + [4] * 5
     assert all(reached(a) < reached(b) for a, b in zip(fits, fits[5:], strict=False))
     splits = hold_out(tuner.Dataset(data), "subject", 5, 3)
     for fit, split in zip(fits, splits * 3, strict=True):
-        assert reached(fit).isdisjoint(Case.whole(data[i]) for i in split.test)
+        assert reached(fit).isdisjoint(Example.whole(data[i]) for i in split.test)
     row = {"mae": pytest.approx(2.5 / 8), "baseline_mae": pytest.approx(6 + 2.5 / 8)}
     assert result.tables["learning_curve"] == [{"people": n, **row} for n in (1, 2, 4)]
     assert (result.command, result.protocol) == ("curve", "learning curve over people")
@@ -59,7 +59,7 @@ def test_a_curve_over_minutes_doubles_up_to_all_that_a_fold_has(fits):
     data = [exact(name, 6, windows=39, subject="me") for name in "ab"]
     result = tuner.curve(SHIFT, data, over="minutes", **OPTIONS)
     assert [row["minutes"] for row in result.tables["learning_curve"]] == [0.5, 1, 1.3]
-    assert [sum(c.stop - c.first for c in fit.cases) for fit in fits[::3]] == [15, 30, 39]
+    assert [sum(c.stop - c.first for c in fit.examples) for fit in fits[::3]] == [15, 30, 39]
     assert result.settings["population"] == "the defaults"
 
 
@@ -79,7 +79,7 @@ def test_a_person_leans_on_a_population_that_never_saw_them(fits):
     mine = [exact(name, 6, subject="me") for name in "xy"]
     others = [exact(name, 6) for name in "ab"]
     result = tuner.personalize(SHIFT, [*others, *mine], subject="me", **OPTIONS)
-    (x, y), crowd = map(Case.whole, mine), set(map(Case.whole, others))
+    (x, y), crowd = map(Example.whole, mine), set(map(Example.whole, others))
     assert [reached(fit) - crowd for fit in fits] == [set(), {y}, {x}, {x, y}]
     assert all(set(fit.crowd) == crowd for fit in fits[1:])
     assert [fit.baseline.params["shift_bpm"] for fit in fits] == [0, 6, 6, 6]

@@ -8,7 +8,7 @@ import pytest
 from tests.helpers import counting
 from tests.studies.exact import exact, study_of
 from tuner import Dataset, TunerError
-from tuner.scoring.cases import Case
+from tuner.scoring.examples import Example
 from tuner.studies import splits
 
 PAIRS = Dataset(
@@ -19,11 +19,11 @@ PAIRS = Dataset(
 
 
 def whole(*recordings):
-    return [Case.whole(r) for r in recordings], {r.fingerprint: r for r in recordings}
+    return [Example.whole(r) for r in recordings], {r.fingerprint: r for r in recordings}
 
 
-def spans(cases):
-    return [(case.first, case.stop) for case in cases]
+def spans(examples):
+    return [(example.first, example.stop) for example in examples]
 
 
 def blocks(recording):
@@ -101,11 +101,11 @@ def test_blocks_follow_the_reference():
 
 @pytest.mark.parametrize(("count", "folds"), [(2, 2), (26, 24)])
 def test_each_of_a_persons_recordings_is_scored_once_by_all_the_others(count, folds):
-    cases, recordings = whole(*(exact(f"r{n}", n, windows=2) for n in range(count)))
-    found = splits.personal_folds(cases, recordings, "a")
+    examples, recordings = whole(*(exact(f"r{n}", n, windows=2) for n in range(count)))
+    found = splits.personal_folds(examples, recordings, "a")
     assert len(found) == folds
-    assert sorted(case for _, test in found for case in test) == sorted(cases)
-    assert all(sorted(train + test) == sorted(cases) for train, test in found)
+    assert sorted(example for _, test in found for example in test) == sorted(examples)
+    assert all(sorted(train + test) == sorted(examples) for train, test in found)
 
 
 @pytest.mark.parametrize(
@@ -118,19 +118,23 @@ def test_each_of_a_persons_recordings_is_scored_once_by_all_the_others(count, fo
         (9, [(10, 40), (10, 50), (10, 50)]),
     ],
 )
-def test_the_first_minutes_run_on_through_the_cases(minutes, expected):
-    cases, recordings = whole(*(exact(name, 1, windows=60) for name in "abc"))
-    cases = [c._replace(first=10, stop=stop) for c, stop in zip(cases, (40, 50, 50), strict=True)]
-    assert spans(splits.first_minutes(cases, recordings, minutes)) == expected
+def test_the_first_minutes_run_on_through_the_examples(minutes, expected):
+    examples, recordings = whole(*(exact(name, 1, windows=60) for name in "abc"))
+    examples = [
+        c._replace(first=10, stop=stop) for c, stop in zip(examples, (40, 50, 50), strict=True)
+    ]
+    assert spans(splits.first_minutes(examples, recordings, minutes)) == expected
 
 
 @pytest.mark.parametrize(("staged", "teams"), [(True, 4), (False, 2)])
 def test_a_teams_search_is_steered_by_nobody_whom_it_holds_out(staged, teams):
     study = study_of(PAIRS, counting([], staged=staged))
-    folds = [[case for case in study.cases if case != out] for out in study.cases]
+    folds = [[example for example in study.examples if example != out] for out in study.examples]
     for place, fit in enumerate(study.fits(folds, seed=7)):
-        assert list(fit.cases) == folds[place]
-        steering = [case for n, case in enumerate(study.cases) if n % teams != place % teams]
+        assert list(fit.examples) == folds[place]
+        steering = [
+            example for n, example in enumerate(study.examples) if n % teams != place % teams
+        ]
         assert list(fit.search.guide) == steering
         assert fit.search.plan == replace(study.plan, seed=7)
 
@@ -138,13 +142,13 @@ def test_a_teams_search_is_steered_by_nobody_whom_it_holds_out(staged, teams):
 @pytest.mark.parametrize(("own", "steering"), [(3, 1), (4, 5)])
 def test_a_fold_steers_its_own_search_where_its_team_shares_under_a_quarter(own, steering):
     study = study_of(PAIRS, counting([]))
-    common, *rest = study.cases
+    common, *rest = study.examples
     folds = [[common, *rest[:own]], rest, [common, *rest[own : 2 * own]]]
     assert [len(fit.search.guide) for fit in study.fits(folds)] == [steering, 9, steering]
 
 
 def test_a_fit_knows_which_cases_are_one_persons():
     study = study_of(PAIRS)
-    assert study.fit(study.training_cases([6, 0, 1, 5])).people == (0, 1, 0, 1)
+    assert study.fit(study.training_examples([6, 0, 1, 5])).people == (0, 1, 0, 1)
     with pytest.raises(TunerError, match="no window of the training data"):
         study.fit([])

@@ -8,6 +8,7 @@ import numpy as np
 from tuner._types import Floats, Ints, Params
 from tuner.algorithms.parameter import Parameter
 from tuner.dsp.filters import brick_wall, centre, z_score
+from tuner.dsp.gravity import reading_for_one_g
 from tuner.dsp.resampling import frame, lag_s, resample
 from tuner.dsp.smoothing import running_median
 from tuner.model.signals import Signals
@@ -61,14 +62,8 @@ def prepare(
     acc: Floats = np.empty((0, ppg.shape[1]))
     if signals.acc is not None:
         acc = resample(signals.acc, signals.rate_hz, rate_hz, causal=causal)
-        acc = acc / (acc_per_g or _reading_for_one_g(acc[:, opening]))
+        acc = acc / (acc_per_g or reading_for_one_g(acc[:, opening]))
     return Working(ppg, acc, rate_hz, lag_s(signals.rate_hz, rate_hz) if causal else 0.0, windows)
-
-
-def _reading_for_one_g(acc: Floats) -> float:
-    """That of g, m/s² or mg if the typical magnitude suits one; else that magnitude itself."""
-    magnitude = float(np.median(np.linalg.norm(acc, axis=0)))
-    return next((g for g in (1.0, 9.80665, 1000.0) if 0.4 < magnitude / g < 3), magnitude or 1.0)
 
 
 def pick_channel(ppg: Floats, number: int) -> Floats:

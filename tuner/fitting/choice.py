@@ -10,8 +10,8 @@ from tuner.fitting.judge import Judge
 from tuner.fitting.objectives import Scores
 from tuner.fitting.pool import cheap_space
 from tuner.fitting.ranges import held
-from tuner.scoring.bank import Asking
-from tuner.scoring.cases import Case
+from tuner.scoring.evaluator import Pending
+from tuner.scoring.examples import Example
 from tuner.search.neighbours import elite, jittered, middle
 from tuner.search.optimizers import Trial
 
@@ -23,7 +23,7 @@ _LEAST_RESTART_WINDOWS = 10
 _MOST_BEHIND = 0.25
 
 
-def choose(judge: Judge, trials: Sequence[Trial]) -> Asking[tuple[Params, str]]:
+def choose(judge: Judge, trials: Sequence[Trial]) -> Pending[tuple[Params, str]]:
     """The constants, and why. They never fail, nor do worse than the start, in training."""
     plan, best = judge.plan, elite(trials, 0)[0]
     if plan.choice == "best":
@@ -60,9 +60,9 @@ def choose(judge: Judge, trials: Sequence[Trial]) -> Asking[tuple[Params, str]]:
     ], f"The constants held up best of {len(finalists)} finalists under stress."
 
 
-def _under_jitter(judge: Judge, finalists: Sequence[Params]) -> Asking[Floats]:
+def _under_jitter(judge: Judge, finalists: Sequence[Params]) -> Pending[Floats]:
     plan = judge.plan
-    space, count = cheap_space(judge.bank.setup, plan), 2 * min(6, max(1, plan.budget // 100))
+    space, count = cheap_space(judge.evaluator.setup, plan), 2 * min(6, max(1, plan.budget // 100))
     clouds = [
         neighbour
         for params in finalists
@@ -72,11 +72,11 @@ def _under_jitter(judge: Judge, finalists: Sequence[Params]) -> Asking[Floats]:
     return np.asarray(errors.reshape(2, len(finalists), count, -1).mean(axis=2))
 
 
-def _perturbed(judge: Judge, finalists: Sequence[Params]) -> Asking[Floats]:
-    """What restarts and single channels add to each case's errors."""
-    added = np.zeros((2, len(finalists), len(judge.cases)))
+def _perturbed(judge: Judge, finalists: Sequence[Params]) -> Pending[Floats]:
+    """What restarts and single channels add to each example's errors."""
+    added = np.zeros((2, len(finalists), len(judge.examples)))
     for weight, perturb in ((_RESTART_WEIGHT, _restarts), (_CHANNEL_WEIGHT, _channels)):
-        copies = [perturb(judge, case) for case in judge.cases]
+        copies = [perturb(judge, example) for example in judge.examples]
         if flat := [copy for each in copies for copy in each]:
             errors = _capped((yield from judge.verdicts(finalists, flat)).scores)
             parts = np.split(errors, np.cumsum([len(each) for each in copies]), 2)
@@ -90,19 +90,23 @@ def _capped(scores: Scores) -> Floats:
     return np.array([np.minimum(scores.mae, 100.0), np.minimum(scores.lost_share, 1.0)])
 
 
-def _restarts(judge: Judge, case: Case) -> list[Case]:
+def _restarts(judge: Judge, example: Example) -> list[Example]:
     """The second, third and fourth quarter, each from a cold start."""
-    edges = np.linspace(case.first, case.stop, 5).astype(int).tolist()
+    edges = np.linspace(example.first, example.stop, 5).astype(int).tolist()
     quarters = [
-        Case(case.clip._replace(first=first, stop=stop), case.fingerprint, 0, stop - first)
+        Example(
+            example.segment._replace(first=first, stop=stop), example.fingerprint, 0, stop - first
+        )
         for first, stop in pairwise(edges[1:])
         if stop - first >= _LEAST_RESTART_WINDOWS
     ]
-    return [q for q in quarters if judge.bank.windows(q).sum() >= _LEAST_RESTART_WINDOWS]
+    return [q for q in quarters if judge.evaluator.windows(q).sum() >= _LEAST_RESTART_WINDOWS]
 
 
-def _channels(judge: Judge, case: Case) -> list[Case]:
+def _channels(judge: Judge, example: Example) -> list[Example]:
     """Each PPG channel alone, unless it is flat."""
-    count = len(judge.bank.recordings[case.fingerprint].ppg)
-    alone = [case._replace(clip=case.clip._replace(channel=n + 1)) for n in range(count)]
-    return [each for each in alone if count > 1 and judge.bank.windows(each).any()]
+    count = len(judge.evaluator.recordings[example.fingerprint].ppg)
+    alone = [
+        example._replace(segment=example.segment._replace(channel=n + 1)) for n in range(count)
+    ]
+    return [each for each in alone if count > 1 and judge.evaluator.windows(each).any()]

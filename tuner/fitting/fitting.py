@@ -20,8 +20,8 @@ from tuner.fitting.pool import draw_pool
 from tuner.fitting.searching import Searched, run_search
 from tuner.fitting.shaping import Shaper
 from tuner.profiles.profile import Profile
-from tuner.scoring.bank import Asking, Bank, Request
-from tuner.scoring.cases import Clip
+from tuner.scoring.evaluator import Evaluator, Pending, Request
+from tuner.scoring.examples import Segment
 from tuner.search.optimizers import Trial
 
 _log = logging.getLogger("tuner")
@@ -47,9 +47,9 @@ class Outcome:
 class Fitter:
     """It remembers its searches, so that later fits may choose from the same candidates."""
 
-    def __init__(self, bank: Bank) -> None:
-        self._bank = bank
-        self._scope = digest(bank.setup.code_hash, bank.setup.delayed, "fits")
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator = evaluator
+        self._scope = digest(evaluator.setup.code_hash, evaluator.setup.delayed, "fits")
         self._pools: dict[str, list[Params]] = {}
         self._searched: dict[str, Searched] = {}
 
@@ -63,7 +63,7 @@ class Fitter:
         return [outcomes[key] for key in keys]
 
     def _run(self, fits: dict[str, Fit]) -> Iterator[tuple[str, Outcome]]:
-        bank, keys = self._bank, list(fits)
+        evaluator, keys = self._evaluator, list(fits)
         sources = [digest(fit.search) for fit in fits.values()]
         unsearched = [
             (source, fit)
@@ -74,64 +74,67 @@ class Fitter:
         if new:
             self._expect(unsearched)
             self._check_start(list(fits.values()), unsearched[0][1].search.start)
-        works = [run_search(bank, search, self._pool(search)) for search in new.values()]
-        self._searched |= {list(new)[place]: found for place, found in bank.drive(works)}
+        works = [run_search(evaluator, search, self._pool(search)) for search in new.values()]
+        self._searched |= {list(new)[place]: found for place, found in evaluator.drive(works)}
         choices = [
-            _choose(bank, fits[k], self._searched[s]) for k, s in zip(keys, sources, strict=True)
+            _choose(evaluator, fits[k], self._searched[s])
+            for k, s in zip(keys, sources, strict=True)
         ]
-        for place, outcome in bank.drive(choices):
+        for place, outcome in evaluator.drive(choices):
             # What a failure has steered is not kept, since the failure may not come again.
             if not self._searched[sources[place]].had_failures:
                 table = vars(outcome) | {"profile": outcome.profile.to_dict()}
-                bank.store.put([(self._scope, keys[place], json.dumps(table).encode())])
+                evaluator.storage.put([(self._scope, keys[place], json.dumps(table).encode())])
             yield keys[place], outcome
 
     def _expect(self, fits: Sequence[tuple[str, Fit]]) -> None:
-        """Tell the bank what is coming. Each fit comes with its search's key."""
-        pairs = set[tuple[Clip, object, int]]()
+        """Tell the evaluator what is coming. Each fit comes with its search's key."""
+        pairs = set[tuple[Segment, object, int]]()
         for source, fit in fits:
             pool = self._pool(fit.search)
-            for case in (*fit.cases, *fit.crowd):
-                pairs.add((case.clip, id(pool), len(pool)))
-                pairs.add((case.clip, source, fit.search.plan.budget - len(pool)))
-        counts = Counter[Clip]()
-        for clip, _, count in pairs:
-            counts[clip] += count
-        self._bank.expect(counts)
+            for example in (*fit.examples, *fit.crowd):
+                pairs.add((example.segment, id(pool), len(pool)))
+                pairs.add((example.segment, source, fit.search.plan.budget - len(pool)))
+        counts = Counter[Segment]()
+        for segment, _, count in pairs:
+            counts[segment] += count
+        self._evaluator.expect(counts)
 
     def _check_start(self, fits: Sequence[Fit], start: Profile) -> None:
         """Stop at once if a program does not run as it is."""
-        bank = self._bank
-        if not bank.setup.algorithm.may_be_silent:
+        evaluator = self._evaluator
+        if not evaluator.setup.algorithm.may_be_silent:
             return
-        cases = list(dict.fromkeys(case for fit in fits for case in fit.cases))
-        numbers = bank.numbers([start.params])
-        bank.ensure([Request(numbers, list(dict.fromkeys(case.clip for case in cases)))])
-        for case in cases:
-            if failure := bank.ledger(case.clip).failures.get(int(numbers[0])):
-                name = bank.recordings[case.fingerprint].name
+        examples = list(dict.fromkeys(example for fit in fits for example in fit.examples))
+        numbers = evaluator.numbers([start.params])
+        evaluator.ensure(
+            [Request(numbers, list(dict.fromkeys(example.segment for example in examples)))]
+        )
+        for example in examples:
+            if failure := evaluator.table(example.segment).failures.get(int(numbers[0])):
+                name = evaluator.recordings[example.fingerprint].name
                 raise TunerError(f"The starting constants fail on {name}: {failure}")
 
     def _pool(self, search: Search) -> list[Params]:
         key = digest(search.start.params, search.plan)
         if key not in self._pools:
-            self._pools[key] = draw_pool(self._bank.setup, search.plan, search.start.params)
+            self._pools[key] = draw_pool(self._evaluator.setup, search.plan, search.start.params)
         return self._pools[key]
 
     def _stored(self, key: str) -> Outcome | None:
-        if not (stored := self._bank.store.get(self._scope, key)):
+        if not (stored := self._evaluator.storage.get(self._scope, key)):
             return None
         table = json.loads(stored)
         return Outcome(**table | {"profile": Profile.from_dict(table["profile"])})
 
 
-def _choose(bank: Bank, fit: Fit, searched: Searched) -> Asking[Outcome]:
-    plan, judge = fit.search.plan, Judge(bank, fit.search, fit.cases)
+def _choose(evaluator: Evaluator, fit: Fit, searched: Searched) -> Pending[Outcome]:
+    plan, judge = fit.search.plan, Judge(evaluator, fit.search, fit.examples)
     places = [place for place in range(len(searched.candidates)) if place not in searched.raced]
     inherited = [fit.baseline.params, *fit.baseline.members]
     candidates = [*(searched.candidates[place] for place in places), *inherited]
-    everyone = yield from judge.verdicts(candidates, [*fit.cases, *fit.crowd])
-    values = judge.objective(Scores(*(x[:, : len(fit.cases)] for x in everyone.scores)))
+    everyone = yield from judge.verdicts(candidates, [*fit.examples, *fit.crowd])
+    values = judge.objective(Scores(*(x[:, : len(fit.examples)] for x in everyone.scores)))
     logged = dict(zip(places, zip(values.tolist(), everyone.remarks, strict=False), strict=False))
     trials: list[list[Any]] = [
         [*cells, None if remark else value, remark]
@@ -145,7 +148,7 @@ def _choose(bank: Bank, fit: Fit, searched: Searched) -> Asking[Outcome]:
         keeping = [trial for trial in keeping if limit.is_kept(trial.params)]
     if not keeping:
         raise TunerError(
-            f"All {len(trials)} candidates of {bank.setup.algorithm.name} failed. "
+            f"All {len(trials)} candidates of {evaluator.setup.algorithm.name} failed. "
             f"The first: {trials[0][-1].removeprefix(FAILURE)}"
         )
     if not is_sound[len(places) :].all():
@@ -168,5 +171,5 @@ def _choose(bank: Bank, fit: Fit, searched: Searched) -> Asking[Outcome]:
         reason = "nothing did clearly better"
     elif reason[0].islower() and not is_baseline:
         reason = f"These are the start's best single set: {reason}."
-    mae = bank.voted_mae(profile, fit.cases)
+    mae = evaluator.voted_mae(profile, fit.examples)
     return Outcome(profile, reason, is_baseline, mae, judge.names, trials, searched.costly_runs)

@@ -12,7 +12,7 @@ _FLOOR_BPM = 0.1
 
 
 class Scores(NamedTuple):
-    """Both are (candidates, cases), and infinite for a candidate that failed."""
+    """Both are (candidates, examples), and infinite for a candidate that failed."""
 
     mae: Floats
     lost_share: Floats

@@ -5,7 +5,7 @@ from typing import Any
 
 from tuner.fitting.ranges import Limit
 from tuner.profiles.profile import Profile
-from tuner.scoring.cases import Case
+from tuner.scoring.examples import Example
 from tuner.search.optimizers import DEFAULT_OPTIMIZER
 from tuner.search.space import Space
 
@@ -45,21 +45,21 @@ class Plan:
 class Search:
     """Where candidates come from. Fits that agree on this share them."""
 
-    #: The cases whose errors steer the optimiser.
-    guide: tuple[Case, ...]
+    #: The examples whose errors steer the optimiser.
+    guide: tuple[Example, ...]
     start: Profile
     plan: Plan
 
 
 @dataclass(frozen=True)
 class Fit:
-    """It reaches `cases`, `crowd` and the search's guide, and nothing else."""
+    """It reaches `examples`, `crowd` and the search's guide, and nothing else."""
 
     search: Search
-    cases: tuple[Case, ...]
-    #: For each case, a number that it shares with the same person's.
+    examples: tuple[Example, ...]
+    #: For each example, a number that it shares with the same person's.
     people: tuple[int, ...]
     #: The profile to beat, and to fall back on.
     baseline: Profile
     #: For one person's profile: the others, on whom `baseline` was fitted.
-    crowd: tuple[Case, ...] = ()
+    crowd: tuple[Example, ...] = ()

@@ -11,7 +11,7 @@ import numpy as np
 
 from tuner._types import Params
 from tuner.fitting.judge import Judge, Verdicts
-from tuner.scoring.bank import Asking
+from tuner.scoring.evaluator import Pending
 from tuner.search.neighbours import elite
 from tuner.search.optimizers import Trial, refine
 
@@ -22,7 +22,7 @@ _LARGEST_PANEL = 12
 _RUNGS = ((0.25, 1.15), (0.5, 1.05), (1.0, math.inf))
 
 
-def race(judge: Judge, opening: Sequence[Trial], log: Log) -> Asking[Params]:
+def race(judge: Judge, opening: Sequence[Trial], log: Log) -> Pending[Params]:
     """The best candidate at the best setting. `opening` has the start first."""
     plan, start = judge.plan, opening[0].params
     size, good = min(_LARGEST_PANEL, max(1, plan.budget // 40)), elite(opening, 0.3)
@@ -43,25 +43,25 @@ def race(judge: Judge, opening: Sequence[Trial], log: Log) -> Asking[Params]:
 class _Race:
     def __init__(self, judge: Judge, panel: Sequence[Params], log: Log) -> None:
         self._judge, self._panel, self._log = judge, panel, log
-        cases = judge.cases
-        order = np.random.default_rng(judge.plan.seed).permutation(len(cases))
-        self._cases = [cases[place] for place in order]
+        examples = judge.examples
+        order = np.random.default_rng(judge.plan.seed).permutation(len(examples))
+        self._examples = [examples[place] for place in order]
         # Two settings of margin at the same count keep the later, stricter one.
-        self._rungs = {min(len(cases), max(2, round(s * len(cases)))): m for s, m in _RUNGS}
+        self._rungs = {min(len(examples), max(2, round(s * len(examples)))): m for s, m in _RUNGS}
         self._leading = dict.fromkeys(self._rungs, math.inf)
         self.leader: Params | None = None
 
-    def run(self, settings: Sequence[Params]) -> Asking[list[float]]:
+    def run(self, settings: Sequence[Params]) -> Pending[list[float]]:
         values = []
         for setting in settings:
             costly = {name: setting[name] for name in self._judge.costly_names}
             values.append((yield from self._run_one([{**m, **costly} for m in self._panel])))
         return values
 
-    def _run_one(self, siblings: Sequence[Params]) -> Asking[float]:
-        so_far, final = {}, len(self._cases)
+    def _run_one(self, siblings: Sequence[Params]) -> Pending[float]:
+        so_far, final = {}, len(self._examples)
         for count, margin in self._rungs.items():
-            verdicts = yield from self._judge.verdicts(siblings, self._cases[:count])
+            verdicts = yield from self._judge.verdicts(siblings, self._examples[:count])
             # The better half, so that one lucky sibling does not carry a setting.
             better_half = np.sort(verdicts.values)[: -(-len(siblings) // 2)]
             so_far[count] = value = float(better_half.mean())

@@ -11,7 +11,7 @@ from tuner.fitting.judge import Judge
 from tuner.fitting.objectives import Scores
 from tuner.profiles.conditions import CONDITIONS
 from tuner.profiles.profile import Profile
-from tuner.scoring.cases import Case
+from tuner.scoring.examples import Example
 from tuner.scoring.metrics import ERROR, LOST
 
 #: Doing worse than the baseline on a part counts once as error, and this many times as harm.
@@ -24,25 +24,29 @@ _LEAST_PARTS, _SHORTEST_PART, _LONGEST_PART = 12, 15, 450
 
 
 class Standings:
-    """The errors of candidates on parts: cases, cut in time where they are long or few."""
+    """The errors of candidates on parts: examples, cut in time where they are long or few."""
 
     def __init__(
-        self, judge: Judge, numbers: Ints, baseline: Profile, cases: Sequence[Case]
+        self, judge: Judge, numbers: Ints, baseline: Profile, examples: Sequence[Example]
     ) -> None:
-        bank, self._objective = judge.bank, judge.objective
-        cut = [_parts(judge, case, -(-_LEAST_PARTS // len(cases))) for case in cases]
+        evaluator, self._objective = judge.evaluator, judge.objective
+        cut = [_parts(judge, example, -(-_LEAST_PARTS // len(examples))) for example in examples]
         self.parts = [part for each in cut for part in each]
-        self._case_of_part = np.repeat(np.arange(len(cases)), [len(each) for each in cut])
-        # Each case weighs the same, however long it is.
-        weight = np.array([1 / bank.windows(case).sum() for case in cases])[self._case_of_part]
-        windows = np.array([bank.windows(part) for part in self.parts])
+        self._case_of_part = np.repeat(np.arange(len(examples)), [len(each) for each in cut])
+        # Each example weighs the same, however long it is.
+        weight = np.array([1 / evaluator.windows(example).sum() for example in examples])[
+            self._case_of_part
+        ]
+        windows = np.array([evaluator.windows(part) for part in self.parts])
         self.windows: Ints = windows.sum(axis=0)
         self._shares = windows * weight[:, None]
-        sums = bank.sums(numbers, self.parts)
+        sums = evaluator.sums(numbers, self.parts)
         self._errors, self._lost = (sums[..., kind] * weight[:, None] for kind in (ERROR, LOST))
         # A committee is met by its typical member, since candidates too are scored alone.
         typical = [
-            np.median(bank.sums(bank.numbers(committee), self.parts)[:, :, place, ERROR], axis=0)
+            np.median(
+                evaluator.sums(evaluator.numbers(committee), self.parts)[:, :, place, ERROR], axis=0
+            )
             for place, committee in enumerate(baseline.by_condition)
         ]
         self._baseline = np.column_stack(typical) * weight[:, None]
@@ -52,11 +56,13 @@ class Standings:
     def values(self, condition: int | None = None, *, with_harm: bool = True) -> Floats:
         """The objective plus the harm, in bpm, for one condition or for all."""
         weights = self._weights(condition)
-        errors, n_cases = self._errors @ weights, self._case_of_part[-1] + 1
-        firsts = np.searchsorted(self._case_of_part, np.arange(n_cases))
-        by_case = (n_cases * np.add.reduceat(x, firsts, 1) for x in (errors, self._lost @ weights))
+        errors, n_examples = self._errors @ weights, self._case_of_part[-1] + 1
+        firsts = np.searchsorted(self._case_of_part, np.arange(n_examples))
+        by_example = (
+            n_examples * np.add.reduceat(x, firsts, 1) for x in (errors, self._lost @ weights)
+        )
         harm = _HARM_WEIGHT * self._harm(errors, weights).sum(axis=1) if with_harm else 0.0
-        return np.asarray(self._objective(Scores(*by_case)) + harm)
+        return np.asarray(self._objective(Scores(*by_example)) + harm)
 
     def evidence(
         self, people: Sequence[int], allowed: Bools, count: int, pull: Floats | None = None
@@ -100,12 +106,12 @@ class Standings:
         return np.asarray(np.maximum(errors - self._baseline @ weights, 0))
 
 
-def _parts(judge: Judge, case: Case, wanted: int) -> list[Case]:
-    n_scored = int(judge.bank.windows(case).sum())
+def _parts(judge: Judge, example: Example, wanted: int) -> list[Example]:
+    n_scored = int(judge.evaluator.windows(example).sum())
     count = max(-(-n_scored // _LONGEST_PART), min(wanted, n_scored // _SHORTEST_PART))
     if count == 1:
-        return [case]
-    reference_bpm = judge.bank.reference_bpm(case)[case.first : case.stop]
-    scored = case.first + np.flatnonzero(~np.isnan(reference_bpm))
-    edges = [*scored[np.arange(count) * n_scored // count].tolist(), case.stop]
-    return [case._replace(first=first, stop=stop) for first, stop in pairwise(edges)]
+        return [example]
+    reference_bpm = judge.evaluator.reference_bpm(example)[example.first : example.stop]
+    scored = example.first + np.flatnonzero(~np.isnan(reference_bpm))
+    edges = [*scored[np.arange(count) * n_scored // count].tolist(), example.stop]
+    return [example._replace(first=first, stop=stop) for first, stop in pairwise(edges)]

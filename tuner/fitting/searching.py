@@ -10,7 +10,7 @@ from tuner.fitting.plan import Search
 from tuner.fitting.pool import around, cheap_space, is_raced
 from tuner.fitting.racing import race
 from tuner.fitting.ranges import held
-from tuner.scoring.bank import Asking, Bank
+from tuner.scoring.evaluator import Evaluator, Pending
 from tuner.search.optimizers import Trial, refine
 
 #: Fewer moving windows than this give a moving wrist no constants of its own.
@@ -33,14 +33,14 @@ class Searched:
     had_failures: bool = False
 
 
-def run_search(bank: Bank, search: Search, pool: Sequence[Params]) -> Asking[Searched]:
-    plan, judge = search.plan, Judge(bank, search, search.guide)
+def run_search(evaluator: Evaluator, search: Search, pool: Sequence[Params]) -> Pending[Searched]:
+    plan, judge = search.plan, Judge(evaluator, search, search.guide)
     found = Searched([], len(pool))
-    moving_windows = sum(int(bank.windows(case)[1:].sum()) for case in search.guide)
+    moving_windows = sum(int(evaluator.windows(example)[1:].sum()) for example in search.guide)
     moving = plan.may_switch and moving_windows >= LEAST_MOVING_WINDOWS
     adjust = partial(held, limits=plan.limits, moving=moving)
 
-    def try_out(candidates: Sequence[Params]) -> Asking[list[float]]:
+    def try_out(candidates: Sequence[Params]) -> Pending[list[float]]:
         verdicts = yield from judge.verdicts(candidates)
         found.candidates += candidates
         return [float(value) for value in verdicts.values]
@@ -52,8 +52,11 @@ def run_search(bank: Bank, search: Search, pool: Sequence[Params]) -> Asking[Sea
 
     space, known = plan.space, list(map(Trial, pool, (yield from try_out(pool))))
     known = [trial for trial in known if adjust(trial.params) == trial.params]
-    if is_raced(bank.setup, plan):
-        space, leader = cheap_space(bank.setup, plan), (yield from race(judge, known, log_raced))
+    if is_raced(evaluator.setup, plan):
+        space, leader = (
+            cheap_space(evaluator.setup, plan),
+            (yield from race(judge, known, log_raced)),
+        )
         left = plan.budget - len(found.candidates)
         near = [leader, *map(adjust, around(space, plan, leader, left // 2))]
         known = list(map(Trial, near, (yield from try_out(near))))

@@ -13,7 +13,7 @@ from tuner.fitting.ranking import PRIOR_WINDOWS, Standings
 from tuner.fitting.searching import LEAST_MOVING_WINDOWS
 from tuner.profiles.conditions import CONDITIONS
 from tuner.profiles.profile import ALWAYS, Committee, Profile
-from tuner.scoring.cases import Case
+from tuner.scoring.examples import Example
 from tuner.scoring.metrics import hold_missing
 
 _LARGEST_COMMITTEE, _LONGEST_SHORTLIST, _MOST_FINALISTS = 25, 120, 25
@@ -33,15 +33,15 @@ _MOST_COMPARED_CASES, _MOST_TESTED_SINGLES = 24, 5
 
 
 class Shaper:
-    """`candidates` have tracks on all of the fit's cases. `is_unbiased` marks the evidence."""
+    """`candidates` have tracks on all of the fit's examples. `is_unbiased` marks the evidence."""
 
     def __init__(
         self, judge: Judge, fit: Fit, candidates: Sequence[Params], is_unbiased: Bools
     ) -> None:
-        self._bank, self._fit, self._plan = judge.bank, fit, judge.plan
+        self._evaluator, self._fit, self._plan = judge.evaluator, fit, judge.plan
         self._candidates, self._is_unbiased = candidates, is_unbiased
-        self._numbers = numbers = judge.bank.numbers(candidates)
-        self._own = Standings(judge, numbers, fit.baseline, fit.cases)
+        self._numbers = numbers = judge.evaluator.numbers(candidates)
+        self._own = Standings(judge, numbers, fit.baseline, fit.examples)
         self._crowd = Standings(judge, numbers, fit.baseline, fit.crowd) if fit.crowd else None
         self._keeps_range: Bools = np.ones(len(candidates), dtype=np.bool_)
         for limit in (limit for limit in self._plan.limits if limit.yields_to_motion):
@@ -59,7 +59,9 @@ class Shaper:
         near = near[:: -(-near.size // _MOST_FINALISTS)]
         away = np.zeros(near.size)
         for part in _some(self._own.parts) if near.size > 2 else ():
-            tracks = hold_missing(self._bank.ledger(part.clip).tracks(self._numbers[near], part))
+            tracks = hold_missing(
+                self._evaluator.table(part.segment).tracks(self._numbers[near], part)
+            )
             away += np.abs(tracks - np.sort(tracks, axis=0)[near.size // 2]).mean(axis=1)
         evidence = self._evidence_for_single
         if not (evidence.is_proof if self._must_prove else evidence.is_clear):
@@ -90,10 +92,10 @@ class Shaper:
         self, shapes: Sequence[Profile], single: Profile, evidence: Evidence
     ) -> tuple[Profile, str]:
         """`shapes` come simplest first, and `evidence` is for their members."""
-        fit, cases = self._fit, _some(self._fit.cases)
-        best, lowest = fit.baseline, (before := self._bank.voted_mae(fit.baseline, cases))
+        fit, examples = self._fit, _some(self._fit.examples)
+        best, lowest = fit.baseline, (before := self._evaluator.voted_mae(fit.baseline, examples))
         for shape in shapes:
-            if (mae := self._bank.voted_mae(shape, cases)) < _WORTH_MORE_SHAPE * lowest:
+            if (mae := self._evaluator.voted_mae(shape, examples)) < _WORTH_MORE_SHAPE * lowest:
                 best, lowest = shape, mae
         is_trusted = evidence.is_proof
         if not self._must_prove:
@@ -103,7 +105,7 @@ class Shaper:
             if self._must_prove or single == fit.baseline:
                 return fit.baseline, self._doubt(evidence)
             return single, "One set of constants gains where a committee does not."
-        mae = self._bank.voted_mae(single, cases)
+        mae = self._evaluator.voted_mae(single, examples)
         gains_more = before - lowest < _FAR_BETTER * (before - mae)
         is_better = mae < _FAR_BETTER * lowest or (
             gains_more and self._evidence_for_single.is_unanimous
@@ -174,6 +176,6 @@ class Shaper:
         return f"the gain does not hold across {self._left_out}"
 
 
-def _some(cases: Sequence[Case]) -> Sequence[Case]:
+def _some(examples: Sequence[Example]) -> Sequence[Example]:
     """Enough to compare tracks on, so that many folds of many people stay cheap."""
-    return cases[:: -(-len(cases) // _MOST_COMPARED_CASES)]
+    return examples[:: -(-len(examples) // _MOST_COMPARED_CASES)]

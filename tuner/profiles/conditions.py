@@ -1,11 +1,12 @@
 """How hard the wrist moves in each window, from the signal up to that window's end."""
 
 import math
-from itertools import accumulate
 
 import numpy as np
 
 from tuner._types import Floats, Ints
+from tuner.dsp.gravity import reading_for_one_g
+from tuner.dsp.recursive import fading_mean
 from tuner.model.signals import Signals
 from tuner.model.windows import STEP_S, window_bounds
 
@@ -34,16 +35,6 @@ def motion_g(signals: Signals) -> Floats:
             (s[stop] - s[first]) / (stop - first) for s in np.cumsum([moved, moved**2], 1)
         )
         variance += square - mean**2
-    per_g = _reading_for_one_g(signals.acc[:, first[opening] : stop[opening]])
+    per_g = reading_for_one_g(signals.acc[:, first[opening] : stop[opening]])
     own = np.where(signals.usable, np.sqrt(variance.clip(0)) / per_g, 0.0)
-    kept = math.exp(-STEP_S / _FADING_S)
-    fading = accumulate(own.tolist(), lambda mean, now: kept * mean + (1 - kept) * now)
-    return np.asarray(np.maximum(own, list(fading)))
-
-
-def _reading_for_one_g(acc: Floats) -> float:
-    """That of g, m/s² or mg if the magnitude suits one. A small one is g with gravity removed."""
-    magnitude = float(np.median(np.linalg.norm(acc, axis=0)))
-    if magnitude < 3.5:
-        return 1.0
-    return next((g for g in (9.80665, 1000.0) if 0.35 < magnitude / g < 3.5), magnitude)
+    return np.asarray(np.maximum(own, fading_mean(own, math.exp(-STEP_S / _FADING_S))))

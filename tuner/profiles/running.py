@@ -11,6 +11,7 @@ from tuner.algorithms.pipeline import Memo, Pipeline
 from tuner.model.signals import Signals
 from tuner.profiles.conditions import conditions
 from tuner.profiles.profile import Profile, identity
+from tuner.profiles.voting import vote
 
 Columns = dict[str, Floats]
 
@@ -34,28 +35,15 @@ def combine(profile: Profile, signals: Signals, columns_of: Callable[[Params], C
     condition: Ints = np.zeros(signals.n_windows, dtype=np.intp)
     if profile.form == "conditional":
         condition = conditions(signals, profile.motion_from_g)
-    known: dict[object, Columns] = {}
-    combined: Columns = {}
-    for place in np.unique(condition).tolist():
-        committee, now = profile.by_condition[place], condition == place
-        for member in committee:
-            if identity(member) not in known:
-                known[identity(member)] = columns_of(member)
-        outputs = [known[identity(member)] for member in committee]
-        for name in (name for name in outputs[0] if all(name in each for each in outputs)):
-            column = combined.setdefault(name, np.full(signals.n_windows, np.nan))
-            column[now] = vote(np.column_stack([each[name][now] for each in outputs]))
-    return combined
-
-
-def vote(values: Floats) -> Floats:
-    """The lower median of each row of (windows, members); NaN where most members are silent.
-
-    It is one member's own value, so a flag stays 0 or 1, and an interval still holds its estimate.
-    """
-    ordered, given = np.sort(values), (~np.isnan(values)).sum(axis=1)
-    middle = ordered[np.arange(len(ordered)), np.maximum(given - 1, 0) // 2]
-    return np.where(2 * given >= values.shape[1], middle, np.nan)
+    speaking = [profile.by_condition[place] for place in np.unique(condition).tolist()]
+    members = {identity(member): member for committee in speaking for member in committee}
+    places, outputs = {key: n for n, key in enumerate(members)}, list(map(columns_of, members.values()))
+    rows = [np.array([places.get(identity(m), -1) for m in each]) for each in profile.by_condition]
+    return {
+        name: vote(np.array([each[name] for each in outputs], np.float64), rows, condition)
+        for name in outputs[0]
+        if all(name in each for each in outputs)
+    }
 
 
 class _LatestOutputs:

@@ -19,7 +19,7 @@ from tuner.model.windows import WINDOW_S, window_bounds, window_starts_s
 from tuner.profiles.conditions import CONDITIONS
 from tuner.report import style
 from tuner.results.result import Track
-from tuner.scoring.cases import Case
+from tuner.scoring.examples import Example
 
 _LOW_BPM, _HIGH_BPM = 30, 220
 _MOST_COLUMNS = 900
@@ -31,7 +31,7 @@ def write_plot(path: Path, title: str, recording: Recording, columns: dict[str, 
     file_format = path.suffix.lower().removeprefix(".") or "png"
     if file_format not in _FORMATS:
         raise TunerError(f"{path}: end the picture's name in one of {', '.join(_FORMATS)}.")
-    reference_bpm = Case.whole(recording).clip.reference_bpm(recording, recording.signals)
+    reference_bpm = Example.whole(recording).segment.reference_bpm(recording, recording.signals)
     with style.house_style():
         track = Track(recording, reference_bpm, columns, columns["bpm"])
         figure = tracks_figure([(title, track)], with_baseline=False, panel_height_in=3.4)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 
 from tuner._types import Params
-from tuner.scoring.cases import Clip
+from tuner.scoring.examples import Segment
 from tuner.scoring.runner import Batch
 
 # In windows run. A batch's tracks take up to 16 MB. A small one is hardly worth sending.
@@ -14,56 +14,56 @@ _MOST_SLOW_CANDIDATES = 4
 
 
 def by_clip(
-    candidates: Sequence[Params], wanted: Mapping[Clip, Sequence[int]], workers: int
+    candidates: Sequence[Params], wanted: Mapping[Segment, Sequence[int]], workers: int
 ) -> list[Batch]:
-    """Many candidates on one clip in turn, since they share its costly stages.
+    """Many candidates on one segment in turn, since they share its costly stages.
 
-    Each clip's first batch comes before any second one, so that no two workers compute one stage.
+    Each segment's first batch comes before any second one, so that no two workers compute one stage.
     """
-    total = sum(clip.n_windows * len(numbers) for clip, numbers in wanted.items())
+    total = sum(segment.n_windows * len(numbers) for segment, numbers in wanted.items())
     size = min(_LARGEST, max(_SMALLEST, total // (_BATCHES_A_WORKER * workers)))
     size = min(size, -(-total // workers))
     pieces = []
-    for clip, numbers in wanted.items():
-        count = min(len(numbers), max(1, round(clip.n_windows * len(numbers) / size)))
+    for segment, numbers in wanted.items():
+        count = min(len(numbers), max(1, round(segment.n_windows * len(numbers) / size)))
         for turn in range(count):
             part = numbers[len(numbers) * turn // count : len(numbers) * (turn + 1) // count]
-            pieces.append((turn, clip, part))
+            pieces.append((turn, segment, part))
     pieces.sort(key=lambda piece: (piece[0], -piece[1].n_windows * len(piece[2])))
-    groups: list[list[tuple[Clip, Sequence[int]]]] = []
+    groups: list[list[tuple[Segment, Sequence[int]]]] = []
     for _, same_turn in groupby(pieces, lambda piece: piece[0]):
         filled = size
-        for _, clip, part in same_turn:
-            windows = clip.n_windows * len(part)
+        for _, segment, part in same_turn:
+            windows = segment.n_windows * len(part)
             if filled + windows / 2 > size:
                 groups.append([])
                 filled = 0
-            groups[-1].append((clip, part))
+            groups[-1].append((segment, part))
             filled += windows
     return [_batch(candidates, group) for group in groups]
 
 
 def by_candidate(
-    candidates: Sequence[Params], wanted: Mapping[Clip, Sequence[int]], workers: int
+    candidates: Sequence[Params], wanted: Mapping[Segment, Sequence[int]], workers: int
 ) -> list[Batch]:
-    """A few candidates on all their clips, so that each is built once and stored soon."""
-    clips: dict[int, list[Clip]] = {}
-    for clip, numbers in wanted.items():
+    """A few candidates on all their segments, so that each is built once and stored soon."""
+    segments: dict[int, list[Segment]] = {}
+    for segment, numbers in wanted.items():
         for number in numbers:
-            clips.setdefault(number, []).append(clip)
-    order = sorted(clips)
+            segments.setdefault(number, []).append(segment)
+    order = sorted(segments)
     size = min(_MOST_SLOW_CANDIDATES, max(1, len(order) // (4 * _BATCHES_A_WORKER * workers)))
     shares = -(-workers // len(order))
     batches = []
     for first in range(0, len(order), size):
         for share in range(shares):
-            group: dict[Clip, list[int]] = {}
+            group: dict[Segment, list[int]] = {}
             for number in order[first : first + size]:
-                for clip in clips[number][share::shares]:
-                    group.setdefault(clip, []).append(number)
+                for segment in segments[number][share::shares]:
+                    group.setdefault(segment, []).append(number)
             batches += [_batch(candidates, list(group.items()))] if group else []
     return batches
 
 
-def _batch(candidates: Sequence[Params], wanted: Sequence[tuple[Clip, Sequence[int]]]) -> Batch:
+def _batch(candidates: Sequence[Params], wanted: Sequence[tuple[Segment, Sequence[int]]]) -> Batch:
     return Batch({n: candidates[n] for _, numbers in wanted for n in numbers}, wanted)

@@ -1,4 +1,4 @@
-"""Running candidates on clips, in one process. No reference comes here."""
+"""Running candidates on segments, in one process. No reference comes near an estimate."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -7,18 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tuner._types import Floats, Params
+from tuner._types import Floats, Params, Value
 from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.pipeline import Pipeline
-from tuner.errors import MachineError, describe
+from tuner.errors import MachineError, TunerError, describe
 from tuner.model.signals import Signals
 from tuner.profiles.profile import Profile, identity
 from tuner.profiles.running import Columns, combine
 from tuner.scoring.cache import DEFAULT_CACHE_MB, StageCache
-from tuner.scoring.cases import Clip
+from tuner.scoring.examples import Segment
 from tuner.scoring.shelf import Shelf
 
 _MOST_PIPELINES = 20_000
+# A batch returns what it has by then, so that a study that is killed loses no more.
+_LONGEST_BATCH_S = 4.0
 
 
 @dataclass(frozen=True)
@@ -44,21 +46,20 @@ class Setup:
 
 
 class Batch(NamedTuple):
-    """Candidates by number, and those that each clip wants."""
+    """Candidates by number, and those that each segment wants."""
 
     candidates: Mapping[int, Params]
-    wanted: Sequence[tuple[Clip, Sequence[int]]]
+    wanted: Sequence[tuple[Segment, Sequence[int]]]
 
 
 class Tracks(NamedTuple):
-    """A batch's outcome on one clip. A candidate that is in neither list was not tried."""
+    """A batch's outcome on one segment. A candidate that is in neither list was not tried."""
 
-    clip: Clip
+    segment: Segment
     numbers: list[int]
     #: (numbers, windows)
     bpm: Floats
     failures: dict[int, str]
-    seconds: list[float]
     has_more_columns: bool
 
 
@@ -67,46 +68,49 @@ class Runner:
         self._setup = setup
         self._cache = StageCache(setup.cache_mb, setup.volatile_stages, shelf)
         self._pipelines: dict[int, Pipeline] = {}
-        self._cut: dict[Clip, Signals] = {}
+        self._cut: dict[Segment, Signals] = {}
 
     def tracks(self, batch: Batch) -> list[Tracks]:
-        """A candidate that fails on one clip is not tried on the next, where it may hang again."""
+        """A candidate that fails on one segment is not tried on the next, where it may hang again."""
         setup, pipelines = self._setup, self._pipelines
         if len(pipelines) > _MOST_PIPELINES:
             pipelines.clear()
-        cells = [(clip, number) for clip, numbers in batch.wanted for number in numbers]
+        cells = [(segment, number) for segment, numbers in batch.wanted for number in numbers]
         if not setup.has_cheap_stage:
             cells.sort(key=lambda cell: cell[1])
         found = {}
-        for clip, numbers in batch.wanted:
-            bpm = np.empty((len(numbers), self._signals(clip).n_windows), setup.track_type)
-            found[clip] = Tracks(clip, [], bpm, {}, [], False)
+        for segment, numbers in batch.wanted:
+            bpm = np.empty((len(numbers), self._signals(segment).n_windows), setup.track_type)
+            found[segment] = Tracks(segment, [], bpm, {}, False)
         failed, has_more_columns = set(), False
+        deadline = time.perf_counter() + _LONGEST_BATCH_S
         with np.errstate(all="ignore"):
-            for clip, number in cells:
+            for segment, number in cells:
                 if number in failed:
                     continue
-                tracks, began = found[clip], time.perf_counter()
+                tracks = found[segment]
                 try:
                     if number not in pipelines:
                         pipelines[number] = self._pipeline(batch.candidates[number])
-                    columns = pipelines[number].raw_columns(self._cut[clip], self._cache)
+                    columns = pipelines[number].raw_columns(self._cut[segment], self._cache)
                 except Exception as error:
                     tracks.failures[number] = _cause(error)
                     failed.add(number)
                     continue
                 tracks.bpm[len(tracks.numbers)] = columns["bpm"]
                 tracks.numbers.append(number)
-                tracks.seconds.append(time.perf_counter() - began)
                 has_more_columns |= len(columns) > 1
-        for clip, tracks in found.items():
-            tracks.bpm[:, ~self._cut[clip].usable] = np.nan
+                if time.perf_counter() > deadline:
+                    break
+        for segment, tracks in found.items():
+            tracks.bpm[:, ~self._cut[segment].usable] = np.nan
         return [
             t._replace(bpm=t.bpm[: len(t.numbers)], has_more_columns=has_more_columns)
             for t in found.values()
+            if t.numbers or t.failures
         ]
 
-    def columns(self, task: tuple[Clip, Sequence[Profile]]) -> list[Columns | str]:
+    def columns(self, task: tuple[Segment, Sequence[Profile]]) -> list[Columns | str]:
         """For each profile its estimates, or why there are none."""
         signals, known = self._signals(task[0]), {}
 
@@ -124,14 +128,23 @@ class Runner:
                 outputs.append(_cause(error))
         return outputs
 
+    def calibrated(self, params: Params, references: Mapping[Segment, Floats]) -> dict[str, Value]:
+        """It is given references, so only the study's own process calls it."""
+        recordings = [(self._signals(segment), bpm) for segment, bpm in references.items()]
+        try:
+            return self._pipeline(params).calibrated(recordings, self._cache)
+        except Exception as error:
+            name = self._setup.algorithm.name
+            raise TunerError(f"The calibration of {name} failed: {_cause(error)}") from error
+
     def _pipeline(self, params: Params) -> Pipeline:
         self._setup.algorithm.check_together(params)
         return Pipeline(self._setup.algorithm, params, delayed=self._setup.delayed)
 
-    def _signals(self, clip: Clip) -> Signals:
-        if clip not in self._cut:
-            self._cut[clip] = clip.cut_from(self._setup.signals[clip.fingerprint])
-        return self._cut[clip]
+    def _signals(self, segment: Segment) -> Signals:
+        if segment not in self._cut:
+            self._cut[segment] = segment.cut_from(self._setup.signals[segment.fingerprint])
+        return self._cut[segment]
 
 
 def _cause(error: Exception) -> str:

@@ -39,7 +39,7 @@ class Resources:
 
     jobs: int | None = None
     scheduler: str | None = None
-    store_path: Path | None = None
+    storage_path: Path | None = None
     progress: bool = False
     #: Work for this process to do once the first tasks are under way.
     meanwhile: Callable[[], None] | None = None
@@ -74,12 +74,12 @@ class Workers:
                 self._cluster = self._connect(self._resources.scheduler)
                 exits.callback(self._cluster.close)
                 self.count, self._is_shared = self._cluster.size, True
-            self._runner = Runner(self._setup, self._shelf)
+            self.runner = Runner(self._setup, self._shelf)
             self._exits = exits.pop_all()
         return self
 
     def __exit__(self, *details: Any) -> None:
-        del self._runner
+        del self.runner
         self._exits.__exit__(*details)
 
     def share_out(self) -> None:
@@ -101,7 +101,7 @@ class Workers:
         while waiting and not self._is_shared:
             self._do_chore()
             place, began = next(iter(waiting)), time.perf_counter()
-            output = function(self._runner, waiting.pop(place))
+            output = function(self.runner, waiting.pop(place))
             self._spent_here_s += (seconds := time.perf_counter() - began)
             yield place, output
             # The first task also pays for loading the kernels.

@@ -9,8 +9,8 @@ import numpy as np
 from tuner._types import Floats
 from tuner.profiles.profile import Profile
 from tuner.results.result import RecordingResult, Track
-from tuner.scoring.bank import Bank
-from tuner.scoring.cases import Case
+from tuner.scoring.evaluator import Evaluator
+from tuner.scoring.examples import Example
 from tuner.scoring.metrics import agreement, hold_missing, track_errors
 
 _INTERVAL_COLUMNS = ("low_bpm", "high_bpm")
@@ -18,11 +18,11 @@ _INTERVAL_COLUMNS = ("low_bpm", "high_bpm")
 
 @dataclass(frozen=True)
 class Contest:
-    """A profile, the baseline that it must beat, and the cases that decide."""
+    """A profile, the baseline that it must beat, and the examples that decide."""
 
     profile: Profile
     baseline: Profile
-    cases: Sequence[Case]
+    examples: Sequence[Example]
 
 
 @dataclass(frozen=True)
@@ -35,17 +35,20 @@ class Assessed:
     diverged: int
 
 
-def assess(bank: Bank, contests: Sequence[Contest]) -> list[list[Assessed]]:
-    """For each contest and case. Where a profile fails, every window counts as missing."""
+def assess(evaluator: Evaluator, contests: Sequence[Contest]) -> list[list[Assessed]]:
+    """For each contest and example. Where a profile fails, every window counts as missing."""
     wanted = [
-        (profile, case.clip)
+        (profile, example.segment)
         for contest in contests
-        for case in contest.cases
+        for example in contest.examples
         for profile in (contest.profile, contest.baseline, Profile(contest.profile.params))
     ]
-    outputs = iter(bank.columns(wanted))
+    outputs = iter(evaluator.columns(wanted))
     return [
-        [_assess(bank, case, [next(outputs) for _ in range(3)]) for case in contest.cases]
+        [
+            _assess(evaluator, example, [next(outputs) for _ in range(3)])
+            for example in contest.examples
+        ]
         for contest in contests
     ]
 
@@ -90,13 +93,15 @@ def pooled_metrics(assessed: Sequence[Assessed]) -> dict[str, float]:
     return agreement(pairs) | cover
 
 
-def _assess(bank: Bank, case: Case, outputs: Sequence[dict[str, Floats] | str]) -> Assessed:
-    recording, whole = bank.recordings[case.fingerprint], bank.reference_bpm(case)
+def _assess(
+    evaluator: Evaluator, example: Example, outputs: Sequence[dict[str, Floats] | str]
+) -> Assessed:
+    recording, whole = evaluator.recordings[example.fingerprint], evaluator.reference_bpm(example)
     reference_bpm = np.full(whole.size, np.nan)
-    reference_bpm[case.first : case.stop] = whole[case.first : case.stop]
+    reference_bpm[example.first : example.stop] = whole[example.first : example.stop]
     nothing = {"bpm": np.full(whole.size, np.nan)}
     tuned, baseline, single = (nothing if isinstance(each, str) else each for each in outputs)
-    condition = bank.ledger(case.clip).condition
+    condition = evaluator.table(example.segment).condition
     track = Track(recording, reference_bpm, tuned, baseline["bpm"], single["bpm"], condition)
     failures = [f"{recording.name}: {each}" for each in outputs[:2] if isinstance(each, str)]
     return _scored(track, failures)

@@ -10,7 +10,7 @@ from tuner.profiles.profile import Profile, Tuned
 from tuner.results import wording
 from tuner.results.certainty import certainty
 from tuner.results.result import Fold, RecordingResult, Result, SearchLog
-from tuner.scoring.cases import Case
+from tuner.scoring.examples import Example
 from tuner.scoring.metrics import DIVERGED_BPM
 from tuner.studies import breakdown
 from tuner.studies.assessment import Assessed, by_recording, coverage, mean_errors, pooled_metrics
@@ -20,16 +20,16 @@ from tuner.studies.study import Study
 
 @dataclass(frozen=True)
 class Choice:
-    """A labelled outcome, and the cases that it was chosen on."""
+    """A labelled outcome, and the examples that it was chosen on."""
 
     label: str
     outcome: Outcome
-    cases: Sequence[Case]
+    examples: Sequence[Example]
     seed: int
 
     @property
-    def trained(self) -> tuple[Profile, Sequence[Case]]:
-        return self.outcome.profile, self.cases
+    def trained(self) -> tuple[Profile, Sequence[Example]]:
+        return self.outcome.profile, self.examples
 
 
 def conclude(
@@ -139,7 +139,7 @@ def reason(outcome: Outcome, baseline_title: str = "the starting constants") -> 
 
 
 def _marks(study: Study, choice: Choice) -> tuple[str, ...]:
-    return study.history.after(study.recordings[case.fingerprint] for case in choice.cases)
+    return study.history.after(study.recordings[example.fingerprint] for example in choice.examples)
 
 
 def _totals(recordings: Sequence[RecordingResult], outcomes: Sequence[Outcome]) -> dict[str, float]:

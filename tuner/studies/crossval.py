@@ -19,27 +19,27 @@ def crossval(
     """One more fit, on all the data, gives the profile to use."""
     seeds = range(study.plan.seed, study.plan.seed + repeats)
     sample = study.history.sample_of_folds()
-    everything = study.fit(study.training_cases(range(len(study.dataset))))
+    everything = study.fit(study.training_examples(range(len(study.dataset))))
     splits, fits = [], []
     for seed in seeds:
         splits += (own := hold_out(study.dataset, by, folds, seed))
-        fits += study.fits([study.training_cases(split.train) for split in own], seed=seed)
+        fits += study.fits([study.training_examples(split.train) for split in own], seed=seed)
 
-    with study.bank() as bank:
-        *outcomes, last = study.fitter(bank)([*fits, everything])
-        final = Choice(ALL_DATA, last, everything.cases, seeds[0])
+    with study.evaluator() as evaluator:
+        *outcomes, last = study.fitter(evaluator)([*fits, everything])
+        final = Choice(ALL_DATA, last, everything.examples, seeds[0])
         choices = [
-            Choice(split.label + f", seed {seed}" * (repeats > 1), outcome, fit.cases, seed)
+            Choice(split.label + f", seed {seed}" * (repeats > 1), outcome, fit.examples, seed)
             for split, outcome, fit in zip(splits, outcomes, fits, strict=True)
             for seed in [fit.search.plan.seed]
         ]
         contests = [
-            Contest(outcome.profile, study.start.profile, [study.cases[i] for i in split.test])
+            Contest(outcome.profile, study.start.profile, [study.examples[i] for i in split.test])
             for outcome, split in zip(outcomes, splits, strict=True)
         ]
-        assessed = assess(bank, contests)
+        assessed = assess(evaluator, contests)
         scored = [make_fold(study, *pair, sample) for pair in zip(choices, assessed, strict=True)]
-        stretched = stretch(study, bank, [final.trained])
+        stretched = stretch(study, evaluator, [final.trained])
 
     result = conclude(
         study,

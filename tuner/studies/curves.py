@@ -8,7 +8,7 @@ import numpy as np
 from tuner.errors import TunerError, suggest
 from tuner.model.windows import STEP_S
 from tuner.results.result import Result
-from tuner.scoring.bank import Bank
+from tuner.scoring.evaluator import Evaluator
 from tuner.studies.assessment import Assessed, Contest, assess, mean_errors
 from tuner.studies.conclusion import Choice, conclude
 from tuner.studies.personalize import adapt_people, baseline_title, population_source
@@ -25,10 +25,10 @@ def curve(study: Study, *, over: str = "people", sizes: Sequence[float] = ()) ->
     """The headline figures are those of the largest size."""
     if over not in AXES:
         raise TunerError(f"A learning curve cannot run over '{over}'. {suggest(over, AXES)}")
-    with study.bank() as bank:
+    with study.evaluator() as evaluator:
         run = _over_people if over == "people" else _over_minutes
-        sizes, levels = run(study, bank, sorted(set(sizes)))
-        stretched = stretch(study, bank, [choice.trained for choice in levels[-1][0]])
+        sizes, levels = run(study, evaluator, sorted(set(sizes)))
+        stretched = stretch(study, evaluator, [choice.trained for choice in levels[-1][0]])
     result = conclude(
         study,
         "curve",
@@ -51,7 +51,7 @@ def curve(study: Study, *, over: str = "people", sizes: Sequence[float] = ()) ->
 
 
 def _over_people(
-    study: Study, bank: Bank, sizes: Sequence[float]
+    study: Study, evaluator: Evaluator, sizes: Sequence[float]
 ) -> tuple[Sequence[float], list[Level]]:
     """Up to five folds of people. A larger size only adds people to a smaller one's."""
     dataset, seed = study.dataset, study.plan.seed
@@ -67,40 +67,42 @@ def _over_people(
     counts = [int(size) for size in sizes or _doubling(1, most)]
     fits = [
         study.fit(
-            study.training_cases(i for i in split.train if dataset[i].subject in pool[:count])
+            study.training_examples(i for i in split.train if dataset[i].subject in pool[:count])
         )
         for count in counts
         for split, pool in zip(splits, pools, strict=True)
     ]
     rounds = splits * len(counts)
     choices = [
-        Choice(split.label, outcome, fit.cases, seed)
-        for split, outcome, fit in zip(rounds, study.fitter(bank)(fits), fits, strict=True)
+        Choice(split.label, outcome, fit.examples, seed)
+        for split, outcome, fit in zip(rounds, study.fitter(evaluator)(fits), fits, strict=True)
     ]
     contests = [
-        Contest(choice.outcome.profile, study.start.profile, [study.cases[i] for i in split.test])
+        Contest(
+            choice.outcome.profile, study.start.profile, [study.examples[i] for i in split.test]
+        )
         for choice, split in zip(choices, rounds, strict=True)
     ]
-    assessed = assess(bank, contests)
+    assessed = assess(evaluator, contests)
     spans = [slice(first, first + len(splits)) for first in range(0, len(rounds), len(splits))]
     return counts, [(choices[span], list(chain(*assessed[span]))) for span in spans]
 
 
 def _over_minutes(
-    study: Study, bank: Bank, sizes: Sequence[float]
+    study: Study, evaluator: Evaluator, sizes: Sequence[float]
 ) -> tuple[Sequence[float], list[Level]]:
     dataset = study.dataset
     longest_s = STEP_S * max(
-        sum(bank.windows(case).sum() for case in train)
+        sum(evaluator.windows(example).sum() for example in train)
         for subject, own in dataset.groups("subject").items()
-        for train, _ in personal_folds(study.training_cases(own), study.recordings, subject)
+        for train, _ in personal_folds(study.training_examples(own), study.recordings, subject)
     )
     most = max(0.5, round(float(longest_s) / 60, 1))
     if any(size > most for size in sizes):
         # Larger sizes would all be this one, under names that nobody's data has.
         sizes = [*(size for size in sizes if size < most), most]
     sizes = sizes or _doubling(0.5, most)
-    levels = adapt_people(study, bank, dataset.subjects, sizes)
+    levels = adapt_people(study, evaluator, dataset.subjects, sizes)
     return sizes, [
         ([p.choice for p in people], [each for p in people for each in p.assessed])
         for people in levels

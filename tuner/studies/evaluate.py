@@ -10,8 +10,8 @@ from tuner.studies.timing import ms_per_window
 
 def evaluate(study: Study, *, timed: bool = False) -> Result:
     profile = study.start.profile
-    with study.bank() as bank:
-        [assessed] = assess(bank, [Contest(profile, profile, study.cases)])
+    with study.evaluator() as evaluator:
+        [assessed] = assess(evaluator, [Contest(profile, profile, study.examples)])
     for each in assessed:
         if each.failures:
             raise TunerError(each.failures[0])

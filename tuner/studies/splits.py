@@ -10,7 +10,7 @@ from tuner.errors import TunerError, suggest
 from tuner.model.dataset import Dataset
 from tuner.model.recording import Recording
 from tuner.model.windows import STEP_S, WINDOW_S
-from tuner.scoring.cases import Case
+from tuner.scoring.examples import Example
 
 #: Windows skipped between two parts of one recording, so that none shares a sample.
 GAP_WINDOWS = WINDOW_S // STEP_S
@@ -71,38 +71,42 @@ def hold_out(dataset: Dataset, by: str, folds: int | None = None, seed: int = 0)
 
 
 def personal_folds(
-    cases: Sequence[Case], recordings: Mapping[str, Recording], subject: str
-) -> list[tuple[list[Case], list[Case]]]:
-    """One person's (training, test) cases: each recording in turn, or blocks of their only one.
+    examples: Sequence[Example], recordings: Mapping[str, Recording], subject: str
+) -> list[tuple[list[Example], list[Example]]]:
+    """One person's (training, test) examples: each recording in turn, or blocks of their only one.
 
     A block is run from the recording's start, as in use, and shares no sample with another.
     """
-    if len(cases) <= 1:
-        cases = _blocks(cases, recordings, subject)
-    count = min(len(cases), _MOST_PERSONAL_FOLDS)
-    tests = [list(cases[fold::count]) for fold in range(count)]
-    return [([case for case in cases if case not in test], test) for test in tests]
+    if len(examples) <= 1:
+        examples = _blocks(examples, recordings, subject)
+    count = min(len(examples), _MOST_PERSONAL_FOLDS)
+    tests = [list(examples[fold::count]) for fold in range(count)]
+    return [([example for example in examples if example not in test], test) for test in tests]
 
 
 def first_minutes(
-    cases: Sequence[Case], recordings: Mapping[str, Recording], minutes: float | None
-) -> list[Case]:
-    """The cases, up to that many minutes of scored windows."""
+    examples: Sequence[Example], recordings: Mapping[str, Recording], minutes: float | None
+) -> list[Example]:
+    """The examples, up to that many minutes of scored windows."""
     if minutes is None:
-        return list(cases)
-    kept, left = list[Case](), round(minutes * 60 / STEP_S)
-    for case in cases:
-        scored = np.flatnonzero(recordings[case.fingerprint].scored[case.first : case.stop])
+        return list(examples)
+    kept, left = list[Example](), round(minutes * 60 / STEP_S)
+    for example in examples:
+        scored = np.flatnonzero(
+            recordings[example.fingerprint].scored[example.first : example.stop]
+        )
         if scored.size > left:
-            return [*kept, *[case._replace(stop=case.first + int(scored[left]))] * bool(left)]
-        kept.append(case)
+            return [*kept, *[example._replace(stop=example.first + int(scored[left]))] * bool(left)]
+        kept.append(example)
         left -= scored.size
     return kept
 
 
-def _blocks(cases: Sequence[Case], recordings: Mapping[str, Recording], subject: str) -> list[Case]:
+def _blocks(
+    examples: Sequence[Example], recordings: Mapping[str, Recording], subject: str
+) -> list[Example]:
     # By windows that have a reference, which may cover only a part.
-    scored = np.flatnonzero(recordings[cases[0].fingerprint].scored if cases else [])
+    scored = np.flatnonzero(recordings[examples[0].fingerprint].scored if examples else [])
     count = min(_BLOCKS, (scored.size + GAP_WINDOWS) // (_LEAST_WINDOWS + GAP_WINDOWS))
     if count < 2:
         raise TunerError(
@@ -111,7 +115,7 @@ def _blocks(cases: Sequence[Case], recordings: Mapping[str, Recording], subject:
         )
     edges = np.arange(count + 1) * (scored.size + GAP_WINDOWS) // count
     return [
-        cases[0]._replace(first=int(scored[first]), stop=int(scored[stop - GAP_WINDOWS - 1]) + 1)
+        examples[0]._replace(first=int(scored[first]), stop=int(scored[stop - GAP_WINDOWS - 1]) + 1)
         for first, stop in pairwise(edges)
     ]
 

@@ -9,15 +9,15 @@ import numpy as np
 from tuner._types import Floats
 from tuner.fitting.ranges import readable_bpm
 from tuner.profiles.profile import Profile
-from tuner.scoring.bank import Bank
-from tuner.scoring.cases import Case
+from tuner.scoring.evaluator import Evaluator
+from tuner.scoring.examples import Example
 from tuner.scoring.metrics import hold_missing
 from tuner.studies.assessment import Assessed, Contest, assess
 from tuner.studies.study import Study
 
 _log = logging.getLogger("tuner")
 _SPEEDS = {"slowed": 0.6, "quickened": 1.35}
-_CLIPS, _CLIP_WINDOWS, _LEAST_WINDOWS = 4, 100, 15
+_SEGMENTS, _SEGMENT_WINDOWS, _LEAST_WINDOWS = 4, 100, 15
 #: Clearly worse is this many times the start's figure, and this much more.
 _WORSE_TIMES, _WORSE_BPM = 1.25, 1.0
 
@@ -27,24 +27,28 @@ class Stretch(NamedTuple):
     notes: list[str]
 
 
-def stretch(study: Study, bank: Bank, results: Sequence[tuple[Profile, Sequence[Case]]]) -> Stretch:
-    """For each (profile, the cases that trained it). It judges the result, and chooses nothing."""
-    results = [(profile, study.for_scoring(bank, own)) for profile, own in results]
+def stretch(
+    study: Study, evaluator: Evaluator, results: Sequence[tuple[Profile, Sequence[Example]]]
+) -> Stretch:
+    """For each (profile, the examples that trained it). It judges the result, and chooses nothing."""
+    results = [(profile, study.for_scoring(evaluator, own)) for profile, own in results]
     if not (results := [result for result in results if result[1]]):
         return Stretch({}, [])
-    cases = dict.fromkeys(case for _, own in results for case in own)
-    trained = np.concatenate([bank.reference_bpm(case)[case.first : case.stop] for case in cases])
+    examples = dict.fromkeys(example for _, own in results for example in own)
+    trained = np.concatenate(
+        [evaluator.reference_bpm(example)[example.first : example.stop] for example in examples]
+    )
     low_bpm, high_bpm = np.nanpercentile(trained, [1, 99]).tolist()
     metrics = {"trained_low_bpm": low_bpm, "trained_high_bpm": high_bpm}
     notes = [f"The training data holds heart rates from {low_bpm:.0f} to {high_bpm:.0f} bpm."]
-    start, count = study.start.profile, max(1, _CLIPS // len(results))
+    start, count = study.start.profile, max(1, _SEGMENTS // len(results))
     changed = [(profile, own) for profile, own in results if profile != start]
     contests = [
-        Contest(profile, start, _copies(bank, own, speed, count))
+        Contest(profile, start, _copies(evaluator, own, speed, count))
         for speed in _SPEEDS.values()
         for profile, own in changed
     ]
-    assessed = iter(assess(bank, contests))
+    assessed = iter(assess(evaluator, contests))
     readable = study.plan.bpm_range or readable_bpm(study.algorithm, start.params)
     for name in _SPEEDS:
         rows = _windows([each for _ in changed for each in next(assessed)])
@@ -60,24 +64,31 @@ def stretch(study: Study, bank: Bank, results: Sequence[tuple[Profile, Sequence[
     return Stretch(metrics, notes)
 
 
-def _copies(bank: Bank, cases: Sequence[Case], speed: float, count: int) -> list[Case]:
+def _copies(
+    evaluator: Evaluator, examples: Sequence[Example], speed: float, count: int
+) -> list[Example]:
     """Stretches that begin at scored windows, spread evenly over all of them."""
     scored = [
-        c.first + np.flatnonzero(~np.isnan(bank.reference_bpm(c)[c.first : c.stop])) for c in cases
+        c.first + np.flatnonzero(~np.isnan(evaluator.reference_bpm(c)[c.first : c.stop]))
+        for c in examples
     ]
-    owners = np.repeat(np.arange(len(cases)), [each.size for each in scored])
+    owners = np.repeat(np.arange(len(examples)), [each.size for each in scored])
     windows, length, copies = (
         np.concatenate(scored),
-        round(_CLIP_WINDOWS * speed),
-        dict[Case, None](),
+        round(_SEGMENT_WINDOWS * speed),
+        dict[Example, None](),
     )
     for place in np.arange(count) * windows.size // count:
-        case = cases[owners[place]]
-        first = max(case.first, min(int(windows[place]), case.stop - length))
-        clip = case.clip._replace(first=first, stop=min(first + length, case.stop), speed=speed)
-        if clip.n_windows >= 3:
-            copies[Case(clip, case.fingerprint, 0, bank.ledger(clip).signals.n_windows)] = None
-    return [copy for copy in copies if bank.windows(copy).any()]
+        example = examples[owners[place]]
+        first = max(example.first, min(int(windows[place]), example.stop - length))
+        segment = example.segment._replace(
+            first=first, stop=min(first + length, example.stop), speed=speed
+        )
+        if segment.n_windows >= 3:
+            copies[
+                Example(segment, example.fingerprint, 0, evaluator.table(segment).signals.n_windows)
+            ] = None
+    return [copy for copy in copies if evaluator.windows(copy).any()]
 
 
 def _windows(assessed: Sequence[Assessed]) -> Floats:

@@ -22,9 +22,9 @@ from tuner.profiles.conditions import MOTION_FROM_G
 from tuner.profiles.profile import Profile
 from tuner.results import wording
 from tuner.results.result import Fold
-from tuner.scoring.bank import Bank, Request, open_bank
 from tuner.scoring.cache import DEFAULT_CACHE_MB
-from tuner.scoring.cases import Case
+from tuner.scoring.evaluator import Evaluator, Request, open_evaluator
+from tuner.scoring.examples import Example
 from tuner.scoring.identity import code_hash, library_versions
 from tuner.scoring.runner import Setup
 from tuner.scoring.workers import Resources
@@ -67,12 +67,12 @@ class Study:
         return self.lessons.recordings if self.lessons else self.dataset
 
     @cached_property
-    def cases(self) -> list[Case]:
+    def examples(self) -> list[Example]:
         """Each whole recording, for scoring."""
-        return [Case.whole(recording) for recording in self.dataset]
+        return [Example.whole(recording) for recording in self.dataset]
 
-    def training_cases(self, indices: Iterable[int]) -> list[Case]:
-        return [case for index in indices if (case := self._training_cases[index])]
+    def training_examples(self, indices: Iterable[int]) -> list[Example]:
+        return [example for index in indices if (example := self._training_examples[index])]
 
     @cached_property
     def recordings(self) -> dict[str, Recording]:
@@ -116,12 +116,12 @@ class Study:
             is_built_in(self.algorithm),
         )
 
-    def bank(self) -> AbstractContextManager[Bank]:
-        return open_bank(self.setup, self.recordings, self.resources)
+    def evaluator(self) -> AbstractContextManager[Evaluator]:
+        return open_evaluator(self.setup, self.recordings, self.resources)
 
-    def fit(self, cases: Sequence[Case], *, seed: int | None = None) -> Fit:
-        """A fit that can reach these cases and no others."""
-        if not cases:
+    def fit(self, examples: Sequence[Example], *, seed: int | None = None) -> Fit:
+        """A fit that can reach these examples and no others."""
+        if not examples:
             raise TunerError(
                 "The teacher is confident in no window of the training data. See `tuner inspect`."
             )
@@ -132,56 +132,64 @@ class Study:
                 "A search ranks candidates by the usual conditions, and the starting profile has "
                 "others. Take [motion_from_g] out of its file."
             )
-        return Fit(Search(tuple(cases), start, plan), tuple(cases), self.people(cases), start)
+        return Fit(
+            Search(tuple(examples), start, plan), tuple(examples), self.people(examples), start
+        )
 
-    def fits(self, folds: Sequence[Sequence[Case]], *, seed: int | None = None) -> list[Fit]:
-        """A fit for each fold's training cases.
+    def fits(self, folds: Sequence[Sequence[Example]], *, seed: int | None = None) -> list[Fit]:
+        """A fit for each fold's training examples.
 
-        A team's search is steered by the cases that all its folds train on, so by nobody whom any
+        A team's search is steered by the examples that all its folds train on, so by nobody whom any
         of them holds out. Each fold then chooses on all of its own.
         """
-        fits = [self.fit(cases, seed=seed) for cases in folds]
+        fits = [self.fit(examples, seed=seed) for examples in folds]
         teams = count_teams(self.setup)
         for team in range(min(teams, len(folds))):
             common = set.intersection(*map(set, folds[team::teams]))
-            guide = tuple(case for case in folds[team] if case in common)
+            guide = tuple(example for example in folds[team] if example in common)
             for place in range(team, len(folds), teams):
                 if 4 * len(guide) >= len(folds[place]):
                     fit = fits[place]
                     fits[place] = replace(fit, search=replace(fit.search, guide=guide))
         return fits
 
-    def fitter(self, bank: Bank) -> Callable[[Sequence[Fit]], list[Outcome]]:
+    def fitter(self, evaluator: Evaluator) -> Callable[[Sequence[Fit]], list[Outcome]]:
         """Its in-sample figures are of the study's measure, also where a teacher chose."""
-        fitter = Fitter(bank)
+        fitter = Fitter(evaluator)
 
         def fit(fits: Sequence[Fit]) -> list[Outcome]:
             outcomes = fitter.fit(fits)
             if not self.has_two_references:
                 return outcomes
             return [
-                replace(each, in_sample_mae=self.in_sample_mae(bank, each.profile, fit.cases))
+                replace(
+                    each, in_sample_mae=self.in_sample_mae(evaluator, each.profile, fit.examples)
+                )
                 for each, fit in zip(outcomes, fits, strict=True)
             ]
 
         return fit
 
-    def in_sample_mae(self, bank: Bank, profile: Profile, cases: Sequence[Case]) -> float:
-        if not (cases := self.for_scoring(bank, cases)):
+    def in_sample_mae(
+        self, evaluator: Evaluator, profile: Profile, examples: Sequence[Example]
+    ) -> float:
+        if not (examples := self.for_scoring(evaluator, examples)):
             return math.nan
-        bank.ensure([Request(bank.numbers(profile.members), [case.clip for case in cases])])
-        return bank.voted_mae(profile, cases)
+        evaluator.ensure(
+            [Request(evaluator.numbers(profile.members), [example.segment for example in examples])]
+        )
+        return evaluator.voted_mae(profile, examples)
 
-    def for_scoring(self, bank: Bank, cases: Sequence[Case]) -> list[Case]:
-        """Training cases, with the reference in place of a teacher's estimates."""
-        real = {case.clip: case.fingerprint for case in self.cases}
-        swapped = [case._replace(fingerprint=real[case.clip]) for case in cases]
-        return [case for case in swapped if bank.windows(case).any()]
+    def for_scoring(self, evaluator: Evaluator, examples: Sequence[Example]) -> list[Example]:
+        """Training examples, with the reference in place of a teacher's estimates."""
+        real = {example.segment: example.fingerprint for example in self.examples}
+        swapped = [example._replace(fingerprint=real[example.segment]) for example in examples]
+        return [example for example in swapped if evaluator.windows(example).any()]
 
-    def people(self, cases: Sequence[Case]) -> tuple[int, ...]:
-        """For each case, a number that it shares with the same person's."""
+    def people(self, examples: Sequence[Example]) -> tuple[int, ...]:
+        """For each example, a number that it shares with the same person's."""
         numbers: dict[str, int] = {}
-        subjects = (self.recordings[case.fingerprint].subject for case in cases)
+        subjects = (self.recordings[example.fingerprint].subject for example in examples)
         return tuple(numbers.setdefault(subject, len(numbers)) for subject in subjects)
 
     @property
@@ -198,8 +206,8 @@ class Study:
         }
 
     @cached_property
-    def _training_cases(self) -> list[Case | None]:
-        return [Case.whole(each) if each.scored.any() else None for each in self.training]
+    def _training_examples(self) -> list[Example | None]:
+        return [Example.whole(each) if each.scored.any() else None for each in self.training]
 
 
 def volatile_stages(algorithm: Algorithm, space: Space) -> tuple[str, ...]:

@@ -14,15 +14,19 @@ from tuner.studies.study import Study
 def transfer(study: Study, *, by: str = "subject") -> Result:
     """The matrix's diagonal is in-sample, and counts in no other figure."""
     groups, sample = labelled_groups(study.dataset, by, least=2), study.history.sample_of_folds()
-    fits = [study.fit(study.training_cases(indices)) for indices in groups.values()]
-    with study.bank() as bank:
+    fits = [study.fit(study.training_examples(indices)) for indices in groups.values()]
+    with study.evaluator() as evaluator:
         choices = [
-            Choice(source, outcome, fit.cases, study.plan.seed)
-            for source, outcome, fit in zip(groups, study.fitter(bank)(fits), fits, strict=True)
+            Choice(source, outcome, fit.examples, study.plan.seed)
+            for source, outcome, fit in zip(
+                groups, study.fitter(evaluator)(fits), fits, strict=True
+            )
         ]
-        contests = [Contest(c.outcome.profile, study.start.profile, study.cases) for c in choices]
-        assessed = assess(bank, contests)
-        stretched = stretch(study, bank, [choice.trained for choice in choices])
+        contests = [
+            Contest(c.outcome.profile, study.start.profile, study.examples) for c in choices
+        ]
+        assessed = assess(evaluator, contests)
+        stretched = stretch(study, evaluator, [choice.trained for choice in choices])
     matrix, elsewhere = [], list[list[Assessed]]()
     for source, row in zip(groups, assessed, strict=True):
         elsewhere.append([each for index, each in enumerate(row) if index not in groups[source]])

@@ -16,21 +16,21 @@ ALL_DATA = "all data"
 def tune(study: Study, *, by: str | None = None) -> Result:
     everything = {ALL_DATA: list(range(len(study.dataset)))}
     groups = labelled_groups(study.dataset, by) if by else everything
-    fits = [study.fit(study.training_cases(indices)) for indices in groups.values()]
-    with study.bank() as bank:
-        outcomes = study.fitter(bank)(fits)
+    fits = [study.fit(study.training_examples(indices)) for indices in groups.values()]
+    with study.evaluator() as evaluator:
+        outcomes = study.fitter(evaluator)(fits)
         choices = [
-            Choice(label, outcome, fit.cases, study.plan.seed)
+            Choice(label, outcome, fit.examples, study.plan.seed)
             for label, outcome, fit in zip(groups, outcomes, fits, strict=True)
         ]
         contests = [
-            Contest(outcome.profile, study.start.profile, [study.cases[i] for i in indices])
+            Contest(outcome.profile, study.start.profile, [study.examples[i] for i in indices])
             for outcome, indices in zip(outcomes, groups.values(), strict=True)
         ]
-        assessed = assess(bank, contests)
+        assessed = assess(evaluator, contests)
         scored = zip(choices, assessed, strict=True) if by else ()
         folds = [make_fold(study, choice, each, IN_SAMPLE) for choice, each in scored]
-        stretched = stretch(study, bank, [choice.trained for choice in choices])
+        stretched = stretch(study, evaluator, [choice.trained for choice in choices])
     final = choices[0] if len(choices) == 1 else None
     result = conclude(
         study,

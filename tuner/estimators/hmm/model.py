@@ -65,7 +65,7 @@ def evidence(
     limits = harmonic_limit + still_limit / (1 + (spectra.motion_g / _STILL_G) ** 2)
     both = _evidence(spectra.residual, spectra.floor, spectra.artefact, limits, constants)
     contrast, dominance = np.log(both, out=both)
-    _discount_overtones(contrast, spectra.overtones, _OWN_PERIODS, np.float32(overtone_weight))
+    _discount_overtones(contrast, spectra.overtones, _OWN_PERIODS, overtone_weight)
     return Evidence(contrast, dominance)
 
 

@@ -48,7 +48,7 @@ def response(
 
 
 def terms(motion_g: Floats, rise_s: float) -> Floats:
-    """(4, windows): rest; moving at all; the motion of the last seconds; and of the last minutes."""
+    """(4, windows): rest; moving at all; the motion of the last seconds, and minutes."""
     motion_g = np.minimum(motion_g, HARDEST_MOTION_G)
     stirring = motion_g / (motion_g + _STIRRING_G)
     quick = fading_mean(np.array([stirring, motion_g]), np.exp(-STEP_S / rise_s))

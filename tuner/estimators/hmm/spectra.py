@@ -16,7 +16,7 @@ from tuner.dsp.resampling import frame
 from tuner.estimators import frontend
 from tuner.estimators.hmm.period import overtones
 from tuner.model.signals import Signals
-from tuner.model.windows import STEP_S, WINDOW_S, samples_before
+from tuner.model.windows import STEP_S, WINDOW_S
 
 #: The tracker's states, 1 bpm apart, with a margin on either side of 40 to 220.
 RATES_BPM = np.arange(36, 228)
@@ -135,7 +135,7 @@ def _conditioned(
 
     The acceleration gets its magnitude as a fourth row, which no linear filter of the axes gives.
     """
-    working = frontend.prepare(signals, RATE_HZ, acc_per_g=0.0 if _feels_gravity(signals) else 1.0)
+    working = frontend.prepare(signals, RATE_HZ)
     is_alive = np.ptp(frame(working.ppg, RATE_HZ, signals.n_windows), axis=-1) > 0
     motion_g = _motion_g(working.acc, signals.n_windows)
     sources = np.vstack([working.acc, np.linalg.norm(working.acc, axis=0)])
@@ -145,16 +145,6 @@ def _conditioned(
     for rows in (ppg, sources):
         rows[:, 1:] -= whitening * rows[:, :-1]
     return replace(working, ppg=ppg, acc=sources), is_alive[:, working.windows], motion_g
-
-
-def _feels_gravity(signals: Signals) -> bool:
-    """Without gravity nothing tells the unit, and the acceleration is taken to be in g."""
-    if signals.acc is None:
-        return False
-    start_s = STEP_S * int(signals.usable.argmax())
-    first, stop = samples_before(np.array([start_s, start_s + WINDOW_S]), signals.rate_hz)
-    opening = signals.acc[:, first:stop]
-    return bool(np.linalg.norm(opening.mean(axis=1)) > np.linalg.norm(opening, axis=0).mean() / 4)
 
 
 def _motion_g(acc: Floats, n_windows: int) -> Floats:

@@ -11,9 +11,10 @@ from tuner._types import Floats
 from tuner.model.recording import Recording
 from tuner.model.signals import Signals
 from tuner.model.windows import STEP_S, WINDOW_S, window_starts_s
+from tuner.simulation.noise import noise_like
 
 
-class Clip(NamedTuple):
+class Segment(NamedTuple):
     """What the algorithm sees: windows `first` to `stop - 1` of some signals."""
 
     fingerprint: str
@@ -23,6 +24,8 @@ class Clip(NamedTuple):
     channel: int = 0
     #: Played this much faster, so that every rate in it is this many times what it was.
     speed: float = 1.0
+    #: A seed. The segment is then noise at the scale of those signals, with no pulse in it.
+    noise: int | None = None
 
     @property
     def n_windows(self) -> int:
@@ -30,6 +33,8 @@ class Clip(NamedTuple):
         return round((self.stop - self.first) / self.speed)
 
     def cut_from(self, signals: Signals) -> Signals:
+        if self.noise is not None:
+            return noise_like(signals, self.noise, self.n_windows)
         if (self.first, self.stop) != (0, signals.n_windows):
             signals = signals.cut(self.first, self.stop)
         if self.channel:
@@ -38,7 +43,7 @@ class Clip(NamedTuple):
         return signals if self.speed == 1 else _played_at(signals, self.speed)
 
     def reference_bpm(self, recording: Recording, signals: Signals) -> Floats:
-        """For each window of the clip's `signals`; NaN where it cannot be scored."""
+        """For each window of the segment's `signals`; NaN where it cannot be scored."""
         if recording.reference_bpm is None:
             return np.full(signals.n_windows, np.nan)
         bpm = recording.reference_bpm[self.first : self.stop]
@@ -49,18 +54,18 @@ class Clip(NamedTuple):
         return np.where(signals.usable, bpm, np.nan)
 
 
-class Case(NamedTuple):
-    """A clip whose windows `first` to `stop - 1` are scored against one recording's reference."""
+class Example(NamedTuple):
+    """A segment whose windows `first` to `stop - 1` are scored against one recording's reference."""
 
-    clip: Clip
+    segment: Segment
     fingerprint: str
     first: int
     stop: int
 
     @classmethod
-    def whole(cls, recording: Recording) -> "Case":
-        clip = Clip(recording.signals.fingerprint, 0, recording.n_windows)
-        return cls(clip, recording.fingerprint, 0, recording.n_windows)
+    def whole(cls, recording: Recording) -> "Example":
+        segment = Segment(recording.signals.fingerprint, 0, recording.n_windows)
+        return cls(segment, recording.fingerprint, 0, recording.n_windows)
 
 
 def _played_at(signals: Signals, speed: float) -> Signals:

@@ -10,10 +10,10 @@ from typing import Any
 from filelock import FileLock
 
 _log = logging.getLogger("tuner")
-_TABLE = "scores_2"
+_TABLE = "scores_3"
 
 
-class ScoreStore:
+class Storage:
     """Bytes by scope and key, in SQLite, for many processes at once. With no path, none are kept.
 
     It only ever saves time: where the disk is full or the file is damaged, the study goes on.
@@ -28,15 +28,17 @@ class ScoreStore:
 
     def get(self, scope: str, key: str) -> bytes | None:
         rows = self._execute(f"SELECT value FROM {_TABLE} WHERE scope = ? AND key = ?", scope, key)
-        try:
-            return zlib.decompress(rows[0][0]) if rows else None
-        except zlib.error:
-            return None
+        check, value = (rows[0][0][:4], rows[0][0][4:]) if rows else (b"", b"")
+        return value if check == _check(value) else None
 
     def put(self, entries: Iterable[tuple[str, str, bytes]]) -> None:
         """Each (scope, key, value)."""
-        if self._path and (rows := [(s, k, zlib.compress(value, 1)) for s, k, value in entries]):
+        if self._path and (rows := [(s, k, _check(value) + value) for s, k, value in entries]):
             self._execute(f"INSERT OR REPLACE INTO {_TABLE} VALUES (?, ?, ?)", rows=rows)
+
+    def remove(self, scopes: Iterable[str]) -> None:
+        if rows := [(scope,) for scope in scopes]:
+            self._execute(f"DELETE FROM {_TABLE} WHERE scope = ?", rows=rows)
 
     def close(self) -> None:
         if self._connection:
@@ -61,10 +63,16 @@ class ScoreStore:
             return []
 
 
+def _check(value: bytes) -> bytes:
+    """SQLite does not notice a damaged value."""
+    return zlib.crc32(value).to_bytes(4)
+
+
 def _connect(path: Path) -> sqlite3.Connection:
     # Turning on the write-ahead log does not wait for other writers.
     with FileLock(f"{path}.lock"):
         connection = sqlite3.connect(path, timeout=60)
+        connection.execute("PRAGMA auto_vacuum = FULL")
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = NORMAL")
         connection.execute(

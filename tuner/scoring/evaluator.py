@@ -1,0 +1,213 @@
+"""Every track that a study has run. No candidate is run on a segment twice."""
+
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from statistics import fmean
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from tuner._hashing import digest
+from tuner._progress import Progress, progress
+from tuner._types import Floats, Ints, Params, Value
+from tuner.model.recording import Recording
+from tuner.profiles.conditions import CONDITIONS
+from tuner.profiles.profile import Profile, identity
+from tuner.profiles.running import Columns, combine
+from tuner.scoring.batches import by_candidate, by_segment
+from tuner.scoring.examples import Example, Segment
+from tuner.scoring.metrics import ERROR
+from tuner.scoring.runner import Runner, Setup, Tracks
+from tuner.scoring.storage import Storage
+from tuner.scoring.stored_tracks import StoredTracks
+from tuner.scoring.tracks import FAILED, UNKNOWN, TrackTable
+from tuner.scoring.workers import Resources, Workers
+
+Outcome = TypeVar("Outcome")
+# From so much work on, in windows or in calls of a slow algorithm, workers are started at once.
+_MANY_WINDOWS, _MANY_CALLS = 500_000, 100
+
+
+class Request(NamedTuple):
+    """Candidates by number. Each is run on the segments in turn, until it fails on one."""
+
+    numbers: Ints
+    segments: Sequence[Segment]
+
+
+#: Work that pauses for tracks, so that many searches can have theirs run together.
+Pending: TypeAlias = Generator[Request, None, Outcome]
+
+
+@contextmanager
+def open_evaluator(
+    setup: Setup, recordings: Mapping[str, Recording], resources: Resources
+) -> Iterator["Evaluator"]:
+    with (
+        Workers(setup, resources) as workers,
+        closing(Storage(resources.storage_path)) as storage,
+        progress(shown=resources.progress, tell=resources.on_progress) as meter,
+    ):
+        yield (evaluator := Evaluator(setup, recordings, workers, storage, meter))
+        evaluator.finish()
+
+
+class Evaluator:
+    """`recordings` are by fingerprint. Their references stay in this process."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        recordings: Mapping[str, Recording],
+        workers: Workers,
+        storage: Storage,
+        meter: Progress,
+    ) -> None:
+        self.setup, self.recordings, self.storage = setup, recordings, storage
+        self.candidates: list[Params] = []
+        self._workers, self._meter = workers, meter
+        self._numbers: dict[object, int] = {}
+        #: A short cut for the very objects in `candidates`, which every fold asks about.
+        self._numbers_by_object: dict[int, int] = {}
+        self._tables: dict[Segment, TrackTable] = {}
+        self._stored = StoredTracks(setup, storage, self.candidates)
+        self._windows: dict[Example, Ints] = {}
+        self._voted: dict[str, dict[Example, float]] = {}
+        self._room = 16
+        self._has_more_columns = False
+
+    def numbers(self, candidates: Iterable[Params]) -> Ints:
+        known = self._numbers_by_object
+        found = [known.get(id(params)) or self._number(params) for params in candidates]
+        return np.array(found, dtype=np.intp)
+
+    def table(self, segment: Segment) -> TrackTable:
+        if segment not in self._tables:
+            signals = segment.cut_from(self.setup.signals[segment.fingerprint])
+            self._tables[segment] = TrackTable(segment, signals, self.setup.track_type, self._room)
+        return self._tables[segment]
+
+    def reference_bpm(self, example: Example) -> Floats:
+        """For all windows of the example's segment, also outside its span."""
+        return self.table(example.segment).reference_bpm(
+            example, self.recordings[example.fingerprint]
+        )
+
+    def windows(self, example: Example) -> Ints:
+        """How many are scored in each condition."""
+        if example not in self._windows:
+            span = slice(example.first, example.stop)
+            scored = ~np.isnan(self.reference_bpm(example)[span])
+            condition = self.table(example.segment).condition[span]
+            self._windows[example] = np.bincount(condition[scored], minlength=len(CONDITIONS))
+        return self._windows[example]
+
+    def sums(self, numbers: Ints, examples: Sequence[Example]) -> Floats:
+        """(candidates, examples, conditions, 5); see `span_sums`."""
+        each = [self.table(c.segment).sums(numbers, c, self.reference_bpm(c)) for c in examples]
+        return np.stack(each, axis=1)
+
+    def voted_mae(self, profile: Profile, examples: Sequence[Example]) -> float:
+        """The mean over examples of a profile's error, from its members' tracks."""
+        committees = [np.sort(self.numbers(each)) for each in profile.by_condition]
+        known = self._voted.setdefault(repr([each.tolist() for each in committees]), {})
+        for example in (example for example in examples if example not in known):
+            sums = self.table(example.segment).voted_sums(
+                committees, example, self.reference_bpm(example)
+            )
+            known[example] = float(sums[:, ERROR].sum() / self.windows(example).sum())
+        return fmean(known[example] for example in examples)
+
+    def calibrated(self, params: Params, examples: Sequence[Example]) -> dict[str, Value]:
+        """The constants that the algorithm fits to the examples' references, and to no others."""
+        references: dict[Segment, Floats] = {}
+        for example in examples:
+            whole, span = self.reference_bpm(example), slice(example.first, example.stop)
+            references.setdefault(example.segment, np.full(whole.size, np.nan))[span] = whole[span]
+        return self._workers.runner.calibrated(params, references)
+
+    def expect(self, counts: Mapping[Segment, int]) -> None:
+        """Be told about how many more candidates each segment will see."""
+        windows = sum(segment.n_windows * count for segment, count in counts.items())
+        self._meter.expect(windows)
+        self._room = max([self._room, *counts.values()])
+        is_slow = not self.setup.has_cheap_stage and sum(counts.values()) >= _MANY_CALLS
+        if is_slow or windows >= _MANY_WINDOWS:
+            self._workers.share_out()
+
+    def drive(self, works: Sequence[Pending[Outcome]]) -> Iterator[tuple[int, Outcome]]:
+        """Each work's (place, outcome) as it ends. All take a step before any track is run."""
+        waiting = dict(enumerate(works))
+        while waiting:
+            requests = []
+            for place, work in list(waiting.items()):
+                try:
+                    requests.append(next(work))
+                except StopIteration as end:
+                    del waiting[place]
+                    yield place, end.value
+            self.ensure(requests)
+
+    def ensure(self, requests: Sequence[Request]) -> None:
+        while wanted := self._missing(requests):
+            if restored := list(self._stored.take(wanted)):
+                for tracks in restored:
+                    self._add(tracks, was_run=False)
+                continue
+            cut = by_segment if self.setup.has_cheap_stage else by_candidate
+            batches = cut(self.candidates, wanted, self._workers.count)
+            for _, outputs in self._workers.run(Runner.tracks, batches):
+                for tracks in outputs:
+                    self._add(tracks, was_run=True)
+                self._stored.put(outputs)
+
+    def columns(self, wanted: Sequence[tuple[Profile, Segment]]) -> list[Columns | str]:
+        """Each profile's estimates on a segment, as `estimate` gives them, or why there are none."""
+        if self.candidates and self.setup.track_type == np.float64 and not self._has_more_columns:
+            self.ensure([Request(self.numbers(p.members), [segment]) for p, segment in wanted])
+            if not self._has_more_columns:
+                return [self._kept_columns(profile, segment) for profile, segment in wanted]
+        places: dict[Segment, list[int]] = {}
+        for place, (_, segment) in enumerate(wanted):
+            places.setdefault(segment, []).append(place)
+        groups, outputs = list(places.items()), dict[int, Columns | str]()
+        tasks = [(segment, [wanted[place][0] for place in own]) for segment, own in groups]
+        for task, found in self._workers.run(Runner.columns, tasks):
+            outputs |= dict(zip(groups[task][1], found, strict=True))
+        return [outputs[place] for place in range(len(wanted))]
+
+    def finish(self) -> None:
+        """The study has ended well."""
+        self._stored.drop_quick_ones()
+
+    def _number(self, params: Params) -> int:
+        number = self._numbers.setdefault(identity(params), len(self.candidates))
+        if number == len(self.candidates):
+            self.candidates.append(params)
+            self._numbers_by_object[id(params)] = number
+        return number
+
+    def _kept_columns(self, profile: Profile, segment: Segment) -> Columns | str:
+        table, numbers = self.table(segment), self.numbers(profile.members)
+        if (failed := numbers[table.rows(numbers) == FAILED]).size:
+            return table.failures[int(failed[0])]
+        return combine(
+            profile, table.signals, lambda m: {"bpm": table.tracks(self.numbers([m]))[0]}
+        )
+
+    def _missing(self, requests: Sequence[Request]) -> dict[Segment, list[int]]:
+        is_wanted: dict[Segment, np.ndarray[tuple[int], np.dtype[np.bool_]]] = {}
+        for alive, segments in requests:
+            for segment in segments:
+                rows = self.table(segment).rows(alive)
+                if rows.size and rows.min() < 0:
+                    marks = is_wanted.setdefault(segment, np.zeros(len(self.candidates), np.bool_))
+                    marks[alive[rows == UNKNOWN]] = True
+                    alive = alive[rows != FAILED]
+        return {c: np.flatnonzero(marks).tolist() for c, marks in is_wanted.items() if marks.any()}
+
+    def _add(self, tracks: Tracks, *, was_run: bool) -> None:
+        self.table(tracks.segment).add(tracks.numbers, tracks.bpm, tracks.failures)
+        self._has_more_columns |= tracks.has_more_columns
+        windows = tracks.segment.n_windows * (len(tracks.numbers) + len(tracks.failures))
+        self._meter.advance(windows, was_run=was_run)
