@@ -7,8 +7,15 @@ import sys
 from functools import partial
 
 import numpy as np
+from scipy.stats import ttest_1samp
 
-from tuner.results.statistics import SIGNIFICANCE, error_interval, gain_test
+from tuner.results.statistics import (
+    error_interval,
+    gain_interval,
+    person_means,
+    ratio_test,
+    says_something,
+)
 
 SIZES = (3, 4, 8, 20)
 CANDIDATES = 300
@@ -45,21 +52,34 @@ def recordings_of(rng, n_people):
     return np.repeat(np.arange(n_people), rng.integers(1, rng.choice([2, 6]), n_people))
 
 
-def coverage(kind, n_people, studies, rng):
-    """Shares that hold the truth: the error; gains that are none, unrelated or in proportion."""
-    draw, mean_bpm = ERRORS[kind]
+def paired_studies(kind, n_people, rng):
+    """(before, after, whose, true ratio): with no gain, an unrelated one, and one in proportion."""
+    who = recordings_of(rng, n_people)
+    level, other = ERRORS[kind][0](rng, (2, n_people))[:, who]
+    noise = log_normal(0.3, 1, rng, (2, who.size))
+    for after, ratio in ((other, 1), (other, 0.5), (level, 0.7)):
+        yield level * noise[0], ratio * after * noise[1], who, ratio
+
+
+def ratio_coverage(kind, n_people, studies, rng):
     held = []
     for _ in range(studies):
-        who = recordings_of(rng, n_people)
-        level, other = draw(rng, (2, n_people))[:, who]
-        noise = log_normal(0.3, 1, rng, (2, who.size))
-        before = level * noise[0]
+        for before, after, who, ratio in paired_studies(kind, n_people, rng):
+            test = ratio_test(person_means(before, who), person_means(after, who))
+            held.append(test.low <= ratio <= test.high)
+    return np.reshape(held, (studies, -1)).mean(axis=0)
+
+
+def bpm_coverage(kind, n_people, studies, rng):
+    """Of the gain in each paired study, and of the error."""
+    mean_bpm, held = ERRORS[kind][1], []
+    for _ in range(studies):
+        for before, after, who, ratio in paired_studies(kind, n_people, rng):
+            low, high = gain_interval(before, after, who)
+            held.append(low <= (1 - ratio) * mean_bpm <= high)
         low, high = error_interval(before, who)
-        held.append([low <= mean_bpm <= high])
-        for after, share in ((other, 1), (other, 0.5), (level, 0.7)):
-            test = gain_test(before, share * after * noise[1], who, trained_on_each_other=False)
-            held[-1].append(test.low <= (1 - share) * mean_bpm <= test.high)
-    return np.mean(held, axis=0)
+        held.append(low <= mean_bpm <= high)
+    return np.reshape(held, (studies, -1)).mean(axis=0)
 
 
 def shifts(rng, n_people):
@@ -88,17 +108,37 @@ POOLS = {
 }
 
 
-def false_gains(kind, n_people, studies, rng, *, trained_on_each_other=True):
+def shows_gain(before, after):
+    return ratio_test(before, after).high < 1
+
+
+def t_test_shows_gain(before, after):
+    """It takes the folds as independent."""
+    test = ttest_1samp(np.log(after / before), 0)
+    return test.pvalue < 0.05 and test.statistic < 0
+
+
+def false_gains(kind, n_people, studies, rng, *, judge=shows_gain):
     """Each person is left out in turn, and gets the candidate that is best on the others."""
     people, found = np.arange(n_people), 0
     for _ in range(studies):
         errors = POOLS[kind](rng, n_people)
         chosen = (errors.sum(axis=1, keepdims=True) - errors).argmin(axis=0)
-        test = gain_test(
-            errors[0], errors[chosen, people], people, trained_on_each_other=trained_on_each_other
-        )
-        found += test.p_value < SIGNIFICANCE and test.low > 0
+        found += judge(errors[0], errors[chosen, people])
     return found / studies
+
+
+def rare_harm(rng, n_people):
+    """Most gain 10% to 40%, and one in ten loses the track. On the whole, nothing is gained."""
+    before, after = each_gains(0, rng, n_people)
+    return before, np.where(rng.random(n_people) < 0.1, 14 * before, after)
+
+
+def each_gains(noise_sigma, rng, n_people):
+    before = log_normal(1, 5, rng, n_people)
+    return before, before * rng.uniform(0.6, 0.9, n_people) * rng.lognormal(
+        0, noise_sigma, n_people
+    )
 
 
 def rescued(unchanged, rng, n_people):
@@ -115,18 +155,22 @@ def modest(rng, n_people):
 
 
 GAINS = {
+    "each gains 10% to 40%": partial(each_gains, 0),
+    "the same, measured to 10%": partial(each_gains, 0.1),
     "15 to 3 bpm, a third unchanged": partial(rescued, 1 / 3),
     "15 to 3 bpm, half unchanged": partial(rescued, 1 / 2),
     "4 to 3 bpm, most alike": modest,
+    "no true gain: a rare, great harm": rare_harm,
 }
 
 
 def found_gains(kind, n_people, studies, rng):
-    tests = (
-        gain_test(*GAINS[kind](rng, n_people), range(n_people), trained_on_each_other=True)
-        for _ in range(studies)
-    )
-    return np.mean([test.low > 0 for test in tests])
+    return np.mean([shows_gain(*GAINS[kind](rng, n_people)) for _ in range(studies)])
+
+
+def narrow_intervals(kind, n_people, studies, rng):
+    tests = (ratio_test(*GAINS[kind](rng, n_people)) for _ in range(studies))
+    return np.mean([says_something(test.low, test.high) for test in tests])
 
 
 def table(title, kinds, sizes, measure, studies, rng):
@@ -139,11 +183,14 @@ def table(title, kinds, sizes, measure, studies, rng):
 
 def main(studies=2000, seed=0):
     run = partial(table, studies=studies, rng=np.random.default_rng(seed))
-    run("Coverage of error/no gain/unrelated gain/gain in proportion", ERRORS, SIZES, coverage)
+    paired = "no gain/unrelated gain/gain in proportion"
+    run(f"Coverage of the ratio with {paired}", ERRORS, SIZES, ratio_coverage)
     run("False gains", POOLS, (4, 8, 12, 20, 50), false_gains)
-    uncorrected = partial(false_gains, trained_on_each_other=False)
+    uncorrected = partial(false_gains, judge=t_test_shows_gain)
     run("False gains if the folds were taken as independent", POOLS, (8, 20, 50), uncorrected)
-    run("True gains found", GAINS, (8, 12, 25), found_gains)
+    run("Gains found", GAINS, (4, 8, 12, 25), found_gains)
+    run("Ratios whose interval is narrow", GAINS, (4, 8, 12, 25), narrow_intervals)
+    run(f"Coverage in bpm of {paired}/error", ERRORS, SIZES, bpm_coverage)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import betainc, betaincinv
 
-from tuner.results.statistics import error_interval, gain_test, holm
+from tuner.results.statistics import error_interval, gain_interval, holm, ratio_test
 
 
 def unseen_share(n_people, weight=1.0):
@@ -21,26 +21,26 @@ def test_the_unseen_person_has_lost_the_track(n_people, error, unseen):
     )
 
 
-@pytest.mark.parametrize(
-    ("n_people", "shared", "weight"),
-    [(12, False, 1), (12, True, 0.5), (10, True, 0.5), (20, True, 0.3), (40, True, 0.2)],
-)
-def test_a_shown_gain_outlasts_an_equal_loss_at_the_weight_that_folds_leave(
-    n_people, shared, weight
-):
-    test = gain_test([5] * n_people, [2] * n_people, range(n_people), trained_on_each_other=shared)
+@pytest.mark.parametrize(("n_people", "weight"), [(12, 1 / 3), (16, 0.25), (40, 0.2)])
+def test_a_shown_gain_outlasts_an_equal_loss_at_the_weight_that_folds_leave(n_people, weight):
+    low, high = gain_interval([5] * n_people, [2] * n_people, range(n_people))
     share = unseen_share(n_people, weight)
-    assert (3 - test.low, test.high - 3) == pytest.approx((6 * share, 37 * share), rel=0.05)
+    assert (3 - low, high - 3) == pytest.approx((6 * share, 37 * share), rel=0.06)
 
 
-def test_folds_must_outlast_a_loss_of_half_the_error():
-    test = gain_test([9] * 8, [8] * 8, range(8), trained_on_each_other=True)
-    assert test.p_value == pytest.approx(2 * (1 - betainc(0.5, 4, 1 / 5)), rel=0.05)
-    assert test.low == pytest.approx(1 - 65 * unseen_share(8, 0.5), rel=0.05)
+def test_a_gain_that_is_not_shown_allows_for_a_lost_track():
+    low, _ = gain_interval([9] * 8, [8] * 8, range(8))
+    assert low == pytest.approx(1 - 65 * unseen_share(8, 0.5), rel=0.05)
 
 
-def test_three_people_are_enough_for_a_test():
-    assert gain_test([3] * 3, [2] * 3, range(3), trained_on_each_other=True).p_value > 0.05
+@pytest.mark.parametrize(("n_people", "weight"), [(3, 0.5), (8, 0.5), (16, 0.25), (40, 0.2)])
+def test_a_ratio_must_outlast_a_person_whose_error_rises_by_a_quarter(n_people, weight):
+    test, share = ratio_test([5] * n_people, [4] * n_people), unseen_share(n_people, weight)
+    expected = 0.8 * 0.8**share, 0.8 ** (1 - share) * 1.25**share
+    assert (test.low, test.high) == pytest.approx(expected, rel=0.01)
+    assert test.p_value == pytest.approx(
+        2 * (1 - betainc(weight, weight * n_people, 0.5)), abs=0.015
+    )
 
 
 def test_the_unseen_person_has_as_many_recordings_as_a_recordings_owner_has():
@@ -52,6 +52,6 @@ def test_the_unseen_person_has_as_many_recordings_as_a_recordings_owner_has():
 
 
 def test_no_p_is_zero_or_above_one():
-    test = gain_test([9] * 40, [1] * 40, range(40), trained_on_each_other=False)
+    test = ratio_test([9] * 40, [1] * 40)
     assert test.p_value == pytest.approx(1e-4)
     assert holm([0.6, 0.7]) == [1, 1]

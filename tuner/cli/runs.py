@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import tuner
+from tuner._files import check_writable
 from tuner.cli import flags, output
 from tuner.errors import TunerError
 
@@ -92,11 +93,7 @@ def runs(limit: int, workspace: Path | None, as_json: bool, **filters: Any) -> N
     else:
         headers = {"agreement": "Agreement (bpm)", "baseline_agreement": "… before (bpm)"}
         title = "Runs; --params takes a run's id"
-        rows = [*map(_shown, found)]
-        # Columns stand in the order of the first row, where a running study has no figures.
-        whole = {k: next((r[k] for r in rows if r[k] is not None), None) for k in rows[0]}
-        table = make_table(title, [whole, *rows], headers)
-        output.print_table(table._replace(rows=table.rows[1:]))
+        output.print_table(make_table(title, [*map(_shown, found)], headers))
 
 
 def _shown(run: dict[str, Any]) -> dict[str, Any]:
@@ -118,6 +115,7 @@ def _shown(run: dict[str, Any]) -> dict[str, Any]:
 @flags.workspace
 def export(run_id: str, out: Path, workspace: Path | None) -> None:
     """Write a study's trials for optuna-dashboard."""
+    check_writable(out)
     if out.exists():
         raise TunerError(f"{out} exists, and may hold other studies. Choose another name.")
     store = _open(workspace)[1]

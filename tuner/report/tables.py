@@ -7,6 +7,7 @@ from tuner.algorithms.parameter import format_value
 from tuner.profiles.conditions import CONDITIONS
 from tuner.profiles.profile import ALWAYS
 from tuner.results.result import Result, Row
+from tuner.results.statistics import SIGNIFICANCE, says_something
 from tuner.results.wording import worded
 
 _HEADERS = {
@@ -19,6 +20,11 @@ _HEADERS = {
     "mae_low": "95% from",
     "mae_high": "95% to",
     "difference": "First − second (bpm)",
+    "people_better": "People better",
+    "people_worse": "People worse",
+    "error_ratio": "First / second",
+    "ratio_low": "95% from",
+    "ratio_high": "95% to",
     "p_value": "p",
     "corrected_p_value": "p (Holm)",
     "ms_per_window": "ms a window",
@@ -30,6 +36,13 @@ _METRIC_TITLES = {
     "mae_low": "… its 95% interval over people, from",
     "mae_high": "… to",
     "baseline_mae": "Error before tuning (bpm)",
+    "people_better": "People who did better",
+    "people_worse": "… and worse",
+    "recordings_better": "Recordings that did better",
+    "recordings_worse": "… and worse",
+    "error_ratio": "Typical ratio, after tuning to before",
+    "ratio_low": "… its 95% interval, from",
+    "ratio_high": "… to",
     "single_mae": "Error of the best single set (bpm)",
     "coverage": "Windows with a reading",
     "baseline_coverage": "… before tuning",
@@ -62,7 +75,7 @@ _TABLE_TITLES = {
     "between folds, as a share of the searched range)",
     "seeds": "Each seed",
     "algorithms": "Algorithms",
-    "pairs": "Paired tests over people",
+    "pairs": "Paired tests of the first against the second",
     "learning_curve": "Learning curve",
 }
 _ROWS_ON_SCREEN = 6
@@ -81,7 +94,8 @@ class Table(NamedTuple):
 
 def make_table(title: str, rows: Sequence[Row], headers: Mapping[str, str] = {}) -> Table:
     """Columns that are empty throughout are left out."""
-    keys = list(dict.fromkeys(k for row in rows for k, v in row.items() if v not in (None, "")))
+    filled = {k for row in rows for k, v in row.items() if v not in (None, "")}
+    keys = list(dict.fromkeys(k for row in rows for k in row if k in filled))
     named = {**_HEADERS, **headers}
     return Table(
         title,
@@ -157,7 +171,8 @@ def screen_tables(result: Result) -> list[Table]:
 
 
 def metrics_table(result: Result) -> Table:
-    names = [n for n in _METRIC_TITLES if n in result.metrics]
+    shown = _without_idle_intervals(result.metrics)
+    names = [n for n in _METRIC_TITLES if shown.get(n) is not None]
     names = [name for name in names if result.searches or not name.startswith("baseline")]
     names = [name for name in names if result.form != "single" or name != "single_mae"]
     rows = [
@@ -185,9 +200,20 @@ def _table(
 
 
 def _named_table(result: Result, name: str) -> Table:
+    rows = [_without_idle_intervals(row) for row in result.tables[name]]
     if name in ("constants", "pairs"):
-        return make_table(_TABLE_TITLES[name], result.tables[name])
-    return _table(result, _TABLE_TITLES[name], result.tables[name])
+        return make_table(_TABLE_TITLES[name], rows)
+    return _table(result, _TABLE_TITLES[name], rows)
+
+
+def _without_idle_intervals(row: Row) -> Row:
+    """An interval is blanked if it is too wide to say anything, unless it shows a difference."""
+    for low, high in (("mae_low", "mae_high"), ("ratio_low", "ratio_high")):
+        if row.get(low) is None or (low == "ratio_low" and row["p_value"] < SIGNIFICANCE):
+            continue
+        if not says_something(row[low], row[high]):
+            row = row | {low: None, high: None}
+    return row
 
 
 def _shortened(table: Table, result: Result) -> Table:

@@ -22,16 +22,55 @@ _RESAMPLES = 9999
 _TAIL = round((_RESAMPLES + 1) * SIGNIFICANCE / 2)
 # The factors in this file were set by simulation, to hold the level with little to spare.
 _UNSEEN_TIMES_THE_MEAN, _UNSEEN_RANGE_BPM = 8.0, (15.0, 100.0)
+_UNSEEN_LEAST_RATIO = 1.25
+#: Errors are shown to this precision, and an error of zero would have no ratio.
+_LEAST_ERROR_BPM = 0.01
+_WIDEST_USEFUL_FACTOR = 4
 
 
 @dataclass(frozen=True)
-class GainTest:
-    """A 95% interval for the mean gain in bpm, which leaves out zero just when p < 0.05."""
+class RatioTest:
+    """A 95% interval for a ratio of errors, which leaves out 1 just when p < 0.05."""
 
     low: float
     high: float
-    #: Two-sided, for no gain.
+    #: Two-sided, for a ratio of 1.
     p_value: float
+
+
+def says_something(low: float, high: float) -> bool:
+    """Whether an interval for an error, or for a ratio of errors, is narrow enough to print."""
+    return high <= _WIDEST_USEFUL_FACTOR * low
+
+
+def error_ratio(before: ArrayLike, after: ArrayLike) -> float:
+    """The geometric mean of `after / before`, each person's errors."""
+    return float(np.exp(_log_ratios(before, after).mean()))
+
+
+def ratio_test(before: ArrayLike, after: ArrayLike) -> RatioTest | None:
+    """For `error_ratio`. None for fewer than three people.
+
+    Unlike differences in bpm, ratios vary little between easy and hard wrists, so a few people can
+    give a narrow interval. The unseen person lies as far out as anyone did or as their spread makes
+    plausible, and changes by at least a quarter. A great harm that nobody suffered is not foreseen.
+    """
+    from scipy.special import stdtrit
+
+    logs = _log_ratios(before, after)
+    if logs.size < FEWEST_PEOPLE or not np.isfinite(logs).all():
+        return None
+    least = np.log(_UNSEEN_LEAST_RATIO)
+    reach = np.hypot(stdtrit(logs.size - 1, 1 - SIGNIFICANCE / 2) * logs.std(ddof=1), least)
+    means = _WeightedMeans(logs, range(logs.size), share=_share_in_folds(logs.size))
+    doubting_gain = means.joined_by(max(logs.max(), logs.mean() + reach, least))
+    doubting_loss = means.joined_by(min(logs.min(), logs.mean() - reach, -least))
+    against = min(np.sum(doubting_gain >= 0), np.sum(doubting_loss <= 0))
+    return RatioTest(
+        float(np.exp(_lowest(doubting_loss))),
+        float(np.exp(_highest(doubting_gain))),
+        min(1.0, float(2 * (against + 0.5) / (_RESAMPLES + 1))),
+    )
 
 
 def error_interval(errors: Sequence[float], people: Sequence[str]) -> tuple[float, float] | None:
@@ -42,43 +81,32 @@ def error_interval(errors: Sequence[float], people: Sequence[str]) -> tuple[floa
     return _lowest(means.joined_by(0.0)), _highest(means.joined_by(_unseen_error(errors, people)))
 
 
-def gain_test(
-    before: Sequence[float],
-    after: Sequence[float],
-    people: Sequence[str],
-    *,
-    trained_on_each_other: bool,
-) -> GainTest | None:
-    """For the mean of `before - after`, each recording's errors. None for fewer than three people.
+def gain_interval(
+    before: Sequence[float], after: Sequence[float], people: Sequence[str]
+) -> tuple[float, float] | None:
+    """A 95% interval for the mean over recordings of `before - after`, in bpm. It is mostly wide.
 
-    A difference is shown if it outlasts an unseen person who goes against it: as far as anyone did,
-    and at least by the mean change. So a great harm that nobody here suffered is not ruled out. A
-    bound that shows no difference allows for a person who loses the track on that side only.
-
-    In cross-validation each person's constants were chosen on the others, so one lucky candidate
-    can win every fold, however many there are. A person then counts as half (Nadeau and Bengio's
-    correction for leaving one out), and beyond 12 people as less, down to a fifth.
+    It leaves out zero if the gain outlasts an unseen person who goes against it. Otherwise it
+    allows for one who loses the track. None for fewer than three people.
     """
     gains, n_people = np.subtract(before, after), len(set(people))
     if n_people < FEWEST_PEOPLE or not np.isfinite(gains).all():
         return None
-    each = _person_means(gains, people)
-    if trained_on_each_other:
-        share = float(np.clip(6 / n_people, 0.2, 0.5))
-        least_bpm = 0.5 * min(np.mean(before), np.mean(after))
-    else:
-        share, least_bpm = 1.0, 1.5 * each.std()
-    least_bpm = max(least_bpm, np.abs(gains).mean())
-    means = _WeightedMeans(gains, people, share=share)
-    doubting_gain = means.joined_by(min(each.min(), -least_bpm))
-    doubting_loss = means.joined_by(max(each.max(), least_bpm))
-    against = min(np.sum(doubting_gain <= 0), np.sum(doubting_loss >= 0))
-    low, high = _lowest(doubting_gain), _highest(doubting_loss)
+    each = person_means(gains, people)
+    least_bpm = max(0.5 * min(np.mean(before), np.mean(after)), np.abs(gains).mean())
+    means = _WeightedMeans(gains, people, share=_share_in_folds(n_people))
+    low = _lowest(means.joined_by(min(each.min(), -least_bpm)))
+    high = _highest(means.joined_by(max(each.max(), least_bpm)))
     if low <= 0:
         low = min(low, _lowest(means.joined_by(-_unseen_error(after, people))))
     if high >= 0:
         high = max(high, _highest(means.joined_by(_unseen_error(before, people))))
-    return GainTest(low, high, min(1.0, float(2 * (against + 0.5) / (_RESAMPLES + 1))))
+    return low, high
+
+
+def person_means(values: ArrayLike, people: Sequence[str]) -> Floats:
+    totals, counts = _by_person(values, people)
+    return totals / counts
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
@@ -93,7 +121,7 @@ def holm(p_values: Sequence[float]) -> list[float]:
 class _WeightedMeans:
     """The mean over recordings under many random weights, with `share` the mean of a person's."""
 
-    def __init__(self, values: ArrayLike, people: Sequence[str], *, share: float) -> None:
+    def __init__(self, values: ArrayLike, people: ArrayLike, *, share: float) -> None:
         totals, counts = _by_person(values, people)
         # So that neither names nor the sign of the values decide who gets which weights.
         order = np.lexsort((counts, np.abs(totals)))
@@ -122,14 +150,23 @@ def _highest(means: Floats) -> float:
 def _unseen_error(errors: Sequence[float], people: Sequence[str]) -> float:
     """Of a person who loses the track, and no better than the worst one seen."""
     plausible = np.clip(_UNSEEN_TIMES_THE_MEAN * np.mean(errors), *_UNSEEN_RANGE_BPM)
-    return float(max(plausible, _person_means(errors, people).max()))
+    return float(max(plausible, person_means(errors, people).max()))
 
 
-def _person_means(values: ArrayLike, people: Sequence[str]) -> Floats:
-    totals, counts = _by_person(values, people)
-    return totals / counts
+def _share_in_folds(n_people: int) -> float:
+    """What a person counts for where each one's constants were chosen on the others.
+
+    One lucky candidate can win every fold, however many there are. So it is a half (Nadeau and
+    Bengio's correction for leaving one out), and beyond eight people less, down to a fifth.
+    """
+    return float(np.clip(4 / n_people, 0.2, 0.5))
 
 
-def _by_person(values: ArrayLike, people: Sequence[str]) -> tuple[Floats, Floats]:
+def _log_ratios(before: ArrayLike, after: ArrayLike) -> Floats:
+    logs = np.log(np.maximum(np.array([before, after], dtype=float), _LEAST_ERROR_BPM))
+    return np.asarray(logs[1] - logs[0])
+
+
+def _by_person(values: ArrayLike, people: ArrayLike) -> tuple[Floats, Floats]:
     person = np.unique(people, return_inverse=True)[1]
     return np.bincount(person, values).astype(float), np.bincount(person).astype(float)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from tuner.results.statistics import SIGNIFICANCE
+from tuner.results.statistics import SIGNIFICANCE, says_something
 
 #: What a result's `sample` may be. Only the first may be taken for the error on new data.
 HELD_OUT, IN_SAMPLE, FIXED = "held-out", "in-sample", "fixed constants"
@@ -49,22 +49,65 @@ def in_sample_verdict(metrics: Mapping[str, float], title: str, measure: str, fo
 
 
 def tested_verdict(metrics: Mapping[str, float], title: str, measure: str, sample: str) -> str:
-    gain, both, where = metrics["gain"], _both(metrics, title, measure), _WHERE[sample]
-    if abs(gain) < 0.005:
+    """What is known first, and then what may be concluded from it."""
+    both, where = _both(metrics, title, measure), _WHERE[sample]
+    if not metrics.keys() & {"largest_gain", "largest_loss"}:
         return f"Tuning made no difference {where}: {both}."
-    effect = "helped" if gain > 0 else "did harm"
-    if "p_value" not in metrics:
-        return f"Tuning {effect} {where}: {both}. A test of chance takes three people or more."
-    test = (
-        f"95% interval over people {metrics['gain_low']:.2f} to {metrics['gain_high']:.2f}, "
-        f"p = {metrics['p_value']:.2g}"
-    )
-    if metrics["p_value"] < SIGNIFICANCE:
-        return f"Tuning {effect} {where}: {both}. The gain is {gain:.2f} bpm ({test})."
+    opening = f"{where.capitalize()},"
+    if is_clear(metrics, metrics["gain"]):
+        opening = f"Tuning {'helped' if metrics['gain'] > 0 else 'did harm'} {where}:"
+    said = f"{opening} {tally(metrics)}. Overall: {both}."
+    return f"{said} {ratio_verdict(metrics, metrics['gain'], measure, 'what it was')}"
+
+
+def is_clear(metrics: Mapping[str, float], gain: float) -> bool:
+    """The ratio is more than chance, and the mean `gain` goes the same way."""
+    return metrics.get("p_value", 1) < SIGNIFICANCE and (1 - metrics["error_ratio"]) * gain > 0
+
+
+def tally(metrics: Mapping[str, float]) -> str:
+    """Such as "7 of 8 people did better (by 0.20 to 3.10 bpm) and 1 worse (by 0.40 bpm)"."""
+    units = "people" if metrics["people_scored"] > 1 else "recordings"
+    better, worse, scored = (metrics[f"{units}_{key}"] for key in ("better", "worse", "scored"))
+    gains, losses = _extremes(metrics, "gain"), _extremes(metrics, "loss")
+    if scored == 1:
+        how = "better" if better else "worse" if worse else "the same"
+        return f"the one recording did {how}{gains}{losses}"
     return (
-        f"Tuning gave {both}, {where}. These people are too few or too unlike to show that the "
-        f"{'gain' if gain > 0 else 'loss'} is more than chance (gain {gain:.2f} bpm, {test})."
+        f"{better or 'none'} of {scored} {units} did better{gains} "
+        f"and {worse or 'none'} worse{losses}"
     )
+
+
+def ratio_verdict(metrics: Mapping[str, float], gain: float, measure: str, other: str) -> str:
+    """The ratio of errors, how sure it is, and whom it speaks for."""
+    is_one_wearer = metrics["people_scored"] == 1
+    unit, units = ("recording", "recordings") if is_one_wearer else ("person", "people")
+    noun = "error" if measure == ERROR else f"difference from the {measure.split()[-1]}"
+    whose = "The" if metrics["recordings_scored"] == 1 else f"A typical {unit}'s"
+    said = f"{whose} {noun} is {_ratio(metrics['error_ratio'])} times {other}"
+    if "p_value" not in metrics:
+        return f"{said}. A test of chance takes three {units} or more."
+    low, high, p_value = metrics["ratio_low"], metrics["ratio_high"], metrics["p_value"]
+    if p_value >= SIGNIFICANCE:
+        if says_something(low, high):
+            said += f" (95% interval {_ratio(low)} to {_ratio(high)})"
+        return f"{said}. These {units} are too few or too unlike to rule out chance."
+    said += f" (95% interval {_ratio(low)} to {_ratio(high)}, p = {p_value:.2g})."
+    if not is_clear(metrics, gain):
+        return f"{said} The mean does not follow, because some {units} weigh more in it."
+    return said + " That holds for this wearer only." * is_one_wearer
+
+
+def _extremes(metrics: Mapping[str, float], change: str) -> str:
+    if f"largest_{change}" not in metrics:
+        return ""
+    ends = dict.fromkeys(f"{metrics[f'{end}_{change}']:.2f}" for end in ("smallest", "largest"))
+    return f" (by {' to '.join(ends)} bpm)"
+
+
+def _ratio(ratio: float) -> str:
+    return f"{ratio:.2f}" if ratio >= 0.1 else f"{ratio:.2g}"
 
 
 def _both(metrics: Mapping[str, float], title: str, measure: str) -> str:

@@ -7,10 +7,20 @@ from itertools import combinations
 from tuner.errors import TunerError
 from tuner.profiles.profile import profile_of
 from tuner.results import statistics, wording
+from tuner.results.certainty import paired_metrics
 from tuner.results.result import Fold, Result, Row
 from tuner.studies.crossval import crossval
 from tuner.studies.study import Study
 from tuner.studies.timing import ms_per_window
+
+_PAIRED_FIGURES = (
+    "people_better",
+    "people_worse",
+    "error_ratio",
+    "ratio_low",
+    "ratio_high",
+    "p_value",
+)
 
 
 def compare(
@@ -32,10 +42,15 @@ def compare(
     closest = next(
         p for p in pairs if {p["first"], p["second"]} == {best.algorithm, runner_up.algorithm}
     )
-    test = "A test of chance takes three people or more."
-    if (p_value := closest["corrected_p_value"]) is not None:
-        clear = "clear" if p_value < statistics.SIGNIFICANCE else "not clear"
-        test = f"The difference is {clear} (paired test over people, corrected p = {p_value:.2g})."
+    lead, gain = _paired(best, runner_up), runner_up.mae - best.mae
+    if "p_value" in lead:
+        lead["p_value"] = closest["corrected_p_value"]
+    test = f"With {best.algorithm}, {wording.tally(lead)}. " + wording.ratio_verdict(
+        lead, gain, best.measure, f"that with {runner_up.algorithm}"
+    )
+    if "p_value" in lead:
+        test += f" The difference is {'clear' if wording.is_clear(lead, gain) else 'not clear'}"
+        test += f" after correcting for {len(pairs)} pairs." if len(pairs) > 1 else "."
     notes = [(note, r.algorithm) for r in results for note in r.notes]
     shared = [note for note in best.notes if all(note in r.notes for r in results)]
     return replace(
@@ -85,18 +100,22 @@ def _row(study: Study, result: Result) -> Row:
     return row | {"ms_per_window": ms_per_window(study, profile_of(result.params or {}))}
 
 
+def _paired(first: Result, second: Result) -> dict[str, float]:
+    """How `first` fares against `second`."""
+    after, before = ([recording.mae for recording in r.recordings] for r in (first, second))
+    return paired_metrics(before, after, [recording.subject for recording in first.recordings])
+
+
 def _pairs(results: Sequence[Result]) -> list[Row]:
-    people = [recording.subject for recording in results[0].recordings]
     pairs: list[Row] = []
     for first, second in combinations(results, 2):
-        one, other = ([recording.mae for recording in each.recordings] for each in (first, second))
-        test = statistics.gain_test(one, other, people, trained_on_each_other=True)
+        metrics = _paired(first, second)
         pairs.append(
             {
                 "first": first.algorithm,
                 "second": second.algorithm,
                 "difference": first.mae - second.mae,
-                "p_value": test and test.p_value,
+                **{name: metrics.get(name) for name in _PAIRED_FIGURES},
             }
         )
     p_values = [pair["p_value"] for pair in pairs]
