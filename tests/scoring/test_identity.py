@@ -1,6 +1,7 @@
 """Stored scores never outlive the code and data behind them, and do outlive the process."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,11 +10,10 @@ import numpy as np
 import pytest
 
 import tuner
-from tests.helpers import biased
+from tests.helpers import QUICK, biased
 from tuner.estimators.registry import get_algorithm
-from tuner.scoring.identity import code_hash
 
-# The data counts only away from the default, so the trial run's output cannot give it away.
+# The data counts only away from the default, so the start's output cannot give it away.
 TEMPLATE = """
 import collections, dataclasses, functools, importlib, json, pathlib, threading, types
 import numpy as np
@@ -50,6 +50,15 @@ HOLDERS = {
 }
 
 
+def code_hash(algorithm):
+    return tuner.evaluate(algorithm, biased("a", 0, windows=5), **QUICK).settings["code_hash"]
+
+
+def hash_of_search(algorithm):
+    result = tuner.tune(algorithm, biased("a", 0, windows=5), budget=1, choice="best", **QUICK)
+    return result.settings["code_hash"]
+
+
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -75,10 +84,11 @@ def load(how):
 def test_the_hash_follows_the_data_wherever_it_is_held(folder, holder, how):
     setup, value = HOLDERS[holder]
     (folder / "mine.py").write_text(TEMPLATE.format(setup=setup, value=value))
-    first = code_hash(load(how))
-    assert code_hash(load(how)) == first
+    hashed = hash_of_search if holder == "lazy import" else code_hash
+    first = hashed(load(how))
+    assert hashed(load(how)) == first
     (folder / "table.json").write_text('{"x": 2}')
-    assert code_hash(load(how)) != first
+    assert hashed(load(how)) != first
 
 
 def test_a_changed_table_is_tuned_afresh(folder, workspace):
@@ -106,7 +116,6 @@ def test_in_one_process_a_cache_may_fill_but_a_setting_may_not_change(folder):
     first = code_hash(mine)
     tuner.estimate(mine, biased("a", 0))
     assert code_hash(mine) == first
-    assert len(calls) == 2
     settings["step"] = 2
     assert code_hash(mine) != first
 
@@ -128,11 +137,17 @@ def f():
     return CACHE.setdefault("x", read()["x"]) + len(T) + ("a" in {"a", "b", "c"})
 """
     (folder / "mine.py").write_text(TEMPLATE.format(setup=setup, value="f()"))
-    script = (
-        "from tuner.scoring.identity import code_hash; from tuner.estimators import registry;"
-        "print(code_hash(registry.get_algorithm('mine.py:mine')));"
-        "import mine; print(code_hash(mine.mine))"
-    )
+    script = """
+import numpy as np
+from tuner.estimators.registry import get_algorithm
+from tuner.model.signals import Signals
+from tuner.scoring.identity import code_hash
+from tuner.search.space import Space
+rest = {"gain": 0}, Space(()), [Signals(np.arange(200)[None], None, 10)], False
+print(code_hash(get_algorithm("mine.py:mine"), *rest))
+import mine
+print(code_hash(mine.mine, *rest))
+"""
     printed = [
         subprocess.check_output(
             [sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": seed}, text=True
@@ -143,11 +158,26 @@ def f():
     assert len(printed[0].split()) == 2
 
 
-def test_firmware_is_known_by_its_sources_and_is_not_run():
-    calls = []
-    firmware = tuner.algorithm()(lambda signals: calls.append(1))
-    firmware.may_be_silent, firmware.source_hash = True, "a"
-    first = code_hash(firmware)
-    firmware.source_hash = "b"
-    assert code_hash(firmware) != first
-    assert not calls
+def test_a_commands_unlisted_helper_counts_even_where_the_start_does_not_show_it(folder):
+    (folder / "mine.toml").write_text(
+        'command = ["sh", "-c", "sh helper.sh {gain}"]\n'
+        "[parameters]\ngain = { default = 0, low = 0, high = 9 }"
+    )
+    hashes = []
+    for factor in (1, 1, 2):
+        (folder / "helper.sh").write_text(f"echo 0,$((100 + {factor} * $1))")
+        hashes.append(hash_of_search("mine.toml"))
+    assert hashes[0] == hashes[1] != hashes[2]
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="no C compiler")
+def test_a_rebuilt_program_that_no_text_names_is_tuned_afresh(folder, workspace):
+    value = "subprocess.run(['./LEVEL'.lower()]).returncode"
+    (folder / "mine.py").write_text(TEMPLATE.format(setup="import subprocess", value=value))
+    results = []
+    for x in (5, 10):
+        (folder / "level.c").write_text(f"int main(void) {{ return {x}; }}")
+        subprocess.run(["cc", "level.c", "-o", "level"], check=True)
+        options = {"budget": 40, "jobs": 1, "report": False, "workspace": workspace}
+        results.append(tuner.tune("mine.py:mine", biased("a", 4), choice="best", **options))
+    assert [r.params["gain"] for r in results] == pytest.approx([0.8, 0.4], abs=0.07)

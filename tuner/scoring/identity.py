@@ -1,43 +1,43 @@
 """Hashes of code, so that stored scores never outlive the code that made them."""
 
 import os
+import sys
 import warnings
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from weakref import WeakKeyDictionary
 
 from tuner._hashing import digest
+from tuner._types import Params
 from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.pipeline import Pipeline
-from tuner.algorithms.watching import Opened, content_hash, watching
+from tuner.algorithms.watching import content_hash, is_installed, watching
+from tuner.errors import MachineError
 from tuner.estimators.registry import is_built_in
+from tuner.model.signals import Signals
 from tuner.scoring.state import Extents, State
+from tuner.search.space import Space
 
 _PACKAGE = Path(__file__).parents[1]
-_TRIAL_S, _TRIAL_RATE_HZ = 20, 50
+_PROBE_WINDOWS = 60
+#: In each range. The start is often in the middle or at an end.
+_PROBE_POSITION = 0.7
 
 
 @dataclass(frozen=True)
-class _Identity:
-    """The hash of a user's algorithm, and what must stay as it is for the hash to hold."""
+class _Seen:
+    """Running changes an algorithm's memory, and it may open a file only the first time."""
 
-    hash: str
-    state: str
+    first_state: str
+    last_state: str
     caches: Extents
-    files: dict[str, str]
-    environment: dict[str, str]
-
-    def holds_for(self, algorithm: Algorithm) -> bool:
-        return (
-            self.environment == dict(os.environ)
-            and all(content_hash(file) == content for file, content in self.files.items())
-            and self.state == State(algorithm, self.caches).hash
-        )
+    files: set[str]
 
 
-_identities: WeakKeyDictionary[Algorithm, _Identity] = WeakKeyDictionary()
+_seen: WeakKeyDictionary[Algorithm, _Seen] = WeakKeyDictionary()
 
 
 @cache
@@ -51,49 +51,67 @@ def package_hash() -> str:
     return digest(*(file.read_text("utf-8") for file in sorted(_PACKAGE.rglob("*.py"))))
 
 
-def code_hash(algorithm: Algorithm) -> str:
-    """Covers this package, its libraries, and the user's code with the data that it reads."""
-    own = "" if is_built_in(algorithm) else _own_hash(algorithm)
-    return digest(package_hash(), library_versions(), algorithm.name, own)
+def code_hash(
+    algorithm: Algorithm, start: Params, space: Space, signals: Iterable[Signals], delayed: bool
+) -> str:
+    """Covers this package, its libraries, and the user's code with the data that it reads.
+
+    No list of files is complete, so the user's code is also known by what it gives on a little of
+    `signals`: with `start`, and with one other point of `space`.
+    """
+    own = ""
+    if not is_built_in(algorithm):
+        probe = partial(_probe, algorithm, start, space, signals, delayed)
+        try:
+            # Firmware and programs run in processes of their own, which cannot be watched.
+            own = probe() if algorithm.may_be_silent else _watched(algorithm, probe)
+        except RecursionError:  # What cannot be hashed shares scores with nothing.
+            own = os.urandom(16).hex()
+    return digest(package_hash(), library_versions(), algorithm.name, algorithm.source_hash, own)
 
 
-def _own_hash(algorithm: Algorithm) -> str:
-    if algorithm.may_be_silent:  # Firmware or a program, whose description lists all its files.
-        return algorithm.source_hash
-    try:
-        if algorithm not in _identities or not _identities[algorithm].holds_for(algorithm):
-            _identities[algorithm] = _identify(algorithm)
-    except RecursionError:  # What cannot be hashed shares scores with nothing.
-        return os.urandom(16).hex()
-    return _identities[algorithm].hash
+def _probe(
+    algorithm: Algorithm, start: Params, space: Space, signals: Iterable[Signals], delayed: bool
+) -> str:
+    whole = min(signals, key=lambda each: each.fingerprint)
+    first = int(whole.usable.argmax())
+    clip = whole.cut(first, min(first + _PROBE_WINDOWS, whole.n_windows))
+    candidates = [start]
+    if space.free:
+        candidates.append(space.decode([_PROBE_POSITION] * len(space.free), start))
+    outputs = []
+    for params in candidates:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                algorithm.check_together(params)
+                bpm = Pipeline(algorithm, params, delayed=delayed).raw_bpm(clip)
+            outputs.append(bpm.round(3).tolist())
+        except MachineError:
+            raise
+        except Exception as error:  # The study reports it, if it meets it too.
+            outputs.append(type(error).__name__)
+    return digest(outputs)
 
 
-def _identify(algorithm: Algorithm) -> _Identity:
-    """From what it holds before a trial run, the files that it names or reads, and its output."""
-    before = State(algorithm)
+def _watched(algorithm: Algorithm, probe: Callable[[], str]) -> str:
+    """From what it holds in memory, the files that it names, reads or imports, and its output."""
+    seen = _seen.get(algorithm)
+    if seen and seen.last_state != State(algorithm, seen.caches).hash:
+        seen = None
+    before, modules = State(algorithm), set(sys.modules)
     for function in before.memoised:
         function.cache_clear()  # Or it would not open its files again.
-    output, opened = _trial_run(algorithm)
-    named = {str(Path(name).absolute()) for name in before.names if content_hash(name)}
-    files = {file: content_hash(file) for file in (named | opened.read) - opened.written}
-    contents = sorted((Path(file).name, content) for file, content in files.items() if content)
-    caches = before.grown()
-    return _Identity(
-        digest(before.hash, output, contents),
-        State(algorithm, caches).hash,
-        caches,
-        files,
-        dict(os.environ),
-    )
-
-
-def _trial_run(algorithm: Algorithm) -> tuple[str, Opened]:
-    from tuner.simulation.simulator import simulate_session
-
-    signals = simulate_session(duration_s=_TRIAL_S, rate_hz=_TRIAL_RATE_HZ)[0].signals
-    with warnings.catch_warnings(action="ignore"), watching() as opened:
-        try:
-            bpm = Pipeline(algorithm, algorithm.defaults).raw_bpm(signals)
-        except Exception as error:  # The study reports it, if it happens on real signals too.
-            return type(error).__name__, opened
-    return str(bpm.round(3).tolist()), opened
+    with watching() as opened:
+        output = probe()
+    imported = (getattr(sys.modules[name], "__file__", "") for name in set(sys.modules) - modules)
+    files = opened.read | {file for file in imported if file and not is_installed(file)}
+    if seen:
+        files |= seen.files
+    else:
+        files |= {str(Path(name).absolute()) for name in before.names if content_hash(name)}
+    files -= opened.written
+    first_state = seen.first_state if seen else before.hash
+    caches = before.grown() | (seen.caches if seen else {})
+    _seen[algorithm] = _Seen(first_state, State(algorithm, caches).hash, caches, files)
+    contents = ((Path(file).name, content_hash(file)) for file in files)
+    return digest(first_state, output, sorted(each for each in contents if each[1]))

@@ -6,13 +6,10 @@ fails on a lock.
 
 import copyreg
 import ctypes
-import dis
 import sys
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
-from importlib import import_module
-from importlib.util import find_spec, resolve_name
 from itertools import islice
 from pathlib import PurePath
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
@@ -154,35 +151,16 @@ class State:
         if not self._is_users(namespace):
             return [*parts, *_library(namespace.get("__name__", ""))]
         parts += [function.__code__, vars(function)]
-        for step in _instructions(function.__code__):
-            if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in namespace:
-                parts.append(namespace[step.argval])
-        return parts + self._imported_when_run(function)
+        for name in _names(function.__code__):
+            if name in namespace:
+                parts.append(namespace[name])
+            elif self._is_users_module(name):  # It may be imported inside the function.
+                parts.append(sys.modules[name])
+        return parts
 
-    def _imported_when_run(self, function: FunctionType) -> list[ModuleType]:
-        """They are imported now, so that it makes no difference whether the function has run."""
-        names, recent, base = [], [None, None], ""
-        for step in _instructions(function.__code__):
-            if step.opname == "IMPORT_NAME":
-                level = recent[0] if isinstance(recent[0], int) else 0
-                names.append(base := "." * level + step.argval)
-            elif step.opname == "IMPORT_FROM":
-                names.append(base + "." * (not base.endswith(".")) + step.argval)
-            elif step.opname != "EXTENDED_ARG":
-                recent = [recent[1], step.argval]
-        if {"import_module", "__import__"}.intersection(function.__code__.co_names):
-            names += [each for each in function.__code__.co_consts if isinstance(each, str)]
-        modules = []
-        for name in names:
-            with suppress(Exception):  # The run itself reports what cannot be imported.
-                name = resolve_name(name, function.__globals__.get("__package__"))
-                spec = find_spec(_package(name))
-                places = [spec.origin, *(spec.submodule_search_locations or ())] if spec else []
-                place = next(filter(None, places), "built-in")
-                is_library = place in ("built-in", "frozen") or is_installed(place)
-                if not is_library or _package(name) in self._own_packages:
-                    modules.append(import_module(name))
-        return modules
+    def _is_users_module(self, name: str) -> bool:
+        namespace = getattr(sys.modules.get(name), "__dict__", {})
+        return "__file__" in namespace and self._is_users(namespace)
 
     def _is_users(self, namespace: Mapping[str, Any]) -> bool:
         """Also notes its source file."""
@@ -209,8 +187,9 @@ def _attributes(namespace: Mapping[str, Any]) -> list[Any]:
     ]
 
 
-def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
-    yield from dis.get_instructions(code)
+def _names(code: CodeType) -> Iterator[str]:
+    """Of the globals, modules and attributes that it uses."""
+    yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _instructions(constant)
+            yield from _names(constant)
