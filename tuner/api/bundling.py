@@ -29,11 +29,8 @@ _log = logging.getLogger("tuner")
 
 def copy_algorithm(source: str, algorithm: Algorithm, profile: Profile, top: Path) -> str:
     """Copies the files of `file.py:name` or `file.toml` into `top`. Returns the copy's name."""
-    is_program = source.lower().endswith(".toml")
-    file, _, name = (source, "", "") if is_program else source.rpartition(":")
-    path = Path(file).expanduser().absolute()
-    path = path.parent.resolve() / path.name if is_program else path.resolve()
-    if is_program:
+    path, name = _located(source)
+    if not name:
         snapshot = _program_files(path)
     else:
         read = _python_files(path, algorithm, profile)
@@ -53,6 +50,14 @@ def copy_algorithm(source: str, algorithm: Algorithm, profile: Profile, top: Pat
         ) from error
     _log.info(f"The model holds {', '.join(sorted({*snapshot.files, path.name}))}.")
     return copy
+
+
+def algorithm_files(source: str, algorithm: Algorithm) -> list[Path]:
+    """Those that `file.py:name` or `file.toml` is seen to need."""
+    path, name = _located(source)
+    if name:
+        return [path, *_python_files(path, algorithm, Profile(algorithm.defaults))]
+    return [path, *(path.parent / file for file in _program_files(path).files)]
 
 
 def zip_package(path: Path) -> None:
@@ -88,6 +93,14 @@ def requirements(python_files: Iterable[Path]) -> list[str]:
             else:
                 pinned.add(f"{installed.name}=={installed.version.partition('+')[0]}")
     return sorted(pinned, key=str.lower)
+
+
+def _located(source: str) -> tuple[Path, str]:
+    """The file, and the name in it. Firmware and programs have none."""
+    is_program = source.lower().endswith(".toml")
+    file, _, name = (source, "", "") if is_program else source.rpartition(":")
+    path = Path(file).expanduser().absolute()
+    return path.parent.resolve() / path.name if is_program else path.resolve(), name
 
 
 def _program_files(path: Path) -> Snapshot:

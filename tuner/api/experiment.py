@@ -11,6 +11,7 @@ from tuner._toml import check_keys, read_toml
 from tuner.algorithms.parameter import format_value
 from tuner.api import studies
 from tuner.api.options import EvaluateOptions, StudyOptions, check_options
+from tuner.api.outputs import check_out
 from tuner.errors import TunerError, suggest
 from tuner.estimators.registry import get_algorithm
 from tuner.reading.fetching import PUBLIC_SETS, data_folder
@@ -81,8 +82,12 @@ def run_experiment(
     for step in reversed(experiment.steps):
         if step.name in wanted and step.params_from:
             wanted.add(step.params_from)
+    steps = [step for step in experiment.steps if step.name in wanted]
+    for step in steps:  # A later study's mistake shows before the first one's work.
+        if "out" in step.options:
+            check_out(step.options["out"], get_algorithm(step.algorithm.split(",")[0]))
     results: dict[str, Result] = {}
-    for step in (step for step in experiment.steps if step.name in wanted):
+    for step in steps:
         taken = {k: v for k, v in overrides.items() if k in _options_of(step.command)}
         options = step.options | taken | {"name": f"{experiment.name}: {step.name}"}
         if step.params_from:
@@ -97,7 +102,8 @@ def run_experiment(
 def _options_of(command: str) -> list[str]:
     parameters = inspect.signature(getattr(studies, command)).parameters.values()
     common = EvaluateOptions if command == "evaluate" else StudyOptions
-    return [*(p.name for p in parameters if p.kind is p.KEYWORD_ONLY), *common.__annotations__]
+    names = [*(p.name for p in parameters if p.kind is p.KEYWORD_ONLY), *common.__annotations__]
+    return [name for name in names if (command, name) != ("curve", "out")]
 
 
 def _steps(

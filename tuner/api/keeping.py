@@ -10,7 +10,9 @@ from tuner._files import check_writable, write_whole
 from tuner._version import __version__
 from tuner.algorithms.algorithm import Algorithm
 from tuner.api.command_line import command_line, with_tables_as_files
+from tuner.api.outputs import check_out, input_files, is_patch
 from tuner.errors import TunerError
+from tuner.model.dataset import Dataset
 from tuner.profiles.files import Constants, write_constants
 from tuner.profiles.profile import profile_of
 from tuner.results.result import Fold, Result, Row
@@ -29,18 +31,34 @@ _AGAIN = "Run the same command again; it goes on from the stored scores."
 _log = logging.getLogger("tuner")
 
 
-def is_patch(out: str | Path | None) -> bool:
-    return Path(out or "").suffix.lower() in (".patch", ".diff")
+class NotWrittenError(TunerError):
+    """The study ended and all else is kept, but `out` could not be written."""
+
+    def __init__(self, message: str, result: Result | None = None) -> None:
+        super().__init__(message)
+        self.result = result
 
 
 class Keeper:
     """A context around the work, so that a wrong path or a server that is down shows at once."""
 
-    def __init__(self, options: Mapping[str, Any], algorithm: Algorithm) -> None:
+    def __init__(
+        self,
+        options: Mapping[str, Any],
+        algorithm: Algorithm,
+        command: str,
+        names: Sequence[str | Algorithm],
+        dataset: Dataset,
+    ) -> None:
         self._options, self._algorithm = options, algorithm
         self._out = Path(options["out"]).expanduser() if "out" in options else None
         if self._out:
-            check_writable(self._out)
+            if command == "curve":
+                raise TunerError(
+                    f"A learning curve ends in no constants to write to {self._out}. Leave out "
+                    "--out, or use crossval or personalize."
+                )
+            check_out(self._out, algorithm, input_files(names, dataset, options))
         folder = options["workspace"]
         self.workspace = None if folder is None else Workspace(folder)
         self._live = None
@@ -94,14 +112,33 @@ class Keeper:
     def keep(self, result: Result, opening: Sequence[str], given: Mapping[str, Any]) -> None:
         """Fills in the result's paths and run id. A step that fails costs no other."""
         name = self._options.get("name") or _run_name(result)
-        constants = _constants(result, name)
-        if constants and self._out:
-            with _or_warn(result, "Its constants are in the result all the same."):
-                if is_patch(self._out):
-                    self._write_patch(result, self._out)
-                else:
-                    write_constants(constants, self._out)
-                    result.constants_path = self._out.absolute()
+        constants, failure = _constants(result, name), None
+        try:
+            self._write_out(result, constants)
+        except TunerError as error:
+            failure = error
+        self._track(result, name, constants, opening, given)
+        if failure:
+            kept = result.patch_path if is_patch(self._out) else result.constants_path
+            where = f"A copy is {kept}." if kept else "The result is this error's `result`."
+            raise NotWrittenError(f"{failure} {where}\n{result.summary}", result) from failure
+
+    def _write_out(self, result: Result, constants: Constants | None) -> None:
+        if self._out and is_patch(self._out):
+            self._write_patch(result, self._out)
+        elif self._out:
+            assert constants
+            write_constants(constants, self._out)
+            result.constants_path = self._out.absolute()
+
+    def _track(
+        self,
+        result: Result,
+        name: str,
+        constants: Constants | None,
+        opening: Sequence[str],
+        given: Mapping[str, Any],
+    ) -> None:
         if not (self.workspace and (live := self._live)):
             return
         folder, repeat = study_folder(self.workspace, live.heading), ""

@@ -9,8 +9,9 @@ from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.pipeline import Pipeline
 from tuner.api.command_line import opening_words
 from tuner.api.inputs import Data, as_list, get_dataset, get_start, params_sources
-from tuner.api.keeping import Keeper, is_patch
+from tuner.api.keeping import Keeper
 from tuner.api.options import EvaluateOptions, StudyOptions, check_options, parse_bpm_range
+from tuner.api.outputs import is_patch
 from tuner.errors import TunerError
 from tuner.estimators.registry import get_algorithm, is_built_in
 from tuner.fitting.plan import AUTO, Plan
@@ -56,7 +57,7 @@ def run_study(
     plans = [_plan(*each, options) for each in zip(algorithms, spaces, starts, strict=True)]
     if is_patch(options.get("out")):
         _check_patch(command, algorithms[0], plans[0], dataset, own)
-    with Keeper(options, algorithms[0]) as keeper:
+    with Keeper(options, algorithms[0], command, names, dataset) as keeper:
         if teacher:
             dataset, lessons = teach(teacher, dataset)
         studies = [

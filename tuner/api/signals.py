@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from tuner._files import check_writable
 from tuner._types import Floats
 from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.pipeline import Pipeline
 from tuner.api.inputs import Data, as_list, get_dataset, get_start
 from tuner.api.options import EstimateOptions, check_options
+from tuner.api.outputs import check_plot
 from tuner.errors import TunerError
 from tuner.estimators.registry import get_algorithm, is_built_in
 from tuner.model.recording import Recording
@@ -42,7 +42,7 @@ def estimate(
     A window in a gap or a flat stretch is NaN. `plot` names a picture to draw them in.
     """
     if plot is not None:
-        check_writable(Path(plot))
+        check_plot(plot := Path(plot).expanduser())
     with _running(algorithm, recording, options) as (run, source, title):
         columns = run_profile(run.algorithm, run.profile, source.signals, delayed=run.delayed)
     if missing := int(np.isnan(columns["bpm"]).sum()):
@@ -50,7 +50,7 @@ def estimate(
     if plot is not None:
         from tuner.report.tracks import write_plot
 
-        write_plot(Path(plot), title, source, columns)
+        write_plot(plot, title, source, columns)
     starts_s = window_starts_s(source.n_windows)
     return {"start_s": starts_s, "end_s": starts_s + WINDOW_S, **columns}
 

@@ -6,7 +6,6 @@ import pickle
 import platform
 import shutil
 import tempfile
-import threading
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ import cloudpickle
 import numpy as np
 import psutil
 
+from tuner._files import replacing
 from tuner._hashing import digest
 
 _PREFIX = "tuner-shelf-"
@@ -56,14 +56,11 @@ class Shelf:
         head = cloudpickle.dumps(value, 5, buffer_callback=buffers.append)
         parts = [memoryview(head), *(buffer.raw() for buffer in buffers)]
         sizes = np.array([len(parts), *(part.nbytes for part in parts)], dtype=np.int64)
-        path = self.folder / digest(key)
-        partial = path.with_suffix(f".{os.getpid()}-{threading.get_ident()}")
-        with partial.open("wb") as file:
+        with replacing(self.folder / digest(key)) as file:
             for part in (sizes.data, *parts):
                 file.write(part)
                 file.write(bytes(-part.nbytes % _ALIGNMENT))
             self._written_bytes += file.tell()
-        partial.replace(path)
 
     def get(self, key: object) -> Any:
         """None if it is not there."""

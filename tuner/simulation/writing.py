@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from tuner._files import Kind, check_output, replacing, write_whole
 from tuner._types import Floats
 from tuner.errors import TunerError
 from tuner.model.recording import Recording
@@ -17,6 +18,7 @@ from tuner.reading.files.paths import is_stray
 from tuner.reading.options import AXES
 
 _HEADLINE = "# Recordings written by ppg-tuner.\n"
+_TABLE_BEGINNINGS = (b"time_s,ppg1", b"start_s,end_s,bpm")
 
 
 def write_recordings(dataset: Iterable[Recording], folder: str | Path) -> Path:
@@ -34,7 +36,7 @@ def write_recordings(dataset: Iterable[Recording], folder: str | Path) -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         entries = [_write(recording, folder, stem) for stem, recording in tables.items()]
         blocks = [f"[[recording]]\n{tomli_w.dumps(entry)}" for entry in entries]
-        manifest.write_text("\n".join([_HEADLINE, *blocks]), encoding="utf-8")
+        write_whole(manifest, "\n".join([_HEADLINE, *blocks]))
     except OSError as error:
         raise TunerError(
             f"{folder}: it cannot be written ({error.strerror}). Choose another folder."
@@ -43,12 +45,22 @@ def write_recordings(dataset: Iterable[Recording], folder: str | Path) -> Path:
 
 
 def _check_nothing_is_lost(manifest: Path, signal_files: list[Path]) -> None:
-    earlier = manifest.read_text("utf-8", "replace") if manifest.is_file() else ""
-    is_ours = earlier.startswith(_HEADLINE)
+    """A manifest to which recordings were added is the user's, and so is any file not in it."""
     references = [path.with_stem(f"{path.stem}.reference") for path in signal_files]
-    for path in (manifest, *signal_files, *references):
-        if path.exists() and not (is_ours and (path == manifest or f'"{path.name}"' in earlier)):
-            raise TunerError(f"{path}: it exists and would be overwritten. Choose another folder.")
+    names, listed = {path.name for path in (*signal_files, *references)}, set[str]()
+
+    def is_our_manifest(path: Path) -> bool:
+        text = path.read_text("utf-8")
+        listed.update(re.findall(r'^(?:file|reference) *= *["\'](.*)["\']', text, re.MULTILINE))
+        return text.startswith(_HEADLINE) and listed <= names
+
+    def is_our_table(path: Path) -> bool:
+        with path.open("rb") as file:
+            return path.name in listed and file.read(20).startswith(_TABLE_BEGINNINGS)
+
+    check_output(manifest, Kind("an earlier manifest of these recordings", is_our_manifest))
+    for name in sorted(names):
+        check_output(manifest.with_name(name), Kind("an earlier copy of this table", is_our_table))
 
 
 def _free_stem(name: str, taken: Iterable[str]) -> str:
@@ -99,6 +111,6 @@ def _write_csv(path: Path, columns: dict[str, Floats]) -> None:
     from pyarrow import csv
 
     table = pa.table({name: pa.array(row, from_pandas=True) for name, row in columns.items()})
-    with path.open("wb") as file:
+    with replacing(path) as file:
         file.write(f"{','.join(columns)}\n".encode())
         csv.write_csv(table, file, csv.WriteOptions(include_header=False))
