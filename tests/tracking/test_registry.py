@@ -102,6 +102,21 @@ def test_a_users_file_goes_into_the_model_with_what_it_reads(people, workspace, 
     assert not list(workspace.rglob("diary.txt"))
 
 
+@pytest.mark.parametrize(
+    ("script", "cause"),
+    [("cat unlisted.csv", "unlisted.csv"), ("cat unlisted.csv; true", "no reading")],
+)
+def test_a_model_that_cannot_run_is_not_registered(people, workspace, tmp_path, script, cause):
+    (tmp_path / "unlisted.csv").write_text("0,80\n")
+    (source := tmp_path / "mine.toml").write_text(
+        f'command = ["sh", "-c", "{script}", "{{a}}"]\nparameters.a.default = 1'
+    )
+    result = tuner.evaluate(str(source), people[0], jobs=1, report=False, workspace=workspace)
+    with pytest.raises(tuner.TunerError, match=f"(?s)nothing was registered.*{cause}"):
+        tuner.register(result.run_id, name="mine", workspace=workspace)
+    assert not list(workspace.rglob("MLmodel"))
+
+
 @pytest.mark.skipif(not shutil.which("cc"), reason="no C compiler")
 def test_firmware_goes_into_the_model_as_its_sources(people, workspace, tmp_path, load):
     home = shutil.copytree(ROOT / "examples" / "firmware", tmp_path / "firmware")

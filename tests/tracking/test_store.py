@@ -2,8 +2,10 @@ import shutil
 import sys
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 
 import pooch
+import psutil
 import pytest
 
 import tuner
@@ -106,6 +108,17 @@ def test_a_store_is_migrated_once_for_each_version_unless_damaged(
 def test_a_store_is_made_with_no_writable_cache(migrations, tmp_path):
     (tmp_path / "cache").touch()  # A file in the folder's place stops even root.
     assert list_runs(Store(Workspace(tmp_path / "new")), {}, 9) == []
+
+
+def test_a_new_stores_file_is_closed_before_it_is_deleted(tmp_path, monkeypatch):
+    def as_on_windows(path, missing_ok=False):
+        assert str(path) not in {file.path for file in psutil.Process().open_files()}
+        unlink(path, missing_ok)
+
+    unlink = Path.unlink
+    monkeypatch.setattr(Path, "unlink", as_on_windows)
+    assert embedded._migrated_store(tmp_path).startswith(b"SQLite")
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_new_store_has_mlflows_default_experiment(empty_workspace, tmp_path):

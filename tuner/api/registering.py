@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from tuner.api import bundling, model_loader
+from tuner.api.model_check import check_model
 from tuner.errors import TunerError
 from tuner.estimators.registry import get_algorithm, is_built_in
 from tuner.fitting.spaces import check_made_for
@@ -81,4 +82,7 @@ def _bundle(
         source = Path(copy).relative_to(folder).as_posix()
     settings = {"algorithm": source, "is_file": is_file, "delayed": tags["timing"] == "delayed"}
     (folder / model_loader.SETTINGS).write_text(json.dumps(settings), "utf-8")
+    if is_file:
+        write_constants(constants, folder / model_loader.PROFILE)
+        check_model(folder, algorithm, json.loads(tags.get("signals", "{}")))
     bundling.zip_package(folder / model_loader.PACKAGE)

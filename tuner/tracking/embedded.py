@@ -73,9 +73,12 @@ def _kept_store(folder: Path) -> bytes | None:
 
 
 def _migrated_store(scratch: Path) -> bytes:
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
     partial = scratch / f".mlflow-{os.urandom(4).hex()}.db"
     whole = Path(f"{partial}-whole")
-    mlflow.MlflowClient(sqlite_uri(partial)).search_experiments()
+    # Windows deletes no file that is open, and a client cannot be told to close its own.
+    SqlAlchemyStore(sqlite_uri(partial), scratch.as_uri()).engine.dispose()
     with closing(sqlite3.connect(partial, isolation_level=None)) as connection:
         # MLflow's default experiment names the current folder, and is made again when missing.
         connection.execute("DELETE FROM experiments")

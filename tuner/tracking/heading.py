@@ -72,6 +72,7 @@ def _about(given: str | Algorithm, study: Study) -> dict[str, Any]:
         "algorithm_source": source,
         "algorithm_hash": study.algorithm.source_hash,
         "start_is_fitted": bool(study.history.n_fitted),
+        "signals": {"rate_hz": study.dataset[0].rate_hz, "channels": len(study.dataset[0].ppg)},
     }
 
 

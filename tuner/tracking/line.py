@@ -23,6 +23,10 @@ class LostError(TunerError):
     """The scribe has died, which says nothing about MLflow."""
 
 
+class LockedError(TunerError):
+    """The scribe waits for the workspace's lock, which says nothing about MLflow either."""
+
+
 class Line:
     def __init__(self) -> None:
         self._outbox: SimpleQueue[bytes] = SimpleQueue()
@@ -30,6 +34,7 @@ class Line:
         self._heard_at, self._owner = time.monotonic(), os.getpid()
         self._process: subprocess.Popen[bytes] | None = None
         self._questions, self._trouble = 0, "has ended"
+        self._awaited_lock = ""
         paths = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
         try:
             self._process = subprocess.Popen(
@@ -76,6 +81,11 @@ class Line:
             except Empty:
                 if time.monotonic() - self._heard_at > patience_s:
                     self.end()
+                    if self._awaited_lock:
+                        raise LockedError(
+                            f"Another tuner command has held {self._awaited_lock} for "
+                            f"{patience_s:g} s. Let it finish, or end it."
+                        ) from None
                     raise TunerError(f"MLflow has not answered for {patience_s:g} s.") from None
                 continue
             if answer["question"] == self._questions:
@@ -106,9 +116,12 @@ class Line:
         assert process.stdout
         with suppress(OSError, ValueError), process.stdout:
             for line in process.stdout:
-                self._heard_at = time.monotonic()
-                if line.startswith(b'{"'):
-                    self._inbox.put(json.loads(line))
+                said = json.loads(line) if line.startswith(b'{"') else {}
+                self._awaited_lock = said.get("awaited_lock", "")
+                if "awaited_lock" not in said:
+                    self._heard_at = time.monotonic()
+                if "question" in said:
+                    self._inbox.put(said)
         process.wait()
 
 

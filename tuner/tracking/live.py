@@ -6,10 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from tuner.errors import TunerError
+from tuner.errors import TunerError, describe
 from tuner.profiles.profile import profile_of
 from tuner.results.result import Fold
-from tuner.tracking.line import Line, LostError
+from tuner.tracking.line import Line, LockedError, LostError
 from tuner.tracking.presence import Presence, forget
 from tuner.tracking.profiles import child_origin, history_of
 from tuner.tracking.workspace import Workspace
@@ -36,7 +36,7 @@ class LiveRun:
         try:
             self._ask("open")
         except TunerError as error:
-            if self._line.is_alive:
+            if self._line.is_alive or isinstance(error, LockedError):
                 raise
             raise TunerError(f"{error} Check the server, or unset MLFLOW_TRACKING_URI.") from None
 
@@ -88,8 +88,7 @@ class LiveRun:
         if self._is_over:
             return
         if isinstance(error, Exception):
-            is_ours = isinstance(error, TunerError)
-            self._leave("FAILED", str(error) if is_ours else f"{type(error).__name__}: {error}")
+            self._leave("FAILED", describe(error))
         else:
             self._leave("KILLED")
         if self._presence:

@@ -31,10 +31,16 @@ class _Desk:
         import sqlalchemy
 
         self.marker: Path | None = None
+        self._workspace: Any = None
         self._engines: WeakSet[sqlalchemy.Engine] = WeakSet()
         sqlalchemy.event.listen(
             sqlalchemy.Engine, "engine_connect", lambda link: self._engines.add(link.engine)
         )
+
+    @property
+    def awaited_lock(self) -> str:
+        is_waiting = self._workspace and self._workspace.is_waiting
+        return str(self._workspace.lock_path) if is_waiting else ""
 
     def enter(self, workspace: str, environment: dict[str, str], folder: str) -> None:
         """Takes on the surroundings of the next study."""
@@ -169,12 +175,13 @@ class _Scribe:
         os._exit(1)
 
     def _beat(self) -> None:
-        """Falls silent while a call is blocked. Keeps the marker's time up to date."""
+        """Says whether it works, or what blocks it. Keeps the marker's time up to date."""
         spent_s = 0.0
         while not self._orphaned.wait(1):
             before_s, spent_s = spent_s, time.process_time()
-            if self._is_idle or spent_s - before_s > 0.02:
-                self._say({})
+            awaited_lock = self._desk and self._desk.awaited_lock
+            is_working = not awaited_lock and (self._is_idle or spent_s - before_s > 0.02)
+            self._say({} if is_working else {"awaited_lock": awaited_lock or ""})
             if marker := self._desk and self._desk.marker:
                 with suppress(OSError):
                     if not marker.stat().st_size:  # The study has not said how it ended.

@@ -81,6 +81,13 @@ class Store:
         """The client would remember where the files were before the workspace moved."""
         return get_artifact_repository(run.info.artifact_uri, tracking_uri=self.uri)
 
+    def is_registered(self, run: Run) -> bool:
+        """A model points to it, or the registry cannot say."""
+        try:
+            return bool(self.client.search_model_versions(f"run_id = '{run.info.run_id}'"))
+        except MlflowException:
+            return True
+
     @property
     def place(self) -> str:
         """The address, without any password."""
@@ -143,7 +150,8 @@ class Store:
             # Its name cannot be used again. Restoring it brings back runs that the user deleted.
             self.client.restore_experiment(found.experiment_id)
             for run in self.client.search_runs([found.experiment_id], max_results=50000):
-                self.client.delete_run(run.info.run_id)
+                if not self.is_registered(run):
+                    self.client.delete_run(run.info.run_id)
         return found
 
 

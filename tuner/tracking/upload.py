@@ -20,6 +20,7 @@ from tuner.tracking.store import Store
 from tuner.tracking.workspace import Workspace
 
 FINISHED, RUNNING = "FINISHED", "RUNNING"
+_OWNER, _REPLACED = "workspace", "replaced"
 _LONGEST_VALUE, _LONGEST_NAME = 5000, 240
 _MOST_PARAMS, _MOST_METRICS = 100, 800  # In one batch.
 
@@ -34,7 +35,10 @@ class _Late(NamedTuple):
 
 class StudyRun:
     """MLflow cannot change a parameter or drop a metric. So where the same study comes to
-    another outcome than its run shows, that run is deleted and a new one takes its place.
+    another outcome than its run shows, a new run takes its place. The old one is deleted, unless a
+    registered model points to it or it is another workspace's.
+
+    Workspaces on one server share no lock, so each writes only to a run that it began.
     """
 
     def __init__(self, workspace: Workspace, store: Store, heading: Plain) -> None:
@@ -117,13 +121,18 @@ class StudyRun:
             yield
 
     def _look(self) -> None:
+        """Takes up this workspace's own run, or else one that another has finished."""
         found = _runs_of(self._store, self._heading["key"])
-        self._runs = {run.data.tags.get("part", ""): run for run in found}
+        parents = [run for run in found if run.data.tags.get("part") == STUDY]
+        usable = [run for run in parents if _is_own(self._workspace, run)]
+        usable += [run for run in parents if run.info.status == FINISHED]
+        self._runs = {STUDY: usable[0]} if usable else {}
+        for run in found:
+            if usable and (part := run.data.tags.get("part", "")).startswith(self._id):
+                self._runs[part] = run
         self._finished = {part for part, run in self._runs.items() if run.info.status == FINISHED}
 
     def _conclude_children(self, record: Plain) -> None:
-        for part in [p for p in self._runs if p != STUDY and not p.startswith(self._id)]:
-            self._client.delete_run(self._runs.pop(part).info.run_id)
         for number, fold in enumerate(record["result"]["folds"]):
             label = fold["label"]
             own = str(number) if record["format"] == 1 else child_part(label)
@@ -160,15 +169,29 @@ class StudyRun:
     def _drop_if_outdated(self, part: str, entry: Entry) -> None:
         run, outcome = self._runs.get(part), entry.tags[OUTCOME]
         if run and run.data.tags.get(OUTCOME, outcome) != outcome:
-            self._client.delete_run(self._runs.pop(part).info.run_id)
-            self._finished.discard(part)
+            # Children first, so that a kill on the way leaves none without its parent.
+            parts = sorted(self._runs, key=STUDY.__eq__) if part == STUDY else [part]
+            outdated = [self._runs.pop(each) for each in parts]
+            self._finished.difference_update(parts)
+            if _is_own(self._workspace, run):
+                self._retire(outdated)
+
+    def _retire(self, runs: Sequence[Run]) -> None:
+        """A child's history is in its parent's record, so a model keeps them all."""
+        is_needed = any(map(self._store.is_registered, runs))
+        for run in runs:
+            if is_needed:
+                self._client.set_tag(run.info.run_id, _REPLACED, "true")
+            else:
+                self._client.delete_run(run.info.run_id)
 
     def _create(self, part: str, entry: Entry) -> Run:
         """The folds of a study are fitted side by side, so they begin when it does."""
+        owner = {_OWNER: self._workspace.identity} if self._workspace.identity else {}
         self._runs[part] = self._client.create_run(
             self._store.experiment_id,
             self._heading["started_ms"],
-            {key: value[:_LONGEST_VALUE] for key, value in entry.tags.items()},
+            {key: value[:_LONGEST_VALUE] for key, value in entry.tags.items()} | owner,
             entry.name[:_LONGEST_NAME],
         )
         return self._runs[part]
@@ -231,7 +254,8 @@ def close_stopped(workspace: Workspace, store: Store) -> None:
             for gone in reversed(presence.departures(workspace)):
                 if not presence.count_present(workspace, gone.key):
                     for run in _runs_of(store, gone.key, f" and attributes.status = '{RUNNING}'"):
-                        _close(store, run, gone)
+                        if _is_own(workspace, run):
+                            _close(store, run, gone)
                 presence.forget(gone.marker)
 
 
@@ -245,7 +269,12 @@ def _close(store: Store, run: Run, gone: presence.Departure) -> None:
 
 def _runs_of(store: Store, key: str, condition: str = "") -> list[Run]:
     query = f"tags.study_key = '{key}'{condition}"
-    return list(store.client.search_runs([store.experiment_id], query, max_results=50000))
+    found = store.client.search_runs([store.experiment_id], query, max_results=50000)
+    return [run for run in found if _REPLACED not in run.data.tags]
+
+
+def _is_own(workspace: Workspace, run: Run) -> bool:
+    return not workspace.identity or run.data.tags.get(_OWNER) in (None, workspace.identity)
 
 
 def _text(value: Any) -> str:

@@ -1,15 +1,15 @@
 """The folder that holds a user's studies, their stored scores and the MLflow store."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from tuner._files import write_whole
+from tuner._hashing import digest
 from tuner._toml import read_toml
 from tuner.errors import TunerError
-
-if TYPE_CHECKING:
-    from filelock import FileLock
 
 FORMAT = 1
 DEFAULT_WORKSPACE = "tuner-workspace"
@@ -25,6 +25,8 @@ class Workspace:
         self.artifacts_folder = self.folder / "artifacts"
         self.studies_folder = self.folder / "studies"
         self.running_folder = self.folder / "running"
+        self.lock_path = self.folder / "tracking.lock"
+        self.is_waiting = False
         marker = self.folder / "workspace.toml"
         if marker.is_file():
             read_toml(marker, newest_format=FORMAT)
@@ -40,8 +42,24 @@ class Workspace:
         """The user's own MLflow store, which takes the place of the embedded one."""
         return os.environ.get("MLFLOW_TRACKING_URI") or None
 
-    def lock(self) -> "FileLock":
+    @cached_property
+    def identity(self) -> str:
+        """Tells its runs from other workspaces' on one server. Ask only while holding the lock."""
+        if not self.tracking_uri:
+            return ""
+        if not (file := self.folder / "identity").exists():
+            write_whole(file, os.urandom(16).hex())
+        return digest(file.read_bytes(), str(self.folder))  # A copy is another workspace.
+
+    @contextmanager
+    def lock(self) -> Iterator[None]:
         """Held while writing to MLflow. The system frees it when its holder dies."""
         from filelock import FileLock
 
-        return FileLock(self.folder / "tracking.lock")
+        self.is_waiting = True
+        try:
+            held = FileLock(self.lock_path).acquire()
+        finally:
+            self.is_waiting = False
+        with held:
+            yield
