@@ -46,7 +46,7 @@ def test_an_interval_that_says_nothing_is_left_out():
             [4, 8] * 2,
             [3, 6] * 2,
             None,
-            r"^On held.*4 of 4 people.*interval 0.\d+ to 1.\d+\). These",
+            r"^On held.*4 of 4 people.*interval 0.\d+ to 1.\d+\). That may",
         ),
         ([4, 8, 5], [3, 6, 6], "aaa", "2 of 3 recordings did better.*typical recording's"),
         ([4, 8], [3, 6], "aa", "takes three recordings or more"),

@@ -89,11 +89,12 @@ def ratio_verdict(metrics: Mapping[str, float], gain: float, measure: str, other
     if "p_value" not in metrics:
         return f"{said}. A test of chance takes three {units} or more."
     low, high, p_value = metrics["ratio_low"], metrics["ratio_high"], metrics["p_value"]
+    interval = f"95% interval {_ratio(low)} to {_ratio(high)}"
     if p_value >= SIGNIFICANCE:
         if says_something(low, high):
-            said += f" (95% interval {_ratio(low)} to {_ratio(high)})"
+            return f"{said} ({interval}). That may be chance."
         return f"{said}. These {units} are too few or too unlike to rule out chance."
-    said += f" (95% interval {_ratio(low)} to {_ratio(high)}, p = {p_value:.2g})."
+    said += f" ({interval}, p = {p_value:.2g})."
     if not is_clear(metrics, gain):
         return f"{said} The mean does not follow, because some {units} weigh more in it."
     return said + " That holds for this wearer only." * is_one_wearer
