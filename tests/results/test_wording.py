@@ -22,7 +22,7 @@ def verdict(before, after, people=None, sample=wording.HELD_OUT, measure=wording
 def test_a_shown_gain_leads_with_the_people():
     assert re.fullmatch(
         r"Tuning helped on held-out data: 8 of 8 people did better \(by 1.00 to 2.00 bpm\) and "
-        r"none worse. Overall: 4.50 bpm against 6.00 with X. A typical person's error is 0.75 "
+        r"none did worse. Overall: 4.50 bpm against 6.00 with X. A typical person's error is 0.75 "
         r"times what it was \(95% interval 0.6\d to 0.9\d, p = 0.0\d+\).",
         verdict([4, 8] * 4, [3, 6] * 4),
     )
@@ -30,8 +30,8 @@ def test_a_shown_gain_leads_with_the_people():
 
 def test_an_interval_that_says_nothing_is_left_out():
     assert verdict([2, 3, 40, 5], [1, 9, 10, 5]) == (
-        "On held-out data, 2 of 4 people did better (by 1.00 to 30.00 bpm) and 1 worse (by 6.00 "
-        "bpm). Overall: 6.25 bpm against 12.50 with X. A typical person's error is 0.78 times "
+        "On held-out data, 2 of 4 people did better (by 1.00 to 30.00 bpm) and 1 did worse (by "
+        "6.00 bpm). Overall: 6.25 bpm against 12.50 with X. A typical person's error is 0.78 times "
         "what it was. These people are too few or too unlike to rule out chance."
     )
 
@@ -41,7 +41,7 @@ def test_an_interval_that_says_nothing_is_left_out():
     [
         ([3, 4], [3.004, 3.996], None, "^Tuning made no difference"),
         ([3, 4], [4, 3], None, "1 of 2 people did better.*takes three people or more"),
-        ([3, 6] * 4, [4, 8] * 4, None, "^Tuning did harm.*none of 8 people did better and 8 worse"),
+        ([3, 6] * 4, [4, 8] * 4, None, "^Tuning did harm.*none of 8 people did better and 8 did"),
         (
             [4, 8] * 2,
             [3, 6] * 2,
@@ -52,7 +52,7 @@ def test_an_interval_that_says_nothing_is_left_out():
         ([4, 8], [3, 6], "aa", "takes three recordings or more"),
         ([4] * 8, [3] * 8, "a" * 8, "^Tuning helped.*8 of 8 recordings.*this wearer only"),
         ([4], [3], "a", r"the one recording did better \(by 1.00 bpm\).* The error is 0.75 times"),
-        ([4, 4, 4], [1, 5, 5], "aab", r"1 of 2 people did better \(by 1.00 bpm\) and 1 worse"),
+        ([4, 4, 4], [1, 5, 5], "aab", r"1 of 2 people did better \(by 1.00 bpm\) and 1 did"),
         ([2] * 19 + [50], [1] * 19 + [75], None, "^On held-out.*The mean does not follow"),
     ],
 )

@@ -75,7 +75,7 @@ def tally(metrics: Mapping[str, float]) -> str:
         return f"the one recording did {how}{gains}{losses}"
     return (
         f"{better or 'none'} of {scored} {units} did better{gains} "
-        f"and {worse or 'none'} worse{losses}"
+        f"and {worse or 'none'} did worse{losses}"
     )
 
 
