@@ -24,7 +24,7 @@ DATA = [exact(name, bias) for name, bias in zip("abc", (4, 5, 9), strict=True)]
 @pytest.fixture(autouse=True)
 def quick_hash(monkeypatch):
     """Hashing code takes longer than all else here, and has tests of its own."""
-    monkeypatch.setattr("tuner.studies.study.code_hash", lambda algorithm: algorithm.name)
+    monkeypatch.setattr("tuner.studies.study.code_hash", lambda algorithm, *_: algorithm.name)
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from tests.helpers import SHIFT, biased, counting, level
 from tuner.errors import MachineError
 from tuner.profiles.profile import Profile, Tuned
 from tuner.scoring.cache import StageCache
-from tuner.scoring.shelf import Shelf
+from tuner.scoring.disk_cache import DiskCache
 
 PEOPLE = [biased(name, bias, windows=30) for name, bias in zip("abc", (4, 5, 9), strict=True)]
 
@@ -71,7 +71,7 @@ def test_a_failure_is_not_kept(tune, monkeypatch, error):
     def fragile(signals, shift_bpm):
         import os
 
-        if shift_bpm > 2 and os.environ.get("BROKEN"):
+        if 2 < shift_bpm != 8 and os.environ.get("BROKEN"):
             raise error
         return level(signals) + shift_bpm
 
@@ -96,12 +96,12 @@ def test_the_machines_fault_ends_the_study(tune):
 
 
 @pytest.mark.parametrize("mapped_from_bytes", [0, 10**9])
-def test_a_slow_output_reaches_another_cache_through_the_shelf(monkeypatch, mapped_from_bytes):
-    monkeypatch.setattr("tuner.scoring.cache._WORTH_SHELVING_S", 0)
-    monkeypatch.setattr("tuner.scoring.shelf._LEAST_FREE_BYTES", 0)
-    monkeypatch.setattr("tuner.scoring.shelf._MAPPED_FROM_BYTES", mapped_from_bytes)
-    shelf = Shelf.create()
-    one, other = (StageCache(0, shelf=shelf) for _ in range(2))
+def test_a_slow_output_reaches_another_cache_through_the_disk(monkeypatch, mapped_from_bytes):
+    monkeypatch.setattr("tuner.scoring.cache._WORTH_WRITING_S", 0)
+    monkeypatch.setattr("tuner.scoring.disk_cache._LEAST_FREE_BYTES", 0)
+    monkeypatch.setattr("tuner.scoring.disk_cache._MAPPED_FROM_BYTES", mapped_from_bytes)
+    disk = DiskCache.create()
+    one, other = (StageCache(0, disk=disk) for _ in range(2))
     assert one.get("signals", "slow", "a") is None
     one.put("signals", "slow", "a", (np.arange(5, dtype=np.int8), np.eye(3), "grid"))
     odd, square, text = other.get("signals", "slow", "a")
@@ -109,8 +109,8 @@ def test_a_slow_output_reaches_another_cache_through_the_shelf(monkeypatch, mapp
     assert square.flags.aligned
     assert not square.flags.writeable
     assert other.get("signals", "slow", "b") is other.get("other", "slow", "a") is None
-    shelf.remove()
-    assert not shelf.folder.exists()
+    disk.remove()
+    assert not disk.folder.exists()
 
 
 def test_a_failure_of_a_starting_member_is_not_kept(tune, monkeypatch):

@@ -103,12 +103,10 @@ def test_the_interval_and_the_test_are_over_people_whose_folds_share_data():
     before, after, people = zip(
         *((r.baseline_mae, r.mae, r.subject) for r in result.recordings), strict=True
     )
-    test, metrics = (
-        statistics.gain_test(before, after, people, trained_on_each_other=True),
-        result.metrics,
-    )
+    metrics = result.metrics
+    test = statistics.ratio_test(*(statistics.person_means(e, people) for e in (before, after)))
     assert (metrics["mae_low"], metrics["mae_high"]) == statistics.error_interval(after, people)
-    assert (metrics["gain_low"], metrics["p_value"]) == (test.low, test.p_value)
+    assert (metrics["ratio_low"], metrics["p_value"]) == (test.low, test.p_value)
     assert result.summary.startswith("Tuning helped on held-out data")
     few = tuner.crossval(SHIFT, data[:4], **OPTIONS)
     assert not {"mae_low", "p_value"} & set(few.metrics)

@@ -84,7 +84,7 @@ def test_where_it_did_harm_held_out_it_writes_the_start(tmp_path):
         SHIFT, own(8, -6), out=tmp_path / "me.toml", choice="best", **OPTIONS
     )
     assert result.mae > result.baseline_mae
-    assert "did harm" in result.summary
+    assert "2 did worse" in result.summary
     assert "Kept the defaults" in result.summary
     written = tuner.evaluate(SHIFT, own(8), params=tmp_path / "me.toml", **QUICK)
     assert written.params == result.params == {"shift_bpm": 0}

@@ -104,7 +104,7 @@ def test_many_people_get_a_profile_each_and_none_for_all():
     assert [fold.reason.split()[0] for fold in result.folds] == ["Adapted:", "Kept", "Adapted:"]
     assert [fold.sample for fold in result.folds] == ["held-out"] * 3
     assert (result.params, result.metrics["adapted_people"]) == (None, 2)
-    assert result.summary.startswith("Tuning") and result.metrics["trained_high_bpm"] == 106
+    assert result.summary.startswith("On held-out") and result.metrics["trained_high_bpm"] == 106
     assert result.summary.endswith("adapted for 2 of 3 people.")
 
 

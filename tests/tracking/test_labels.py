@@ -73,7 +73,7 @@ def test_where_the_reference_only_scores_every_figure_is_an_error(workspace):
 
 
 def test_a_study_that_comes_to_another_result_shows_the_new_one(workspace, tmp_path, monkeypatch):
-    monkeypatch.setattr("tuner.scoring.identity._probe", lambda *_: "It does not show there.")
+    monkeypatch.setattr("tuner.scoring.code_hash._probe", lambda *_: "It does not show there.")
 
     def moody(level, shift_bpm):
         return level + shift_bpm + 3 * (tmp_path / "mood").exists()

@@ -44,3 +44,9 @@ OBJECTIVES: dict[str, Callable[[Scores], Floats]] = {
     "lost": _lost,
     "relative": _relative,
 }
+
+
+def with_harm(objective: str, scores: Scores, start_mae: Floats) -> Floats:
+    """The objective, where doing worse than the start on an example counts twice."""
+    harm = np.maximum(scores.mae - start_mae, 0).mean(axis=1)
+    return np.asarray(OBJECTIVES[objective](scores) + harm)

@@ -27,6 +27,8 @@ class Plan:
     form: str = AUTO
     bpm_range: tuple[float, float] | None = None
     limits: tuple[Limit, ...] = ()
+    #: In how many more windows of 100 than the start a candidate may read a pulse in noise.
+    noise_limit: float = 5.0
 
     @property
     def may_switch(self) -> bool:
@@ -43,23 +45,22 @@ class Plan:
 
 @dataclass(frozen=True)
 class Search:
-    """Where candidates come from. Fits that agree on this share them."""
+    """Where trials come from. Fits that agree on this share them."""
 
-    #: The examples whose errors steer the optimiser.
-    guide: tuple[Example, ...]
+    #: Their errors steer the optimiser.
+    examples: tuple[Example, ...]
+    #: The profile to beat, and to fall back on.
     start: Profile
     plan: Plan
 
 
 @dataclass(frozen=True)
 class Fit:
-    """It reaches `examples`, `crowd` and the search's guide, and nothing else."""
+    """It reaches its own examples and its search's, and nothing else."""
 
     search: Search
     examples: tuple[Example, ...]
     #: For each example, a number that it shares with the same person's.
     people: tuple[int, ...]
-    #: The profile to beat, and to fall back on.
-    baseline: Profile
-    #: For one person's profile: the others, on whom `baseline` was fitted.
-    crowd: tuple[Example, ...] = ()
+    #: Some of the examples shaped the start, which therefore looks better on them than it is.
+    start_is_fitted: bool = False

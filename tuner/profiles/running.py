@@ -37,7 +37,10 @@ def combine(profile: Profile, signals: Signals, columns_of: Callable[[Params], C
         condition = conditions(signals, profile.motion_from_g)
     speaking = [profile.by_condition[place] for place in np.unique(condition).tolist()]
     members = {identity(member): member for committee in speaking for member in committee}
-    places, outputs = {key: n for n, key in enumerate(members)}, list(map(columns_of, members.values()))
+    places, outputs = (
+        {key: n for n, key in enumerate(members)},
+        list(map(columns_of, members.values())),
+    )
     rows = [np.array([places.get(identity(m), -1) for m in each]) for each in profile.by_condition]
     return {
         name: vote(np.array([each[name] for each in outputs], np.float64), rows, condition)

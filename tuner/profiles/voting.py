@@ -23,7 +23,9 @@ def vote(
 
 
 @kernel
-def _vote(tracks: Floats, rows: Ints, edges: Ints, condition: Ints, first: int, stop: int) -> Floats:
+def _vote(
+    tracks: Floats, rows: Ints, edges: Ints, condition: Ints, first: int, stop: int
+) -> Floats:
     voted = np.full(tracks.shape[1], np.nan, tracks.dtype)
     values = np.empty(rows.size, tracks.dtype)
     for window in range(stop - 1, -1, -1):

@@ -7,10 +7,10 @@ from collections.abc import Collection
 from typing import Any
 
 from tuner.algorithms.pipeline import arrays_in
-from tuner.scoring.shelf import Shelf
+from tuner.scoring.disk_cache import DiskCache
 
 DEFAULT_CACHE_MB = 256
-_WORTH_SHELVING_S = 0.005
+_WORTH_WRITING_S = 0.005
 _ENTRY_OVERHEAD_BYTES = 600
 
 
@@ -18,7 +18,7 @@ class StageCache:
     """The least recently used outputs of one algorithm's stages.
 
     A stage in `volatile` hardly ever meets the same constants twice, so only its latest output
-    for each signal is kept. Slow outputs of the others also go on the `shelf`, for other workers
+    for each signal is kept. Slow outputs of the others also go on the `disk`, for other workers
     and for when memory runs out.
     """
 
@@ -26,9 +26,9 @@ class StageCache:
         self,
         limit_mb: float = DEFAULT_CACHE_MB,
         volatile: Collection[str] = (),
-        shelf: Shelf | None = None,
+        disk: DiskCache | None = None,
     ) -> None:
-        self._shelf = shelf
+        self._disk = disk
         self._missed_at: dict[str, float] = {}
         self.limit_bytes = int(limit_mb * 2**20)
         self.size_bytes = 0
@@ -41,18 +41,18 @@ class StageCache:
         if entry is not None and entry[0] == setting:
             self._entries.move_to_end(slot)
             return entry[1]
-        if self._shelf is None or stage in self._volatile:
+        if self._disk is None or stage in self._volatile:
             return None
         self._missed_at[stage] = time.perf_counter()
-        if (output := self._shelf.get(slot)) is not None:
+        if (output := self._disk.get(slot)) is not None:
             self._keep(slot, setting, output)
         return output
 
     def put(self, signals: str, stage: str, setting: str, output: Any) -> None:
         slot = self._slot(signals, stage, setting)
         began = self._missed_at.pop(stage, None)
-        if self._shelf and began and time.perf_counter() - began > _WORTH_SHELVING_S:
-            self._shelf.put(slot, output)
+        if self._disk and began and time.perf_counter() - began > _WORTH_WRITING_S:
+            self._disk.put(slot, output)
         self._keep(slot, setting, output)
 
     def _keep(self, slot: tuple[str, str, str], setting: str, output: Any) -> None:

@@ -10,9 +10,9 @@ from distributed import Client, KilledWorker, Worker, WorkerPlugin, as_completed
 
 from tuner.errors import TunerError
 from tuner.scoring import remote
-from tuner.scoring.identity import package_hash
+from tuner.scoring.code_hash import package_hash
 from tuner.scoring.runner import Runner
-from tuner.scoring.shelf import Shelf
+from tuner.scoring.disk_cache import DiskCache
 
 _CONNECT_TIMEOUT_S = 5
 _WORKER_TIMEOUT_S = 30
@@ -25,12 +25,12 @@ class _Delivery(WorkerPlugin):
         self.payload = payload
 
     def setup(self, worker: Worker) -> None:
-        self.shelf = Shelf.create()
-        self.shelf.write(remote.SETUP, cloudpickle.loads(self.payload))
+        self.disk = DiskCache.create()
+        self.disk.write(remote.SETUP, cloudpickle.loads(self.payload))
         self.payload = b""
 
     def teardown(self, worker: Worker) -> None:
-        self.shelf.remove()
+        self.disk.remove()
         remote.forget_ended()
 
 
@@ -93,4 +93,4 @@ def _run(
 ) -> tuple[int, Any]:
     delivery = get_worker().plugins[token]
     assert isinstance(delivery, _Delivery)
-    return remote.run(delivery.shelf.folder, source_hash, place, function, cloudpickle.loads(task))
+    return remote.run(delivery.disk.folder, source_hash, place, function, cloudpickle.loads(task))

@@ -2,7 +2,6 @@
 
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from statistics import fmean
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -72,7 +71,7 @@ class Evaluator:
         self._tables: dict[Segment, TrackTable] = {}
         self._stored = StoredTracks(setup, storage, self.candidates)
         self._windows: dict[Example, Ints] = {}
-        self._voted: dict[str, dict[Example, float]] = {}
+        self._voted: dict[str, dict[Example, Floats]] = {}
         self._room = 16
         self._has_more_columns = False
 
@@ -107,16 +106,21 @@ class Evaluator:
         each = [self.table(c.segment).sums(numbers, c, self.reference_bpm(c)) for c in examples]
         return np.stack(each, axis=1)
 
-    def voted_mae(self, profile: Profile, examples: Sequence[Example]) -> float:
-        """The mean over examples of a profile's error, from its members' tracks."""
+    def voted_errors(self, profile: Profile, examples: Sequence[Example]) -> Floats:
+        """(examples, conditions) from its members' tracks. A row sums to the mean error."""
         committees = [np.sort(self.numbers(each)) for each in profile.by_condition]
         known = self._voted.setdefault(repr([each.tolist() for each in committees]), {})
         for example in (example for example in examples if example not in known):
-            sums = self.table(example.segment).voted_sums(
-                committees, example, self.reference_bpm(example)
-            )
-            known[example] = float(sums[:, ERROR].sum() / self.windows(example).sum())
-        return fmean(known[example] for example in examples)
+            table, reference_bpm = self.table(example.segment), self.reference_bpm(example)
+            sums = table.voted_sums(committees, example, reference_bpm)
+            known[example] = sums[:, ERROR] / self.windows(example).sum()
+        return np.array([known[example] for example in examples])
+
+    def voted_mae(self, profile: Profile, examples: Sequence[Example]) -> float:
+        return float(self.voted_errors(profile, examples).sum(axis=1).mean())
+
+    def run(self, profile: Profile, examples: Sequence[Example]) -> None:
+        self.ensure([Request(self.numbers(profile.members), [e.segment for e in examples])])
 
     def calibrated(self, params: Params, examples: Sequence[Example]) -> dict[str, Value]:
         """The constants that the algorithm fits to the examples' references, and to no others."""

@@ -24,19 +24,23 @@ class Segment(NamedTuple):
     channel: int = 0
     #: Played this much faster, so that every rate in it is this many times what it was.
     speed: float = 1.0
+    #: It starts this share of a step late, so that its windows lie between the usual ones.
+    shift: float = 0.0
     #: A seed. The segment is then noise at the scale of those signals, with no pulse in it.
     noise: int | None = None
 
     @property
     def n_windows(self) -> int:
         """Exact at its own speed."""
-        return round((self.stop - self.first) / self.speed)
+        return round((self.stop - self.first - bool(self.shift)) / self.speed)
 
     def cut_from(self, signals: Signals) -> Signals:
         if self.noise is not None:
             return noise_like(signals, self.noise, self.n_windows)
         if (self.first, self.stop) != (0, signals.n_windows):
             signals = signals.cut(self.first, self.stop)
+        if self.shift:
+            signals = _started_at(signals, self.shift * STEP_S)
         if self.channel:
             ppg = signals.ppg[self.channel - 1 : self.channel]
             signals = Signals(ppg, signals.acc, signals.rate_hz, signals.gaps_s)
@@ -47,6 +51,8 @@ class Segment(NamedTuple):
         if recording.reference_bpm is None:
             return np.full(signals.n_windows, np.nan)
         bpm = recording.reference_bpm[self.first : self.stop]
+        if self.shift:
+            bpm = np.interp(np.arange(signals.n_windows) + self.shift, np.arange(bpm.size), bpm)
         if self.speed != 1:
             middles_s = window_starts_s(signals.n_windows) + WINDOW_S / 2
             places = (middles_s * self.speed - WINDOW_S / 2) / STEP_S
@@ -66,6 +72,18 @@ class Example(NamedTuple):
     def whole(cls, recording: Recording) -> "Example":
         segment = Segment(recording.signals.fingerprint, 0, recording.n_windows)
         return cls(segment, recording.fingerprint, 0, recording.n_windows)
+
+    def restarted(self, first: int, *, shift: float = 0.0) -> "Example":
+        """Its windows from `first` on, with the algorithm started only there."""
+        segment = self.segment._replace(first=first, stop=self.stop, shift=shift)
+        return Example(segment, self.fingerprint, 0, segment.n_windows)
+
+
+def _started_at(signals: Signals, start_s: float) -> Signals:
+    first = round(start_s * signals.rate_hz)
+    gaps_s = tuple((begin - start_s, end - start_s) for begin, end in signals.gaps_s)
+    acc = None if signals.acc is None else signals.acc[:, first:]
+    return Signals(signals.ppg[:, first:], acc, signals.rate_hz, gaps_s)
 
 
 def _played_at(signals: Signals, speed: float) -> Signals:

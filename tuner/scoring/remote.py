@@ -15,9 +15,9 @@ from joblib.externals.loky import process_executor
 from threadpoolctl import threadpool_limits
 
 from tuner.errors import TunerError
-from tuner.scoring.identity import package_hash
+from tuner.scoring.code_hash import package_hash
 from tuner.scoring.runner import Runner
-from tuner.scoring.shelf import Shelf
+from tuner.scoring.disk_cache import DiskCache
 
 SETUP = "setup"
 #: A Dask worker may run several threads, and a runner serves one.
@@ -40,20 +40,20 @@ def start_local(parent_pid: int, surroundings: str) -> None:
 def run(
     folder: Path, source_hash: str, place: int, function: Callable[[Runner, Any], Any], task: Any
 ) -> tuple[int, Any]:
-    """`folder` is the study's shelf on this machine, which holds its setup."""
+    """`folder` is the study's disk cache on this machine, which holds its setup."""
     key = folder, threading.get_ident()
     if key not in _runners:
         if source_hash != package_hash():
             raise TunerError("A worker has another version of ppg-tuner. Install the same on all.")
         forget_ended()
-        shelf = Shelf(folder)
-        _runners[key] = Runner(shelf.get(SETUP), shelf)
+        disk = DiskCache(folder)
+        _runners[key] = Runner(disk.get(SETUP), disk)
         threadpool_limits(1)
     return place, function(_runners[key], task)
 
 
 def forget_ended() -> None:
-    """Free the caches of studies whose shelf is gone."""
+    """Free the caches of studies whose disk cache is gone."""
     for key in list(_runners):
         if not key[0].exists():
             _runners.pop(key, None)
@@ -66,6 +66,6 @@ def _follow(parent_pid: int) -> None:
             time.sleep(0.3)
             forget_ended()
         for folder, _ in list(_runners):
-            Shelf(folder).remove()
+            DiskCache(folder).remove()
     finally:
         os._exit(1)

@@ -16,7 +16,7 @@ from tuner.profiles.profile import Profile, identity
 from tuner.profiles.running import Columns, combine
 from tuner.scoring.cache import DEFAULT_CACHE_MB, StageCache
 from tuner.scoring.examples import Segment
-from tuner.scoring.shelf import Shelf
+from tuner.scoring.disk_cache import DiskCache
 
 _MOST_PIPELINES = 20_000
 # A batch returns what it has by then, so that a study that is killed loses no more.
@@ -64,9 +64,9 @@ class Tracks(NamedTuple):
 
 
 class Runner:
-    def __init__(self, setup: Setup, shelf: Shelf | None = None) -> None:
+    def __init__(self, setup: Setup, disk: DiskCache | None = None) -> None:
         self._setup = setup
-        self._cache = StageCache(setup.cache_mb, setup.volatile_stages, shelf)
+        self._cache = StageCache(setup.cache_mb, setup.volatile_stages, disk)
         self._pipelines: dict[int, Pipeline] = {}
         self._cut: dict[Segment, Signals] = {}
 

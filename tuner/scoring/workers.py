@@ -18,9 +18,9 @@ from threadpoolctl import threadpool_limits
 from tuner._hashing import digest
 from tuner.errors import MachineError, TunerError
 from tuner.scoring import remote
-from tuner.scoring.identity import package_hash
+from tuner.scoring.code_hash import package_hash
 from tuner.scoring.runner import Runner, Setup
-from tuner.scoring.shelf import Shelf
+from tuner.scoring.disk_cache import DiskCache
 
 if TYPE_CHECKING:
     from tuner.scoring.cluster import Cluster
@@ -62,19 +62,19 @@ class Workers:
     def __enter__(self) -> Self:
         with ExitStack() as exits:
             try:
-                self._shelf = Shelf.create()
+                self._disk = DiskCache.create()
             except OSError as error:
                 raise MachineError(
                     f"No temporary folder can be made: {error}. Set TMPDIR."
                 ) from error
-            exits.callback(self._shelf.remove)
+            exits.callback(self._disk.remove)
             # Threaded linear algebra rounds differently.
             exits.enter_context(threadpool_limits(1))
             if self._resources.scheduler:
                 self._cluster = self._connect(self._resources.scheduler)
                 exits.callback(self._cluster.close)
                 self.count, self._is_shared = self._cluster.size, True
-            self.runner = Runner(self._setup, self._shelf)
+            self.runner = Runner(self._setup, self._disk)
             self._exits = exits.pop_all()
         return self
 
@@ -87,7 +87,7 @@ class Workers:
         if self._is_shared or self.count == 1:
             return
         with self._sending():
-            self._shelf.write(remote.SETUP, self._setup)
+            self._disk.write(remote.SETUP, self._setup)
         self._is_shared = True
         # A user's module that an earlier study's workers imported may have been edited since.
         code = "" if self._setup.is_built_in else self._setup.code_hash
@@ -139,7 +139,7 @@ class Workers:
             initializer=remote.start_local,
             initargs=(os.getpid(), self._surroundings),
         )
-        call, shared = delayed(remote.run), (self._shelf.folder, package_hash())
+        call, shared = delayed(remote.run), (self._disk.folder, package_hash())
         return iter(pool([call(*shared, place, function, task) for place, task in tasks]))
 
     def _do_chore(self) -> None:
@@ -164,7 +164,7 @@ class Workers:
             yield
         except OSError as error:
             raise MachineError(
-                f"{self._shelf.folder}: {error.strerror}. Free some space, or set TMPDIR."
+                f"{self._disk.folder}: {error.strerror}. Free some space, or set TMPDIR."
             ) from error
         except Exception as error:
             raise TunerError(

@@ -1,4 +1,4 @@
-"""Candidates near others: the middle of a group, and a cloud around one."""
+"""Candidates near others: the middle of a group, a cloud around one, and smoothed values."""
 
 import math
 from collections.abc import Sequence
@@ -6,12 +6,13 @@ from statistics import fmean, mode
 
 import numpy as np
 
-from tuner._types import Params
+from tuner._types import Floats, Params
+from tuner.search.decoding import Decoder, Repair
 from tuner.search.optimizers import Trial
-from tuner.search.repeats import Unrepeated
 from tuner.search.space import Space
 
 _CLOUD_SIGMAS = (0.12, 0.25, 0.5)
+_SMOOTHING_REACH, _MOST_SMOOTHED = 0.5, 400
 
 
 def elite(trials: Sequence[Trial], share: float) -> list[Params]:
@@ -30,6 +31,22 @@ def middle(space: Space, candidates: Sequence[Params]) -> Params:
     return space.decode(point, candidates[0])
 
 
+def smoothed(space: Space, candidates: Sequence[Params], values: Floats) -> Floats:
+    """A Gaussian process's mean over the unit cube, where half of what values vary by is noise.
+
+    Its cost grows with the cube of their number, so of very many only the best get a finite one.
+    """
+    places = np.argsort(values, kind="stable")[:_MOST_SMOOTHED]
+    points = np.array([space.encode(candidates[place]) for place in places])
+    squares = (points**2).sum(axis=1)
+    apart = np.sqrt(np.maximum(squares[:, None] + squares - 2 * points @ points.T, 0))
+    kernel = np.exp(-apart / (_SMOOTHING_REACH * math.sqrt(len(space.free))))
+    mean, means = values[places].mean(), np.full(values.size, np.inf)
+    weights = np.linalg.solve(kernel + np.eye(places.size), values[places] - mean)
+    means[places] = mean + kernel @ weights
+    return means
+
+
 def jittered(space: Space, params: Params, *, sigma: float, count: int, seed: int) -> list[Params]:
     """`count` copies, moved by `sigma` of each range in opposite pairs. Categories stay.
 
@@ -41,7 +58,9 @@ def jittered(space: Space, params: Params, *, sigma: float, count: int, seed: in
     return [moving.decode(point, params) for point in points.tolist()]
 
 
-def cloud(space: Space, centre: Params, *, count: int, seed: int) -> list[Params]:
+def cloud(
+    space: Space, centre: Params, *, count: int, seed: int, repair: Repair = dict
+) -> list[Params]:
     """`count` Gaussian draws in the unit cube: near `centre`, further off and far, in turn."""
     sigmas, shape = np.resize(_CLOUD_SIGMAS, count)[:, None], (count, len(space.free))
     points = space.encode(centre) + sigmas * np.random.default_rng(seed).normal(size=shape)
@@ -51,5 +70,5 @@ def cloud(space: Space, centre: Params, *, count: int, seed: int) -> list[Params
     points = np.where(
         is_choice, np.where(chance < 2 * sigmas, anywhere, space.encode(centre)), points
     )
-    decoder = Unrepeated(space, centre, [centre], seed)
+    decoder = Decoder(space, centre, [centre], seed, repair)
     return [decoder.decode(point)[1] for point in points.clip(0, 1).tolist()]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
 from tuner._types import Params
-from tuner.search.repeats import Unrepeated
+from tuner.search.decoding import Decoder, Repair
 from tuner.search.space import Point, Space
 
 OPTIMIZERS = ("ga", "tpe", "cmaes", "random")
@@ -33,9 +33,9 @@ def refine(
     optimizer: str,
     budget: int,
     seed: int,
-    adjust: Callable[[Params], Params] = dict,
+    repair: Repair = dict,
 ) -> Generator[Pause, None, list[Trial]]:
-    """`budget` more trials, bred from the `known` ones. A function of the seed and the values.
+    """`budget` more trials, proposed from the `known` ones. A function of the seed and the values.
 
     Lower values are better, and a candidate that failed gets infinity. The search pauses whenever
     `evaluate` does. Constants outside the space stay as in the first known trial.
@@ -46,10 +46,10 @@ def refine(
     best = sorted(known, key=lambda trial: trial.value)[:_MOST_KNOWN]
     parents = [(space.encode(params), value) for params, value in best]
     proposer = _optimizer(optimizer, space, parents, budget, seed)
-    decoder = Unrepeated(space, known[0].params, (trial.params for trial in known), seed)
+    decoder = Decoder(space, known[0].params, (trial.params for trial in known), seed, repair)
     while len(trials) < budget:
         asked = proposer.ask()[: budget - len(trials)]
-        points, candidates = zip(*(decoder.decode(point, adjust) for point in asked), strict=True)
+        points, candidates = zip(*map(decoder.decode, asked), strict=True)
         values = yield from evaluate(candidates)
         proposer.tell(points, values)
         trials += map(Trial, candidates, values)

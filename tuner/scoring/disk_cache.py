@@ -17,7 +17,7 @@ import psutil
 from tuner._files import replacing
 from tuner._hashing import digest
 
-_PREFIX = "tuner-shelf-"
+_PREFIX = "tuner-cache-"
 _ALIGNMENT = 64
 # Each mapping holds a file open, so small files are read instead.
 _MAPPED_FROM_BYTES = 32 * 2**20
@@ -25,7 +25,7 @@ _LEAST_FREE_BYTES = 2 * 2**30
 _MOST_BYTES = 8 * 2**30
 
 
-class Shelf:
+class DiskCache:
     """Objects by key. Their arrays come back read-only, and large ones share their memory."""
 
     def __init__(self, folder: Path) -> None:
@@ -33,7 +33,7 @@ class Shelf:
         self._written_bytes = 0
 
     @classmethod
-    def create(cls) -> "Shelf":
+    def create(cls) -> "DiskCache":
         """In a folder of its own. Those that killed studies left behind are removed."""
         for folder in Path(tempfile.gettempdir()).glob(f"{_PREFIX}{_machine()}-*"):
             owner = folder.name.split("-")[3]

@@ -141,7 +141,7 @@ def f():
 import numpy as np
 from tuner.estimators.registry import get_algorithm
 from tuner.model.signals import Signals
-from tuner.scoring.identity import code_hash
+from tuner.scoring.code_hash import code_hash
 from tuner.search.space import Space
 rest = {"gain": 0}, Space(()), [Signals(np.arange(200)[None], None, 10)], False
 print(code_hash(get_algorithm("mine.py:mine"), *rest))

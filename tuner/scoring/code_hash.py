@@ -75,7 +75,7 @@ def _probe(
 ) -> str:
     whole = min(signals, key=lambda each: each.fingerprint)
     first = int(whole.usable.argmax())
-    clip = whole.cut(first, min(first + _PROBE_WINDOWS, whole.n_windows))
+    opening = whole.cut(first, min(first + _PROBE_WINDOWS, whole.n_windows))
     candidates = [start]
     if space.free:
         candidates.append(space.decode([_PROBE_POSITION] * len(space.free), start))
@@ -84,7 +84,7 @@ def _probe(
         try:
             with warnings.catch_warnings(action="ignore"):
                 algorithm.check_together(params)
-                bpm = Pipeline(algorithm, params, delayed=delayed).raw_bpm(clip)
+                bpm = Pipeline(algorithm, params, delayed=delayed).raw_bpm(opening)
             outputs.append(bpm.round(3).tolist())
         except MachineError:
             raise

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tuner._types import Floats, Ints, Params
+from tuner.fitting.noise import noise_segments, reading_shares
 from tuner.fitting.objectives import OBJECTIVES, Scores
 from tuner.fitting.plan import Search
 from tuner.scoring.evaluator import Evaluator, Pending, Request
@@ -13,14 +14,14 @@ from tuner.scoring.examples import Example
 from tuner.scoring.metrics import DIVERGED, ERROR, LOST, MISSING
 from tuner.scoring.tracks import FAILED
 
-FAILURE = "failed: "
-_MOST_MISSING = 0.1
+FAILURE, READS_NOISE = "failed: ", "reads a pulse in noise"
+_MOST_MISSING, _WARM_UP_WINDOWS = 0.1, 5
 # Silence is scored as the last reading, which could beat a start that reads badly.
 _LEAST_SHARE_OF_READINGS = 0.25
 _LONGEST_CAUSE = 400
 
 
-class Verdicts(NamedTuple):
+class Scored(NamedTuple):
     """A candidate with a remark cannot be chosen, and its value is infinite."""
 
     scores: Scores
@@ -28,15 +29,14 @@ class Verdicts(NamedTuple):
     remarks: list[str]
 
 
-class Judge:
+class Scorer:
     def __init__(self, evaluator: Evaluator, search: Search, examples: Sequence[Example]) -> None:
         self.evaluator, self.plan, self.examples = evaluator, search.plan, examples
-        self.start = search.start.params
+        self.start, self._algorithm = search.start.params, evaluator.setup.algorithm
         self.names = [dimension.name for dimension in self.plan.space.free]
-        self.costly_names = [
-            n for n in self.names if evaluator.setup.algorithm.parameters[n].costly
-        ]
+        self.costly_names = [n for n in self.names if self._algorithm.parameters[n].costly]
         self.has_seen_failures = False
+        self._noise = [] if evaluator.setup.is_built_in else noise_segments(search.examples[0])
         self._costly_runs: set[tuple[object, ...]] = set()
 
     @property
@@ -44,34 +44,54 @@ class Judge:
         """Distinct pairs of an example and a setting of the costly constants."""
         return len(self._costly_runs)
 
-    def objective(self, scores: Scores) -> Floats:
-        return OBJECTIVES[self.plan.objective](scores)
-
-    def verdicts(
+    def score(
         self, candidates: Sequence[Params], examples: Sequence[Example] | None = None
-    ) -> Pending[Verdicts]:
-        evaluator, examples = self.evaluator, self.examples if examples is None else examples
-        is_silent = evaluator.setup.algorithm.may_be_silent
+    ) -> Pending[Scored]:
+        examples = self.examples if examples is None else examples
+        remarks = yield from self._noise_remarks(candidates)
+        places = [place for place, remark in enumerate(remarks) if not remark]
+        errors = np.full((2, len(candidates), len(examples)), np.inf)
+        errors[:, places], own = yield from self._errors([candidates[p] for p in places], examples)
+        for place, remark in zip(places, own, strict=True):
+            remarks[place] = remark
+        self.has_seen_failures |= any(remark.startswith(FAILURE) for remark in remarks)
+        errors[:, [bool(remark) for remark in remarks]] = np.inf
+        scores = Scores(*errors)
+        return Scored(scores, OBJECTIVES[self.plan.objective](scores), remarks)
+
+    def _noise_remarks(self, candidates: Sequence[Params]) -> Pending[list[str]]:
+        """Only the kinds of noise on which the start leaves room to break the limit are run."""
+        if not self._noise or self.plan.noise_limit >= 100:
+            return [""] * len(candidates)
+        [usual] = yield from reading_shares(self.evaluator, [self.start], self._noise)
+        allowed = usual + self.plan.noise_limit / 100
+        segments = [s for s, most in zip(self._noise, allowed, strict=True) if most < 1]
+        shares = yield from reading_shares(self.evaluator, candidates, segments)
+        remarks = [READS_NOISE * bool(row.any()) for row in shares > allowed[allowed < 1]]
+        for row in np.flatnonzero(np.isnan(shares).any(axis=1)):
+            table = self.evaluator.table(segments[int(np.isnan(shares[row]).argmax())])
+            [number] = self.evaluator.numbers([candidates[row]])
+            remarks[row] = _failure("noise", table.failures[number])
+        return remarks
+
+    def _errors(
+        self, candidates: Sequence[Params], examples: Sequence[Example]
+    ) -> Pending[tuple[Floats, list[str]]]:
+        evaluator, is_silent = self.evaluator, self._algorithm.may_be_silent
         numbers = evaluator.numbers([*candidates, *[self.start] * is_silent])
         if self.costly_names:
             settings = {tuple(params[n] for n in self.costly_names) for params in candidates}
-            self._costly_runs.update(
-                (setting, example) for setting in settings for example in examples
-            )
+            self._costly_runs.update((each, example) for each in settings for example in examples)
         yield Request(numbers, list(dict.fromkeys(example.segment for example in examples)))
         sums = np.einsum("nckf->fnc", evaluator.sums(numbers, examples))
         windows = np.array([evaluator.windows(example).sum() for example in examples])
         remarks = self._failures(numbers, examples, sums, windows)
-        self.has_seen_failures |= any(remarks)
         if is_silent:
             readings = (windows - sums[MISSING]).sum(axis=1)
             least = max(1, _LEAST_SHARE_OF_READINGS * readings[-1])
             for row in np.flatnonzero((readings < least) & (numbers != numbers[-1])):
                 remarks[row] = remarks[row] or "too seldom a reading to be chosen"
-        remarks = remarks[: len(candidates)]
-        errors = sums[[ERROR, LOST], : len(candidates)] / windows
-        errors[:, [bool(remark) for remark in remarks]] = np.inf
-        return Verdicts(Scores(*errors), self.objective(Scores(*errors)), remarks)
+        return sums[[ERROR, LOST], : len(candidates)] / windows, remarks[: len(candidates)]
 
     def _failures(
         self, numbers: Ints, examples: Sequence[Example], sums: Floats, windows: Ints
@@ -80,17 +100,21 @@ class Judge:
         tables = [self.evaluator.table(example.segment) for example in examples]
         raised = np.column_stack([table.rows(numbers) == FAILED for table in tables])
         is_bad = raised | (sums[DIVERGED] > 0)
-        if not self.evaluator.setup.algorithm.may_be_silent:
-            allowed = np.maximum(_MOST_MISSING * windows, np.minimum(5, windows - 1))
-            is_bad |= sums[MISSING] > allowed
+        if not self._algorithm.may_be_silent:
+            warm_up = np.minimum(_WARM_UP_WINDOWS, windows - 1)
+            is_bad |= sums[MISSING] > np.maximum(_MOST_MISSING * windows, warm_up)
         remarks = [""] * len(numbers)
         for row in np.flatnonzero(is_bad.any(axis=1)):
             column = int(is_bad[row].argmax())
             cause = "over a tenth of the estimates are missing (NaN)"
             if raised[row, column]:
-                cause = " ".join(tables[column].failures[numbers[row]].split())[:_LONGEST_CAUSE]
+                cause = tables[column].failures[numbers[row]]
             elif sums[DIVERGED, row, column]:
                 cause = "the estimates diverged"
             name = self.evaluator.recordings[examples[column].fingerprint].name
-            remarks[row] = f"{FAILURE}{name}: {cause}"
+            remarks[row] = _failure(name, cause)
         return remarks
+
+
+def _failure(where: str, cause: str) -> str:
+    return f"{FAILURE}{where}: {' '.join(cause.split())[:_LONGEST_CAUSE]}"

@@ -1,0 +1,135 @@
+"""One fit from its trials on: choose a set, shape the profile, and decide whether to take it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+
+from tuner._types import Floats, Params
+from tuner.fitting.committees import Ranking
+from tuner.fitting.finalists import choose
+from tuner.fitting.objectives import Scores
+from tuner.fitting.plan import AUTO, ROBUST, Fit
+from tuner.fitting.scorer import Scored, Scorer
+from tuner.fitting.simplifying import simplify
+from tuner.profiles.profile import Profile
+from tuner.scoring.evaluator import Evaluator, Pending
+
+#: A profile that leaves no more than this share of the start's error needs no further test.
+_CLEARLY_LESS = 2 / 3
+#: The same for a start that was fitted to these very samples. One set must always reach it.
+_CLEARLY_LESS_THAN_FITTED = 1 / 2
+#: From here on, no one person's luck makes a committee.
+_MANY_PEOPLE = 10
+_INNER_FOLDS = 5
+_CHOSEN = {
+    ROBUST: "these constants did best on the recordings and on altered copies of them",
+    "best": "the constants are the best trial's",
+    "elite-mean": "the constants are the mean of the best fifth of the trials, if that does well",
+    "jitter": "these constants held up best when moved a little",
+    "perturbed": "these constants held up best from cold starts and on single channels",
+}
+
+
+@dataclass(frozen=True)
+class Decision:
+    profile: Profile
+    #: A clause that says why.
+    reason: str
+    #: For each constant that the best single set changes, what putting it back costs, in bpm.
+    costs_bpm: dict[str, float] = field(default_factory=dict)
+    #: Its error in the inner cross-validation, where there was one.
+    validated_mae: float | None = None
+
+
+def decide(
+    scorer: Scorer, fit: Fit, candidates: Sequence[Params], scored: Scored
+) -> Pending[Decision]:
+    """`candidates` are the trials that did not fail, with the start first."""
+    single = yield from _single(scorer, fit, candidates, scored)
+    if scorer.plan.form == "single":
+        return single
+    ranking, everything = (
+        Ranking(scorer, fit.search.start, candidates),
+        np.ones(len(fit.people), bool),
+    )
+    forms = ("committee", "conditional") if scorer.plan.form == AUTO else (scorer.plan.form,)
+    profiles = [ranking.profile(form, everything, single.profile.params) for form in forms]
+    if scorer.plan.form != AUTO:
+        return replace(single, profile=profiles[0], reason="it has the form that was asked for")
+
+    profiles = [fit.search.start, single.profile, *profiles]
+    errors = [scorer.evaluator.voted_mae(profile, fit.examples) for profile in profiles]
+    best = profiles[int(np.argmin(errors))]
+    if best == fit.search.start:
+        return Decision(best, "nothing did clearly better")
+    taken = single
+    if best.committees:
+        taken = replace(single, profile=best, reason="the vote of good trials that differ did best")
+    if len(set(fit.people)) >= _MANY_PEOPLE:
+        return taken
+    gains = _validated_gains(scorer.evaluator, fit, ranking, best)
+    taken = replace(taken, validated_mae=errors[0] - float(gains.sum()))
+    clearly_less = _CLEARLY_LESS_THAN_FITTED if fit.start_is_fitted else _CLEARLY_LESS
+    is_steady = gains.size > 1 and gains.mean() > gains.std(ddof=1) / np.sqrt(gains.size)
+    if is_steady or min(errors) < clearly_less * errors[0]:
+        return taken
+    units = "people" if len(set(fit.people)) > 1 else "parts of the data"
+    return Decision(fit.search.start, f"the gain does not hold across {units}")
+
+
+def in_blocks(evaluator: Evaluator, fit: Fit) -> Fit:
+    """A lone example is cut in time, so that there is something to leave out."""
+    if len(fit.examples) > 1 or fit.search.plan.form == "single":
+        return fit
+    [example] = fit.examples
+    reference_bpm = evaluator.reference_bpm(example)[example.first : example.stop]
+    scored = example.first + np.flatnonzero(~np.isnan(reference_bpm))
+    firsts = np.unique(scored[np.arange(_INNER_FOLDS) * scored.size // _INNER_FOLDS]).tolist()
+    blocks = [example._replace(first=a, stop=b) for a, b in pairwise([*firsts, example.stop])]
+    return replace(fit, examples=tuple(blocks), people=(0,) * len(blocks))
+
+
+def _single(
+    scorer: Scorer, fit: Fit, candidates: Sequence[Params], scored: Scored
+) -> Pending[Decision]:
+    plan, kept = scorer.plan, Profile(dict(scorer.start))
+    places = [
+        place
+        for place, params in enumerate(candidates)
+        if not place or all(limit.is_kept(params) for limit in plan.limits)
+    ]
+    scores = Scores(*(each[places] for each in scored.scores))
+    errors = scores.mae.mean(axis=1)
+    most = _CLEARLY_LESS_THAN_FITTED * errors[0] if fit.start_is_fitted else np.inf
+    fitted = Decision(kept, "they were fitted on this data, and no one set halves their error")
+    if plan.choice == ROBUST and errors.min() > most:
+        return fitted
+    in_range = [candidates[place] for place in places]
+    chosen = yield from choose(scorer, in_range, Scored(scores, scored.values[places], []))
+    params, costs_bpm = yield from simplify(scorer, chosen)
+    if params == scorer.start:
+        return Decision(kept, "nothing did clearly better")
+    profile = Profile(dict(params))
+    if plan.choice == ROBUST and scorer.evaluator.voted_mae(profile, fit.examples) > most:
+        return fitted
+    return Decision(profile, _CHOSEN[plan.choice], costs_bpm)
+
+
+def _validated_gains(evaluator: Evaluator, fit: Fit, ranking: Ranking, like: Profile) -> Floats:
+    """What each person adds to the mean gain, when the trials are ranked without them.
+
+    With one person, each example counts as one.
+    """
+    units = np.array(fit.people) if len(set(fit.people)) > 1 else np.arange(len(fit.people))
+    gains = np.zeros(units.size)
+    for fold in np.unique(units % _INNER_FOLDS) if units.size > 1 else ():
+        is_out = units % _INNER_FOLDS == fold
+        left_out = [fit.examples[place] for place in np.flatnonzero(is_out)]
+        before, after = (
+            evaluator.voted_errors(profile, left_out).sum(axis=1)
+            for profile in (fit.search.start, ranking.profile(like.form, ~is_out, like.params))
+        )
+        gains[is_out] = before - after
+    return np.asarray(np.bincount(units, gains) / units.size, dtype=np.float64)

@@ -1,0 +1,54 @@
+"""From a sampler's points to candidates that are worth a trial."""
+
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from tuner._types import Params, Value
+from tuner.search.space import Dimension, Point, Space
+
+#: A candidate as it is to be tried, or None if it must not be.
+Repair = Callable[[Params], Params | None]
+_TRIES = 20
+
+
+class Decoder:
+    """A point that repeats a candidate, or that cannot be repaired, gives way to one nearby."""
+
+    def __init__(
+        self, space: Space, start: Params, seen: Iterable[Params], seed: int, repair: Repair = dict
+    ) -> None:
+        self._space, self._start, self._repair = space, start, repair
+        self._seen = {tuple(params.values()) for params in seen}
+        self._random = np.random.default_rng([seed, len(self._seen)])
+
+    def decode(self, point: Point) -> tuple[Point, Params]:
+        """The point that was taken, and its constants. Where none will do, a repeat or the start."""
+        taken, found = point, (self._space.encode(self._start), self._start)
+        for attempt in range(1, 1 + _TRIES):
+            if (params := self._repair(self._space.decode(taken, self._start))) is not None:
+                found = list(taken), params
+                if tuple(params.values()) not in self._seen:
+                    break
+            moved = point + self._random.normal(0, attempt / _TRIES, len(point))
+            taken = np.abs((moved + 1) % 2 - 1).tolist()
+        self._seen.add(tuple(found[1].values()))
+        return found
+
+
+def rounded(dimension: Dimension, value: Value, units: float = 1) -> Value:
+    """To a multiple of `units` in the second significant digit, as a person would write it.
+
+    A narrow range gets more digits, so that it keeps 20 values, and a value near zero gets fewer.
+    """
+    if dimension.choices or dimension.step or not value:
+        return value
+    number, width = float(value), dimension.high - dimension.low
+    least = 0 if dimension.kind == "log" else width / 100
+    exponent = math.floor(math.log10(min(max(abs(number) / 10, least), width / 20)))
+    step = units * 10.0**exponent
+    if dimension.kind == "int" and step < 1:
+        return value
+    near = min(max(round(round(number / step) * step, 1 - exponent), dimension.low), dimension.high)
+    return round(near) if dimension.kind == "int" else float(near) + 0.0
