@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from tuner.algorithms.parameter import Parameter
     from tuner.api.checking import check_algorithm
     from tuner.api.registering import register
+    from tuner.api.scanning import scan
     from tuner.api.signals import estimate, restore
     from tuner.api.studies import compare, crossval, curve, evaluate, personalize, transfer, tune
     from tuner.errors import TunerError
@@ -26,7 +27,8 @@ if TYPE_CHECKING:
 __all__ = [
     "Algorithm", "Dataset", "Parameter", "Recording", "Result", "Signals", "TunerError",
     "__version__", "algorithm", "check_algorithm", "compare", "crossval", "curve", "estimate",
-    "evaluate", "load", "personalize", "register", "restore", "simulate", "transfer", "tune",
+    "evaluate", "load", "personalize", "register", "restore", "scan", "simulate", "transfer",
+    "tune",
 ]  # fmt: skip
 
 _MODULES = {
@@ -34,6 +36,7 @@ _MODULES = {
     "api.checking": ("check_algorithm",),
     "algorithms.parameter": ("Parameter",),
     "api.registering": ("register",),
+    "api.scanning": ("scan",),
     "api.signals": ("estimate", "restore"),
     "api.studies": ("compare", "crossval", "curve", "evaluate", "personalize", "transfer", "tune"),
     "model.dataset": ("Dataset",),

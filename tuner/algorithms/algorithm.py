@@ -8,6 +8,7 @@ from typing import Any
 from tuner._types import Params, Value
 from tuner.algorithms.parameter import Parameter
 from tuner.errors import TunerError, suggest
+from tuner.model.signals import Signals
 
 SIGNALS = "signals"
 DELAYED = "delayed"
@@ -42,8 +43,15 @@ class Algorithm:
     #: A `[parameters]` table and a budget that stand in for the parameters' own bounds.
     search_space: Mapping[str, Any] | None = None
     search_budget = 200
-    #: Constants as a unified diff of the algorithm's sources, where it has any.
-    patch: Callable[[Params], bytes] | None = None
+    #: Constants as a unified diff of the algorithm's sources, where it has any. Its keywords are
+    #: `header`, lines that `patch` passes over, and `history`, marks for the patched sources.
+    patch: Callable[..., bytes] | None = None
+    #: The marks of the recordings that shaped the defaults, as applied patches left them.
+    history: tuple[str, ...] = ()
+    #: What the compiler's sanitisers find with these constants, each with its file and line.
+    sanitize: Callable[[Params, Signals], list[str]] | None = None
+    #: Sentences to follow "it never gives a reading": what it receives, and how to change that.
+    explain_silence: Callable[[Signals], str] | None = None
 
     def __init__(
         self,

@@ -1,5 +1,6 @@
 """What every algorithm must do, as checks on simulated signals."""
 
+import logging
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -15,6 +16,13 @@ from tuner.simulation.simulator import simulate_session
 Estimate = Callable[[Signals], Floats]
 Checks = Mapping[str, Callable[[Estimate], bool]]
 _DURATION_S = 50
+# Without [input], firmware may read at only one of the usual rates.
+_WATCH_RATES_HZ = (25.0, 50.0, 100.0, 125.0)
+_log = logging.getLogger("tuner")
+
+
+class _Broken(Exception):
+    """Says which part of a promise is not kept."""
 
 
 def check_contract(algorithm: Algorithm, params: Params) -> list[str]:
@@ -26,9 +34,19 @@ def check_contract(algorithm: Algorithm, params: Params) -> list[str]:
 
     if algorithm.may_be_silent:
         try:
-            estimate(_watch())
+            heard = (s for s in map(_watch, _WATCH_RATES_HZ) if np.isfinite(estimate(s)).any())
+            read = next(heard, None)
+        except MachineError:
+            raise
         except TunerError as error:
-            raise type(error)(f"{algorithm.name} does not run: {error}") from None
+            _sanitize(algorithm, params, _watch())
+            raise TunerError(f"{algorithm.name} does not run: {error}") from None
+        _sanitize(algorithm, params, read or _watch())
+        if read is None and algorithm.explain_silence:
+            raise TunerError(
+                f"{algorithm.name} never gives a reading on simulated signals. "
+                + algorithm.explain_silence(_watch())
+            )
     required, advice = checks_for(algorithm)
     if broken := _failed(required, estimate):
         raise TunerError(f"{algorithm.name} must, but does not: {'; '.join(broken)}.")
@@ -57,6 +75,11 @@ def is_live(estimate: Estimate, signals: Signals, *, with_end: bool = False) -> 
     return True
 
 
+def _sanitize(algorithm: Algorithm, params: Params, signals: Signals) -> None:
+    for finding in algorithm.sanitize(params, signals) if algorithm.sanitize else []:
+        _log.warning(f"The sanitisers found a fault in {algorithm.name}: {finding}")
+
+
 def _failed(checks: Checks, estimate: Estimate) -> list[str]:
     failed = []
     for promise, keeps in checks.items():
@@ -65,6 +88,8 @@ def _failed(checks: Checks, estimate: Estimate) -> list[str]:
                 failed.append(promise)
         except MachineError:
             raise
+        except _Broken as part:
+            failed.append(f"{promise} ({part})")
         except Exception as error:
             failed.append(f"{promise} ({type(error).__name__}: {error})")
     return failed
@@ -91,13 +116,23 @@ def _takes_any_device(estimate: Estimate) -> bool:
 
 def _ignores_units(estimate: Estimate) -> bool:
     signals = _signals()
-    assert signals.acc is not None
     plain = estimate(signals)
-    for gain, offset, per_g in ((-3000.0, 5e6, 1000.0), (1e-6, 0.0, 9.80665)):
+
+    def ignores(gain: float = 1.0, offset: float = 0.0, per_g: float = 1.0) -> bool:
+        assert signals.acc is not None
         other = Signals(gain * signals.ppg + offset, per_g * signals.acc, signals.rate_hz)
-        if not np.nanmean(np.abs(estimate(other) - plain)) < 0.5:
-            return False
-    return True
+        return bool(np.nanmean(np.abs(estimate(other) - plain)) < 0.5)
+
+    if ignores(-3000.0, 5e6, 1000.0) and ignores(1e-6, 0.0, 9.80665):
+        return True
+    parts = {
+        "the gain": ignores(gain=3000.0) and ignores(gain=1e-6),
+        "the offset": ignores(offset=5e6),
+        "the sign": ignores(gain=-1.0, offset=2 * signals.ppg.mean()),
+        "the unit of acceleration": ignores(per_g=1000.0) and ignores(per_g=9.80665),
+    }
+    changing = " and ".join(part for part, is_ignored in parts.items() if not is_ignored)
+    raise _Broken(f"its estimates change with {changing or 'these together, though none alone'}")
 
 
 def _survives_bad_stretches(estimate: Estimate) -> bool:
@@ -159,9 +194,6 @@ _REQUIRED_OF_PROGRAMS: Checks = {
     _LIVE: lambda estimate: is_live(estimate, _watch(), with_end=True),
 }
 _ADVICE: Checks = {
-    "give a reading at all (without one, the other checks show little)": lambda estimate: bool(
-        np.isfinite(estimate(_watch())).any()
-    ),
     "read the same at any sampling rate (rate_hz under [input] fixes the rate)": _reads_any_rate,
     "read the same at any gain (ppg_mean and ppg_sd under [input] fix the gain)": lambda estimate: (
         _reads_scaled(estimate, 30.0, 0.1)

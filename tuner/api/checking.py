@@ -15,7 +15,8 @@ def check_algorithm(algorithm: str | Algorithm, params: Mapping[str, object] | N
 
     It is repeatable and live; takes 1 to 4 channels at 20 to 1,000 Hz; ignores gain, offset, sign
     and the unit of acceleration; and survives flat and clipped stretches and a still sensor.
-    Firmware and programs need only be repeatable and live; the rest is logged as advice.
+    Firmware and programs need only give a reading, and be repeatable and live; the rest is logged
+    as advice, and so is what the sanitisers find.
     """
     algorithm = get_algorithm(algorithm)
     for advice in check_contract(algorithm, algorithm.resolve(params or {})):

@@ -16,13 +16,13 @@ import click
 
 from tuner._text import printable
 from tuner._version import __version__
-from tuner.cli import algorithms, data, experiments, runs, signals, studies
+from tuner.cli import algorithms, data, experiments, runs, scanning, signals, studies
 from tuner.errors import TunerError
 
 _COMMANDS = [
     experiments.demo, algorithms.algorithms, data.inspect, signals.estimate, signals.restore,
     studies.evaluate, studies.tune, studies.crossval, studies.personalize, studies.transfer,
-    studies.compare, studies.curve, experiments.run, algorithms.check, data.fetch,
+    studies.compare, studies.curve, experiments.run, scanning.scan, algorithms.check, data.fetch,
     runs.ui, runs.runs, runs.export, runs.register, runs.log,
 ]  # fmt: skip
 _TRACKED = ("demo", "tune", "crossval", "personalize", "transfer", "compare", "curve")

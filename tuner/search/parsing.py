@@ -22,14 +22,15 @@ def parse_dimension(name: str, entry: Any, *, whole_numbers: bool = False) -> Di
             "Write { low = …, high = … } or { choices = […] }."
         )
     entry = entry if isinstance(entry, dict) else {"value": entry}
-    check_keys(entry, ("type", "low", "high", "choices", "value", "when"), name)
+    check_keys(entry, ("type", "low", "high", "step", "choices", "value", "when"), name)
     implied = "fixed" if "value" in entry else "categorical" if "choices" in entry else None
     kind = str(entry.get("type", implied or ("int" if whole_numbers else "float"))).strip().lower()
     kind = _SYNONYMS.get(kind, kind)
     if kind not in KINDS:
         raise TunerError(f"{name}: there is no type '{kind}'. {suggest(kind, KINDS)}")
     needed = _KEYS.get(kind, ("low", "high"))
-    if set(entry) - {"type", "when"} != set(needed):
+    optional = {"type", "when"} if kind in _KEYS else {"type", "when", "step"}
+    if set(entry) - optional != set(needed):
         raise TunerError(f"{name}: the type '{kind}' takes just {' and '.join(needed)}.")
     when = entry.get("when", {})
     if not isinstance(when, dict):
@@ -40,7 +41,13 @@ def parse_dimension(name: str, entry: Any, *, whole_numbers: bool = False) -> Di
         if kind == "fixed" and len(choices) > 1:
             raise TunerError(f"{name}: a fixed parameter has one value. Use choices for several.")
         return Dimension(name, kind, choices=choices, when=conditions)
-    return Dimension(name, kind, *_bounds(name, kind, entry["low"], entry["high"]), when=conditions)
+    low, high = _bounds(name, kind, entry["low"], entry["high"])
+    step = _number(name, kind, "step", entry.get("step", 0))
+    if "step" in entry and not (step > 0 and (low + step < high or math.isclose(low + step, high))):
+        raise TunerError(
+            f"{name}: step must be above 0 and at most high less low ({high - low:g}), not {step}."
+        )
+    return Dimension(name, kind, low, high, when=conditions, step=step)
 
 
 def in_dependency_order(dimensions: Iterable[Dimension]) -> tuple[Dimension, ...]:
@@ -65,17 +72,21 @@ def _values(name: str, values: Any) -> tuple[Value, ...]:
     return tuple(listed)
 
 
+def _number(name: str, kind: str, key: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise TunerError(f"{name}: {key} must be a number without quotes, not {value!r}.")
+    if not math.isfinite(value) or (kind == "int" and value != int(value)):
+        wanted = "whole" if kind == "int" else "finite"
+        raise TunerError(f"{name}: {key} must be a {wanted} number, not {value}.")
+    return int(value) if kind == "int" else value
+
+
 def _bounds(name: str, kind: str, low: Any, high: Any) -> tuple[float, float]:
-    for key, bound in (("low", low), ("high", high)):
-        if isinstance(bound, bool) or not isinstance(bound, int | float):
-            raise TunerError(f"{name}: {key} must be a number without quotes, not {bound!r}.")
-        if not math.isfinite(bound) or (kind == "int" and bound != int(bound)):
-            wanted = "whole" if kind == "int" else "finite"
-            raise TunerError(f"{name}: {key} must be a {wanted} number, not {bound}.")
+    low, high = _number(name, kind, "low", low), _number(name, kind, "high", high)
     if low >= high:
         raise TunerError(
             f"{name}: low ({low}) must be under high ({high}). For one value, use type 'fixed'."
         )
     if kind == "log" and low <= 0:
         raise TunerError(f"{name}: a log range needs low above 0, not {low}.")
-    return (int(low), int(high)) if kind == "int" else (float(low), float(high))
+    return (low, high) if kind == "int" else (float(low), float(high))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +20,7 @@ class Dimension:
     """One constant's range. A fixed one has a single choice.
 
     `when` lists (other constant, values): this one moves only while each other has such a value.
+    With a `step`, the values are `low` plus its multiples.
     """
 
     name: str
@@ -27,28 +29,34 @@ class Dimension:
     high: float = 0.0
     choices: tuple[Value, ...] = ()
     when: tuple[tuple[str, tuple[Value, ...]], ...] = ()
+    step: float = 0
 
     def decode(self, position: float) -> Value:
+        if self.step and self.kind == "log":
+            return self._value(self._nearest(self.low * (self.high / self.low) ** position))
+        if self.is_discrete:
+            return self._value(min(int(position * self._count), self._count - 1))
         if self.kind == "float":
             digits = _DIGITS - 1 - math.floor(math.log10(self.high - self.low))
             return self._inside(round(self.low + position * (self.high - self.low), digits))
-        if self.kind == "log":
-            number = self.low * (self.high / self.low) ** position
-            digits = _DIGITS - 1 - math.floor(math.log10(min(number, self.high - self.low)))
-            return self._inside(round(number, digits))
-        step = min(int(position * self._steps), self._steps - 1)
-        return int(self.low) + step if self.kind == "int" else self.choices[step]
+        number = self.low * (self.high / self.low) ** position
+        digits = _DIGITS - 1 - math.floor(math.log10(min(number, self.high - self.low)))
+        return self._inside(round(number, digits))
 
     def encode(self, value: Value) -> float:
         """The position of `value`, or the nearest one inside the range."""
         if self.choices:
-            return (self.choices.index(value) + 0.5) / self._steps if value in self.choices else 0.5
+            return (self.choices.index(value) + 0.5) / self._count if value in self.choices else 0.5
         number = min(max(float(value), self.low), self.high)
         if self.kind == "log":
             return math.log(number / self.low) / math.log(self.high / self.low)
-        if self.kind == "int":
-            return (number - self.low + 0.5) / self._steps
+        if self.is_discrete:
+            return (self._nearest(number) + 0.5) / self._count
         return (number - self.low) / (self.high - self.low)
+
+    @property
+    def is_discrete(self) -> bool:
+        return bool(self.choices or self.step) or self.kind == "int"
 
     def is_active(self, params: Params) -> bool:
         return all(params[other] in values for other, values in self.when)
@@ -62,14 +70,27 @@ class Dimension:
             entry["choices"] = list(self.choices)
         else:
             entry |= {"low": self.low, "high": self.high}
+            entry |= {"step": self.step} if self.step else {}
         return entry | ({"when": {k: list(v) for k, v in self.when}} if self.when else {})
 
     def _inside(self, number: float) -> float:
         return float(min(max(number, self.low), self.high)) + 0.0  # Never -0.0.
 
+    def _nearest(self, number: float) -> int:
+        return min(round((number - self.low) / (self.step or 1)), self._count - 1)
+
+    def _value(self, index: int) -> Value:
+        if self.choices:
+            return self.choices[index]
+        if self.kind == "int":
+            return int(self.low) + index * int(self.step or 1)
+        # In decimals, so that three steps of 0.1 are 0.3.
+        return float(Decimal(str(self.low)) + index * Decimal(str(self.step)))
+
     @cached_property
-    def _steps(self) -> int:
-        return len(self.choices) or int(self.high - self.low) + 1
+    def _count(self) -> int:
+        low, high, step = (Decimal(str(each)) for each in (self.low, self.high, self.step or 1))
+        return len(self.choices) or int((high - low) / step) + 1
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ _PRUNE_ONE_IN = 200
 
 def cached(key: str, build: Callable[[], bytes]) -> bytes:
     """A cache that is damaged or cannot be written only costs time."""
-    path = _folder() / key
+    path = cache_folder("builds") / key
     with suppress(OSError):
         checksum, _, content = path.read_bytes().partition(b"\n")
         if checksum == digest(content).encode():
@@ -34,12 +34,12 @@ def cached(key: str, build: Callable[[], bytes]) -> bytes:
 
 def prune(most_bytes: int) -> None:
     """Keep those that were used last."""
-    files = [(file.stat(), file) for file in _folder().iterdir()]
+    files = [(file.stat(), file) for file in cache_folder("builds").iterdir()]
     for status, file in sorted(files, key=lambda each: -each[0].st_mtime):
         if (most_bytes := most_bytes - status.st_size) < 0:
             file.unlink(missing_ok=True)
 
 
-def _folder() -> Path:
+def cache_folder(name: str) -> Path:
     base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    return Path(base, "ppg-tuner", "builds")
+    return Path(base, "ppg-tuner", name)

@@ -6,7 +6,6 @@ import os
 import re
 import shutil
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ from tuner.algorithms.parameter import Parameter
 from tuner.algorithms.programs.compilers import program_fingerprint
 from tuner.algorithms.programs.description import Description, declare, listed_values
 from tuner.algorithms.programs.processes import Ended, Limits, run
+from tuner.algorithms.programs.scratch_copy import MOST_FILES, MOST_MB, ScratchCopies
 from tuner.algorithms.programs.snapshot import Snapshot, levels_up, name_in
 from tuner.algorithms.programs.workshop import Workshop
 from tuner.errors import MachineError, TunerError
@@ -26,8 +26,9 @@ from tuner.model.windows import WINDOW_S, window_starts_s
 
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
 _NUMBER = rb"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+# Each language has its own word for no reading, so any text will do.
 _READING = re.compile(
-    rb'^(?:\xef\xbb\xbf)?[ \t"]*(%b)[ \t"]*,[ \t"]*(%b|[-+]?(?:nan?|inf(?:inity)?)|)[ \t\r"]*$'
+    rb'^(?:\xef\xbb\xbf)?[ \t"]*(%b)[ \t"]*,(?:[ \t"]*(%b|[-+]?inf(?:inity)?)[ \t\r"]*|[^,\n]*)$'
     % (_NUMBER, _NUMBER),
     re.MULTILINE | re.IGNORECASE,
 )
@@ -59,20 +60,27 @@ class Command:
         elif "/" in program:
             program = str(found)
         self._description, self._words = description, [program, *words]
-        self._snapshot = Snapshot.take(home, [*description.files, *named])
+        snapshot = Snapshot.take(home, [*description.files, *named])
         self._workshop = Workshop()
+        self._copies = ScratchCopies(home, snapshot, self._workshop)
         self._timeouts_s: dict[str, float] = {}
         self.fingerprint = digest(
-            self._words, self._snapshot.fingerprint, program_fingerprint(found)
+            _READING.pattern, self._words, snapshot.fingerprint, program_fingerprint(found)
         )
 
     def shown_bpm(self, signals: Signals, params: Params) -> Floats:
         """For each window, the last reading at or before its end."""
         ended = self._run(signals, params)
         if ended.cause:
-            raise ended.fault(f"{Path(self._words[0]).name} {ended.cause}")
+            fault = ended.fault(f"{Path(self._words[0]).name} {ended.cause}")
+            if left_out := ", ".join(self._copies.left_out):
+                raise TunerError(
+                    f"{fault}\nIts copy of the folder lacks {left_out}, beyond {MOST_MB} MB or "
+                    f"{MOST_FILES:,} files. If it needs that, give it the full path."
+                )
+            raise fault
         lines = _READING.findall(bytes(ended.output))
-        readings = [(float(t), 0.0 if b.lower() in (b"", b"na") else float(b)) for t, b in lines]
+        readings = [(float(t), float(b or 0)) for t, b in lines]
         times_s, bpm = np.array([(-np.inf, 0.0), *sorted(readings, key=lambda each: each[0])]).T
         ends_s = window_starts_s(signals.n_windows) + WINDOW_S
         shown: Floats = bpm[np.searchsorted(times_s, ends_s + _SLACK_S, side="right") - 1]
@@ -93,9 +101,7 @@ class Command:
         table = self._workshop.file(signals.fingerprint, lambda: self._table(signals))
         memory_mb = self._description.memory_mb or _MEMORY_MB
         limits = Limits(overdue, memory_mb, (32 << 20) + 2 * table.stat().st_size)
-        with self._workshop.folder() as top:
-            home = self._snapshot.copy_to(top)
-            self._link_unlisted(home)
+        with self._copies.copy() as home:
             try:
                 return run(self._workshop, words, home, limits, stdin=table)
             except OSError as error:
@@ -127,19 +133,6 @@ class Command:
         np.savetxt(text := io.BytesIO(), timed, "%.12g", ",", header=header, comments="")
         return text.getvalue()
 
-    def _link_unlisted(self, copy: Path) -> None:
-        """Files that are not watched stay within reach, on the machine that has them."""
-        for folder in self._snapshot.folders:
-            if levels_up(folder) and not any(
-                Path(name).parent == Path(folder) for name in self._snapshot.files
-            ):
-                continue
-            with suppress(OSError):
-                for entry in (self._description.home / folder).iterdir():
-                    if entry.name != "__pycache__":
-                        with suppress(FileExistsError):
-                            (copy / folder / entry.name).symlink_to(entry)
-
 
 def _is_among(word: str, names: set[str], home: Path) -> bool:
     return Path(word).is_absolute() and name_in(home, word) in names
@@ -168,7 +161,9 @@ def _locate(program: str, home: Path) -> Path:
 def _parameter(name: str, entry: Mapping[str, Any]) -> Parameter:
     if (default := entry.get("default", entry.get("value"))) is None:
         raise TunerError(f"{name} needs a default, as in {{ default = 0.5, low = 0, high = 1 }}.")
-    has_floats = any(isinstance(value, float) for value in listed_values(entry))
+    has_floats = any(
+        isinstance(value, float) for value in (*listed_values(entry), entry.get("step"))
+    )
     is_real = str(entry.get("type")) in ("float", "log", "uniform", "loguniform")
     if type(default) is int and (is_real or (has_floats and "type" not in entry)):
         default = float(default)

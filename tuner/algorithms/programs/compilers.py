@@ -113,10 +113,14 @@ def program_fingerprint(path: Path) -> str:
         return digest(path.stat().st_size, file.read(1 << 22))
 
 
+def attempt(workshop: Workshop, words: Sequence[str | Path], folder: Path, scratch: Path) -> Ended:
+    environment = {**os.environ, "LC_ALL": "C", "TMPDIR": str(scratch)}
+    return run(workshop, words, folder, _LIMITS, environment=environment)
+
+
 def call(workshop: Workshop, words: Sequence[str | Path], folder: Path, scratch: Path) -> Ended:
     """Run a compiler in `folder`, and raise its own message if it fails."""
-    environment = {**os.environ, "LC_ALL": "C", "TMPDIR": str(scratch)}
-    ended = run(workshop, words, folder, _LIMITS, environment=environment)
+    ended = attempt(workshop, words, folder, scratch)
     if not ended.cause:
         return ended
     lines = [line.replace(f"{scratch}/", "") for line in ended.messages]

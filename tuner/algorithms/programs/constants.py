@@ -1,21 +1,24 @@
-"""From the names in the TOML file to literals in the sources."""
+"""From the names and places in the TOML file to literals in the sources."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 from tuner.algorithms.parameter import Parameter
-from tuner.algorithms.programs.definitions import Definition, SourceFile
+from tuner.algorithms.programs.code import Code
 from tuner.algorithms.programs.description import declare, listed_values
 from tuner.algorithms.programs.literals import Literal, all_literals, only_literal
-from tuner.algorithms.programs.number_types import Types
-from tuner.algorithms.programs.sources import Sources, Unit
+from tuner.algorithms.programs.places import Lines, files_named, split_place
+from tuner.algorithms.programs.reach import Reach
+from tuner.algorithms.programs.sources import Sources
+from tuner.algorithms.programs.syntax import Definition, SourceFile
 from tuner.algorithms.programs.workshop import Workshop
 from tuner.errors import TunerError, suggest
 
-_MARK = "tuner_saw_"
+Entry = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Constant:
     sites: tuple[Site, ...]
     #: The paths of the units that must be compiled again when it changes.
     touches: frozenset[str]
+    #: An `#if` may depend on it.
+    steers_preprocessor: bool
 
     @property
     def name(self) -> str:
@@ -37,16 +42,29 @@ class Constant:
 
 
 def find_constants(
-    entries: Mapping[str, Mapping[str, Any]],
+    path: Path,
+    entries: Mapping[str, Entry],
     sources: Sources,
     system_text: bytes,
     workshop: Workshop,
 ) -> list[Constant]:
+    """`path` is the TOML file's."""
     if not entries:
         return []
-    finder = _Finder(sources, system_text)
-    finder.look_for([_source_name(*each) for each in entries.items()], workshop)
-    constants = [finder.constant(name, entry) for name, entry in entries.items()]
+    files = {name: sources.snapshot.files[name] for u in sources.units for name in sorted(u.files)}
+    words = [_source_name(*each).encode() for each in entries.items()]
+    placed = [split_place(at)[0] for entry in entries.values() for at in _listed(entry.get("at"))]
+    wanted = [name for name, content in files.items() if any(word in content for word in words)]
+    wanted += [name for ending in placed for name in files_named(ending, files)]
+    code = Code(dict(sorted(files.items())), wanted, partial(sources.preprocess, workshop))
+    finder, constants, mistakes = _Finder(path, code, sources, system_text), [], []
+    for name, entry in entries.items():
+        try:
+            constants.append(finder.constant(name, entry))
+        except TunerError as error:  # One new line moves many entries.
+            mistakes.append(str(error))
+    if mistakes:
+        raise TunerError("\n".join(mistakes))
     owners: dict[Site, str] = {}
     for constant in constants:
         for site in constant.sites:
@@ -55,52 +73,44 @@ def find_constants(
     return constants
 
 
-def _source_name(name: str, entry: Mapping[str, Any]) -> str:
+def _source_name(name: str, entry: Entry) -> str:
     return str(entry.get("name", name)).strip()
 
 
-def _has_word(text: bytes, word: str) -> bool:
-    return word.encode() in text and bool(re.search(rb"\b%b\b" % re.escape(word.encode()), text))
+def _listed(value: Any) -> list[Any]:
+    return [] if value is None else value if isinstance(value, list) and value else [value]
+
+
+def _wants_fractions(entry: Entry) -> bool:
+    values = [*listed_values(entry), entry.get("step")]
+    has_fraction = any(isinstance(v, float) and v % 1 for v in values)
+    return has_fraction or entry.get("type") in ("float", "log")
 
 
 class _Finder:
-    def __init__(self, sources: Sources, system_text: bytes) -> None:
-        self._sources, self._system_text = sources, system_text
-        code = sorted({name for unit in sources.units for name in unit.files})
-        self._files = files = {name: sources.snapshot.files[name] for name in code}
-        self._parsed = cache(lambda name: SourceFile(name, files[name]))
-        self._written: dict[str, list[Definition]] = {}
-        self._compiled: set[Definition] = set()
-        self._types = Types([])
+    def __init__(self, path: Path, code: Code, sources: Sources, system_text: bytes) -> None:
+        self._path, self._code, self._sources = path, code, sources
+        self._reach = Reach(code, sources, system_text)
+        self._lines = cache(lambda name: Lines(code.file(name)))
 
-    def look_for(self, names: Sequence[str], workshop: Workshop) -> None:
-        """Mark each definition, and see which marks get through the preprocessor."""
-        for name in names:
-            files = self._mentioning(name)
-            self._written[name] = [d for f in files for d in self._parsed(f).definitions(name)]
-        every = [definition for each in self._written.values() for definition in each]
-        every.sort(key=lambda definition: -definition.start)
-        marked = dict(self._files)
-        for number, each in enumerate(every):
-            mark = f" {_MARK}{number}\n".encode()
-            content = marked[each.file]
-            marked[each.file] = content[: each.start] + mark + content[each.start :]
-        texts = self._sources.preprocess(workshop, marked)
-        seen = {int(number) for text in texts for number in re.findall(rf"{_MARK}(\d+)", text)}
-        self._compiled, self._types = {every[number] for number in seen}, Types(texts)
-
-    def constant(self, name: str, entry: Mapping[str, Any]) -> Constant:
-        source_name = _source_name(name, entry)
-        chosen = self._choose(source_name, entry.get("at"))
-        literals = [self._literal(source_name, each, entry.get("number")) for each in chosen]
-        first, where = literals[0], ", ".join(map(str, chosen))
+    def constant(self, name: str, entry: Entry) -> Constant:
+        source_name, chosen = _source_name(name, entry), []
+        if self._is_by_place(name, entry):
+            sites = self._placed(name, entry)
+            places = [f"{s.file}:{self._code.file(s.file).line_at(s.literal.start)}" for s in sites]
+        else:
+            chosen = self._choose(source_name, entry.get("at"))
+            sites = [Site(d.file, self._literal(source_name, d, entry)) for d in chosen]
+            places = list(map(str, chosen))
+        literals = [site.literal for site in sites]
+        first, where = literals[0], ", ".join(places)
         if len({(each.value, each.type.python) for each in literals}) > 1:
+            naming = f'name = "{source_name}" and ' * bool(chosen)
             raise TunerError(
-                f"{name} has different values at {where}, so they cannot move as one. "
-                f'Give each an entry of its own, with name = "{source_name}" and one place in at.'
+                f"{name} has different values or types at {where}, so they cannot move as one. "
+                f"Give each an entry of its own, with {naming}one place in at."
             )
-        has_fraction = any(isinstance(v, float) and v % 1 for v in listed_values(entry))
-        if first.type.python is int and (has_fraction or entry.get("type") in ("float", "log")):
+        if first.type.python is int and _wants_fractions(entry):
             raise TunerError(
                 f"{name} is a whole number at {where}, and a fraction would change the arithmetic "
                 "around it. Give whole numbers, with no log scale, or make it a float there."
@@ -111,13 +121,55 @@ class _Finder:
             parameter = declare(name, first.value, entry, low=low, high=high, meaning=where)
         except TunerError as error:
             raise TunerError(f"{error} Its type is read at {where}.") from None
-        sites = tuple(Site(d.file, literal) for d, literal in zip(chosen, literals, strict=True))
-        units = [u for u in self._sources.units if self._touches(source_name, chosen, u)]
-        return Constant(parameter, sites, frozenset(unit.path for unit in units))
+        units = self._reach.units({site.file for site in sites}, chosen)
+        steers = any(self._reach.steers_preprocessor(s.file, s.literal.start) for s in sites)
+        return Constant(parameter, tuple(sites), units, steers)
+
+    def _is_by_place(self, name: str, entry: Entry) -> bool:
+        """A definition that has moved must not leave its entry to whatever is now on its line."""
+        places = [split_place(at) for at in _listed(entry.get("at"))]
+        if "anchor" in entry:
+            return True
+        if "name" in entry or not places or any(line is None for _, line in places):
+            return False
+        if not (definitions := self._code.definitions(name)):
+            return not self._skipped(name)
+        if any(_is_at(each, at) for each in definitions for at in _listed(entry["at"])):
+            return False
+        sets_it = re.compile(rf"\b{re.escape(name)}\s*(\[.*\]\s*)?([-+*/]?=(?!=)|[({{])").search
+        return all(
+            any(sets_it(self._code.file(f).line_text(line or 0)) for f in self._files_named(file))
+            for file, line in places
+        )
+
+    def _files_named(self, ending: str) -> list[str]:
+        return files_named(ending, self._code.files)
+
+    def _placed(self, name: str, entry: Entry) -> list[Site]:
+        places, sites = _listed(entry.get("at")), []
+        numbers, anchors = (_listed(entry.get(key)) or [None] for key in ("number", "anchor"))
+        if not places or not {len(numbers), len(anchors)} <= {1, len(places)}:
+            raise TunerError(
+                f'{name}: give at = "file:line", with one number and one anchor for each place.'
+            )
+        for index, place in enumerate(places):
+            (ending, line), anchor = split_place(place), anchors[index % len(anchors)]
+            if len(files := self._files_named(ending)) != 1 or not line:
+                raise TunerError(
+                    f'{name}: at = "{place}" must name a line of just one of the sources or their '
+                    f'headers, as "pulse.c:41" does. {suggest(ending, files or self._code.files)}'
+                )
+            lines = self._lines(files[0])
+            anchor = lines.first_anchor(self._path, name, line) if anchor is None else str(anchor)
+            if anchor:
+                lines.check_anchor(name, line, anchor.strip().lower())
+            literal = lines.literal(name, line, numbers[index % len(numbers)])
+            target = self._code.receiving_type(lines.file, literal.end - 1)
+            sites.append(Site(files[0], literal.received_as(target, may_be_real=True)))
+        return list(dict.fromkeys(sites))
 
     def _choose(self, name: str, at: Any) -> list[Definition]:
-        compiled = [each for each in self._written[name] if each in self._compiled]
-        if not compiled:
+        if not (compiled := self._code.definitions(name)):
             raise TunerError(self._why_missing(name))
         places = ", ".join(map(str, compiled))
         if at is None:
@@ -130,16 +182,22 @@ class _Finder:
                 )
             return found
         chosen = []
-        for place in at if isinstance(at, list) and at else [at]:
-            ending = "/" + str(place).strip().replace("\\", "/").removeprefix("./")
-            found = [d for d in compiled if any(f"/{n}".endswith(ending) for n in (d, d.file))]
-            if len(found) != 1:
-                raise TunerError(f'{name}: at = "{place}" must name just one of {places}.')
+        for place in _listed(at):
+            if len(found := [each for each in compiled if _is_at(each, place)]) != 1:
+                raise TunerError(
+                    f'{name}: at = "{place}" must name just one of {places}. For another number '
+                    "on that line, give the entry a name that the sources do not have."
+                )
             chosen += found
         return list(dict.fromkeys(chosen))
 
+    def _skipped(self, name: str) -> list[Definition]:
+        """In every branch of `#if`."""
+        files = (SourceFile(file.name, file.content) for file in self._code.mentioning(name))
+        return [each for file in files for each in file.definitions(name)]
+
     def _why_missing(self, name: str) -> str:
-        skipped = ", ".join(map(str, self._written[name]))
+        skipped = ", ".join(map(str, self._skipped(name)))
         if name in [value.partition("=")[0] for value in self._sources.flags.values("-D")]:
             remedy = f"so that {skipped} counts" if skipped else "and #define it in a header"
             return f"{name} is set by -D{name} in flags. Remove that flag, {remedy}."
@@ -149,14 +207,21 @@ class _Finder:
                 "Add the -D that selects it to flags."
             )
         pattern = rb"#[ \t]*define[ \t]+(\w+)[ \t]+[-(.\d]|(\w+)[ \t]*[={][ \t]*[-(.\d]"
-        known = [b"".join(m).decode() for f in self._files.values() for m in re.findall(pattern, f)]
-        hint = suggest(name, [each for each in known if each != name])
+        found = [m for content in self._code.files.values() for m in re.findall(pattern, content)]
+        hint = suggest(name, [each for m in found if (each := b"".join(m).decode()) != name])
         return f"{name} is not given a value in the sources or the headers that they include. " + (
-            hint if hint.startswith("Did") else "Add the file that defines it to sources."
+            hint
+            if hint.startswith("Did")
+            else 'Add the file that defines it to sources, or give its place as at = "file:line".'
         )
 
-    def _literal(self, name: str, definition: Definition, number: Any) -> Literal:
-        only = only_literal(definition.value, definition.words, self._types)
+    def _literal(self, name: str, definition: Definition, entry: Entry) -> Literal:
+        literal = self._own_literal(name, definition, entry.get("number"))
+        target = self._code.receiving_type(self._code.file(definition.file), literal.end - 1)
+        return literal.received_as(target, may_be_real=_wants_fractions(entry))
+
+    def _own_literal(self, name: str, definition: Definition, number: Any) -> Literal:
+        only = only_literal(definition.value, definition.words, self._code.types)
         literals = [only] if only else all_literals(definition.value)
         if only and number is None:
             return only
@@ -166,8 +231,9 @@ class _Finder:
             raise TunerError(f"{name}: number must be from 1 to {len(literals)} for {definition}.")
         if not definition.value:
             raise TunerError(f"{name} has no number of its own at {definition}. Write one there.")
-        span = slice(definition.value[0].start, definition.value[-1].end)
-        text = " ".join(self._files[definition.file][span].decode(errors="replace").split())
+        text = self._code.file(definition.file).text(
+            definition.value[0].start, definition.value[-1].end
+        )
         remedy = "Tune the constants that it is made of, or write it there as one number"
         if literals:
             remedy += f"; or add number = 1 to its entry to tune its first, {literals[0].digits}"
@@ -175,26 +241,7 @@ class _Finder:
             f"{name} is defined by an expression at {definition}: {text[:120]}. {remedy}."
         )
 
-    def _touches(self, name: str, chosen: Sequence[Definition], unit: Unit) -> bool:
-        """False only where the unit's code cannot depend on the value."""
-        inside = [each for each in chosen if each.file in unit.files]
-        if not inside:
-            return False
-        for each in inside:
-            is_private = {"static", "constexpr"} & set(each.words) and "extern" not in each.words
-            if each.kind != "macro" and not (is_private and self._types.named(each.words)):
-                return True
-        in_unit = [file for file in self._mentioning(name) if file in unit.files]
-        pasting = [file for file in self._mentioning("##") if file in unit.files]
-        # Pasted tokens can spell any name, and a macro can steer the system's headers.
-        elsewhere = " ".join(self._sources.flags.values("-D")).encode()
-        if any(each.kind == "macro" for each in inside):
-            elsewhere += b" " + self._system_text
-        return (
-            sum(self._parsed(file).tokens.count_of(name) for file in in_unit) > len(inside)
-            or any(self._parsed(file).tokens.count_of("##") for file in pasting)
-            or _has_word(elsewhere, name)
-        )
 
-    def _mentioning(self, text: str) -> list[str]:
-        return [name for name, content in self._files.items() if text.encode() in content]
+def _is_at(definition: Definition, place: object) -> bool:
+    ending, line = split_place(place)
+    return f"/{definition.file}".endswith(f"/{ending}") and line in (None, definition.line)

@@ -16,12 +16,12 @@ from tuner.errors import TunerError
 
 FORMAT = 1
 _KEYS = (
-    *("sources", "flags", "command", "files", "input", "parameters"),
+    *("sources", "flags", "command", "files", "input", "parameters", "constraints"),
     *("name", "summary", "fitted_on", "budget", "timeout_s", "memory_mb"),
 )
-_SPACE_KEYS = ("type", "low", "high", "choices", "value", "when")
+_SPACE_KEYS = ("type", "low", "high", "step", "choices", "value", "when")
 _PARAMETER_KEYS = ("unit", "meaning", "bounds_rate")
-_SOURCE_KEYS = ("at", "name", "number")
+_SOURCE_KEYS = ("at", "name", "number", "anchor")
 _RATES_HZ = (1, 10_000)
 
 
@@ -38,6 +38,7 @@ class Description:
     entries: dict[str, dict[str, Any]]
     timeout_s: float | None
     memory_mb: float | None
+    constraints: list[str]
 
     @property
     def search_space(self) -> dict[str, Any]:
@@ -86,6 +87,7 @@ def describe(table: Mapping[str, Any], home: Path) -> Description:
         {k.strip(): _entry(k, v, bool(command)) for k, v in _table(table, "parameters").items()},
         _number(table, "timeout_s"),
         _number(table, "memory_mb"),
+        _words(table, "constraints"),
     )
 
 
@@ -105,6 +107,8 @@ def listed_values(entry: Mapping[str, Any]) -> list[Any]:
 
 
 def _entry(name: str, entry: Any, is_command: bool) -> dict[str, Any]:
+    if name == "constraints" and isinstance(entry, list):
+        raise TunerError("constraints is under [parameters]. Move it above the first [table].")
     if isinstance(entry, list):
         raise TunerError(
             f"{name}: a list could be a range or choices. "

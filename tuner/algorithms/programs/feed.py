@@ -33,6 +33,20 @@ class Feed:
             channels = resample(channels, signals.rate_hz, self.rate_hz)
         return channels.T
 
+    def describe(self, signals: Signals) -> str:
+        """The samples as the program receives them, and how to change that."""
+        rows = self.rows(signals)
+        ppg, acc = (
+            " to ".join(f"{end:,.0f}" if abs(end) >= 100 else f"{end:.3g}" for end in ends)
+            for ends in ((part.min(), part.max()) for part in (rows[:, :-3], rows[:, -3:]))
+        )
+        motion = "no acceleration" if signals.acc is None else f"acceleration from {acc}"
+        return (
+            f"It receives PPG from {ppg} and {motion}, at {self.rate_for(signals):g} Hz. If its "
+            "types or thresholds are made for another range or rate, set ppg_mean, ppg_sd, "
+            "acc_counts_per_g and rate_hz under [input]."
+        )
+
     def _scaled(self, signals: Signals) -> Floats:
         if (self.ppg_mean is None and self.ppg_sd is None) or not signals.n_windows:
             return signals.ppg

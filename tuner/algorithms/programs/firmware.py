@@ -2,19 +2,22 @@
 
 import os
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from tuner._types import Floats, Params
+from tuner.algorithms.programs import sanitizers
 from tuner.algorithms.programs.building import Builder
 from tuner.algorithms.programs.constants import find_constants
 from tuner.algorithms.programs.description import Description
+from tuner.algorithms.programs.history import read_marks, with_marks
 from tuner.algorithms.programs.patching import edited, unified_diff
-from tuner.algorithms.programs.processes import Limits, run
+from tuner.algorithms.programs.processes import Ended, Limits, run
 from tuner.algorithms.programs.sources import collect
-from tuner.algorithms.programs.workshop import Workshop
-from tuner.errors import MachineError
+from tuner.algorithms.programs.workshop import Workshop, blaming_machine
+from tuner.errors import MachineError, TunerError
 from tuner.model.signals import Signals
 from tuner.model.windows import window_bounds
 
@@ -27,11 +30,13 @@ _SIGNAL_S_PER_TIMEOUT = 20.0
 
 
 class Firmware:
-    def __init__(self, description: Description) -> None:
+    def __init__(self, path: Path, description: Description) -> None:
         loading = Workshop()
         try:
             sources, system_text = collect(description, loading)
-            self._constants = find_constants(description.entries, sources, system_text, loading)
+            self._constants = find_constants(
+                path, description.entries, sources, system_text, loading
+            )
         finally:
             loading.close()
         self._description, self._snapshot = description, sources.snapshot
@@ -39,31 +44,73 @@ class Firmware:
         self._builder = Builder(sources, self._constants, self._workshop)
         self.parameters = [constant.parameter for constant in self._constants]
         self.fingerprint = self._builder.fingerprint
+        self.history = read_marks(sources.snapshot.files)
 
-    def patch(self, params: Params) -> bytes:
-        values = {p.name: p.check(params.get(p.name, p.default)) for p in self.parameters}
-        return unified_diff(self._snapshot, edited(self._snapshot, self._constants, values))
+    def patch(
+        self, params: Params, *, header: Sequence[str] = (), history: Sequence[str] = ()
+    ) -> bytes:
+        """Empty if no constant changes."""
+        files = edited(self._snapshot, self._constants, self._checked(params))
+        files |= with_marks(self._snapshot.files, files, history)
+        return unified_diff(self._snapshot, files, header)
 
     def shown_bpm(self, signals: Signals, params: Params) -> Floats:
         """What `tuner_step` returned for each window's last sample."""
+        ended, state, n_done, bpm = self._run(self._builder.executable(params), signals)
+        if state != _FINISHED:
+            cause = ended.cause or "called exit"
+            cause = "crashed with a division by zero" if state == _DIVIDED_BY_ZERO else cause
+            time_s = n_done / self._description.feed.rate_for(signals)
+            raise ended.fault(f"the firmware {cause}, {time_s:.1f} s into the recording")
+        return bpm
+
+    def sanitize(self, params: Params, signals: Signals) -> list[str]:
+        """What the sanitisers find, each with its file and line. Without them, nothing."""
+        params, environment = self._checked(params), os.environ | sanitizers.ENVIRONMENT
+        for flags in sanitizers.FLAG_SETS:
+            with blaming_machine():
+                try:
+                    executable = self._builder.executable(params, flags)
+                except MachineError:
+                    raise
+                except TunerError:
+                    continue
+                ended, _, n_done, _ = self._run(
+                    executable, signals, environment, sanitizers.ALLOWANCE
+                )
+            found = sanitizers.findings(ended.messages, self._snapshot.files)
+            # Some systems refuse the address sanitiser's memory when the program starts.
+            if n_done or any(each.startswith(tuple(self._snapshot.files)) for each in found):
+                return found
+        return []
+
+    def _checked(self, params: Params) -> Params:
+        return {p.name: p.check(params.get(p.name, p.default)) for p in self.parameters}
+
+    def _run(
+        self,
+        executable: Path,
+        signals: Signals,
+        environment: Mapping[str, str] | None = None,
+        allowance: int = 1,
+    ) -> tuple[Ended, int, int, Floats]:
+        """(how it ended, the harness's state, the samples that it took, the readings)."""
         workshop, description = self._workshop, self._description
-        executable = self._builder.executable(params)
         samples = workshop.file(signals.fingerprint, lambda: self._input(signals))
         size = _OUTPUT_HEAD.size + 4 * signals.n_windows
         with workshop.folder() as folder, workshop.zeros(size) as (path, results):
             home = self._snapshot.copy_to(folder / "copy") if description.files else folder
-            limits = Limits(self._watchdog(results, signals), description.memory_mb or _MEMORY_MB)
-            ended = run(workshop, [executable, samples, path], home, limits)
+            memory_mb = allowance * (description.memory_mb or _MEMORY_MB)
+            limits = Limits(self._watchdog(results, signals, allowance), memory_mb)
+            ended = run(
+                workshop, [executable, samples, path], home, limits, environment=environment
+            )
             content = os.pread(results, size, 0)
         state, n_done = _OUTPUT_HEAD.unpack_from(content)
         if state == _MACHINE_FAULT:
             raise MachineError(str(ended.fault("The firmware's input is lost. Check TMPDIR.")))
-        if state != _FINISHED:
-            cause = ended.cause or "called exit"
-            cause = "crashed with a division by zero" if state == _DIVIDED_BY_ZERO else cause
-            time_s = n_done / description.feed.rate_for(signals)
-            raise ended.fault(f"the firmware {cause}, {time_s:.1f} s into the recording")
-        return np.frombuffer(content, np.float32, offset=_OUTPUT_HEAD.size).astype(np.float64)
+        bpm = np.frombuffer(content, np.float32, offset=_OUTPUT_HEAD.size).astype(np.float64)
+        return ended, state, n_done, bpm
 
     def _input(self, signals: Signals) -> bytes:
         feed = self._description.feed
@@ -72,9 +119,9 @@ class Firmware:
         head = _INPUT_HEAD.pack(len(rows), len(signals.ppg), signals.n_windows, rate_hz)
         return head + last_samples.astype(np.int32).tobytes() + rows.astype(np.float32).tobytes()
 
-    def _watchdog(self, results: int, signals: Signals) -> Callable[[float], str]:
+    def _watchdog(self, results: int, signals: Signals, allowance: int) -> Callable[[float], str]:
         """The firmware has `timeout_s` for each stretch of signal, however long the recording."""
-        timeout_s = self._description.timeout_s or _TIMEOUT_S
+        timeout_s = allowance * (self._description.timeout_s or _TIMEOUT_S)
         stretch = _SIGNAL_S_PER_TIMEOUT * self._description.feed.rate_for(signals)
         began_s, began_at = 0.0, 0
 

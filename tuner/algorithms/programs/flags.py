@@ -51,13 +51,28 @@ class Flags:
                 if options and not (home / option[0]).is_file():  # As in -arch arm64.
                     options[-1] += option
                     continue
-            if option[0] in _PATH_OPTIONS or not option[0].startswith("-"):
+            if _has_path(option):
                 path = Path(option[-1].replace("\\", "/")).expanduser()
                 is_own = path.is_absolute() and not is_system(path)
                 option = (*option[:-1], name_in(home, path) if is_own else str(path))
             if not _DROPPED.fullmatch(option[0]):
                 options.append(option)
         return cls(tuple(options))
+
+    def words(self) -> list[str]:
+        """As people write them: -Ifolder, but -include file."""
+        joined = [
+            ("".join(o),) if o[0] in ("-I", "-D", "-U", "-L", "-l") else o for o in self.options
+        ]
+        return [word for option in joined for word in option]
+
+    def rooted(self) -> list[str]:
+        """Its words, with paths that lead from the working folder made absolute."""
+        words: list[str] = []
+        for *first, last in self.options:
+            is_path = _has_path((*first, last)) and Path(last).exists()
+            words += [*first, str(Path(last).absolute()) if is_path else last]
+        return words
 
     def for_compiling(self, language: str) -> list[str]:
         def applies(name: str) -> bool:
@@ -94,6 +109,10 @@ class Flags:
             for suffix in (".a", ".so", ".dylib")
         ]
         return [path for path in named + searched if (home / path).is_file()]
+
+
+def _has_path(option: tuple[str, ...]) -> bool:
+    return option[0] in _PATH_OPTIONS or not option[0].startswith("-")
 
 
 def _split(given: Sequence[str], home: Path, depth: int = 0) -> Iterator[tuple[str, ...]]:

@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tuner._types import Value
 from tuner.algorithms.programs.number_types import BOOL, DOUBLE, FLOAT, NumberType, Types, integer
 from tuner.algorithms.programs.tokens import Token
 
-_INTEGER = re.compile(r"(0x|0b|0(?=\d)|)((?<=x)[\da-f]+|\d+)([ulz]*)", re.IGNORECASE)
-_REAL = re.compile(r"(0x[\da-f.]+p[+-]?\d+|[\d.]+(?:e[+-]?\d+)?)([fl]?)", re.IGNORECASE)
+_UNIT = r"_\w+|[mun]?s|min|h"  # As in 500ms.
+_INTEGER = re.compile(rf"(0x|0b|0(?=\d)|)((?<=x)[\da-f]+|\d+)([ulz]*|{_UNIT})", re.IGNORECASE)
+_REAL = re.compile(rf"(0x[\da-f.]+p[+-]?\d+|[\d.]+(?:e[+-]?\d+)?)([fl]?|{_UNIT})", re.IGNORECASE)
 _BASES = {"0x": (16, "x"), "0b": (2, "b"), "0": (8, "o"), "": (10, "d")}
 _PAIRS = {"(": ")", "{": "}"}
+_ENDS_A_VALUE, _BEFORE_A_VALUE = (")", "]", "}", "++", "--"), ("return", "case", "else")
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,14 @@ class Literal:
     digits: str
     value: bool | int | float
     type: NumberType
+
+    def received_as(self, target: NumberType | None, *, may_be_real: bool) -> "Literal":
+        """With the type of what takes it, where that holds it."""
+        if not target or not target.low <= self.value <= target.high:
+            return self
+        if self.type.python is int and target.python is float and may_be_real:
+            return replace(self, value=float(self.value), type=target)
+        return replace(self, type=target) if target.python is self.type.python else self
 
     def spell(self, value: Value) -> str:
         if self.type == BOOL:
@@ -68,7 +78,8 @@ def all_literals(value: Sequence[Token]) -> list[Literal]:
     for place in range(len(value)):
         has_sign = place > 0 and value[place - 1].text in ("-", "+")
         if has_sign and place > 1:  # After a value, it is a subtraction or a sum.
-            has_sign = value[place - 2].kind == "mark" and value[place - 2].text not in (")", "]")
+            kind, text = value[place - 2][:2]
+            has_sign = text not in _ENDS_A_VALUE if kind == "mark" else text in _BEFORE_A_VALUE
         if literal := _read(value[place - has_sign : place + 1], None):
             found.append(literal)
     return found
@@ -86,7 +97,7 @@ def _read(tokens: Sequence[Token], declared: NumberType | None) -> Literal | Non
         elif whole := _INTEGER.fullmatch(digits):
             value = sign * int(whole[2], _BASES[whole[1].lower()][0])
             suffix = whole[3].lower()
-            signed = "u" not in suffix or value < 0
+            signed = "u" not in suffix or bool(suffix.strip("ulz")) or value < 0
             own = integer(32, signed=signed)
             if suffix.strip("u") or not own.low <= value <= own.high:
                 own = integer(64, signed=signed)

@@ -8,7 +8,9 @@ import shlex
 from collections.abc import Iterable, Mapping
 from pathlib import PurePosixPath
 
+from tuner._text import printable
 from tuner._types import Params
+from tuner.algorithms.programs import history
 from tuner.algorithms.programs.constants import Constant
 from tuner.algorithms.programs.snapshot import Snapshot, levels_up
 
@@ -26,14 +28,20 @@ def edited(snapshot: Snapshot, constants: Iterable[Constant], params: Params) ->
     files: dict[str, bytes] = {}
     for name, start, end, text in sorted(changes, reverse=True):
         content = files.get(name, snapshot.files[name])
-        # It must not join the token before it, as in a--3.
-        joins = re.fullmatch(rb"--|\w[\w.]", content[start - 1 : start] + text[0].encode())
-        files[name] = content[:start] + b" " * bool(joins) + text.encode() + content[end:]
+        files[name] = _joined(_joined(content[:start], text.encode()), content[end:])
     return files
 
 
-def unified_diff(snapshot: Snapshot, files: Mapping[str, bytes]) -> bytes:
+def _joined(left: bytes, right: bytes) -> bytes:
+    """With a space where two tokens would become one, as in a--3, return5 and 0xE+60."""
+    merges = re.fullmatch(rb"--|\w[\w.]|[eE][+-]", left[-1:] + right[:1])
+    return left + b" " * bool(merges) + right
+
+
+def unified_diff(snapshot: Snapshot, files: Mapping[str, bytes], header: Iterable[str]) -> bytes:
     """For `patch -p1` in the TOML file's folder, or above it if a changed file is."""
+    if not files:
+        return b""
     lines, home = [], PurePosixPath()
     # patch refuses a name with .. in it.
     if levels := max(map(levels_up, files), default=0):
@@ -41,10 +49,15 @@ def unified_diff(snapshot: Snapshot, files: Mapping[str, bytes]) -> bytes:
         advice = f"patch -p1 -d {shlex.quote('/'.join(['..'] * levels))}"
         _log.warning(f"The patch changes files above the TOML file's folder. Use `{advice}` there.")
         lines.append(f"In the TOML file's folder: {advice}\n".encode())
-    for name in sorted(files):
+    # Behind this margin, nothing can pass for a part of a diff.
+    for text in (line for each in header for line in each.splitlines() or [""]):
+        lines.append(f"# {printable(text)}".rstrip().encode(errors="replace") + b"\n")
+    for name in sorted(files, key=lambda name: (name.endswith(history.SUFFIX), name)):
         path = os.fsencode(os.path.normpath(home / name))
-        old, new = (re.findall(rb"[^\n]*\n|[^\n]+", each[name]) for each in (snapshot.files, files))
-        labels = _label(b"a/" + path), _label(b"b/" + path)
+        contents = snapshot.files.get(name, b""), files[name]
+        old, new = (re.findall(rb"[^\n]*\n|[^\n]+", content) for content in contents)
+        before = _label(b"a/" + path) if name in snapshot.files else b"/dev/null"
+        labels = before, _label(b"b/" + path)
         for line in difflib.diff_bytes(difflib.unified_diff, old, new, *labels):
             lines += [line] if line.endswith(b"\n") else [line, b"\n\\ No newline at end of file\n"]
     return b"".join(lines)

@@ -1,6 +1,5 @@
 """Firmware or a command as an `Algorithm`."""
 
-import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -13,10 +12,11 @@ from tuner._toml import read_toml
 from tuner._types import Floats, Value
 from tuner.algorithms.algorithm import SIGNALS, Algorithm, Stage
 from tuner.algorithms.programs.command import Command
-from tuner.algorithms.programs.description import FORMAT, describe
+from tuner.algorithms.programs.constraints import Constraints
+from tuner.algorithms.programs.description import FORMAT, Description, describe
 from tuner.algorithms.programs.firmware import Firmware
-from tuner.algorithms.programs.workshop import blaming_machine
-from tuner.errors import MachineError, TunerError
+from tuner.algorithms.programs.workshop import blaming_machine, require_posix
+from tuner.errors import TunerError
 from tuner.model.signals import Signals
 
 _STAGE = "program run"  # No parameter can have this name.
@@ -33,16 +33,22 @@ class Program(Algorithm):
         if type(budget) is not int or budget < 1:
             raise TunerError(f"budget must be a whole number from 1 up, not {budget!r}.")
         fitted_on = table.get("fitted_on", [])
-        runner = Firmware(description) if description.sources else Command(description)
+        constraints = Constraints(description.constraints, description.entries)
+        runner = (
+            Firmware(path.resolve(), description) if description.sources else Command(description)
+        )
         super().__init__(
             str(table.get("name", "")).strip() or path.stem,
             parameters=runner.parameters,
             stages=[partial(_readings, runner)],
             summary=str(table.get("summary", " ".join(description.sources or description.command))),
             fitted_on=map(str, fitted_on if isinstance(fitted_on, list) else [fitted_on]),
+            constraint=constraints if description.constraints else None,
         )
         self.search_space, self.search_budget = description.search_space, budget
-        self.patch = runner.patch if isinstance(runner, Firmware) else None
+        self.explain_silence = partial(_explain_silence, path, description)
+        if isinstance(runner, Firmware):
+            self.patch, self.sanitize, self.history = runner.patch, runner.sanitize, runner.history
         self.source_hash = digest(
             runner.fingerprint, description.feed, description.timeout_s, description.memory_mb
         )
@@ -58,12 +64,16 @@ def load_program(file: str | Path) -> Program:
     path = Path(file).expanduser()
     table = read_toml(path, newest_format=FORMAT)
     try:
-        if os.name != "posix":
-            raise MachineError("programs are run on Linux and macOS only. On Windows, use WSL.")
+        require_posix()
         with blaming_machine():
             return Program(path, table)
     except TunerError as error:
         raise type(error)(f"{path}: {error}") from None
+
+
+def _explain_silence(path: Path, description: Description, signals: Signals) -> str:
+    duty = "tuner_step returns the rate" if description.sources else "it writes lines of time,bpm"
+    return f"{description.feed.describe(signals)} That table is in {path}. Also check that {duty}."
 
 
 def _readings(runner: Firmware | Command, /, signals: Signals, **params: Value) -> Floats:

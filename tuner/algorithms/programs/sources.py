@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tuner._hashing import digest
+from tuner.algorithms.programs import history
 from tuner.algorithms.programs.compilers import LANGUAGES, Compiler, call
 from tuner.algorithms.programs.description import Description
 from tuner.algorithms.programs.flags import Flags
@@ -36,7 +37,7 @@ class Sources:
     fingerprint: str
 
     def arguments(self, unit: Unit) -> list[str]:
-        return _arguments(self.flags, unit.path, unit.language)
+        return compiler_arguments(self.flags, unit.path, unit.language)
 
     def preprocess(self, workshop: Workshop, edited: Mapping[str, bytes]) -> list[str]:
         """Each unit's text, with its `#define` lines."""
@@ -53,7 +54,7 @@ def collect(description: Description, workshop: Workshop) -> tuple[Sources, byte
     """The sources, and the text of the system's headers that they include."""
     home = description.home
     paths = [name_in(home, p) if Path(p).is_absolute() else p for p in description.sources]
-    languages = {path: _language(path) for path in paths}
+    languages = {path: language_of(path) for path in paths}
     compilers = {each: Compiler.find(each, workshop) for each in sorted({*languages.values()})}
     system_folders = [folder for each in compilers.values() for folder in each.system_folders]
 
@@ -65,19 +66,27 @@ def collect(description: Description, workshop: Workshop) -> tuple[Sources, byte
     folders = [f for f in flags.include_folders if (home / f).is_dir() and not is_system(Path(f))]
     units, own, system = [], [], set()
     for path, language in languages.items():
-        words = [*compilers[language].words, "-M", "-MT", "x", *_arguments(flags, path, language)]
+        words = [
+            *compilers[language].words,
+            "-M",
+            "-MT",
+            "x",
+            *compiler_arguments(flags, path, language),
+        ]
         with workshop.folder() as scratch:
             read = _prerequisites(bytes(call(workshop, words, home, scratch).output))
         system |= {file for file in read if is_system(Path(file))}
-        reachable = _with_skipped_includes([f for f in read if f not in system], folders, home)
+        reachable = with_skipped_includes([f for f in read if f not in system], folders, home)
         units.append(Unit(path, language, frozenset(name_in(home, file) for file in reachable)))
         own += reachable
+    histories = [name_in(home, file) + history.SUFFIX for file in own]
+    own += [name for name in histories if os.path.isfile(home / name)]  # noqa: PTH113
     snapshot = Snapshot.take(home, [*own, *folders, *flags.libraries(home), *description.files])
     system_text = b"\n".join(Path(file).read_bytes() for file in sorted(system))
     identities = [compiler.fingerprint for compiler in compilers.values()]
     fingerprint = digest(
         snapshot.fingerprint,
-        [_arguments(flags, unit.path, unit.language) for unit in units],
+        [compiler_arguments(flags, unit.path, unit.language) for unit in units],
         flags.for_linking(),
         identities,
         system_text,
@@ -85,7 +94,7 @@ def collect(description: Description, workshop: Workshop) -> tuple[Sources, byte
     return Sources(snapshot, tuple(units), flags, compilers, fingerprint), system_text
 
 
-def _language(path: str) -> str:
+def language_of(path: str) -> str:
     suffix = Path(path).suffix
     if language := LANGUAGES.get(suffix) or LANGUAGES.get(suffix.lower()):
         return language
@@ -95,7 +104,7 @@ def _language(path: str) -> str:
     )
 
 
-def _arguments(flags: Flags, path: str, language: str) -> list[str]:
+def compiler_arguments(flags: Flags, path: str, language: str) -> list[str]:
     return ["-x", language, *flags.for_compiling(language), "./" * (path[0] in "-@") + path]
 
 
@@ -105,7 +114,7 @@ def _prerequisites(rule: bytes) -> list[str]:
     return [re.sub(r"\\([ #])", r"\1", word).replace("$$", "$") for word in words]
 
 
-def _with_skipped_includes(files: Iterable[str], folders: Sequence[str], home: Path) -> list[str]:
+def with_skipped_includes(files: Iterable[str], folders: Sequence[str], home: Path) -> list[str]:
     """Other constants may take another branch of `#if`, and so other headers."""
     waiting, found = list(files), []
     read: set[str] = set()

@@ -12,7 +12,7 @@ _TOKEN = re.compile(
                 | "(?:\\\r?\n|\\.|[^"\\\n])*" | '(?:\\.|[^'\\\n])*' )
     | (?P<number> \.?\d(?:[eEpP][+-]|'\w|[\w.])* )
     | (?P<name> [A-Za-z_$][\w$]* )
-    | (?P<mark> :: | -> | \#\# | [=!<>+\-*/%&|^]= | . )
+    | (?P<mark> :: | -> | \#\# | \+\+ | -- | [=!<>+\-*/%&|^]= | . )
     """,
     re.VERBOSE | re.DOTALL | re.ASCII,
 )
@@ -34,6 +34,14 @@ class Tokens(NamedTuple):
 
     def count_of(self, text: str) -> int:
         return sum(token.text == text for line in (self.code, *self.directives) for token in line)
+
+    def stretches(self) -> list[int]:
+        """The ends of the lines that open or close a branch of `#if`.
+
+        They cut the file into stretches, numbered from 0, of which each is compiled or not.
+        """
+        lines = (line for line in self.directives if len(line) > 1)
+        return [line[-1].end for line in lines if line[1].text.startswith(("if", "el", "endif"))]
 
 
 def tokenize(source: bytes) -> Tokens:

@@ -20,6 +20,11 @@ _MOST_KEPT_BYTES = 1 << 30
 _LEAST_KEPT = 64
 
 
+def require_posix() -> None:
+    if os.name != "posix":
+        raise MachineError("programs are run on Linux and macOS only. On Windows, use WSL.")
+
+
 @contextmanager
 def blaming_machine() -> Iterator[None]:
     """Our own files and processes fail only when the machine does."""

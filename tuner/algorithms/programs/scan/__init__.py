@@ -1,0 +1,1 @@
+"""From sources as they stand to their tunable numbers, and a description to start from."""
