@@ -18,7 +18,7 @@ constexpr int kSampleRateHz = 25;
 // Takes a slowly moving level out of a signal.
 class Detrender {
  public:
-  explicit Detrender(float rate = 0.04f) : rate_(rate) {}
+  explicit Detrender(float rate = 0.1f) : rate_(rate) {}
 
   float operator()(float sample) {
     level_ = level_ ? *level_ + rate_ * (sample - *level_) : sample;

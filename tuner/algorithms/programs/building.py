@@ -20,6 +20,8 @@ from tuner.algorithms.programs.sources import Sources, Unit
 from tuner.algorithms.programs.workshop import Workshop
 from tuner.errors import MachineError, TunerError
 
+#: Debugging data would differ with the order of the headers, where the code does not.
+PLAIN = ("-g0",)
 _OVERFLOW = re.compile(r"(.*?:\d+):\d+: warning: (.*) \[-W(?:overflow|constant-conversion)\]")
 
 
@@ -32,6 +34,7 @@ class Builder:
         places = [(constant.name, constant.sites) for constant in constants]
         self.fingerprint = digest(sources.fingerprint, self._harness, places)
         self._compilers: dict[str, Compiler] = dict(sources.compilers)
+        self.may_precompile = "c++" in sources.compilers
         self._overflows: dict[str, set[str]] = {}
 
     def __getstate__(self) -> dict[str, object]:
@@ -80,8 +83,7 @@ class Builder:
         self, unit: Unit, params: Params, more_flags: Sequence[str], home: Path, scratch: Path
     ) -> bytes:
         *flags, source = self._sources.arguments(unit)
-        # Debugging data would differ with the order of the headers, and the code would not.
-        flags += ["-pipe", *(more_flags or ["-g0"]), f"-fdebug-prefix-map={home}=."]
+        flags += ["-pipe", *(more_flags or PLAIN), f"-fdebug-prefix-map={home}=."]
         overflows: dict[str, str] = {}
 
         def make(*arguments: str | Path) -> bytes:

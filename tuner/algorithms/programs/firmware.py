@@ -2,14 +2,15 @@
 
 import os
 import struct
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from tuner._types import Floats, Params
 from tuner.algorithms.programs import sanitizers
-from tuner.algorithms.programs.building import Builder
+from tuner.algorithms.programs.building import PLAIN, Builder
 from tuner.algorithms.programs.constants import find_constants
 from tuner.algorithms.programs.description import Description
 from tuner.algorithms.programs.history import read_marks, with_marks
@@ -66,42 +67,58 @@ class Firmware:
 
     def sanitize(self, params: Params, signals: Signals) -> list[str]:
         """What the sanitisers find, each with its file and line. Without them, nothing."""
-        params, environment = self._checked(params), os.environ | sanitizers.ENVIRONMENT
+        params = self._checked(params)
+        with blaming_machine():
+            return self._findings(params, signals) or self._unlike_plain_build(params, signals)
+
+    def _findings(self, params: Params, signals: Signals) -> list[str]:
         for flags in sanitizers.FLAG_SETS:
-            with blaming_machine():
-                try:
-                    executable = self._builder.executable(params, flags)
-                except MachineError:
-                    raise
-                except TunerError:
-                    continue
-                ended, _, n_done, _ = self._run(
-                    executable, signals, environment, sanitizers.ALLOWANCE
-                )
-            found = sanitizers.findings(ended.messages, self._snapshot.files)
-            # Some systems refuse the address sanitiser's memory when the program starts.
-            if n_done or any(each.startswith(tuple(self._snapshot.files)) for each in found):
-                return found
+            if executable := self._built(params, flags):
+                ended, _, n_done, _ = self._run(executable, signals, is_sanitized=True)
+                found = sanitizers.findings(ended.messages, self._snapshot.files)
+                # Some systems refuse the address sanitiser's memory when the program starts.
+                if n_done or any(each.startswith(tuple(self._snapshot.files)) for each in found):
+                    return found
         return []
+
+    def _unlike_plain_build(self, params: Params, signals: Signals) -> list[str]:
+        """Precompiled headers were proven with one candidate, which may skip code that this runs."""
+        if not self._builder.may_precompile:
+            return []
+        builds = [self._built(params, flags) for flags in ((), PLAIN)]
+        if len({self._run(each, signals)[3].tobytes() for each in builds if each}) < 2:
+            return []
+        return [
+            "a plain build reads otherwise than the one that was scored. Include the standard "
+            "headers before your own, and look for variables that are never set."
+        ]
+
+    def _built(self, params: Params, flags: Sequence[str]) -> Path | None:
+        try:
+            return self._builder.executable(params, flags)
+        except MachineError:
+            raise
+        except TunerError:
+            return None
 
     def _checked(self, params: Params) -> Params:
         return {p.name: p.check(params.get(p.name, p.default)) for p in self.parameters}
 
     def _run(
-        self,
-        executable: Path,
-        signals: Signals,
-        environment: Mapping[str, str] | None = None,
-        allowance: int = 1,
+        self, executable: Path, signals: Signals, *, is_sanitized: bool = False
     ) -> tuple[Ended, int, int, Floats]:
         """(how it ended, the harness's state, the samples that it took, the readings)."""
         workshop, description = self._workshop, self._description
+        allowance, environment = sanitizers.ALLOWANCE if is_sanitized else 1, None
         samples = workshop.file(signals.fingerprint, lambda: self._input(signals))
         size = _OUTPUT_HEAD.size + 4 * signals.n_windows
         with workshop.folder() as folder, workshop.zeros(size) as (path, results):
             home = self._snapshot.copy_to(folder / "copy") if description.files else folder
             memory_mb = allowance * (description.memory_mb or _MEMORY_MB)
             limits = Limits(self._watchdog(results, signals, allowance), memory_mb)
+            if is_sanitized:
+                limits = replace(limits, message_bytes=sanitizers.MESSAGE_BYTES)
+                environment = os.environ | sanitizers.ENVIRONMENT
             ended = run(
                 workshop, [executable, samples, path], home, limits, environment=environment
             )

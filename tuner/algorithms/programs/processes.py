@@ -43,6 +43,8 @@ class Limits:
     #: The most that it may write to stdout. With 0, any amount: only the end is kept.
     output_bytes: int = 0
     check_every_s: float = 0.1
+    #: How much of the end of stderr is kept.
+    message_bytes: int = _MOST_MESSAGE_BYTES
 
 
 @dataclass
@@ -147,7 +149,7 @@ def _follow(
             else:
                 events.unregister(pipe)
                 del sinks[pipe]
-        del ended.printed[:-_MOST_MESSAGE_BYTES]
+        del ended.printed[: -limits.message_bytes]
         if not limits.output_bytes:
             del ended.output[:-_MOST_MESSAGE_BYTES]
         elif len(ended.output) > limits.output_bytes:

@@ -10,18 +10,18 @@ _ADDRESS = ("-fsanitize=address", "-fsanitize-recover=address")
 _ALWAYS = ("-g", "-w", "-fno-omit-frame-pointer", "-D_GLIBCXX_ASSERTIONS")
 #: The first that builds and starts is used.
 FLAG_SETS = ((*_ADDRESS, *_UNDEFINED, *_ALWAYS), (*_UNDEFINED, *_ALWAYS))
+_STYLE = "color=never:stack_trace_format=%S"
 ENVIRONMENT = {
-    "ASAN_OPTIONS": "halt_on_error=0:detect_leaks=0:handle_abort=1:quarantine_size_mb=16:"
-    "print_legend=0:color=never",
-    "UBSAN_OPTIONS": "print_stacktrace=1:color=never",
+    "ASAN_OPTIONS": f"halt_on_error=0:detect_leaks=0:handle_abort=1:print_legend=0:{_STYLE}",
+    "UBSAN_OPTIONS": f"print_stacktrace=1:{_STYLE}",
 }
-#: How many times the usual time and memory a run may take.
-ALLOWANCE = 10
+#: How many times the usual time and memory a run may take, and how much of stderr is read.
+ALLOWANCE, MESSAGE_BYTES = 10, 32 << 20
 _REPORT = re.compile(
     r"runtime error: (.*)|ERROR: AddressSanitizer: (?!ABRT)([\w-]+)|(division by zero)$|"
     r"(Assertion .* failed)"
 )
-_LINE = re.compile(r":(\d+)(?::\d+)?(?::|$)")
+_LINE = re.compile(r"(.+?):(\d+)(?::|$)")
 
 
 def findings(messages: Sequence[str], files: Collection[str]) -> list[str]:
@@ -37,10 +37,5 @@ def findings(messages: Sequence[str], files: Collection[str]) -> list[str]:
 
 
 def _place(line: str, files: Collection[str]) -> str:
-    if not (match := _LINE.search(line)):
-        return ""
-    before = line[: match.start()]
-    # A path may have spaces, and a function's name goes before it.
-    starts = [0, *(space.end() for space in re.finditer(" ", before))]
-    paths = (os.path.normpath(before[start:]) for start in starts)
-    return next((f"{path}:{match[1]}" for path in paths if path in files), "")
+    match = _LINE.match(line)
+    return f"{path}:{match[2]}" if match and (path := os.path.normpath(match[1])) in files else ""
