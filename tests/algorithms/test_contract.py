@@ -42,6 +42,24 @@ def test_the_check_catches_look_ahead_and_scale():
         tuner.check_algorithm(peeks)
 
 
+@pytest.mark.parametrize(
+    ("part", "figure"),
+    [
+        ("the gain", lambda ppg, acc: np.log(ppg.std())),
+        ("the offset", lambda ppg, acc: np.log(abs(ppg.mean()) / ppg.std())),
+        ("the sign", lambda ppg, acc: ppg[1] > ppg[0]),
+        ("the unit of acceleration", lambda ppg, acc: np.abs(acc).max()),
+    ],
+)
+def test_the_check_says_what_is_not_ignored(part, figure):
+    @tuner.algorithm()
+    def fussy(signals):
+        return np.full(signals.n_windows, 80.0 + figure(signals.ppg[0, :50], signals.acc[:, :50]))
+
+    with pytest.raises(tuner.TunerError, match=rf"its estimates change with {part}\)"):
+        tuner.check_algorithm(fussy)
+
+
 @pytest.mark.parametrize("name", BUILT_IN_NAMES)
 def test_a_gap_is_marked_and_the_rest_is_finite(name):
     recording = simulate_session(duration_s=60, rate_hz=50)[0]

@@ -41,3 +41,10 @@ def shown(algorithm, signals=RAMP, **params):
 
 def apply(patch, folder, *options):
     subprocess.run(["patch", "-p1", "--batch", *options], input=patch, cwd=folder, check=True)
+
+
+def wrap_compiler(folder, monkeypatch, line, variable="CC"):
+    compiler = {"CC": "cc", "CXX": "c++"}[variable]
+    (script := folder.parent / "my cc").write_text(f'#!/bin/sh\n{line}\nexec {compiler} "$@"\n')
+    script.chmod(0o700)
+    monkeypatch.setenv(variable, str(script))

@@ -21,6 +21,30 @@ def test_a_window_gets_the_last_line_at_or_before_its_end(folder):
     assert np.isnan(shown(script(folder, "echo 9,NaN"))).all()
 
 
+@pytest.mark.parametrize("word", ["None", "null", "NA", "", "--", " no pulse\\r", "-nan"])
+def test_any_word_for_no_reading(folder, word):
+    lines = rf"8,60\n9.0,{word}\n11,70"
+    np.testing.assert_array_equal(shown(script(folder, f"printf '{lines}'")), [60, np.nan, 70])
+
+
+def test_what_it_writes_reaches_neither_the_users_files_nor_its_next_run(folder):
+    files = {"notes.txt": "1,60\n", "data/more.txt": "9,70\n"}
+    write(folder, files)
+    (folder / "link.txt").symlink_to(folder / "notes.txt")
+    text = "cat notes.txt data/*; echo 11,1 | tee notes.txt link.txt data/new >>data/more.txt\n"
+    algorithm = script(folder, text + 'echo "echo 11,2" > x; mv x "$0"')
+    assert [shown(algorithm) for _ in range(3)] == [[60, 70, 70]] * 3
+    assert {name: (folder / name).read_text() for name in files} == files
+    assert not (folder / "data/new").exists()
+
+
+def test_what_is_too_large_to_copy_is_named(folder, monkeypatch):
+    monkeypatch.setattr("tuner.algorithms.programs.scratch_copy.MOST_FILES", 5)
+    write(folder, {f"many/{number}": "" for number in range(9)})
+    with pytest.raises(TunerError, match="copy of the folder lacks many"):
+        shown(script(folder, "cat many/1"))
+
+
 def test_what_it_is_given(folder, tmp_path):
     words = f'"{tmp_path}/seen", "{{text}}", "-x={{x}},{{n}},{{on}}", "{{print}}"'
     more = """[input]

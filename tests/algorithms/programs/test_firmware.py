@@ -5,7 +5,7 @@ import cloudpickle
 import numpy as np
 import pytest
 
-from tests.algorithms.programs.making import RAMP, glue, load, one_file, shown, write
+from tests.algorithms.programs.making import RAMP, glue, load, one_file, shown, wrap_compiler, write
 from tuner import TunerError
 from tuner.algorithms.programs import build_cache
 from tuner.errors import MachineError
@@ -20,12 +20,6 @@ TWO_FILES = {
     "glue.c": '#include "pulse.h"\n' + glue("return pulse() + BIAS;"),
 }
 TWO_FILES_TOML = 'sources = ["pulse.c", "glue.c"]\nparameters = { BASE = {}, BIAS = {} }\n'
-
-
-def wrap_compiler(folder, monkeypatch, line):
-    (script := folder.parent / "my cc").write_text(f'#!/bin/sh\n{line}\nexec cc "$@"\n')
-    script.chmod(0o700)
-    monkeypatch.setenv("CC", str(script))
 
 
 def test_a_window_gets_what_its_last_sample_returned_from_fresh_memory(folder):

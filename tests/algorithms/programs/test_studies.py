@@ -18,6 +18,7 @@ EXAMPLES = ROOT / "examples"
     ("example", "needs"),
     [
         ("firmware/band.toml", "c++"),
+        ("firmware/ring.toml", "c++"),
         ("command/python/beats.toml", "python3"),
         ("command/octave/spectral.toml", "octave"),
     ],

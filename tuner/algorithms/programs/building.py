@@ -16,7 +16,7 @@ from tuner.algorithms.programs.constants import Constant
 from tuner.algorithms.programs.patching import edited
 from tuner.algorithms.programs.precompiling import Precompiler
 from tuner.algorithms.programs.snapshot import name_in
-from tuner.algorithms.programs.sources import Sources, Unit
+from tuner.algorithms.programs.sources import Sources, Unit, compiler_arguments
 from tuner.algorithms.programs.workshop import Workshop
 from tuner.errors import MachineError, TunerError
 
@@ -82,14 +82,14 @@ class Builder:
     def _compile(
         self, unit: Unit, params: Params, more_flags: Sequence[str], home: Path, scratch: Path
     ) -> bytes:
-        *flags, source = self._sources.arguments(unit)
+        own, forced = self._sources.flags.apart_from_forced()
+        *flags, source = compiler_arguments(own, unit.path, unit.language)
         flags += ["-pipe", *(more_flags or PLAIN), f"-fdebug-prefix-map={home}=."]
         overflows: dict[str, str] = {}
 
-        def make(*arguments: str | Path) -> bytes:
-            made, found = self._make(
-                self._compiler(unit.language), home, scratch, *flags, *arguments
-            )
+        def make(*arguments: str | Path, with_forced: bool = True) -> bytes:
+            words = [*flags, *arguments, *forced * with_forced]
+            made, found = self._make(self._compiler(unit.language), home, scratch, *words)
             overflows.update(found)
             return made
 

@@ -82,7 +82,7 @@ class Firmware:
         return []
 
     def _unlike_plain_build(self, params: Params, signals: Signals) -> list[str]:
-        """Precompiled headers were proven with one candidate, which may skip code that this runs."""
+        """Precompiled headers were proven with one candidate, which may have skipped code."""
         if not self._builder.may_precompile:
             return []
         builds = [self._built(params, flags) for flags in ((), PLAIN)]

@@ -12,7 +12,8 @@ from tuner.algorithms.programs.snapshot import name_in
 from tuner.errors import TunerError
 
 _FOLDER_OPTIONS = ("-I", "-isystem", "-iquote", "-idirafter")
-_PATH_OPTIONS = (*_FOLDER_OPTIONS, "-include", "-imacros", "-L")
+FORCING_OPTIONS = ("-include", "-imacros")
+_PATH_OPTIONS = (*_FOLDER_OPTIONS, *FORCING_OPTIONS, "-L")
 _WITH_VALUE = (*_PATH_OPTIONS, "-D", "-U", "-l", "-x", "-MF", "-MT", "-Xlinker", "-o")
 # They would write files, or stop the build half way.
 _DROPPED = re.compile(r"-[cSEo]|-M\w*|-save-temps.*")
@@ -81,6 +82,12 @@ class Flags:
             return language == "c" if name.startswith("-std=") else not _LINKER_ONLY.fullmatch(name)
 
         return [*_OURS, *(word for each in self.options if applies(each[0]) for word in each)]
+
+    def apart_from_forced(self) -> tuple["Flags", list[str]]:
+        """The other flags, and the words of those that force a header on every file."""
+        forced = [each for each in self.options if each[0] in FORCING_OPTIONS]
+        others = tuple(each for each in self.options if each not in forced)
+        return Flags(others), Flags(tuple(forced)).words()
 
     def for_harness(self) -> list[str]:
         """Only those that choose the machine, such as -m32."""

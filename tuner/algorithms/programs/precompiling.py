@@ -9,6 +9,7 @@ from tuner.algorithms.programs.workshop import Workshop
 from tuner.errors import MachineError, TunerError
 
 #: Runs the compiler with a unit's flags and these arguments, and returns the file that it wrote.
+#: `with_forced=False` leaves out the user's -include and -imacros, which otherwise come last.
 Compile = Callable[..., bytes]
 # Precompiling costs about as much as this many plain builds.
 PLAIN_BUILDS_FIRST = 3
@@ -50,7 +51,8 @@ class Precompiler:
             if text not in self._headers:
                 (header := self._workshop.new_path().with_suffix(".h")).write_bytes(text)
                 # Clang, too, looks for this name.
-                header.with_suffix(".h.gch").write_bytes(make("-x", "c++-header", header))
+                made = make("-c", "-x", "c++-header", header, with_forced=False)
+                header.with_suffix(".h.gch").write_bytes(made)
                 self._headers[text] = header
             options = ["-include", str(self._headers[text])]
             return options if make("-c", *options, source) == plain else []

@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 
 from tuner.algorithms.programs.code import Code
 from tuner.algorithms.programs.compilers import LANGUAGES, Compiler, attempt, call
-from tuner.algorithms.programs.flags import Flags
+from tuner.algorithms.programs.flags import FORCING_OPTIONS, Flags
 from tuner.algorithms.programs.snapshot import Snapshot, name_in
 from tuner.algorithms.programs.sources import compiler_arguments, with_skipped_includes
 from tuner.algorithms.programs.tokens import tokenize
@@ -55,7 +55,7 @@ def read_project(paths: Sequence[Path], words: Sequence[str], home: Path) -> Pro
 
         flags = Flags.read(Flags.read(words, Path.cwd(), is_system).rooted(), home, is_system)
         folders = [f for f in flags.include_folders if (home / f).is_dir() and not os.path.isabs(f)]  # noqa: PTH117
-        forced = [name for name in flags.values("-include", "-imacros") if (home / name).is_file()]
+        forced = [name for name in flags.values(*FORCING_OPTIONS) if (home / name).is_file()]
         reachable = with_skipped_includes([*given, *forced], folders, home)
         snapshot, missing = Snapshot.take(home, [*reachable, *folders]), list[str]()
 
