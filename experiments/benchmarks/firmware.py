@@ -1,29 +1,40 @@
 """A firmware study against a bare loop that compiles, runs and scores the same candidates.
 
 Usage: python firmware.py FOLDER_OF_BAMI1 [BUDGET [JOBS]]
+       python firmware.py builds [CANDIDATES]
 
 The study is the whole command, from an empty workspace and build cache. The loop is given its
 input ready made, and chooses, tracks and reports nothing.
+
+`builds` compares only the building, for the C++ example with heavy standard headers. The tool
+starts from an empty cache, and its time includes loading and precompiling. A plain build compiles
+and links the patched sources.
 """
 
 import csv
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import tuner
+from tuner.algorithms.pipeline import Pipeline
 from tuner.algorithms.programs.feed import Feed
+from tuner.estimators.registry import get_algorithm
+from tuner.fitting.spaces import load_space
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "firmware"
 FEED = Feed(rate_hz=25, acc_counts_per_g=1000, ppg_mean=2048, ppg_sd=100)  # As in watch.toml.
+PLAIN_BUILDS = 10  # They all cost about the same.
 MAIN = """#include <stdio.h>
 void tuner_start(void);
 float tuner_step(const float *ppg, const float *acc);
@@ -77,6 +88,29 @@ def bare_mae(header: str, inputs: list[tuple[Path, np.ndarray]], scratch: Path) 
     return float(np.mean(errors))
 
 
+def builds(scratch: Path, count: int = 100) -> None:
+    os.environ["XDG_CACHE_HOME"] = str(scratch / "cache")
+    loaded = []
+    loading_s = timed(lambda: loaded.append(get_algorithm(EXAMPLE / "ring.toml")))[1]
+    ring, space = loaded[0], load_space(loaded[0])
+    points = np.random.default_rng(0).uniform(size=(count, len(space.free)))
+    candidates = [space.decode(point, ring.defaults) for point in points]
+    one_window = tuner.Signals(np.zeros((1, 200)), None, 25.0)
+    tool_s = timed(lambda: [Pipeline(ring, each).raw_bpm(one_window) for each in candidates])[1]
+
+    (scratch / "main.c").write_text(MAIN)
+    subprocess.run(["cc", "-O2", "-c", "main.c"], cwd=scratch, check=True)
+    words = ["c++", "-O2", "-std=c++17", "ring/PulseMeter.cpp", "ring_glue.cpp", "../main.o"]
+    plain_s = []
+    for number, candidate in enumerate(candidates[:PLAIN_BUILDS]):
+        folder = shutil.copytree(EXAMPLE, scratch / str(number))
+        subprocess.run(["patch", "-sp1"], input=ring.patch(candidate), cwd=folder, check=True)
+        plain_s.append(timed(partial(subprocess.run, words, cwd=folder, check=True))[1])
+    each_s, usual_s = (loading_s + tool_s) / count, np.mean(plain_s)
+    print(f"processor time a candidate: {each_s:.2f} s over {count}, plain {usual_s:.2f} s")
+    print(f"ratio: {each_s / usual_s:.2f}")
+
+
 def main(scratch: Path, data: Path, budget: int = 300, jobs: int = 2) -> None:
     inputs = []
     for number, recording in enumerate(tuner.load(data)):
@@ -104,7 +138,10 @@ def main(scratch: Path, data: Path, budget: int = 300, jobs: int = 2) -> None:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) < 2 or not Path(sys.argv[1]).is_dir():
+    if len(sys.argv) < 2 or not (sys.argv[1] == "builds" or Path(sys.argv[1]).is_dir()):
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as folder:
-        main(Path(folder), Path(sys.argv[1]), *map(int, sys.argv[2:]))
+        if sys.argv[1] == "builds":
+            builds(Path(folder), *map(int, sys.argv[2:]))
+        else:
+            main(Path(folder), Path(sys.argv[1]), *map(int, sys.argv[2:]))

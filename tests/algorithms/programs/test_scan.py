@@ -31,6 +31,7 @@ int beat(uint16_t x) {
     float level = 0;
     for (int i = 0; i < 5; i++) level += 0.9f * taps[i];
     if (x + 1 > 20 && level < limit) return 60 * SAMPLE_RATE / (x & CONTROL);
+    if (x < 12) x = 12;
     return MIN_HR;
 }
 """,
@@ -45,7 +46,14 @@ def test_from_sources_without_their_vendors_headers_to_a_build(folder, cli, monk
     assert "Not found: vendor/board.h" in listed.stderr
     numbers = {each["name"]: each for each in json.loads(listed.stdout)["numbers"]}
     searched = {name: (n["line"], n["value"]) for name, n in numbers.items() if not n["doubt"]}
-    assert searched == {"MIN_HR": (3, 40), "limit": (3, 200), "taps_6": (6, 0.9), "x_7": (7, 20)}
+    assert searched == {
+        "MIN_HR": (3, 40),
+        "limit": (3, 200),
+        "taps_6": (6, 0.9),
+        "x_7": (7, 20),
+        "x_8": (8, 12),
+    }
+    assert numbers["x_8"]["entry"]["number"] == [1, 2]
     assert numbers["limit"]["entry"] == {"low": 100, "high": 255}
     assert numbers["MIN_HR"]["entry"]["bounds_rate"] == "below"
     assert numbers["SAMPLE_RATE"]["doubt"] == "the sampling rate"
@@ -53,7 +61,7 @@ def test_from_sources_without_their_vendors_headers_to_a_build(folder, cli, monk
 
     assert re.search(r"beat.c:7 +x_7 +20 +10 to 40", cli(*words, "--out", "my/watch.toml").stdout)
     toml = folder / "my/watch.toml"
-    assert len(load_space(get_algorithm(toml)).free) == 4
+    assert len(load_space(get_algorithm(toml)).free) == 5
     assert "never gives a reading" in cli("check", toml, status=2).stderr
     filled = (folder / "my/watch_glue.c").read_text().replace("return 0;", "return beat(15);")
     every_entry = re.sub(r"(?m)^# (?=\w+ = \{)", "", toml.read_text())

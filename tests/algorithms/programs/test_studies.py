@@ -35,7 +35,7 @@ def test_the_page_leads_to_a_patch_with_the_scored_figure(compiler, folder, cli,
     page = (ROOT / "docs" / "firmware.md").read_text("utf-8")
     [glue_c], [toml, _] = (re.findall(rf"(?s)```{kind}\n(.*?)```", page) for kind in ("c", "toml"))
     shutil.copytree(EXAMPLES / "firmware" / "c", folder / "c")
-    write(folder, {"c/glue.c": glue_c, "watch.toml": toml})
+    write(folder, {"watch_glue.c": glue_c, "watch.toml": toml})
     study = [folder / "watch.toml", people_folder, "--json", "--jobs", 1, "--no-report"]
     search = ["--budget", 5, "--choice", "best", "--set", "MAX_STEP=7", "--out", "tuned.patch"]
     tuned = json.loads(cli("tune", *study, *search).stdout)

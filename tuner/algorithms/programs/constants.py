@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
 
@@ -103,7 +104,7 @@ class _Finder:
             sites = [Site(d.file, self._literal(source_name, d, entry)) for d in chosen]
             places = list(map(str, chosen))
         literals = [site.literal for site in sites]
-        first, where = literals[0], ", ".join(places)
+        first, where = literals[0], ", ".join(dict.fromkeys(places))
         if len({(each.value, each.type.python) for each in literals}) > 1:
             naming = f'name = "{source_name}" and ' * bool(chosen)
             raise TunerError(
@@ -148,12 +149,15 @@ class _Finder:
     def _placed(self, name: str, entry: Entry) -> list[Site]:
         places, sites = _listed(entry.get("at")), []
         numbers, anchors = (_listed(entry.get(key)) or [None] for key in ("number", "anchor"))
-        if not places or not {len(numbers), len(anchors)} <= {1, len(places)}:
+        count = max(len(places), len(numbers))
+        if not {len(places), len(numbers), len(anchors)} <= {1, count}:
             raise TunerError(
                 f'{name}: give at = "file:line", with one number and one anchor for each place.'
             )
-        for index, place in enumerate(places):
-            (ending, line), anchor = split_place(place), anchors[index % len(anchors)]
+        for place, number, anchor in islice(
+            zip(*map(cycle, (places, numbers, anchors)), strict=False), count
+        ):
+            ending, line = split_place(place)
             if len(files := self._files_named(ending)) != 1 or not line:
                 raise TunerError(
                     f'{name}: at = "{place}" must name a line of just one of the sources or their '
@@ -163,7 +167,7 @@ class _Finder:
             anchor = lines.first_anchor(self._path, name, line) if anchor is None else str(anchor)
             if anchor:
                 lines.check_anchor(name, line, anchor.strip().lower())
-            literal = lines.literal(name, line, numbers[index % len(numbers)])
+            literal = lines.literal(name, line, number)
             target = self._code.receiving_type(lines.file, literal.end - 1)
             sites.append(Site(files[0], literal.received_as(target, may_be_real=True)))
         return list(dict.fromkeys(sites))

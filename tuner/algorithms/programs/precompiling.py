@@ -11,8 +11,8 @@ from tuner.errors import MachineError, TunerError
 #: Runs the compiler with a unit's flags and these arguments, and returns the file that it wrote.
 #: `with_forced=False` leaves out the user's -include and -imacros, which otherwise come last.
 Compile = Callable[..., bytes]
-# Precompiling costs about as much as this many plain builds.
-PLAIN_BUILDS_FIRST = 3
+# One set of constants alone would only lose by it.
+PLAIN_BUILDS_FIRST = 2
 _STEP = re.compile(rb'^# \d+ "(.*)"( [12])?(?: \d)*$|^#include(?:_next)? (<.*?>|".*?")', re.M)
 
 

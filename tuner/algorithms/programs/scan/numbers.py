@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -17,7 +17,7 @@ from tuner.algorithms.programs.syntax import Definition, SourceFile
 
 # They are matched against a name's words, in lower case and with spaces between.
 _SAMPLING = re.compile(
-    r"\b(fs|sps|odr|sampl(e|ing) (rate|freq\w*|period|interval)|per sec\w*|delta t\w*)\b|^rate hz$"
+    r"\b(fs|freq s|sps|odr|sampl(e|ing) (rate|freq\w*|period|interval)|per sec\w*|delta t\w*)\b|^rate hz$"
 )
 _SENSORS = re.compile(r"\b(channels|axes|leds)\b")
 _RATE_BOUND = re.compile(r"(min|max)(imum)? (bpm|hr|heart rate)|(bpm|hr|heart rate) (min|max)")
@@ -68,27 +68,40 @@ class _Survey:
                 if literal := only_literal(each.value, each.words, self._code.types):
                     named[literal.end] = each, literal
             lines, in_glue = Lines(file), is_glue(file)
-            is_near = PurePosixPath(file.name).parent in self._folders
-            for line, literals in sorted(lines.literals.items()):
-                for number, literal in enumerate(literals, 1):
-                    definition, literal = named.get(literal.end, (None, literal))
-                    if not file.is_compiled(literal.start) or _is_in_condition(file, literal):
-                        continue
-                    role = role_of(literal, file.node_at(literal.end - 1))
-                    is_constant = definition is not None and definition.kind != "variable"
-                    if not is_constant and (role.is_structure or isinstance(literal.value, bool)):
-                        continue
-                    # A vendor's header has thousands that this code never uses.
-                    if not is_near and definition and not self._is_used(definition):
-                        continue
-                    doubt = self._doubt(literal, role, definition) or "in the glue" * in_glue
-                    doubt = doubt or "in another folder" * (not is_near and not is_constant)
-                    name, entry = self._entry(lines, line, number, literal, role, definition)
-                    value = literal.value
-                    if "choices" not in entry:
-                        value = type(entry["low"])(value)
-                    code = file.line_text(line)
-                    yield Number(name, file.name, line, number, value, code, entry, doubt)
+            for line in sorted(lines.literals):
+                for found in self._of_line(lines, line, named):
+                    yield replace(found, doubt=found.doubt or "in the glue" * in_glue)
+
+    def _of_line(
+        self, lines: Lines, line: int, named: Mapping[int, tuple[Definition, Literal]]
+    ) -> list[Number]:
+        file, found, earlier = lines.file, list[Number](), dict[tuple[str, str], Number]()
+        is_near = PurePosixPath(file.name).parent in self._folders
+        for number, literal in enumerate(lines.literals[line], 1):
+            if not file.is_compiled(literal.start) or _is_in_condition(file, literal):
+                continue
+            definition, literal = named.get(literal.end, (None, literal))
+            role = role_of(literal, file.node_at(literal.end - 1))
+            is_constant = definition is not None and definition.kind != "variable"
+            if not is_constant and (role.is_structure or isinstance(literal.value, bool)):
+                continue
+            # A vendor's header has thousands that this code never uses.
+            if not is_near and definition and not self._is_used(definition):
+                continue
+            doubt = self._doubt(literal, role, definition)
+            doubt = doubt or "in another folder" * (not is_near and not is_constant)
+            name, entry = self._entry(lines, line, number, literal, role, definition)
+            value = type(entry.get("low", literal.value))(literal.value)
+            # The two of `if (x < 30) x = 30` move as one.
+            twin = earlier.pop((role.subject, repr(value)), None)
+            if twin and role.is_assigned and twin.entry == entry | {"number": twin.number}:
+                twin.entry["number"] = [twin.number, number]
+                continue
+            code = file.line_text(line)
+            found.append(Number(name, file.name, line, number, value, code, entry, doubt))
+            if not role.is_assigned and not doubt:
+                earlier[role.subject, repr(value)] = found[-1]
+        return found
 
     def _entry(
         self,
@@ -135,7 +148,7 @@ class _Survey:
                 "never used": not self._is_used(definition),
                 "the sampling rate": bool(_SAMPLING.search(_words(definition.name))),
                 "a count of sensors": bool(_SENSORS.search(_words(definition.name))),
-                "a flag or a code": is_flag or isinstance(literal.value, bool),
+                "a flag or a code": is_flag or role.is_code or isinstance(literal.value, bool),
                 "zero has no scale": literal.value == 0,
                 "a variable's first value": definition.kind == "variable"
                 and self._is_assigned(definition.name),

@@ -19,7 +19,7 @@ _WRAPPERS = (
 _COMPARISONS = ("<", "<=", ">", ">=")
 _UNITS = (60, 100, 1000, 3600, 6000, 60_000, 1_000_000)
 _TYPE_LIMITS = (127, 255, 32_767, 32_768, 65_535)
-_LONGEST_ARGUMENT_LIST, _LONGEST_FILTER_SHIFT = 4, 7
+_LONGEST_ARGUMENT_LIST, _LONGEST_LISTED_TABLE, _LONGEST_FILTER_SHIFT = 4, 16, 7
 # The field that says what a literal within such a node is about.
 _SUBJECTS = {
     "assignment_expression": "left",
@@ -40,11 +40,14 @@ _SUBJECTS = {
 class Role:
     #: The name in the code that it has most to do with, or "".
     subject: str
-    #: It only holds the code together, as an index or a `case` does.
+    #: It only holds the code together, as an index, a `case` or a look-up table does.
     is_structure: bool
     #: Why searching it is unlikely to be wanted, or "".
     doubt: str
     is_shift: bool
+    is_assigned: bool
+    #: It numbers a member of an enumeration that is a type of its own.
+    is_code: bool
 
 
 def role_of(literal: Literal, node: Node) -> Role:
@@ -61,9 +64,16 @@ def role_of(literal: Literal, node: Node) -> Role:
         or (is_step and operator not in (">>", ">>="))
         or parent.type in ("subscript_argument_list", "case_statement", "bitfield_clause")
         or "static_assert_declaration" in kinds
+        or (parent.type == "initializer_list" and parent.named_child_count > _LONGEST_LISTED_TABLE)
     )
     is_shift = operator in ("<<", ">>", "<<=", ">>=")
-    return Role(_subject(path), is_structure, _doubt(literal, path, operator), is_shift)
+    is_code = parent.type == "enumerator" and any(
+        each.type == "type_definition"
+        or (each.type == "enum_specifier" and each.child_by_field_name("name"))
+        for each in path
+    )
+    doubt = _doubt(literal, path, operator)
+    return Role(_subject(path), is_structure, doubt, is_shift, operator == "=", is_code)
 
 
 def _doubt(literal: Literal, path: list[Node], operator: str) -> str:
