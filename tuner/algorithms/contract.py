@@ -164,6 +164,12 @@ def _reads_scaled(estimate: Estimate, *gains: float) -> bool:
     return all(_agree(plain, estimate(Signals(x, signals.acc, signals.rate_hz))) for x in scaled)
 
 
+def _reads_high_counts(estimate: Estimate) -> bool:
+    signals = _watch()
+    raised = Signals(signals.ppg + 2e6, signals.acc, signals.rate_hz)
+    return _agree(estimate(signals), estimate(raised))
+
+
 def _outlasts_bad_stretches(estimate: Estimate) -> bool:
     signals = _watch()
     ppg, second = signals.ppg.copy(), int(signals.rate_hz)
@@ -197,6 +203,9 @@ _ADVICE: Checks = {
     "read the same at any sampling rate (rate_hz under [input] fixes the rate)": _reads_any_rate,
     "read the same at any gain (ppg_mean and ppg_sd under [input] fix the gain)": lambda estimate: (
         _reads_scaled(estimate, 30.0, 0.1)
+    ),
+    "read the same at counts of two million (ppg_mean under [input] fixes the level)": (
+        _reads_high_counts
     ),
     "read the same with the pulse upside down": lambda estimate: _reads_scaled(estimate, -1.0),
     "read again after flat and clipped stretches, with no accelerometer": _outlasts_bad_stretches,

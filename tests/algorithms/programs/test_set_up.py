@@ -35,12 +35,14 @@ def test_a_step_of_another_type_does_not_build(folder, source, linkage):
     assert shown(load(folder, f'sources = ["{source}"]', {source: harmless})) == [70] * 3
 
 
-def test_silence_shows_the_input_as_it_arrives(folder):
+def test_silence_shows_the_input_as_it_arrives(folder, caplog):
     source = glue("return ppg[0] < 65536 ? 70 : 0;")
     algorithm = one_file(folder, source, top="input = { ppg_mean = 2e6, ppg_sd = 1 }")
     with pytest.raises(TunerError, match=r"never gives a reading.*PPG from 1,999,99.*\[input\]"):
         tuner.check_algorithm(algorithm)
-    explained = one_file(folder, source).explain_silence(Signals(RAMP.ppg + 2e6, None, 10.0))
+    tuner.check_algorithm(as_recorded := one_file(folder, source))
+    assert "does not read the same at counts of two million" in caplog.text
+    explained = as_recorded.explain_silence(Signals(RAMP.ppg + 2e6, None, 10.0))
     assert "from 2,000,001 to 2,000,121 and no acceleration, at 10 Hz" in explained
 
 

@@ -72,7 +72,7 @@ class Builder:
             objects = [scratch / f"{number}.o" for number in range(len(recipes))]
             for path, (key, recipe) in zip(objects, recipes.items(), strict=True):
                 path.write_bytes(cached(key, recipe))
-            words = [*objects, *sources.flags.for_linking(), *more_flags]
+            words: list[str | Path] = [*objects, *sources.flags.for_linking(), *more_flags]
             # It reads the C++ library in a quarter of the time. The user's own choice comes later.
             if linker.language == "c++" and not more_flags and shutil.which("ld.gold"):
                 with suppress(TunerError):

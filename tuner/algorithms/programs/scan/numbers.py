@@ -17,7 +17,8 @@ from tuner.algorithms.programs.syntax import Definition, SourceFile
 
 # They are matched against a name's words, in lower case and with spaces between.
 _SAMPLING = re.compile(
-    r"\b(fs|freq s|sps|odr|sampl(e|ing) (rate|freq\w*|period|interval)|per sec\w*|delta t\w*)\b|^rate hz$"
+    r"\b(fs|freq s|sps|odr|sampl(e|ing) (rate|freq\w*|period|interval)|per sec\w*|delta t\w*)\b"
+    r"|^rate hz$"
 )
 _SENSORS = re.compile(r"\b(channels|axes|leds)\b")
 _RATE_BOUND = re.compile(r"(min|max)(imum)? (bpm|hr|heart rate)|(bpm|hr|heart rate) (min|max)")
