@@ -12,7 +12,7 @@ from tuner.model.signals import Signals
 pytestmark = pytest.mark.usefixtures("compiler")
 
 OUT_OF_BOUNDS = """#define LENGTH 4
-static int history[4], other[4];
+static int history[4], other[4]; void i2c(void), (*const unused[])(void) = {i2c};
 __attribute__((noinline)) int at(const int *values, int n) { return values[n]; }
 """ + glue("other[0] = ppg[0];\nreturn 70 + at(history, LENGTH - 1);")
 

@@ -73,7 +73,7 @@ class Code:
         declaration = parent.parent if parent.type == "init_declarator" else parent
         if is_value and declaration and declaration.type.endswith("declaration"):
             words = _words(declaration.child_by_field_name("type"))
-            in_macro = file.macro_at(offset)  # There the offsets of nodes are not the file's.
+            in_macro = file.directive_at(offset)  # There the offsets of nodes are not the file's.
             return self._type(words if in_macro else file.type_words(declaration), is_element)
         return None
 

@@ -19,8 +19,7 @@ class Reach:
 
     def steers_preprocessor(self, file_name: str, offset: int) -> bool:
         """The literal there is in an `#if`, or in a macro that one reads at any remove."""
-        directives = self._code.file(file_name).tokens.directives
-        waiting = [line for line in directives if line[0].start <= offset < line[-1].end]
+        waiting = [line] if (line := self._code.file(file_name).directive_at(offset)) else []
         seen = set()
         while waiting:
             texts = [token.text for token in waiting.pop()]

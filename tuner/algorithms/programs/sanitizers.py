@@ -8,8 +8,12 @@ _UNDEFINED = ("-fsanitize=undefined,float-cast-overflow", "-fno-sanitize=vptr")
 _ADDRESS = ("-fsanitize=address", "-fsanitize-recover=address")
 # The library's assertions see past the end of a std::array that lies within an object.
 _ALWAYS = ("-g", "-w", "-fno-omit-frame-pointer", "-D_GLIBCXX_ASSERTIONS")
+# The address sanitiser keeps every global, and so what an unused table of functions names.
+_DESPITE_HARDWARE = ("-no-pie", "-Wl,--unresolved-symbols=ignore-all")
 #: The first that builds and starts is used.
-FLAG_SETS = ((*_ADDRESS, *_UNDEFINED, *_ALWAYS), (*_UNDEFINED, *_ALWAYS))
+FLAG_SETS = [
+    (*more, *_UNDEFINED, *_ALWAYS) for more in (_ADDRESS, (*_ADDRESS, *_DESPITE_HARDWARE), ())
+]
 _STYLE = "color=never:stack_trace_format=%S"
 ENVIRONMENT = {
     "ASAN_OPTIONS": f"halt_on_error=0:detect_leaks=0:handle_abort=1:print_legend=0:{_STYLE}",
@@ -25,14 +29,16 @@ _LINE = re.compile(r"(.+?):(\d+)(?::|$)")
 
 
 def findings(messages: Sequence[str], files: Collection[str]) -> list[str]:
-    """The first for each place, which is the innermost in the user's files."""
+    """The first of each kind for each place, which is the innermost in the user's files."""
     reports = [(at, match) for at, line in enumerate(messages) if (match := _REPORT.search(line))]
     found: dict[str, str] = {}
     for (first, match), (stop, _) in zip(reports, [*reports[1:], (None, None)], strict=False):
         what = re.sub(r" ?0x[0-9a-f]{6,}", "", match[match.lastindex or 0])
         places = (place for line in messages[first:stop] if (place := _place(line, files)))
         place = next(places, "")
-        found.setdefault(place or what, f"{place}: {what}" if place else what)
+        found.setdefault(
+            place + re.sub(r"[-\d.]+", "", what), f"{place}: {what}" if place else what
+        )
     return list(found.values())
 
 

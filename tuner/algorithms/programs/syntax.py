@@ -68,13 +68,16 @@ class SourceFile:
     def line_text(self, line: int) -> str:
         return self.text(*[*self._line_starts[line - 1 : line + 1], *[len(self.content)] * 2][:2])
 
-    def macro_at(self, offset: int) -> list[Token] | None:
-        return next((line for line in self.macros if line[0].start <= offset < line[-1].end), None)
+    def directive_at(self, offset: int) -> list[Token]:
+        """The tokens of the `#` line there; none in ordinary code."""
+        lines = self.tokens.directives
+        index = bisect_right(lines, offset, key=lambda line: line[0].start) - 1
+        return lines[index] if index >= 0 and offset < lines[index][-1].end else []
 
     def node_at(self, offset: int) -> Node:
         """The smallest one there. In a macro's body, its offsets are not the file's."""
         root = self._root
-        if line := self.macro_at(offset):
+        if line := self.directive_at(offset):
             body, start = macro_body(line), line[0].start
             text = _AROUND_MACRO + plain_text(body, start, line[-1].end) + b";}"
             root, offset = Parser(_CPP).parse(text).root_node, offset - start + len(_AROUND_MACRO)

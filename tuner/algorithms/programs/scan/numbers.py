@@ -60,7 +60,15 @@ class _Survey:
         self._n_uses = Counter(token.text for run in runs for token in run)
         # A name that the sources have would mean that constant.
         self._taken = {*self._n_uses, "signals", "delayed", "constraints"}
-        self._folders = {PurePosixPath(name).parent for name in project.given}
+        self._given = [PurePosixPath(name) for name in project.given]
+        #: What the sources and their own headers mention.
+        self._mentioned = {
+            token.text
+            for file in self._files
+            if self._is_own(file)
+            for run in (file.code, *file.tokens.directives)
+            for token in run
+        }
 
     def numbers(self) -> Iterator[Number]:
         for file in self._files:
@@ -77,20 +85,23 @@ class _Survey:
         self, lines: Lines, line: int, named: Mapping[int, tuple[Definition, Literal]]
     ) -> list[Number]:
         file, found, earlier = lines.file, list[Number](), dict[tuple[str, str], Number]()
-        is_near = PurePosixPath(file.name).parent in self._folders
+        is_own = self._is_own(file)
         for number, literal in enumerate(lines.literals[line], 1):
             if not file.is_compiled(literal.start) or _is_in_condition(file, literal):
                 continue
             definition, literal = named.get(literal.end, (None, literal))
+            # A vendor's header has thousands of macros that this code never uses.
+            macro = file.directive_at(literal.start)
+            if not is_own and macro and macro[2].text not in self._mentioned:
+                continue
             role = role_of(literal, file.node_at(literal.end - 1))
             is_constant = definition is not None and definition.kind != "variable"
             if not is_constant and (role.is_structure or isinstance(literal.value, bool)):
                 continue
-            # A vendor's header has thousands that this code never uses.
-            if not is_near and definition and not self._is_used(definition):
+            if not is_own and definition and not self._is_used(definition):
                 continue
             doubt = self._doubt(literal, role, definition)
-            doubt = doubt or "in another folder" * (not is_near and not is_constant)
+            doubt = doubt or "in another folder" * (not is_own and not is_constant)
             name, entry = self._entry(lines, line, number, literal, role, definition)
             value = type(entry.get("low", literal.value))(literal.value)
             # The two of `if (x < 30) x = 30` move as one.
@@ -134,6 +145,11 @@ class _Survey:
             entry["bounds_rate"] = "below" if "min" in bound[0] else "above"
         return name, entry
 
+    def _is_own(self, file: SourceFile) -> bool:
+        """It lies beside a file that was named, or has its name."""
+        path = PurePosixPath(file.name)
+        return any(path.parent == each.parent or path.stem == each.stem for each in self._given)
+
     def _is_used(self, definition: Definition) -> bool:
         return self._n_uses[definition.name] > self._n_definitions[definition.name]
 
@@ -165,8 +181,8 @@ class _Survey:
 
 
 def _is_in_condition(file: SourceFile, literal: Literal) -> bool:
-    lines = (line for line in file.tokens.directives if line[0].start < literal.end <= line[-1].end)
-    return any(line[1].text != "define" for line in lines)
+    line = file.directive_at(literal.start)
+    return bool(line) and line[1].text != "define"
 
 
 def _words(name: str) -> str:

@@ -81,7 +81,7 @@ def _doubt(literal: Literal, path: list[Node], operator: str) -> str:
     is_table = any(
         each.type == "initializer_list"
         and each.named_child_count > _LONGEST_ARGUMENT_LIST
-        and any(child.type != "initializer_pair" for child in each.named_children)
+        and not text_of(each.named_child(0)).startswith(".")  # A struct's members are no table.
         for each in path
     )
     is_loop = any(
