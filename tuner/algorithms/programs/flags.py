@@ -12,7 +12,8 @@ from tuner.algorithms.programs.snapshot import name_in
 from tuner.errors import TunerError
 
 _FOLDER_OPTIONS = ("-I", "-isystem", "-iquote", "-idirafter")
-_PATH_OPTIONS = (*_FOLDER_OPTIONS, "-include", "-imacros", "-L")
+FORCING_OPTIONS = ("-include", "-imacros")
+_PATH_OPTIONS = (*_FOLDER_OPTIONS, *FORCING_OPTIONS, "-L")
 _WITH_VALUE = (*_PATH_OPTIONS, "-D", "-U", "-l", "-x", "-MF", "-MT", "-Xlinker", "-o")
 # They would write files, or stop the build half way.
 _DROPPED = re.compile(r"-[cSEo]|-M\w*|-save-temps.*")
@@ -51,13 +52,28 @@ class Flags:
                 if options and not (home / option[0]).is_file():  # As in -arch arm64.
                     options[-1] += option
                     continue
-            if option[0] in _PATH_OPTIONS or not option[0].startswith("-"):
+            if _has_path(option):
                 path = Path(option[-1].replace("\\", "/")).expanduser()
                 is_own = path.is_absolute() and not is_system(path)
                 option = (*option[:-1], name_in(home, path) if is_own else str(path))
             if not _DROPPED.fullmatch(option[0]):
                 options.append(option)
         return cls(tuple(options))
+
+    def words(self) -> list[str]:
+        """As people write them: -Ifolder, but -include file."""
+        joined = [
+            ("".join(o),) if o[0] in ("-I", "-D", "-U", "-L", "-l") else o for o in self.options
+        ]
+        return [word for option in joined for word in option]
+
+    def rooted(self) -> list[str]:
+        """Its words, with paths that lead from the working folder made absolute."""
+        words: list[str] = []
+        for *first, last in self.options:
+            is_path = _has_path((*first, last)) and Path(last).exists()
+            words += [*first, str(Path(last).absolute()) if is_path else last]
+        return words
 
     def for_compiling(self, language: str) -> list[str]:
         def applies(name: str) -> bool:
@@ -66,6 +82,12 @@ class Flags:
             return language == "c" if name.startswith("-std=") else not _LINKER_ONLY.fullmatch(name)
 
         return [*_OURS, *(word for each in self.options if applies(each[0]) for word in each)]
+
+    def apart_from_forced(self) -> tuple["Flags", list[str]]:
+        """The other flags, and the words of those that force a header on every file."""
+        forced = [each for each in self.options if each[0] in FORCING_OPTIONS]
+        others = tuple(each for each in self.options if each not in forced)
+        return Flags(others), Flags(tuple(forced)).words()
 
     def for_harness(self) -> list[str]:
         """Only those that choose the machine, such as -m32."""
@@ -94,6 +116,10 @@ class Flags:
             for suffix in (".a", ".so", ".dylib")
         ]
         return [path for path in named + searched if (home / path).is_file()]
+
+
+def _has_path(option: tuple[str, ...]) -> bool:
+    return option[0] in _PATH_OPTIONS or not option[0].startswith("-")
 
 
 def _split(given: Sequence[str], home: Path, depth: int = 0) -> Iterator[tuple[str, ...]]:
