@@ -9,7 +9,7 @@ from common import spc2015
 
 import tuner
 from tuner.estimators.cumspec import CUMSPEC
-from tuner.fitting.fitting import Fitter
+from tuner.fitting.fitter import Fitter
 from tuner.fitting.plan import Plan
 from tuner.fitting.spaces import load_space
 from tuner.profiles.profile import Profile

@@ -6,7 +6,7 @@ import pytest
 from tests.helpers import SHIFT, level
 from tests.studies.exact import exact, judging, shifts, study_of, verdicts
 from tuner import Algorithm, TunerError
-from tuner.fitting.fitting import Fitter
+from tuner.fitting.fitter import Fitter
 from tuner.profiles.profile import Profile
 
 

@@ -5,7 +5,7 @@ import pytest
 from tests.helpers import SHIFT, level
 from tests.studies.exact import exact, shifts, study_of
 from tuner import Algorithm
-from tuner.fitting.fitting import Fitter
+from tuner.fitting.fitter import Fitter
 from tuner.fitting.pool import draw_pool
 from tuner.fitting.ranges import Limit
 from tuner.fitting.shaping import Shaper
@@ -68,7 +68,7 @@ def test_a_start_is_moved_only_by_limits_that_always_hold(yields_to_motion, expe
 def test_only_the_pool_is_evidence(monkeypatch):
     seen = []
     monkeypatch.setattr(
-        "tuner.fitting.fitting.Shaper", lambda *given: seen.append(given[-1]) or Shaper(*given)
+        "tuner.fitting.fitter.Shaper", lambda *given: seen.append(given[-1]) or Shaper(*given)
     )
     study = study_of(DATA, budget=10, form="single")
     outcome_of(study)

@@ -11,7 +11,7 @@ from tests.helpers import SHIFT, counting, level, shifted
 from tests.studies.exact import exact, shifts, study_of
 from tuner import Algorithm, Parameter
 from tuner.algorithms.pipeline import Pipeline
-from tuner.fitting.fitting import Fitter
+from tuner.fitting.fitter import Fitter
 from tuner.profiles.profile import Profile
 from tuner.scoring.cache import StageCache
 from tuner.scoring.evaluator import Request, open_evaluator

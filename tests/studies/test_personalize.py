@@ -3,7 +3,7 @@ import pytest
 
 import tuner
 from tests.helpers import QUICK, SHIFT, biased, scrambled
-from tuner.fitting.fitting import Fitter
+from tuner.fitting.fitter import Fitter
 from tuner.scoring.examples import Example
 from tuner.studies.splits import first_minutes, personal_folds
 

@@ -6,7 +6,7 @@ import pytest
 import tuner
 from tests.helpers import QUICK, SHIFT, biased, level
 from tests.studies.exact import exact, study_of
-from tuner.fitting.fitting import Fitter
+from tuner.fitting.fitter import Fitter
 from tuner.scoring.examples import Example
 from tuner.studies.splits import hold_out
 from tuner.studies.teaching import teach

@@ -8,6 +8,7 @@ import numpy as np
 from tuner._version import __version__
 from tuner.api.inputs import Data, as_list, get_dataset, get_start
 from tuner.api.options import EstimateOptions, check_options
+from tuner.api.outputs import check_out, input_files
 from tuner.errors import TunerError
 from tuner.estimators.cumspec import CUMSPEC, LARGEST_CH, harmonic_ratios
 from tuner.profiles.files import Constants, write_constants
@@ -23,6 +24,8 @@ def harmonic_profile(
         raise TunerError(f"--no-reference sets cumspec's Ch, which {algorithm} does not have.")
     options = check_options(given, EstimateOptions.__annotations__)
     params, dataset = get_start(CUMSPEC, options).params, get_dataset(as_list(data), options)
+    if out:
+        check_out(out, CUMSPEC, input_files([], dataset, options))
     subjects = dataset.subjects
     if subject is None and len(subjects) > 1:
         raise TunerError(f"{dataset.name} has {len(subjects)} subjects. Name one with --subject.")

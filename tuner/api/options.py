@@ -61,6 +61,8 @@ class StudyOptions(EvaluateOptions, total=False):
     form: str
     #: The heart rates that must stay readable, as (low, high) or "LOW:HIGH".
     bpm_range: str | Sequence[float] | None
+    #: In how many more windows of 100 than the start the result may read a pulse in noise.
+    noise_limit: float
     #: An algorithm whose delayed estimates choose the constants.
     teacher: str | Algorithm | None
     #: A constants file; or, for firmware, a name that ends in .patch.
@@ -109,6 +111,7 @@ _CHECKS = {
     "jobs": _number(Integral, -1, 4096),
     "repeats": _number(Integral, 1, 1000),
     "folds": _number(Integral, 2),
+    "noise_limit": _number(Real, 0, 100),
     "cache_mb": _number(Real, 0),
     "rate_hz": _number(Real, 1e-3),
     "calibration_minutes": _number(Real, 0.5),

@@ -84,6 +84,7 @@ def _range(entry: dict[str, Any] | None, prefix: str = "") -> str:
     if "choices" in entry:
         return prefix + ", ".join(map(format_value, entry["choices"]))
     scale = " (log)" if entry["type"] == "log" else ""
+    scale += f" by {entry['step']:g}" if "step" in entry else ""
     return f"{prefix}{entry['low']:g} to {entry['high']:g}{scale}"
 
 

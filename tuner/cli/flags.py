@@ -106,6 +106,8 @@ searching = _together(
            help="The profile's shape.  [default: auto]"),
     option("--bpm-range", metavar="LOW:HIGH",
            help="Heart rates that must stay readable.  [default: the start's]"),
+    option("--noise-limit", type=float, metavar="PERCENT",
+           help="Readings on noise allowed beyond the start's; 100 lifts it.  [default: 5]"),
     option("--teacher", metavar="ALGO", help="With no strap: tune against its estimates."),
     option("--objective", metavar="mean|worst|lost|relative", help="[default: mean]"),
     option("--choice", metavar="robust|best|elite-mean|jitter|perturbed",

@@ -6,7 +6,8 @@ import numpy as np
 
 from tuner._types import Bools, Floats, Params
 from tuner.fitting.objectives import Scores, with_harm
-from tuner.fitting.scorer import Scorer
+from tuner.fitting.plan import Fit
+from tuner.scoring.evaluator import Evaluator
 from tuner.profiles.conditions import CONDITIONS
 from tuner.profiles.profile import ALWAYS, Committee, Profile
 from tuner.scoring.metrics import ERROR, LOST
@@ -21,16 +22,16 @@ _OTHERS_WEIGHT = 0.01
 class Ranking:
     """Trials by their errors on each example and condition. `ranked_on` marks examples."""
 
-    def __init__(self, scorer: Scorer, start: Profile, candidates: Sequence[Params]) -> None:
-        evaluator, examples = scorer.evaluator, scorer.examples
-        self._objective, self._candidates = scorer.plan.objective, candidates
+    def __init__(self, evaluator: Evaluator, fit: Fit, candidates: Sequence[Params]) -> None:
+        examples, start, plan = fit.examples, fit.search.start, fit.search.plan
+        self._objective, self._candidates = plan.objective, candidates
         windows = np.array([evaluator.windows(example) for example in examples])
         totals = windows.sum(axis=1, keepdims=True)
         sums = evaluator.sums(evaluator.numbers(candidates), examples)
         self._errors, self._lost = sums[..., ERROR] / totals, sums[..., LOST] / totals
         self._shares, self._start = windows / totals, evaluator.voted_errors(start, examples)
         self._keeps_range = np.array(
-            [all(limit.is_kept(params) for limit in scorer.plan.limits) for params in candidates]
+            [all(limit.is_kept(params) for limit in plan.limits) for params in candidates]
         )
         self._size = min(_LARGEST, len(candidates) // _TRIALS_A_MEMBER) | 1
 

@@ -50,10 +50,8 @@ def decide(
     single = yield from _single(scorer, fit, candidates, scored)
     if scorer.plan.form == "single":
         return single
-    ranking, everything = (
-        Ranking(scorer, fit.search.start, candidates),
-        np.ones(len(fit.people), bool),
-    )
+    parts = _in_parts(scorer.evaluator, fit)
+    ranking, everything = Ranking(scorer.evaluator, parts, candidates), np.ones(len(parts.people), bool)
     forms = ("committee", "conditional") if scorer.plan.form == AUTO else (scorer.plan.form,)
     profiles = [ranking.profile(form, everything, single.profile.params) for form in forms]
     if scorer.plan.form != AUTO:
@@ -69,7 +67,7 @@ def decide(
         taken = replace(single, profile=best, reason="the vote of good trials that differ did best")
     if len(set(fit.people)) >= _MANY_PEOPLE:
         return taken
-    gains = _validated_gains(scorer.evaluator, fit, ranking, best)
+    gains = _validated_gains(scorer.evaluator, parts, ranking, best)
     taken = replace(taken, validated_mae=errors[0] - float(gains.sum()))
     clearly_less = _CLEARLY_LESS_THAN_FITTED if fit.start_is_fitted else _CLEARLY_LESS
     is_steady = gains.size > 1 and gains.mean() > gains.std(ddof=1) / np.sqrt(gains.size)
@@ -79,9 +77,9 @@ def decide(
     return Decision(fit.search.start, f"the gain does not hold across {units}")
 
 
-def in_blocks(evaluator: Evaluator, fit: Fit) -> Fit:
+def _in_parts(evaluator: Evaluator, fit: Fit) -> Fit:
     """A lone example is cut in time, so that there is something to leave out."""
-    if len(fit.examples) > 1 or fit.search.plan.form == "single":
+    if len(fit.examples) > 1:
         return fit
     [example] = fit.examples
     reference_bpm = evaluator.reference_bpm(example)[example.first : example.stop]

@@ -12,7 +12,7 @@ import numpy as np
 from tuner._hashing import digest
 from tuner._types import Params
 from tuner.errors import TunerError
-from tuner.fitting.deciding import Decision, decide, in_blocks
+from tuner.fitting.deciding import Decision, decide
 from tuner.fitting.objectives import Scores
 from tuner.fitting.plan import Fit, Search
 from tuner.fitting.scorer import FAILURE, Scored, Scorer
@@ -101,9 +101,9 @@ class Fitter:
         return Outcome(**table | {"profile": Profile.from_dict(table["profile"])})
 
 
-def _conclude(evaluator: Evaluator, whole: Fit, trials: Trials) -> Pending[Outcome]:
+def _conclude(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Outcome]:
     """The search's trials are scored on all of this fit's examples, which may be more."""
-    fit, start = in_blocks(evaluator, whole), whole.search.start
+    start = fit.search.start
     scorer = Scorer(evaluator, fit.search, fit.examples)
     places = [place for place in range(len(trials.candidates)) if place not in trials.raced]
     candidates = [*(trials.candidates[place] for place in places), *start.members]
@@ -126,7 +126,7 @@ def _conclude(evaluator: Evaluator, whole: Fit, trials: Trials) -> Pending[Outco
     return Outcome(
         **vars(decision),
         is_start=decision.profile == start,
-        in_sample_mae=evaluator.voted_mae(decision.profile, whole.examples),
+        in_sample_mae=evaluator.voted_mae(decision.profile, fit.examples),
         names=scorer.names,
         trials=rows,
         costly_runs=trials.costly_runs,

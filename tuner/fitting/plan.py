@@ -11,6 +11,7 @@ from tuner.search.space import Space
 
 AUTO, ROBUST = "auto", "robust"
 CHOICES = (ROBUST, "best", "elite-mean", "jitter", "perturbed")
+USUAL_NOISE_LIMIT = 5.0
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Plan:
     bpm_range: tuple[float, float] | None = None
     limits: tuple[Limit, ...] = ()
     #: In how many more windows of 100 than the start a candidate may read a pulse in noise.
-    noise_limit: float = 5.0
+    noise_limit: float = USUAL_NOISE_LIMIT
 
     @property
     def may_switch(self) -> bool:

@@ -48,6 +48,11 @@ def is_users_own(source: str | Path | dict[str, Any] | None) -> bool:
     return isinstance(source, dict) or _located(source).resolve().parent != _SHIPPED.resolve()
 
 
+def without_personal(algorithm: Algorithm, space: Space) -> Space:
+    """What a fit for several people may vary."""
+    return space.only([d.name for d in space.free if not algorithm.parameters[d.name].personal])
+
+
 def _located(source: str | Path) -> Path:
     path = Path(source).expanduser()
     if not path.exists() and path.parent.name in ("", "search_spaces") and path.stem.isascii():

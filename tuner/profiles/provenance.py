@@ -1,7 +1,7 @@
 """Which recordings and people shaped some constants, so that none is later called held-out.
 
-A history is a collection of marks. Each recording leaves two: 12 digits of its fingerprint, and a
-sketch. Format 1 kept only the digits, and the names of whole data sets.
+A history is a collection of marks. Each recording leaves three: 12 digits of its fingerprint, a
+sketch, and its kind of device. Format 1 kept only the digits, and the names of whole data sets.
 """
 
 import re
@@ -17,6 +17,7 @@ from tuner._hashing import digest
 from tuner._types import Floats
 from tuner.model.recording import Recording
 from tuner.model.signals import Signals
+from tuner.profiles.devices import device_mark
 from tuner.profiles.landmarks import SURE_INTERVALS, LandmarkIndex, landmark_intervals_s
 
 _FINGERPRINT = re.compile(r"[0-9a-f]{12}")
@@ -70,7 +71,7 @@ def marks(recording: Recording) -> list[str]:
     sketch = _sketch(recording)
     fields = [sketch.fingerprint, sketch.dataset, "?="[sketch.subject_is_known] + sketch.subject]
     fields += [sketch.slot, ".".join(sketch.contents), "".join(map(_pack, sketch.intervals_s))]
-    return [sketch.fingerprint, f"sketch1:{':'.join(fields)}:"]
+    return [sketch.fingerprint, f"sketch1:{':'.join(fields)}:", device_mark(recording)]
 
 
 def recognise(recordings: Sequence[Recording], history: Collection[str]) -> list[Seen]:

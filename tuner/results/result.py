@@ -9,6 +9,8 @@ from tuner._types import Floats, Ints, Value
 from tuner.model.recording import Recording
 
 Row: TypeAlias = dict[str, Any]
+#: Whose constants a study or a fold ends in. The last two are `personalize`'s.
+START, TUNED, POPULATION, PERSONAL = "start", "tuned", "population", "personal"
 _NOT_IN_JSON = {"json": False}
 
 
@@ -58,6 +60,14 @@ class Fold:
     coverage: float = 1.0
     #: See `Result`.
     sample: str = ""
+    outcome: str = TUNED
+    #: For a person: each of the three that competed, on the windows of `mae`.
+    start_mae: float | None = None
+    population_mae: float | None = None
+    personal_mae: float | None = None
+    #: For a person: that of `params`, and of its best single set. `mae` is of the folds' picks.
+    written_mae: float | None = None
+    written_single_mae: float | None = None
 
 
 @dataclass(frozen=True)
@@ -142,6 +152,10 @@ class Result:
     #: Some of these recordings shaped the starting constants.
     start_is_fitted: bool = False
     patch_path: Path | None = None
+    #: Of `params`, where a search ended in one profile.
+    outcome: str = ""
+    #: Those of the notes that tell of a danger.
+    warnings: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return f"<Result of {self.command} {self.algorithm}: {self.mae:.2f} bpm, {self.labels}>"
@@ -152,6 +166,10 @@ class Result:
         timing = "delayed" if self.delayed else "live"
         labels = f"{self.sample}, {timing}, {'simulated' if self.simulated else 'real'} data"
         return labels if self.measure == "error" else f"{self.measure}, {labels}"
+
+    def warn(self, warning: str) -> None:
+        self.notes.append(warning)
+        self.warnings.append(warning)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -60,6 +60,17 @@ def tested_verdict(metrics: Mapping[str, float], title: str, measure: str, sampl
     return f"{said} {ratio_verdict(metrics, metrics['gain'], measure, 'what it was')}"
 
 
+def side_by_side(metrics: Mapping[str, float], start_title: str) -> str:
+    """The three that compete for a person."""
+    titles = {"start": start_title, "population": "the population's", "personal": "personal fits"}
+    figures = [
+        f"{title} {metrics[f'{name}_mae']:.2f}"
+        for name, title in titles.items()
+        if f"{name}_mae" in metrics
+    ]
+    return f"On the same windows, in bpm: {', '.join(figures)}."
+
+
 def is_clear(metrics: Mapping[str, float], gain: float) -> bool:
     """The ratio is more than chance, and the mean `gain` goes the same way."""
     return metrics.get("p_value", 1) < SIGNIFICANCE and (1 - metrics["error_ratio"]) * gain > 0

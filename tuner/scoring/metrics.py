@@ -75,6 +75,15 @@ def hold_missing(bpm: Floats) -> Floats:
     return np.asarray(padded[..., 1:])
 
 
+def constant_guess(references_bpm: Sequence[Floats]) -> tuple[float, float]:
+    """The one rate that is nearest to all references, and its mean error over the recordings."""
+    scored = [each[~np.isnan(each)] for each in references_bpm]
+    weights = np.concatenate([np.full(each.size, 1 / each.size) for each in scored])
+    bpm = np.concatenate(scored)
+    guess = float(np.quantile(bpm, 0.5, weights=weights, method="inverted_cdf"))
+    return guess, float(np.average(np.abs(bpm - guess), weights=weights))
+
+
 def agreement(tracks: Sequence[tuple[Floats, Floats]]) -> dict[str, float]:
     """The papers' figures for each recording's (estimates, reference) over its scored windows.
 

@@ -1,17 +1,15 @@
 """A result by condition of the wrist, and by constant."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import median_low, mode, pstdev
 
 import numpy as np
 
 from tuner._types import Value
-from tuner.fitting.fitting import Outcome
 from tuner.profiles.conditions import CONDITIONS
 from tuner.profiles.profile import Profile, profile_of, typical
-from tuner.results.result import Result, Row
+from tuner.results.result import PERSONAL, Result, Row
 from tuner.scoring.metrics import hold_missing
-from tuner.search.importance import importances
 from tuner.studies.assessment import Assessed
 from tuner.studies.study import Study
 
@@ -40,13 +38,15 @@ def conditions_table(assessed: Sequence[Assessed], final: Profile | None) -> lis
     ]
 
 
-def constants_table(study: Study, result: Result, last: Outcome) -> list[Row]:
+def constants_table(study: Study, result: Result, costs_bpm: Mapping[str, float]) -> list[Row]:
     """`spread` is the deviation between folds as a share of the searched range.
 
-    A committee's value is its members' median. `importance` comes from `last`, and sums to 1.
+    A committee's value is its members' median. `cost_bpm` is what the best single set's error
+    would gain, in-sample, if that constant were put back, and `importance` its share of all such.
     """
     space, final = study.plan.space, profile_of(result.params) if result.params else None
-    importance = importances(space, [row[:-1] for row in last.trials if row[-2] is not None])
+    costs_bpm = {name: cost for name, cost in costs_bpm.items() if np.isfinite(cost)}
+    total_bpm = sum(max(cost, 0) for cost in costs_bpm.values())
     members = [tuple(profile_of(fold.params).members) for fold in result.folds]
     rows = []
     for dimension in space.free:
@@ -54,7 +54,10 @@ def constants_table(study: Study, result: Result, last: Outcome) -> list[Row]:
         row: Row = {"constant": name, "unit": study.algorithm.parameters[name].unit}
         row["start"] = result.start_params[name]
         if final:
-            row["tuned"] = final.params[name]
+            row["tuned"] = tuned = final.params[name]
+            row["cost_bpm"] = costs_bpm.get(name)
+            is_changed = tuned != row["start"] and not dimension.choices
+            row["at_edge"] = is_changed and tuned in (dimension.decode(0), dimension.decode(1))
             row |= {condition: typical(each, name) for condition, each in final.committees.items()}
         values: list[Value] = [typical(each, name) for each in members]
         if len(values) > 1:
@@ -64,7 +67,7 @@ def constants_table(study: Study, result: Result, last: Outcome) -> list[Row]:
                 "highest": max(values),
                 "spread": pstdev(map(dimension.encode, values)),
             }
-        rows.append(row | {"importance": importance.get(name)})
+        rows.append(row | {"importance": max(costs_bpm.get(name, 0), 0) / total_bpm if total_bpm else None})
     return rows
 
 
@@ -75,6 +78,7 @@ def profiles_table(study: Study, result: Result) -> list[Row]:
         {"label": fold.label, "condition": condition, "members": len(committee)}
         | {"values": {name: typical(committee, name) for name in names}}
         for fold in result.folds
+        if result.command != "personalize" or fold.outcome == PERSONAL
         for profile in [profile_of(fold.params)]
         for condition, committee in (profile.committees or {"always": (profile.params,)}).items()
     ]

@@ -141,4 +141,5 @@ def _as_fold(result: Result) -> Fold:
         single_mae=result.single_mae,
         coverage=result.coverage,
         sample=result.sample,
+        outcome=result.outcome,
     )

@@ -5,17 +5,21 @@ from dataclasses import dataclass
 from statistics import fmean, mode
 from typing import Any
 
-from tuner.fitting.fitting import Outcome
+from tuner.algorithms.parameter import format_value
+from tuner.fitting.fitter import Outcome
 from tuner.profiles.profile import Profile, Tuned
 from tuner.results import wording
 from tuner.results.certainty import certainty
-from tuner.results.result import Fold, RecordingResult, Result, SearchLog
+from tuner.results.result import START, TUNED, Fold, RecordingResult, Result, SearchLog
 from tuner.scoring.examples import Example
-from tuner.scoring.metrics import DIVERGED_BPM
+from tuner.scoring.metrics import DIVERGED_BPM, constant_guess
 from tuner.studies import breakdown
 from tuner.studies.assessment import Assessed, by_recording, coverage, mean_errors, pooled_metrics
-from tuner.studies.stretching import Stretch
+from tuner.studies.checks import Checked
 from tuner.studies.study import Study
+
+#: An error that small is of use, however little the rate varies.
+_USELESS_BPM = 5.0
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ def conclude(
     choices: Sequence[Choice] = (),
     final: Choice | None = None,
     fold_results: Sequence[Fold] = (),
-    stretched: Stretch | None = None,
+    checked: Checked | None = None,
     baseline_title: str = "",
     **options: Any,
 ) -> Result:
@@ -78,11 +82,10 @@ def conclude(
         params=Tuned.of(shown, tuple(fitted_on[""])) if shown else None,
         start_params=Tuned.of(study.start.profile, study.start.fitted_on),
         recordings=recordings,
-        metrics=metrics | (stretched.metrics if stretched else {}),
-        notes=[
-            *_notes(study, recordings, assessed, outcomes),
-            *(stretched.notes if stretched else []),
-        ],
+        metrics=metrics | (checked.metrics if checked else {}),
+        notes=[*_notes(study, recordings, assessed, outcomes), *(checked.notes if checked else [])],
+        warnings=[*(checked.warnings if checked else [])],
+        outcome=_outcome(final.outcome) if final else "",
         settings=study.settings | options,
         folds=list(fold_results),
         tracks=list({each.result.name: each.track for each in reversed(assessed)}.values())[::-1],
@@ -96,9 +99,12 @@ def conclude(
     )
     tables = {"conditions": breakdown.conditions_table(assessed, shown)}
     if outcomes:
-        tables["constants"] = breakdown.constants_table(study, result, outcomes[-1])
+        costs_bpm = final.outcome.costs_bpm if final else {}
+        tables["constants"] = breakdown.constants_table(study, result, costs_bpm)
         tables["profiles"] = breakdown.profiles_table(study, result)
     result.tables = {name: rows for name, rows in tables.items() if rows}
+    for warning in (*_edge_warnings(result), *_guess_warnings(result)):
+        result.warn(warning)
     return result
 
 
@@ -107,10 +113,9 @@ def make_fold(
     choice: Choice,
     assessed: Sequence[Assessed],
     sample: str,
-    baseline: Profile | None = None,
 ) -> Fold:
     outcome, results = choice.outcome, [each.result for each in assessed]
-    fold = Fold(
+    return Fold(
         choice.label,
         ", ".join(dict.fromkeys(result.subject for result in results)),
         study.algorithm.name,
@@ -118,24 +123,46 @@ def make_fold(
         Tuned.of(outcome.profile, _marks(study, choice)),
         *mean_errors(assessed),
         in_sample_mae=outcome.in_sample_mae,
-        changed=outcome.profile != (baseline or study.start.profile),
+        changed=outcome.profile != study.start.profile,
         reason=reason(outcome),
         recordings=[result.name for result in results],
         form=outcome.profile.form,
         single_mae=fmean(result.single_mae for result in results),
         coverage=coverage(results),
         sample=sample,
+        outcome=_outcome(outcome),
     )
-    if study.on_fold:
-        study.on_fold(fold)
-    return fold
 
 
-def reason(outcome: Outcome, baseline_title: str = "the starting constants") -> str:
+def reason(outcome: Outcome) -> str:
     """Why the profile is what it is, as a sentence."""
-    if outcome.is_baseline:
-        return f"Kept {baseline_title}: {outcome.reason}."
-    return outcome.reason
+    return f"{'Kept the starting constants' if outcome.is_start else 'Tuned'}: {outcome.reason}."
+
+
+def _outcome(outcome: Outcome) -> str:
+    return START if outcome.is_start else TUNED
+
+
+def _edge_warnings(result: Result) -> list[str]:
+    rows = result.tables.get("constants", []) if result.form == "single" else []
+    return [
+        f"{row['constant']} ends at the edge of its range, {format_value(row['tuned'])}. A better "
+        "value may lie beyond, or the search may be switching something off."
+        for row in rows
+        if row.get("at_edge")
+    ]
+
+
+def _guess_warnings(result: Result) -> list[str]:
+    """Where rates hardly vary, the best constant is close too, and says nothing against it."""
+    guess_bpm, guess_mae = constant_guess([track.reference_bpm for track in result.tracks])
+    result.metrics["constant_guess_mae"] = guess_mae
+    if result.mae < max(guess_mae, _USELESS_BPM):
+        return []
+    return [
+        f"{result.algorithm} does no better than a constant guess: always showing "
+        f"{guess_bpm:.0f} bpm would be off by {guess_mae:.2f} bpm, against {result.mae:.2f}."
+    ]
 
 
 def _marks(study: Study, choice: Choice) -> tuple[str, ...]:
@@ -183,7 +210,7 @@ def _notes(
         n for n, value in study.moved_start.params.items() if value != study.start.params[n]
     ]:
         notes.append(
-            f"--bpm-range or the space moves {', '.join(moved)} in every result, also in one that "
+            f"--bpm-range, the space or the presence of other people moves {', '.join(moved)} in every result, also in one that "
             "keeps the start. The figures from before tuning are of the start as it was."
         )
     fitted = [r.name for r in dataset if r.fitted_offset_s is not None]

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from itertools import chain
 from statistics import fmean
 
-from tuner.results.result import Result, Row
+from tuner.results.result import START, Result, Row
 from tuner.studies.assessment import Assessed, Contest, assess, mean_errors
 from tuner.studies.conclusion import Choice, conclude, make_fold, reason
 from tuner.studies.splits import hold_out, shared_people_note
-from tuner.studies.stretching import stretch
+from tuner.studies.checks import check_results
 from tuner.studies.study import Study
 from tuner.studies.tune import ALL_DATA
 
@@ -38,8 +38,8 @@ def crossval(
             for outcome, split in zip(outcomes, splits, strict=True)
         ]
         assessed = assess(evaluator, contests)
-        scored = [make_fold(study, *pair, sample) for pair in zip(choices, assessed, strict=True)]
-        stretched = stretch(study, evaluator, [final.trained])
+        scored = [study.announce(make_fold(study, *pair, sample)) for pair in zip(choices, assessed, strict=True)]
+        checked = check_results(study, evaluator, [final.trained])
 
     result = conclude(
         study,
@@ -50,7 +50,7 @@ def crossval(
         choices=choices,
         final=final,
         fold_results=scored,
-        stretched=stretched,
+        checked=checked,
         by=by,
         folds=folds,
         repeats=repeats,
@@ -58,7 +58,7 @@ def crossval(
     in_sample_mae = fmean(fold.in_sample_mae for fold in scored)
     result.metrics |= {"in_sample_mae": in_sample_mae, "gap": result.mae - in_sample_mae}
     result.notes += shared_people_note(study.dataset, by)
-    if kept := sum(not fold.changed for fold in scored):
+    if kept := sum(fold.outcome == START for fold in scored):
         result.notes.append(f"{kept} of {len(choices)} folds kept the starting constants.")
     result.notes.append(f"The constants to use come from a fit on all data. {reason(last)}")
     if repeats > 1:

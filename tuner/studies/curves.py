@@ -11,9 +11,9 @@ from tuner.results.result import Result
 from tuner.scoring.evaluator import Evaluator
 from tuner.studies.assessment import Assessed, Contest, assess, mean_errors
 from tuner.studies.conclusion import Choice, conclude
-from tuner.studies.personalize import adapt_people, baseline_title, population_source
+from tuner.studies.wearers import adapt_people, baseline_title, population_source
 from tuner.studies.splits import hold_out, personal_folds
-from tuner.studies.stretching import stretch
+from tuner.studies.checks import check_results
 from tuner.studies.study import Study
 
 AXES = ("people", "minutes")
@@ -28,7 +28,7 @@ def curve(study: Study, *, over: str = "people", sizes: Sequence[float] = ()) ->
     with study.evaluator() as evaluator:
         run = _over_people if over == "people" else _over_minutes
         sizes, levels = run(study, evaluator, sorted(set(sizes)))
-        stretched = stretch(study, evaluator, [choice.trained for choice in levels[-1][0]])
+        checked = check_results(study, evaluator, [choice.trained for choice in levels[-1][0]])
     result = conclude(
         study,
         "curve",
@@ -36,7 +36,7 @@ def curve(study: Study, *, over: str = "people", sizes: Sequence[float] = ()) ->
         study.history.sample_of_folds(leaves_out_people=over == "people"),
         levels[-1][1],
         choices=levels[-1][0],
-        stretched=stretched,
+        checked=checked,
         baseline_title=baseline_title(study) if over == "minutes" else "",
         over=over,
         sizes=sizes,

@@ -7,6 +7,7 @@ from functools import cached_property
 from tuner._types import Value
 from tuner.algorithms.algorithm import Algorithm
 from tuner.model.recording import Recording
+from tuner.model.signals import Signals
 from tuner.profiles.profile import Profile
 from tuner.profiles.provenance import Seen, marks, recognise
 from tuner.results import wording
@@ -46,6 +47,9 @@ class History:
     def n_fitted(self) -> int:
         """How many of the recordings are known to have shaped the start."""
         return self._seen.count(Seen.SAME_RECORDING)
+
+    def has_shaped_start(self, signals: Signals) -> bool:
+        return signals.fingerprint in self._fitted
 
     def sample_of_start(self) -> str:
         """What the start's own error on these recordings is."""
@@ -94,6 +98,11 @@ class History:
                 self._marks[recording.name] = marks(recording)
             found += self._marks[recording.name]
         return tuple(dict.fromkeys(found))
+
+    @cached_property
+    def _fitted(self) -> set[str]:
+        pairs = zip(self._recordings, self._seen, strict=True)
+        return {each.signals.fingerprint for each, seen in pairs if seen is Seen.SAME_RECORDING}
 
     @cached_property
     def _seen(self) -> list[Seen]:

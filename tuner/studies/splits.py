@@ -14,7 +14,7 @@ from tuner.scoring.examples import Example
 
 #: Windows skipped between two parts of one recording, so that none shares a sample.
 GAP_WINDOWS = WINDOW_S // STEP_S
-_LEAST_WINDOWS, _BLOCKS, _MOST_PERSONAL_FOLDS = 12, 5, 24
+_LEAST_WINDOWS, _BLOCKS, _MOST_PERSONAL_FOLDS = 12, 5, 6
 _PLURALS = {"activity": "activities", "dataset": "data sets"}
 _REMEDIES = {
     "subject": "Add other people's recordings, in a subfolder each, or use `tuner personalize`.",

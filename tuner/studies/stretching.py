@@ -1,8 +1,6 @@
 """Trying a result at heart rates that its training data lacks, on slowed and quickened copies."""
 
-import logging
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,25 +13,19 @@ from tuner.scoring.metrics import hold_missing
 from tuner.studies.assessment import Assessed, Contest, assess
 from tuner.studies.study import Study
 
-_log = logging.getLogger("tuner")
 _SPEEDS = {"slowed": 0.6, "quickened": 1.35}
 _SEGMENTS, _SEGMENT_WINDOWS, _LEAST_WINDOWS = 4, 100, 15
 #: Clearly worse is this many times the start's figure, and this much more.
 _WORSE_TIMES, _WORSE_BPM = 1.25, 1.0
 
 
-class Stretch(NamedTuple):
-    metrics: dict[str, float]
-    notes: list[str]
-
-
 def stretch(
     study: Study, evaluator: Evaluator, results: Sequence[tuple[Profile, Sequence[Example]]]
-) -> Stretch:
-    """For each (profile, the examples that trained it). It judges the result, and chooses nothing."""
+) -> tuple[dict[str, float], list[str], list[str]]:
+    """Metrics, notes and warnings, from each (profile, the examples that trained it)."""
     results = [(profile, study.for_scoring(evaluator, own)) for profile, own in results]
     if not (results := [result for result in results if result[1]]):
-        return Stretch({}, [])
+        return {}, [], []
     examples = dict.fromkeys(example for _, own in results for example in own)
     trained = np.concatenate(
         [evaluator.reference_bpm(example)[example.first : example.stop] for example in examples]
@@ -41,6 +33,7 @@ def stretch(
     low_bpm, high_bpm = np.nanpercentile(trained, [1, 99]).tolist()
     metrics = {"trained_low_bpm": low_bpm, "trained_high_bpm": high_bpm}
     notes = [f"The training data holds heart rates from {low_bpm:.0f} to {high_bpm:.0f} bpm."]
+    warnings: list[str] = []
     start, count = study.start.profile, max(1, _SEGMENTS // len(results))
     changed = [(profile, own) for profile, own in results if profile != start]
     contests = [
@@ -59,9 +52,8 @@ def stretch(
             continue
         metrics[f"{name}_mae"], metrics[f"baseline_{name}_mae"] = rows[:, 1:3].mean(0).tolist()
         if warning := _warning(name, rows, study):
-            _log.warning(warning)
-            notes.append(warning)
-    return Stretch(metrics, notes)
+            warnings.append(warning)
+    return metrics, notes, warnings
 
 
 def _copies(

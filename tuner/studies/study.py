@@ -7,15 +7,17 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from tuner._hashing import digest
 from tuner._version import __version__
 from tuner.algorithms.algorithm import Algorithm
 from tuner.errors import TunerError
 from tuner.estimators.registry import is_built_in
-from tuner.fitting.fitting import Fitter, Outcome
+from tuner.fitting.fitter import Fitter, Outcome
 from tuner.fitting.plan import Fit, Plan, Search
-from tuner.fitting.pool import count_teams
 from tuner.fitting.ranges import held
+from tuner.fitting.spaces import without_personal
 from tuner.model.dataset import Dataset
 from tuner.model.recording import Recording
 from tuner.profiles.conditions import MOTION_FROM_G
@@ -23,7 +25,7 @@ from tuner.profiles.profile import Profile
 from tuner.results import wording
 from tuner.results.result import Fold
 from tuner.scoring.cache import DEFAULT_CACHE_MB
-from tuner.scoring.evaluator import Evaluator, Request, open_evaluator
+from tuner.scoring.evaluator import Evaluator, open_evaluator
 from tuner.scoring.examples import Example
 from tuner.scoring.code_hash import code_hash, library_versions
 from tuner.scoring.runner import Setup
@@ -31,6 +33,9 @@ from tuner.scoring.workers import Resources
 from tuner.search.space import Space
 from tuner.studies.history import History, Start
 from tuner.studies.teaching import Lessons
+
+#: How many searches a study's folds share, where a trial costs little and where it does not.
+_CHEAP_SEARCHES, _COSTLY_SEARCHES = 4, 2
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,8 @@ class Study:
     lessons: Lessons | None = None
     #: Told each fold as it ends.
     on_fold: Callable[[Fold], None] | None = None
+    #: Each fit is for one wearer, and so may have the constants that describe one.
+    is_personal: bool = False
 
     def __post_init__(self) -> None:
         for recording in self.dataset:
@@ -81,11 +88,22 @@ class Study:
 
     @cached_property
     def moved_start(self) -> Profile:
-        """What a fit falls back on: the start, with the space's fixed values and the range."""
-        plan = self.plan
+        """What a fit falls back on: the start, with the space's fixed values and the range.
+
+        A fit for several people does not begin with what describes one wearer.
+        """
+        plan, parameters = self.plan, self.algorithm.parameters.values()
+        is_shared = plan.space.free and not self.is_personal and len(self.dataset.subjects) > 1
+        nobody = {p.name: p.default for p in parameters if p.personal and is_shared}
         return self.start.profile.with_each(
-            lambda params: held(plan.space.pin(params), plan.limits, moving=True)
+            lambda params: held(plan.space.pin(params | nobody), plan.limits, moving=True)
         )
+
+    @cached_property
+    def for_everyone(self) -> "Study":
+        """The same study, for fits on other people than the wearer."""
+        plan = replace(self.plan, space=without_personal(self.algorithm, self.plan.space))
+        return replace(self, plan=plan, is_personal=False)
 
     @cached_property
     def history(self) -> History:
@@ -138,29 +156,37 @@ class Study:
                 "A search ranks candidates by the usual conditions, and the starting profile has "
                 "others. Take [motion_from_g] out of its file."
             )
-        return Fit(
-            Search(tuple(examples), start, plan), tuple(examples), self.people(examples), start
-        )
+        signals = (self.recordings[example.fingerprint].signals for example in examples)
+        is_fitted = any(map(self.history.has_shaped_start, signals))
+        search = Search(tuple(examples), start, plan)
+        return Fit(search, tuple(examples), self.people(examples), is_fitted)
 
     def fits(self, folds: Sequence[Sequence[Example]], *, seed: int | None = None) -> list[Fit]:
         """A fit for each fold's training examples.
 
-        A team's search is steered by the examples that all its folds train on, so by nobody whom any
-        of them holds out. Each fold then chooses on all of its own.
+        Folds share a few searches. Each is steered by the examples that all its folds train on, so
+        by nobody whom any of them holds out. Each fold then chooses on all of its own.
         """
         fits = [self.fit(examples, seed=seed) for examples in folds]
-        teams = count_teams(self.setup)
-        for team in range(min(teams, len(folds))):
-            common = set.intersection(*map(set, folds[team::teams]))
-            guide = tuple(example for example in folds[team] if example in common)
-            for place in range(team, len(folds), teams):
-                if 4 * len(guide) >= len(folds[place]):
+        is_cheap = has_cheap_stage(self.algorithm, self.plan.space)
+        count = _CHEAP_SEARCHES if is_cheap else _COSTLY_SEARCHES
+        for first in range(min(count, len(folds))):
+            common = set.intersection(*map(set, folds[first::count]))
+            shared = tuple(example for example in folds[first] if example in common)
+            for place in range(first, len(folds), count):
+                if 4 * len(shared) >= len(folds[place]):
                     fit = fits[place]
-                    fits[place] = replace(fit, search=replace(fit.search, guide=guide))
+                    fits[place] = replace(fit, search=replace(fit.search, examples=shared))
         return fits
+
+    def announce(self, fold: Fold) -> Fold:
+        if self.on_fold:
+            self.on_fold(fold)
+        return fold
 
     def fitter(self, evaluator: Evaluator) -> Callable[[Sequence[Fit]], list[Outcome]]:
         """Its in-sample figures are of the study's measure, also where a teacher chose."""
+        self.check_start(evaluator)
         fitter = Fitter(evaluator)
 
         def fit(fits: Sequence[Fit]) -> list[Outcome]:
@@ -176,14 +202,31 @@ class Study:
 
         return fit
 
+    def check_start(self, evaluator: Evaluator) -> None:
+        """Stop at once if a program does not run as it is, or never shows a reading."""
+        algorithm, reads = self.algorithm, False
+        if not algorithm.may_be_silent:
+            return
+        evaluator.numbers(self.start.profile.members)  # So that these tracks are kept.
+        outputs = evaluator.columns([(self.start.profile, each.segment) for each in self.examples])
+        for recording, output in zip(self.dataset, outputs, strict=True):
+            if isinstance(output, str):
+                raise TunerError(f"The starting constants fail on {recording.name}: {output}")
+            reads |= not np.isnan(output["bpm"]).all()
+        if not reads:
+            raise self.silence_error()
+
+    def silence_error(self) -> TunerError:
+        name, explain = self.algorithm.name, self.algorithm.explain_silence
+        cause = explain(self.dataset[0].signals) if explain else ""
+        return TunerError(f"{name} never gives a reading, on any recording. {cause}".strip())
+
     def in_sample_mae(
         self, evaluator: Evaluator, profile: Profile, examples: Sequence[Example]
     ) -> float:
         if not (examples := self.for_scoring(evaluator, examples)):
             return math.nan
-        evaluator.ensure(
-            [Request(evaluator.numbers(profile.members), [example.segment for example in examples])]
-        )
+        evaluator.run(profile, examples)
         return evaluator.voted_mae(profile, examples)
 
     def for_scoring(self, evaluator: Evaluator, examples: Sequence[Example]) -> list[Example]:

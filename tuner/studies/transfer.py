@@ -7,7 +7,7 @@ from tuner.results.wording import HELD_OUT
 from tuner.studies.assessment import Assessed, Contest, assess, mean_errors
 from tuner.studies.conclusion import Choice, conclude, make_fold
 from tuner.studies.splits import labelled_groups, shared_people_note
-from tuner.studies.stretching import stretch
+from tuner.studies.checks import check_results
 from tuner.studies.study import Study
 
 
@@ -26,7 +26,7 @@ def transfer(study: Study, *, by: str = "subject") -> Result:
             Contest(c.outcome.profile, study.start.profile, study.examples) for c in choices
         ]
         assessed = assess(evaluator, contests)
-        stretched = stretch(study, evaluator, [choice.trained for choice in choices])
+        checked = check_results(study, evaluator, [choice.trained for choice in choices])
     matrix, elsewhere = [], list[list[Assessed]]()
     for source, row in zip(groups, assessed, strict=True):
         elsewhere.append([each for index, each in enumerate(row) if index not in groups[source]])
@@ -42,8 +42,8 @@ def transfer(study: Study, *, by: str = "subject") -> Result:
         sample,
         list(chain(*elsewhere)),
         choices=choices,
-        fold_results=[make_fold(study, *p, sample) for p in zip(choices, elsewhere, strict=True)],
-        stretched=stretched,
+        fold_results=[study.announce(make_fold(study, *p, sample)) for p in zip(choices, elsewhere, strict=True)],
+        checked=checked,
         by=by,
     )
     result.notes += shared_people_note(study.dataset, by)

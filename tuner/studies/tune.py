@@ -7,7 +7,7 @@ from tuner.results.wording import IN_SAMPLE, plain_verdict
 from tuner.studies.assessment import Contest, assess
 from tuner.studies.conclusion import Choice, conclude, make_fold, reason
 from tuner.studies.splits import labelled_groups
-from tuner.studies.stretching import stretch
+from tuner.studies.checks import check_results
 from tuner.studies.study import Study
 
 ALL_DATA = "all data"
@@ -29,8 +29,8 @@ def tune(study: Study, *, by: str | None = None) -> Result:
         ]
         assessed = assess(evaluator, contests)
         scored = zip(choices, assessed, strict=True) if by else ()
-        folds = [make_fold(study, choice, each, IN_SAMPLE) for choice, each in scored]
-        stretched = stretch(study, evaluator, [choice.trained for choice in choices])
+        folds = [study.announce(make_fold(study, choice, each, IN_SAMPLE)) for choice, each in scored]
+        checked = check_results(study, evaluator, [choice.trained for choice in choices])
     final = choices[0] if len(choices) == 1 else None
     result = conclude(
         study,
@@ -41,10 +41,10 @@ def tune(study: Study, *, by: str | None = None) -> Result:
         choices=[] if final else choices,
         final=final,
         fold_results=folds,
-        stretched=stretched,
+        checked=checked,
         by=by,
     )
-    if final and final.outcome.is_baseline and final.outcome.profile == study.start.profile:
+    if final and final.outcome.is_start and final.outcome.profile == study.start.profile:
         result.summary = (
             f"{reason(final.outcome)} {plain_verdict(result.metrics, 'them', result.measure)} "
             + "`--choice best` takes the best trial all the same." * (study.plan.choice != "best")

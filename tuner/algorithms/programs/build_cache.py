@@ -2,11 +2,11 @@
 
 import os
 import random
-import threading
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from tuner._files import replacing
 from tuner._hashing import digest
 
 _MOST_BYTES = 256 << 20
@@ -22,11 +22,10 @@ def cached(key: str, build: Callable[[], bytes]) -> bytes:
             os.utime(path)
             return content
     content = build()
-    partial = path.with_suffix(f".{os.getpid()}-{threading.get_ident()}")
     with suppress(OSError):
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        partial.write_bytes(digest(content).encode() + b"\n" + content)
-        partial.replace(path)
+        with replacing(path) as file:
+            file.write(digest(content).encode() + b"\n" + content)
         if random.Random(key).randrange(_PRUNE_ONE_IN) == 0:
             prune(_MOST_BYTES)
     return content

@@ -1,0 +1,75 @@
+"""What a study tries its start and its results on, besides the data. It chooses nothing."""
+
+import logging
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tuner.fitting.noise import noise_segments
+from tuner.fitting.plan import USUAL_NOISE_LIMIT
+from tuner.profiles.profile import Profile
+from tuner.scoring.evaluator import Evaluator
+from tuner.scoring.examples import Example
+from tuner.studies.stretching import stretch
+from tuner.studies.study import Study
+
+_log = logging.getLogger("tuner")
+_SANITISED_WINDOWS, _MOST_CHECKED = 300, 4
+Trained = tuple[Profile, Sequence[Example]]
+
+
+class Checked(NamedTuple):
+    metrics: dict[str, float]
+    notes: list[str]
+    #: Those of the notes that tell of a danger.
+    warnings: list[str]
+
+
+def check_results(study: Study, evaluator: Evaluator, results: Sequence[Trained]) -> Checked:
+    """For each (profile, the examples that trained it)."""
+    metrics, notes, warnings = stretch(study, evaluator, results)
+    results = results[:_MOST_CHECKED]
+    if on_noise := _on_noise(study, evaluator, results):
+        metrics |= on_noise
+        before, after = on_noise["baseline_noise_readings"], on_noise["noise_readings"]
+        said = (
+            f"On simulated signals with no pulse, the result shows a reading in {after:.0%} of "
+            f"windows, and the start in {before:.0%}."
+        )
+        is_within = 100 * (after - before) <= USUAL_NOISE_LIMIT
+        (notes if is_within else warnings).append(said)
+    warnings += _sanitised(study, [profile for profile, _ in results])
+    for warning in warnings:
+        _log.warning(warning)
+    return Checked(metrics, [*notes, *warnings], warnings)
+
+
+def _on_noise(study: Study, evaluator: Evaluator, results: Sequence[Trained]) -> dict[str, float]:
+    """On other noise than held the search to its limit. Nothing, if it is never silent there."""
+    if evaluator.setup.is_built_in:
+        return {}
+    shares = {}
+    for name, is_start in (("baseline_noise_readings", True), ("noise_readings", False)):
+        wanted = [
+            (study.start.profile if is_start else profile, segment)
+            for profile, examples in results
+            for segment in noise_segments(examples[0], draw=1)
+        ]
+        tracks = [each["bpm"] for each in evaluator.columns(wanted) if not isinstance(each, str)]
+        shares[name] = float(np.mean(~np.isnan(tracks))) if tracks else 0.0
+        if shares[name] == 1 and is_start and not study.algorithm.may_be_silent:
+            return {}
+    return shares
+
+
+def _sanitised(study: Study, results: Sequence[Profile]) -> list[str]:
+    if not (sanitize := study.algorithm.sanitize):
+        return []
+    signals = study.dataset[0].signals
+    signals = signals.cut(0, min(signals.n_windows, _SANITISED_WINDOWS))
+    found = dict.fromkeys(sanitize(study.start.params, signals), "the start")
+    for profile in (each for each in results if each.params != study.start.params):
+        for finding in sanitize(profile.params, signals):
+            found.setdefault(finding, "the result")
+    return [f"Under the sanitisers, with {whose}: {finding}" for finding, whose in found.items()]

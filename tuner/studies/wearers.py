@@ -1,0 +1,168 @@
+"""Each wearer's fits and folds: their own profile competes with the start and the population's."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from statistics import fmean
+
+from tuner.errors import TunerError
+from tuner.fitting.fitter import Outcome
+from tuner.fitting.plan import Fit
+from tuner.profiles.profile import Profile
+from tuner.results.result import PERSONAL, POPULATION, START
+from tuner.scoring.evaluator import Evaluator
+from tuner.scoring.examples import Example
+from tuner.studies.assessment import Assessed, Contest, assess, stitched
+from tuner.studies.conclusion import Choice
+from tuner.studies.splits import first_minutes, personal_folds
+from tuner.studies.study import Study
+
+Examples = Sequence[Example]
+
+
+@dataclass(frozen=True)
+class Person:
+    """The profile to write for one person, and how its procedure did on what it had not seen."""
+
+    choice: Choice
+    #: START, POPULATION or PERSONAL.
+    outcome: str
+    #: The population's profile, or else the start.
+    baseline: Profile
+    #: What the population's profile was fitted on.
+    others: Examples
+    #: The procedure, with each fold's own pick of the three, against the baseline.
+    assessed: list[Assessed]
+    #: Each of the three on the same windows, as if every fold had picked it.
+    rivals: Mapping[str, list[Assessed]]
+
+
+def tunes_population(study: Study) -> bool:
+    has_others = len(study.dataset.subjects) > 1
+    return has_others and not study.start.is_given and bool(study.for_everyone.plan.space.free)
+
+
+def population_source(study: Study) -> str:
+    return "tuned on everyone else" if tunes_population(study) else study.start.title
+
+
+def baseline_title(study: Study) -> str:
+    return "the population's constants" if tunes_population(study) else study.start.title
+
+
+def adapt_people(
+    study: Study, evaluator: Evaluator, subjects: Sequence[str], minutes: Sequence[float | None]
+) -> list[list[Person]]:
+    """For each length of calibration, and each subject."""
+    fit_all = study.fitter(evaluator)
+    populations = _populations(study, subjects, fit_all)
+    work = [
+        _Work(study, evaluator, subject, *populations[subject], length)
+        for length in minutes
+        for subject in subjects
+    ]
+    outcomes = iter(fit_all([fit for each in work for fit in each.fits]))
+    people = [each.person([next(outcomes) for _ in each.fits]) for each in work]
+    return [people[first : first + len(subjects)] for first in range(0, len(people), len(subjects))]
+
+
+def _populations(
+    study: Study, subjects: Sequence[str], fit_all: Callable[[Sequence[Fit]], list[Outcome]]
+) -> dict[str, tuple[Profile, Examples]]:
+    if not tunes_population(study):
+        return dict.fromkeys(subjects, (study.start.profile, ()))
+    # Searches are shared out among everyone, so that a person's result is the same if named alone.
+    groups, everyone = study.dataset.groups("subject"), range(len(study.dataset))
+    others = [study.training_examples(i for i in everyone if i not in g) for g in groups.values()]
+    by_subject = dict(zip(groups, study.for_everyone.fits(others), strict=True))
+    fits = [by_subject[subject] for subject in subjects]
+    found = zip(subjects, fits, fit_all(fits), strict=True)
+    return {subject: (outcome.profile, fit.examples) for subject, fit, outcome in found}
+
+
+class _Work:
+    """One person's fits, on their data alone: one for each fold, and the last on all of it."""
+
+    def __init__(
+        self,
+        study: Study,
+        evaluator: Evaluator,
+        subject: str,
+        baseline: Profile,
+        others: Examples,
+        minutes: float | None,
+    ) -> None:
+        self._study, self._evaluator, self._subject = study, evaluator, subject
+        self._baseline, self._others = baseline, others
+        self._fixed = {START: study.moved_start} | ({POPULATION: baseline} if others else {})
+        self._examples = study.training_examples(study.dataset.groups("subject")[subject])
+        if study.lessons and not self._examples:
+            raise TunerError(
+                f"{study.lessons.teacher} is confident in no window of {subject}, so it cannot "
+                "teach there. Name another --subject."
+            )
+        folds = personal_folds(self._examples, study.recordings, subject)
+        self._tests = [test for _, test in folds]
+        *trains, everything = (
+            first_minutes(train, study.recordings, minutes)
+            for train in (*(train for train, _ in folds), self._examples)
+        )
+        self.fits = [*study.fits(trains), study.fit(everything)]
+        if study.algorithm.calibration:
+            evaluator.run(study.moved_start, self._examples)  # The workers share the slow stages.
+            self.fits = [self._calibrated(train) for train in (*trains, everything)]
+
+    def person(self, outcomes: Sequence[Outcome]) -> Person:
+        study, (*folded, last) = self._study, outcomes
+        *picks, pick = (self._pick(*pair) for pair in zip(self.fits, outcomes, strict=True))
+        profiles = {name: [profile] * len(folded) for name, profile in self._fixed.items()}
+        profiles[PERSONAL] = [outcome.profile for outcome in folded]
+        tests, why = self._tests, last.reason if last.profile == self._fixed[START] else ""
+        rivals = {name: self._held_out(each, tests) for name, each in profiles.items()}
+        errors = {name: fmean(a.result.mae for a in each) for name, each in rivals.items()}
+        # Only the last fit may learn from the folds, since nothing is scored with it.
+        if pick == PERSONAL and min(errors.values()) < errors[PERSONAL]:
+            pick = min(errors, key=errors.__getitem__)
+            why = "on their held-out data, fits to this person did worse"
+        if pick == PERSONAL:
+            why = "the profile is fitted on all of their data"
+        else:
+            last = replace(last, profile=self._fixed[pick], costs_bpm={})
+        last = replace(
+            last,
+            reason=why or "a fit to this person did no better",
+            is_start=pick == START,
+            in_sample_mae=study.in_sample_mae(self._evaluator, last.profile, self.fits[-1].examples),
+        )
+        if study.has_two_references:
+            if not any(tests := [study.for_scoring(self._evaluator, test) for test in tests]):
+                raise TunerError(f"{self._subject}: the reference covers no held-out window.")
+            rivals = {name: self._held_out(each, tests) for name, each in profiles.items()}
+        picked = [profiles[name][fold] for fold, name in enumerate(picks)]
+        shaped_by = [*(self._others if pick == POPULATION else ()), *self._examples]
+        choice = Choice(self._subject, last, shaped_by, study.plan.seed)
+        assessed = self._held_out(picked, tests)
+        return Person(choice, pick, self._baseline, self._others, assessed, rivals)
+
+    def _calibrated(self, examples: Examples) -> Fit:
+        """Its search begins at what the algorithm fits directly to the examples."""
+        study, fit = self._study, self._study.fit(examples)
+        found = self._evaluator.calibrated(study.moved_start.params, examples)
+        start = study.moved_start.with_each(lambda params: study.plan.space.pin(params | found))
+        return replace(fit, search=replace(fit.search, start=start))
+
+    def _pick(self, fit: Fit, outcome: Outcome) -> str:
+        """By the fit's own examples. The first wins a tie."""
+        evaluator, errors = self._evaluator, {}
+        for name, profile in (self._fixed | {PERSONAL: outcome.profile}).items():
+            evaluator.run(profile, fit.examples)
+            errors[name] = evaluator.voted_mae(profile, fit.examples)
+        pick = min(errors, key=errors.__getitem__)
+        # The population's figure has none of the flattery that an in-sample one has.
+        expected_mae = fmean([errors[PERSONAL], outcome.validated_mae or errors[PERSONAL]])
+        is_beaten = errors.get(POPULATION, float("inf")) < min(expected_mae, errors[START])
+        return POPULATION if is_beaten else pick
+
+    def _held_out(self, profiles: Sequence[Profile], tests: Sequence[Examples]) -> list[Assessed]:
+        contests = [Contest(p, self._baseline, t) for p, t in zip(profiles, tests, strict=True)]
+        return stitched(list(chain(*assess(self._evaluator, contests))))
