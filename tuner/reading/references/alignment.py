@@ -1,13 +1,14 @@
 """Putting a reference on the recording's windows, though it has a clock of its own."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from tuner._types import Floats
 from tuner.errors import TunerError
 from tuner.model.signals import Signals
-from tuner.model.windows import STEP_S, window_starts_s
+from tuner.model.windows import STEP_S, WINDOW_S, window_starts_s
 from tuner.reading.clocks.streams import DAY_S, Clock, Stream, describe_span
 from tuner.reading.options import Offset
 from tuner.reading.references.lag import MAX_LAG_S, STRAP_LAG_S, Pairing, estimate_lag
@@ -16,6 +17,7 @@ from tuner.reading.references.series import Reference
 _HOUR_S = 3600
 _MAX_ZONE_HOURS = 14
 _ZONE_SLACK_S = 600
+_SUDDEN_RATIO = 1.8
 
 
 def pair(
@@ -59,7 +61,8 @@ def align(pairing: Pairing, offset_s: float | None, warnings: list[str]) -> Floa
         )
     if hours and offset_s is None:
         warnings.append(f"{reference.source}: {zone_hint}")
-    bpm = reference.for_windows(shifted_s + window_starts_s(signals.n_windows))
+    starts_s = shifted_s + window_starts_s(signals.n_windows)
+    bpm = reference.for_windows(starts_s)
     # Shifting by a strap's lag uncovers a few windows at one end, which is no news.
     n_expected = bpm.size - 1 - min(abs(offset_s or 0.0), STRAP_LAG_S) / STEP_S
     if (n_covered := np.count_nonzero(~np.isnan(bpm))) < n_expected:
@@ -67,7 +70,28 @@ def align(pairing: Pairing, offset_s: float | None, warnings: list[str]) -> Floa
             f"The reference covers {n_covered} of {bpm.size} windows "
             f"({100 * n_covered // bpm.size}%); the rest are not scored."
         )
+    warnings += _jump_warnings(reference, starts_s, bpm)
     return bpm
+
+
+def _jump_warnings(reference: Reference, starts_s: Floats, bpm: Floats) -> Iterator[str]:
+    """Only the user can know whether a jump was the heart's, so both outcomes are told."""
+    if reference.uncleaned_bpm is not None:
+        uncleaned = replace(reference, bpm=reference.uncleaned_bpm).for_windows(starts_s)
+        if (lost := np.flatnonzero(np.isnan(bpm) & ~np.isnan(uncleaned))).size:
+            yield (
+                f"The reference seems to miss or split beats in {lost.size} of its windows, the "
+                f"first at {lost[0] * STEP_S} s, which are not scored. An irregular rhythm or a "
+                "sudden change looks the same; to score that, give the rate as a series in bpm."
+            )
+    apart = WINDOW_S // STEP_S
+    before, after = bpm[:-apart], bpm[apart:]
+    for first in np.flatnonzero(np.abs(np.log(after / before)) > np.log(_SUDDEN_RATIO))[:1]:
+        yield (
+            f"The reference jumps from {before[first]:.0f} to {after[first]:.0f} bpm near "
+            f"{first * STEP_S + WINDOW_S} s, and is scored as it is. A strap that misses or splits "
+            "beats does that too; see `tuner inspect --plot`."
+        )
 
 
 def _start_on_clock_of(reference: Reference, ppg: Stream, warnings: list[str]) -> float:

@@ -11,11 +11,11 @@ from tuner._types import Floats
 from tuner.errors import TunerError
 from tuner.model.windows import STEP_S, WINDOW_S, window_starts_s
 from tuner.reading.clocks.streams import Clock
+from tuner.reading.references.beats import are_sound
 
 MIN_BPM, MAX_BPM = 20.0, 260.0
 #: A window has a reference if this share of it is covered.
 MIN_COVER = 0.75
-_MISSED_BEAT_RATIO = 1.7
 _FINEST_STEP_S = 0.25
 _LONGEST_WAIT_S = 15.0
 OWN_ESTIMATE_WARNING = (
@@ -47,6 +47,8 @@ class Reference(ABC):
     column: str = ""
     #: How far local time was ahead of the calendar clock's UTC, where the file says.
     zone_s: float = 0.0
+    #: `bpm` as it was before missed and split beats became holes.
+    uncleaned_bpm: Floats | None = None
 
     def shifted(self, by_s: float) -> Self:
         return replace(self, starts_s=self.starts_s + by_s, ends_s=self.ends_s + by_s)
@@ -137,16 +139,17 @@ def from_beats(beats_s: Floats, clock: Clock, source: object) -> Reference:
 
 
 def from_intervals(ends_s: Floats, intervals_s: Floats, clock: Clock, source: object) -> Reference:
-    """Beat-to-beat intervals and when each ended. One that spans a missed beat is a hole."""
-    from scipy.ndimage import median_filter
-
+    """Beat-to-beat intervals and when each ended. Those of missed or split beats are holes."""
     if intervals_s.size < 2:
         raise TunerError(f"{source}: it holds under three beats. Check that the file is complete.")
-    bpm = _plausible(60 / np.where(intervals_s > 0, intervals_s, np.nan))
-    bpm[intervals_s > _MISSED_BEAT_RATIO * median_filter(intervals_s, 9, mode="mirror")] = np.nan
-    ends_s = np.maximum.accumulate(ends_s)
+    uncleaned = 60 / np.where(intervals_s > 0, intervals_s, np.nan)
+    bpm, ends_s = _plausible(uncleaned), np.maximum.accumulate(ends_s)
+    if (known := np.flatnonzero(intervals_s > 0)).size:
+        bpm[known[~are_sound(ends_s[known], intervals_s[known])]] = np.nan
     starts_s = np.maximum(ends_s - intervals_s.clip(min=0), np.append(-np.inf, ends_s[:-1]))
-    return SeriesReference(starts_s, ends_s, bpm, clock, str(source), role="rr")
+    return SeriesReference(
+        starts_s, ends_s, bpm, clock, str(source), role="rr", uncleaned_bpm=_plausible(uncleaned)
+    )
 
 
 def interval_ends_s(stamps_s: Floats, intervals_s: Floats) -> Floats:

@@ -22,6 +22,8 @@ _EPOCH_S, _FIRST_DATE = 631_065_600, 0x10000000
 _LOCAL_SOURCE, _BLUETOOTH_SOURCES = 5, (2, 3)
 _WRIST_SENSOR, _ANT_STRAP, _BLUETOOTH_STRAP = 10, 120, 1
 _MAX_DISAGREEMENT_BPM = 8.0
+#: The displayed rate follows the beats within this time, and a true beat lies this near to it.
+_LAGS_S, _MAX_BEAT_RATIO = np.arange(-5, 20, 5), 1.4
 
 
 @dataclass
@@ -70,7 +72,7 @@ def read_fit(path: Path, content: bytes) -> Reference | None:
         intervals_s, places = np.array(activity.intervals).T
         ends_s = _interval_ends_s(intervals_s, places.astype(int), times_s)
         beats = replace(from_intervals(ends_s, intervals_s, clock, path), column="hrv.time")
-    reference = beats if beats and (not rate or _agree(beats, rate)) else rate
+    reference = _borne_out(beats, rate) if beats and rate else beats or rate
     is_device = "optical" in activity.sensors or activity.sensors == {"wrist"}
     # Where a strap stored its beats, the records hold the watch's own rate.
     if len(set(activity.stored_beats_s)) > 2:
@@ -144,9 +146,12 @@ def _interval_ends_s(intervals_s: Floats, places: Any, times_s: Floats) -> Float
     return np.asarray(elapsed_s + np.repeat(delays_s, np.diff(lasts, prepend=-1)))
 
 
-def _agree(beats: Reference, rate: Reference) -> bool:
-    """Whether the beats cover most of what the rate does, and tell of the same heart."""
+def _borne_out(beats: Reference, rate: Reference) -> Reference:
+    """The beats that are near the rate; or the rate, if those leave most of it unexplained."""
+    shown = np.interp(beats.ends_s + _LAGS_S[:, None], rate.ends_s, rate.bpm, np.nan, np.nan)
+    is_far = np.fmin.reduce(np.abs(np.log(beats.bpm / shown))) > np.log(_MAX_BEAT_RATIO)
+    beats = replace(beats, bpm=np.where(is_far, np.nan, beats.bpm))
     starts_s = np.linspace(rate.starts_s[0], rate.ends_s[-1], 500)
     by_beats, by_rate = beats.for_windows(starts_s), rate.for_windows(starts_s)
     n_close = np.count_nonzero(np.abs(by_beats - by_rate) < _MAX_DISAGREEMENT_BPM)
-    return bool(n_close >= np.count_nonzero(~np.isnan(by_rate)) / 2)
+    return beats if n_close >= np.count_nonzero(~np.isnan(by_rate)) / 2 else rate

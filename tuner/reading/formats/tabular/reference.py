@@ -21,6 +21,9 @@ from tuner.reading.tables.table import Table
 
 # Intervals arrive in batches, whose stamps overlap by seconds.
 _JITTER_S = 30.0
+#: Many apps save a strap's counts as if they were milliseconds.
+_BLUETOOTH_TICK_MS = 1000 / 1024
+_PACE_BEATS = 60
 
 
 def reference_of_table(table: Table, ppg: Stream, warnings: list[str]) -> Reference:
@@ -195,8 +198,21 @@ def _intervals(
         bpm = 60 / np.where(intervals_s > 0, intervals_s, np.nan)
         return references.from_series(stamps.seconds, bpm, stamps.clock, table)
     is_beat = intervals_s > 0
-    ends_s = references.interval_ends_s(stamps.seconds[is_beat], intervals_s[is_beat])
-    return references.from_intervals(ends_s, intervals_s[is_beat], stamps.clock, table)
+    stamps_s, intervals_s = stamps.seconds[is_beat], intervals_s[is_beat]
+    if abs(_pace(stamps_s, intervals_s) - _BLUETOOTH_TICK_MS) < (1 - _BLUETOOTH_TICK_MS) / 3:
+        intervals_s *= _BLUETOOTH_TICK_MS
+        warnings.append(f"The intervals of {table.path.name} count 1/1024 s, as their times show.")
+    ends_s = references.interval_ends_s(stamps_s, intervals_s)
+    return references.from_intervals(ends_s, intervals_s, stamps.clock, table)
+
+
+def _pace(stamps_s: Floats, intervals_s: Floats) -> float:
+    """The time that passes by the stamps in a second of intervals, between dropouts."""
+    if (lag := min(stamps_s.size // 2, _PACE_BEATS)) < _PACE_BEATS / 2:
+        return 1.0
+    clocks_s = np.array([references.interval_ends_s(stamps_s, intervals_s), intervals_s.cumsum()])
+    by_stamps, by_intervals = clocks_s[:, lag:] - clocks_s[:, :-lag]
+    return float(np.median(by_stamps / by_intervals))
 
 
 def _with_reference_role(table: Table) -> Table:

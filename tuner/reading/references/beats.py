@@ -1,0 +1,58 @@
+"""Which beat intervals are the heart's own, and which come of missed or split beats.
+
+Neighbours alone cannot tell, since in a burst they are wrong together. But a heart reaches another
+rate by steps, and a strap that loses count gets there, and back, in a jump.
+"""
+
+import numpy as np
+
+from tuner._types import Bools, Floats
+
+#: Ratios of intervals: from one to the next within a steady run, and to the rhythm around them.
+_MAX_STEP, _MAX_RATIO = np.log(1.25), np.log(1.5)
+#: Beside a wrong interval lies the rest of it, so less is allowed there.
+_MAX_RATIO_BESIDE = np.log(1.2)
+_MIN_RUN = 3
+#: A jump to twice or half the rate is believed if it saves this much time from being a hole.
+_DOUBLING_TOLL_S = 60.0
+#: Unseen for about this long, a heart may be at any rate.
+_MEMORY_S = 30.0
+_MAX_SKIPPED_RUNS = 200
+
+
+def are_sound(ends_s: Floats, intervals_s: Floats) -> Bools:
+    """For each of these positive intervals, whether it fits the rhythm around it."""
+    from scipy.ndimage import binary_dilation, median_filter
+
+    logs = np.log(intervals_s)
+    is_steady = _steadiest_runs(ends_s, logs)
+    is_steady |= not is_steady.any()
+    rhythm = median_filter(logs[is_steady], 9, mode="nearest")
+    off = np.abs(logs - np.interp(ends_s, ends_s[is_steady], rhythm))
+    return np.asarray(
+        off < np.where(binary_dilation(off >= _MAX_RATIO), _MAX_RATIO_BESIDE, _MAX_RATIO)
+    )
+
+
+def _steadiest_runs(ends_s: Floats, logs: Floats) -> Bools:
+    """The chain of steady runs that covers the most time, less a toll for each jump between two."""
+    edges = np.flatnonzero(np.abs(np.diff(logs, prepend=np.inf, append=np.inf)) > _MAX_STEP)
+    is_run = np.diff(edges) >= _MIN_RUN
+    firsts, lasts = edges[:-1][is_run], edges[1:][is_run] - 1
+    totals_s = np.add.reduceat(np.exp(logs), edges[:-1])[is_run]
+    previous = np.full(firsts.size, -1)
+    for run in range(1, firsts.size):
+        oldest = max(0, run - _MAX_SKIPPED_RUNS)
+        before, first = lasts[oldest:run], firsts[run]
+        jumps = (np.abs(logs[first] - logs[before]) - _MAX_RATIO) / (np.log(2) - _MAX_RATIO)
+        memory = np.exp((ends_s[before] - ends_s[first]) / _MEMORY_S)
+        gains_s = totals_s[oldest:run] - _DOUBLING_TOLL_S * jumps.clip(0, 2) * memory
+        if gains_s.max() > 0:
+            previous[run] = oldest + gains_s.argmax()
+            totals_s[run] += gains_s.max()
+    is_steady = np.zeros(logs.size, dtype=np.bool_)
+    run = int(totals_s.argmax()) if firsts.size else -1
+    while run >= 0:
+        is_steady[firsts[run] : lasts[run] + 1] = True
+        run = previous[run]
+    return is_steady
