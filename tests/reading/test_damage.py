@@ -51,6 +51,14 @@ SIGNALS = {
     "open.txt": with_header(
         f"# OpenSignals Text File Format\n# {OPENSIGNALS}\n# EndOfHeader", "\t"
     ),
+    "own.csv": lambda path: forms.save(
+        pd.DataFrame(
+            {"S_Timestamp_Unix_CAL": TABLE.time, "S_PPGToHR_PPG_A13_CAL": -1, "S_PPG_A13_CAL": PPG}
+        ),
+        path.parent,
+        path.name,
+    ),
+    "a.jsonl": lambda path: TABLE.to_json(path, orient="records", lines=True),
     "shimmer.csv": with_header("S_Timestamp_Unix_CAL\tS_PPG_A13_CAL\ns\tmV", "\t"),
     "a_PG.csv": lambda path: forms.save(
         pd.DataFrame({"EmotiBitTimestamp": TIME_S * 1000, "PG": PPG}), path.parent, path.name
@@ -107,7 +115,11 @@ def test_a_damaged_hdf5_heap_does_not_hang(tmp_path):
 
 
 def gzip_of_rows(path):
-    path.write_bytes(gzip.compress(TEXT) + gzip.compress(b"1,1\n" * 2**18) * 60)
+    path.write_bytes(gzip.compress(TEXT) + gzip.compress(b"1,1\n" * 2**18) * 12)
+
+
+def gzip_of_a_log(path):
+    path.write_bytes(gzip.compress(b"ppg=1\n" * 2**18) * 12)
 
 
 def sparse_hdf5(path):
@@ -151,6 +163,7 @@ def parquet_of_zeros(path):
     ("name", "write"),
     [
         ("a.csv.gz", gzip_of_rows),
+        ("a.log.gz", gzip_of_a_log),
         ("a.h5", sparse_hdf5),
         ("ppg.npy", npy_of_a_false_shape),
         ("a.mat", mat_of_zeros),
@@ -162,6 +175,13 @@ def test_a_small_file_may_not_expand_without_limit(name, write, tmp_path):
     write(tmp_path / name)
     with pytest.raises(TunerError, match=f"{name}: it would expand"):
         load(tmp_path / name)
+
+
+def test_xml_that_is_nested_deep_is_refused(tmp_path):
+    (tmp_path / "a.csv").write_bytes(TEXT)
+    (tmp_path / "a.gpx").write_text(f"<gpx><trkpt>{'<a>' * 999}{'</a>' * 999}</trkpt></gpx>")
+    with pytest.raises(TunerError, match=r"a\.gpx: .*nested"):
+        load(tmp_path / "a.csv", reference=tmp_path / "a.gpx")
 
 
 def test_xml_entities_are_refused(tmp_path):

@@ -18,11 +18,13 @@ from tuner.model.recording import Recording
 from tuner.profiles.files import Constants, read_constants
 from tuner.profiles.profile import Profile, Tuned, profile_of
 from tuner.reading.loading import load
+from tuner.reading.options import REFERENCE_ROLES
 from tuner.studies.history import Start
 from tuner.tracking.workspace import DEFAULT_WORKSPACE, Workspace
 
 Data: TypeAlias = str | Path | Recording | Iterable[str | Path] | Iterable[Recording]
 _log = logging.getLogger("tuner")
+_MAX_NAMED = 5
 
 
 def as_list(data: Data) -> list[Any]:
@@ -46,6 +48,39 @@ def get_dataset(items: list[Any], options: Mapping[str, Any]) -> Dataset:
         for warning in recording.warnings:
             _log.warning(f"{recording.name}: {warning}")
     return dataset
+
+
+def scorable(dataset: Dataset) -> tuple[Dataset, list[str]]:
+    """Those with a window to score, and a note of the rest. With none, the study says why."""
+    kept = [recording for recording in dataset if recording.scored.any()]
+    if len(kept) in (0, len(dataset)):
+        return dataset, []
+    skipped = [recording.name for recording in dataset if not recording.scored.any()]
+    note = (
+        f"Skipped {len(skipped)} of {len(dataset)} recordings, which have no reference or no "
+        f"usable window with one: {_first_few(skipped)}. See `tuner inspect`."
+    )
+    _log.warning(note)
+    return Dataset(kept), [note]
+
+
+def reference_notes(dataset: Dataset) -> list[str]:
+    """The answer names a reference that nothing vouched for."""
+    assumed = [recording for recording in dataset if recording.reference_is_assumed]
+    if not assumed:
+        return []
+    sources = [source for r in assumed for source in r.sources if source.role in REFERENCE_ROLES]
+    names = [f"'{source.column}' of {Path(source.file).name}" for source in sources]
+    return [
+        f"The reference is assumed to be the true heart rate in {len(assumed)} of {len(dataset)} "
+        f"recordings: {_first_few(names or [r.name for r in assumed])}. If it is the device's own "
+        "estimate, errors only measure agreement with the device."
+    ]
+
+
+def _first_few(names: list[str]) -> str:
+    names = list(dict.fromkeys(names))
+    return ", ".join(names[:_MAX_NAMED]) + ", ..." * (len(names) > _MAX_NAMED)
 
 
 def params_sources(options: Mapping[str, Any]) -> list[ParamsSource]:

@@ -8,7 +8,15 @@ from typing import Any
 from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.pipeline import Pipeline
 from tuner.api.command_line import opening_words
-from tuner.api.inputs import Data, as_list, get_dataset, get_start, params_sources
+from tuner.api.inputs import (
+    Data,
+    as_list,
+    get_dataset,
+    get_start,
+    params_sources,
+    reference_notes,
+    scorable,
+)
 from tuner.api.keeping import Keeper, is_patch
 from tuner.api.options import EvaluateOptions, StudyOptions, check_options, parse_bpm_range
 from tuner.errors import TunerError
@@ -51,6 +59,7 @@ def run_study(
     teacher = get_algorithm(options["teacher"]) if "teacher" in options else None
     items = as_list(data)
     dataset, lessons = get_dataset(items, options), None
+    dataset, skipped = (dataset, []) if teacher else scorable(dataset)
     neutral = _starts_neutral(command, algorithms[0], dataset, options, own)
     starts = [get_start(algorithm, options, neutral=neutral) for algorithm in algorithms]
     plans = [_plan(*each, options) for each in zip(algorithms, spaces, starts, strict=True)]
@@ -77,6 +86,7 @@ def run_study(
         ]
         keeper.announce(command, names, studies, (protocol.__kwdefaults__ or {}) | own)
         result = protocol(*studies, **own)
+        result.notes += skipped + reference_notes(dataset)
         result.notes += [note for study in studies for note in _look_ahead_note(study)]
         opening = opening or opening_words(command, names, items)
         used = {key: result.settings[key] for key in ("optimizer", "budget", "seed") if searches}

@@ -45,7 +45,9 @@ def inspect(data: tuple[str, ...], plot: Path | None, as_json: bool, **options: 
             "rates": ", ".join(f"{name} {hz:.5g} Hz" for name, hz in each.source_rates_hz.items()),
             "gaps": len(each.gaps_s),
             "clipped": f"{max(each.clipped_share):.1%}",
-            "reference": f"{each.reference_cover:.0%}" + ", the device's" * each.reference_is_device
+            "reference": f"{each.reference_cover:.0%}"
+            + ", the device's" * each.reference_is_device
+            + ", assumed" * each.reference_is_assumed
             if each.has_reference
             else "none",
             "clock_offset": None

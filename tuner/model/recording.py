@@ -55,6 +55,7 @@ class Recording:
         subject_is_known: bool = True,
         source_digests: Iterable[str] = (),
         sources: Iterable[Source] = (),
+        reference_is_assumed: bool = False,
     ) -> None:
         name, activity, dataset = (valid_text(str(label)) for label in (name, activity, dataset))
         self.name = name
@@ -71,6 +72,8 @@ class Recording:
         self.source_rates_hz = dict(source_rates_hz or {})
         #: The reference is a device's own estimate, so an error is only agreement with it.
         self.reference_is_device = reference_is_device
+        #: Nothing said whether the reference is a strap's rate or the device's own estimate.
+        self.reference_is_assumed = reference_is_assumed
         #: A hash of each file that the PPG came from, however that file was read.
         self.source_digests = tuple(source_digests)
         self.sources = tuple(sources)
@@ -122,6 +125,8 @@ class Recording:
         arguments |= {"ppg": self.ppg, "acc": self.acc, "rate_hz": self.rate_hz}
         if "subject" in changes:
             arguments["subject_is_known"] = True
+        if "reference_bpm" in changes or changes.get("reference_is_device"):
+            arguments["reference_is_assumed"] = False
         return Recording(**{**arguments, "gaps_s": self.signals.gaps_s, **changes})
 
     def cut(self, first_window: int, stop_window: int) -> "Recording":

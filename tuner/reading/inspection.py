@@ -49,6 +49,7 @@ class Inspection:
     is_bpm_series: bool
     simulated: bool
     reference_is_device: bool
+    reference_is_assumed: bool
     #: For each role that was read, the file and the column of each of its channels.
     columns: dict[str, list[dict[str, str]]]
     warnings: list[str]
@@ -105,6 +106,7 @@ def inspect_recording(recording: Recording, *, is_lag_known: bool = False) -> In
         is_bpm_series=is_bpm_series,
         simulated=recording.simulated,
         reference_is_device=recording.reference_is_device,
+        reference_is_assumed=recording.reference_is_assumed,
         columns=_columns(recording),
         warnings=warnings,
     )

@@ -46,6 +46,10 @@ class Options:
         if self.reference and self.device_reference:
             raise TunerError("--reference and --device-reference exclude each other. Give one.")
 
+    @property
+    def names_reference(self) -> bool:
+        return any(role in self.columns for role in REFERENCE_ROLES)
+
 
 def checked_columns(columns: Mapping[str, str | Sequence[str]]) -> dict[str, tuple[str, ...]]:
     """The column names of each role, as tuples."""

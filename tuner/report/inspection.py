@@ -39,6 +39,6 @@ def _draw(axes: Axes, recording: Recording) -> None:
     if recording.reference_bpm is not None:
         axes.plot(times_s, recording.reference_bpm, "--", color=style.BEFORE, lw=1.5)
         about = "the device's own estimate" if recording.reference_is_device else "the reference"
-        about += " (dashed)"
+        about += ", assumed" * recording.reference_is_assumed + " (dashed)"
     title = f"{style.shorten(recording.name)}: the PPG's spectrum, and {about}"
     axes.set(title=title, ylabel="Heart rate (bpm)", xlim=extent[:2], ylim=extent[2:])

@@ -68,3 +68,23 @@ def test_a_manifest_finds_a_file_named_in_latin_1(recording, tmp_path):
     (tmp_path / "manifest.csv").write_text("file,subject\nJürgen.csv,a\n", encoding="utf-8")
     assert load(tmp_path)[0].name == "Jürgen"
     assert Recording(recording.ppg, rate_hz=50, name=LATIN_1).subject == "Jürgen"
+
+
+@pytest.mark.parametrize(
+    ("files", "subjects", "is_told"),
+    [
+        ("stress/S01/a stress/S02/a aerobic/S01/a", ["S01", "S02"], True),
+        ("stress/ann/a stress/bo/a exam/ann/a exam/bo/a", ["exam", "stress"], True),
+        ("stress/s1 stress/s2 exam/s1", ["exam", "stress"], True),
+        ("ann/day1/a ann/day2/a bo/day1/a bo/day2/a", ["ann", "bo"], False),
+        ("ann/run/a ann/rest/a bo/run/a bo/rest/a", ["ann", "bo"], False),
+        ("P1/s1/a P1/s2/a P2/s1/a", ["P1", "P2"], False),
+    ],
+)
+def test_folders_of_protocols_are_not_people_in_silence(files, subjects, is_told, tmp_path):
+    for seed, name in enumerate(files.split()):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        np.savetxt(tmp_path / f"{name}.csv", np.sin(np.arange(250) * (0.3 + seed / 50)))
+    dataset = load(tmp_path, rate_hz=25)
+    assert sorted(dataset.subjects) == subjects
+    assert any("people are taken to be" in each for each in dataset[0].warnings) == is_told

@@ -36,3 +36,12 @@ def test_simulated_pulses_raise_no_alarm():
 @pytest.mark.parametrize("name", ["spc2015", "wrist-exercise", "galaxy-parts/P03", "empatica-e4"])
 def test_real_pulses_raise_no_alarm(name, real_data):
     assert [w for r in load(real_data / name) for w in pulse_warnings(r)] == []
+
+
+@pytest.mark.parametrize("sizes", [(1, 1.5, 0.6), (1, 0.6, 1.4), (1, 0, 1.5)])
+@pytest.mark.parametrize("bpm", [120, 145, 160])
+def test_strong_overtones_are_no_wrong_rate(sizes, bpm):
+    phase = 2 * np.pi * bpm / 60 * np.arange(2050) / 50
+    wave = sum(size * np.sin(n * phase + n) for n, size in enumerate(sizes, 1)) + NOISE / 5
+    assert pulse_warnings(Recording(wave, rate_hz=50)) == []
+    assert "no heart rate" in pulse_warnings(Recording(wave, rate_hz=125))[0]

@@ -191,7 +191,7 @@ def test_two_armbands_and_one_strap(people, tmp_path):
 def test_polars_receive_time_places_its_intervals(recording, tmp_path):
     forms.polar_sensor_logger(recording, tmp_path)
     next(tmp_path.glob("Polar_Sense*_HR.txt")).unlink()
-    ends_s = np.r_[-60:0:1.0, 0:45:0.5]
+    ends_s = np.r_[-60:0:0.625, 0:45:0.5]
     table = {
         "Phone Data RX timestamp": forms.dates(ends_s[1:]),
         "PP-interval [ms]": np.diff(ends_s) * 1000,

@@ -4,6 +4,7 @@ import math
 import mmap
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
 from itertools import islice
 from pathlib import Path
@@ -59,7 +60,9 @@ def _walk(path: Path, node: Any, parts: tuple[str, ...], seen: set[Any]) -> Iter
         if node.shape is not None and attributes.get("MATLAB_class") != "char":
             load = cache(partial(_load, path, node.name))
             unit = str(attributes.get("unit") or attributes.get("units") or "")
-            yield from numbers_in(parts, node.shape, node.dtype, load, unit)
+            sensor = str(attributes.get("sensor") or attributes.get("modality") or "")
+            for variable in numbers_in(parts, node.shape, node.dtype, load, unit):
+                yield replace(variable, sensor=sensor)
     elif isinstance(node, h5py.Group) and node.id not in seen and len(parts) < MAX_DEPTH:
         seen.add(node.id)
         links = {name: node.get(name, getlink=True) for name in node}

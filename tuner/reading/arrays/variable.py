@@ -19,6 +19,8 @@ class Variable:
     shape: tuple[int, ...]
     load: Callable[[], Any]
     unit: str = ""
+    #: The kind of sensor, where an attribute gives it.
+    sensor: str = ""
 
     @property
     def name(self) -> str:

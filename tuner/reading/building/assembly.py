@@ -96,6 +96,7 @@ def finish(draft: Draft) -> list[Recording]:
             sources=[*recording.sources, source],
             reference_bpm=align(draft.pairing, offset_s, warnings),
             reference_is_device=reference.is_device,
+            reference_is_assumed=reference.is_assumed,
             fitted_offset_s=offset_s if draft.is_offset_fitted else None,
         )
     if signals.gaps_s and (n_unusable := np.count_nonzero(~signals.usable)):

@@ -19,9 +19,11 @@ _OCTAVES_HZ = (0.25, 0.5, 1, 2, 4, 8, 16, 24)
 #: The strongest line of plain noise is up to this many times the median one.
 _NOISE_PEAK = 11.0
 _MIN_HUMP = 2.0
-_NEARLY_ALL, _EMPTY_BAND = 0.9, 0.1
+_NEARLY_ALL, _MOST, _EMPTY_BAND = 0.9, 0.75, 0.1
 #: An overtone of the steps can outweigh the pulse throughout, just above its band.
 _FASTEST_JOLT_HZ = 4.6
+#: A wave with two or three humps has a line at its own rate too, with this share of the power.
+_FASTEST_BEAT_HZ, _MIN_FUNDAMENTAL = 3.5, 0.02
 
 
 def is_bpm_series(recording: Recording) -> bool:
@@ -61,6 +63,7 @@ def pulse_warnings(recording: Recording, *, is_rate_given: bool = False) -> list
     strongest_hz = _peaks_hz(hz, np.concatenate(pulsing), low_hz)
     is_fast = np.mean(strongest_hz > high_hz) >= _NEARLY_ALL
     is_fast &= np.median(strongest_hz) > _FASTEST_JOLT_HZ
+    is_fast &= not any(_repeats_at(hz, np.concatenate(pulsing), strongest_hz / n) for n in (2, 3))
     # Breathing can outweigh a true pulse, but not to the point of leaving its band empty.
     slopes = np.concatenate(pulsing) * hz**2
     steepest_hz = _peaks_hz(hz, slopes, low_hz / 2)
@@ -98,6 +101,16 @@ def _spectra(recording: Recording) -> tuple[Floats, dict[int, Floats]]:
 
 def _peaks_hz(hz: Floats, power: Floats, lowest_hz: float) -> Floats:
     return np.asarray(hz[np.where(hz >= lowest_hz, power, 0).argmax(axis=1)])
+
+
+def _repeats_at(hz: Floats, power: Floats, beat_hz: Floats) -> bool:
+    """Whether most windows have a line of their own at that rate, if a heart could have it."""
+    off_hz = np.abs(hz - beat_hz[:, None])
+    line = np.where(off_hz <= hz[1], power, 0).max(axis=1)
+    around = np.nanmedian(np.where(off_hz <= 8 * hz[1], power, np.nan), axis=1)
+    strongest = power[:, hz >= _PULSE_HZ[0]].max(axis=1)
+    has_line = line > np.maximum(_MIN_FUNDAMENTAL * strongest, _NOISE_PEAK * around)
+    return bool(np.mean(has_line & (beat_hz <= _FASTEST_BEAT_HZ)) >= _MOST)
 
 
 def _is_noise(hz: Floats, power: Floats) -> bool:

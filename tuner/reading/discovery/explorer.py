@@ -63,7 +63,12 @@ class Explorer:
             items = self._archive(source, Path(), options)
         else:
             items = self._named_files(paths, options)
-        for item, subject in zip(items, subject_folders([i.folder for i in items]), strict=True):
+        names = [item.found.name or item.found.path.stem for item in items]
+        subjects, doubt = subject_folders([item.folder for item in items], names)
+        is_told = all(item.found.dataset or "subject" in item.changes for item in items)
+        if doubt and not (is_told or options.one_person):
+            items[0].warnings.append(doubt)
+        for item, subject in zip(items, subjects, strict=True):
             item.subject = item.subject or subject
         used = {path for item in items for path in item.found.companions}
         skipped = [why for p, why in self._rejections.items() if _is_notable(p) and p not in used]

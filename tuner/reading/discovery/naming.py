@@ -1,6 +1,7 @@
 """What the names of files and folders say of people and activities."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import PurePath
 
@@ -10,9 +11,14 @@ _PERSON_CODE = re.compile(
     r"proband|volunteer|athlete)[-_ ]?\d+"
 )
 _WRAPPER = re.compile(r"data|^raw$|recordings|subjects|participants|people|study|exports?", re.I)
+_SESSION = re.compile(r"day|night|week|session|visit|trial|\d{4}-?\d\d", re.I)
 _ACTIVITY = re.compile(
     r"(?<![a-z])(rest|sit|sitting|walk|walking|run|running|jog|jogging|bike|cycling|treadmill|"
     r"stairs|rowing|boxing|sleep|swim|swimming)(?![a-z])"
+)
+_FOLDERS_WARNING = (
+    "The people are taken to be the folders such as '{}', not names such as '{}'. If that is "
+    "wrong, one person may be in two folds: say who is who in a manifest, or pass --one-person."
 )
 
 
@@ -26,16 +32,34 @@ def activity_in_name(name: str) -> str:
     return match[0] if (match := _ACTIVITY.search(name.lower())) else ""
 
 
-def subject_folders(folders: Sequence[PurePath]) -> list[str]:
-    """For recordings in these relative folders, the subfolder that stands for the subject."""
+def subject_folders(folders: Sequence[PurePath], names: Sequence[str]) -> tuple[list[str], str]:
+    """For recordings in these relative folders, the subfolder that stands for the subject.
+
+    Also a warning, where the outer folders may well be protocols or groups and not people.
+    """
     parts = [folder.parts for folder in folders]
     # A folder such as data/ around all the subjects' folders is no subject.
     while parts and min(map(len, parts)) > 1 and len({path[0] for path in parts}) == 1:
-        holds_subjects = all(_SUBJECT_PREFIX.match(f"{path[1]}_") for path in parts)
+        holds_subjects = all(_is_subject(path[1]) for path in parts)
         if not (holds_subjects or _WRAPPER.search(parts[0][0])):
             break
         parts = [path[1:] for path in parts]
-    return [path[0] if path else "" for path in parts]
+    outer = [path[0] if path else "" for path in parts]
+    if len({*outer}) < 2 or not all(outer) or any(_PERSON_CODE.search(o.lower()) for o in outer):
+        return outer, ""
+    inner = [(*path, name)[1] for path, name in zip(parts, names, strict=True)]
+    are_nested = min(map(len, parts)) > 1
+    are_people = sum(map(_is_subject, inner)) > len(inner) / 2
+    if are_people and are_nested:
+        return inner, _FOLDERS_WARNING.format(inner[0], outer[0])
+    homes = Counter(name for _, name in {*zip(outer, inner, strict=True)})
+    shared = [n for n in homes if homes[n] > 1 and not (activity_in_name(n) or _SESSION.search(n))]
+    is_doubtful = are_people or any(map(activity_in_name, outer)) or len(shared) * are_nested > 1
+    return outer, _FOLDERS_WARNING.format(outer[0], inner[0]) * is_doubtful
+
+
+def _is_subject(name: str) -> bool:
+    return bool(_SUBJECT_PREFIX.match(f"{name}_"))
 
 
 def look_like_sessions(names: Sequence[str]) -> bool:

@@ -16,8 +16,8 @@ def checked_size(path: Path, allowed_bytes: int) -> int:
     size = sum(member.file_size for member in members)
     if size > allowed_bytes or len(members) > MAX_FILES:
         raise TunerError(
-            f"{path}: it would expand to {size / GIGABYTE:.2f} GB in {len(members):,} files, past "
-            f"the limit for a zip file of its size ({allowed_bytes / GIGABYTE:.2f} GB, "
+            f"{path}: it would expand to {size / 1e6:,.0f} MB in {len(members):,} files, past "
+            f"the limit for a zip file of its size ({allowed_bytes / 1e6:,.0f} MB, "
             f"{MAX_FILES:,} files). If you trust it, unpack it yourself."
         )
     return size

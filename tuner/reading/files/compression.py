@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from tuner.errors import TunerError
-from tuner.model.limits import GIGABYTE, MAX_FILE_BYTES, MAX_UNZIPPED_BYTES, MAX_ZIP_RATIO
+from tuner.model.limits import MAX_FILE_BYTES, MAX_UNZIPPED_BYTES, MAX_ZIP_RATIO
 
 #: Small files of constant values compress far better than the ratio allows.
-_ALWAYS_ALLOWED_BYTES = 50_000_000
+_ALWAYS_ALLOWED_BYTES = 5_000_000
 _OPENERS: dict[str, Callable[[Path], Any]] = {
     ".gz": lambda path: import_module("gzip").open(path),
     ".bz2": lambda path: import_module("bz2").open(path),
@@ -29,7 +29,7 @@ def check_expansion(path: Path, n_bytes: float) -> None:
     """Refuse a file whose content, once unpacked, is out of proportion to its size."""
     if n_bytes > (allowed := min(allowance_bytes(path), MAX_FILE_BYTES)):
         raise TunerError(
-            f"{path}: it would expand past {allowed / GIGABYTE:.2f} GB, the limit for a file of "
+            f"{path}: it would expand past {allowed / 1e6:,.0f} MB, the limit for a file of "
             "its size. If you trust it, save it without compression."
         )
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from tuner.model.windows import count_windows
 from tuner.reading.clocks.streams import Stream
 from tuner.reading.options import Options
-from tuner.reading.references.series import Reference
+from tuner.reading.references.series import ADOPTED_WARNING, Reference
 
 
 @dataclass
@@ -37,6 +37,12 @@ class Capture:
         self.own_estimate = what
         if options.device_reference:
             self.reference = replace(read(), is_device=True)
+
+    def adopt(self, reference: Reference) -> None:
+        """A file that nobody named. One that is only assumed gets a stronger warning later."""
+        self.reference = reference
+        if not reference.is_assumed:
+            self.warnings.append(ADOPTED_WARNING.format(Path(reference.source).name))
 
     @property
     def n_windows(self) -> int:

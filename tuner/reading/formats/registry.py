@@ -15,11 +15,12 @@ from tuner.reading.formats.straps.beside import adopt_strap, straps_for
 from tuner.reading.formats.tabular import samples
 from tuner.reading.options import Options
 from tuner.reading.references.series import (
-    ADOPTED_WARNING,
+    ASSUMED_WARNING,
     OWN_ESTIMATE_WARNING,
     UNUSED_ESTIMATE_WARNING,
     looks_like_bpm,
 )
+from tuner.reading.tables.names import names_truth
 
 # Formats that know their files by name come before the one that takes any table.
 _FORMATS = (
@@ -68,8 +69,14 @@ def read_capture(found: Found, options: Options) -> Capture:
     if options.acc and "acc" not in found.takes:
         capture.acc = samples.read_acceleration(options.acc, ppg, options, warnings)
     _choose_reference(found, capture, options)
-    if capture.reference and capture.reference.is_device:
-        warnings.append(OWN_ESTIMATE_WARNING.format(Path(capture.reference.source).name))
+    if (reference := capture.reference) and reference.is_assumed:
+        name = Path(reference.source).name
+        if options.device_reference:
+            reference = capture.reference = replace(reference, is_device=True, is_assumed=False)
+        else:
+            warnings.append(ASSUMED_WARNING.format(f"'{reference.column}' of {name}"))
+    if reference and reference.is_device:
+        warnings.append(OWN_ESTIMATE_WARNING.format(Path(reference.source).name))
     elif options.device_reference:
         warnings.append("--device-reference is ignored, since the device gives no estimate here.")
     elif capture.own_estimate and not capture.reference:
@@ -81,12 +88,15 @@ def _choose_reference(found: Found, capture: Capture, options: Options) -> None:
     """The one that the user gave; else its own, a file's beside it, and lastly its raw ECG."""
     ppg, warnings = capture.ppg, capture.warnings
     if options.reference:
-        capture.reference = read_reference(options.reference, ppg, options, warnings)
+        given = read_reference(options.reference, ppg, options, warnings)
+        capture.reference = replace(given, is_assumed=False)
         return
-    if found.spare_reference and not capture.reference:
-        capture.reference = read_reference(found.spare_reference, ppg, options, warnings)
-        warnings.append(ADOPTED_WARNING.format(found.spare_reference.name))
-    if found.straps and not capture.reference and "ecg" not in options.columns:
+    if (spare := found.spare_reference) and not capture.reference:
+        read = read_reference(spare, ppg, options, warnings)
+        is_named = options.names_reference or names_truth(f"{spare.stem} {read.column}")
+        capture.adopt(replace(read, is_assumed=not (is_named or read.is_device)))
+    is_open = not capture.reference or capture.reference.is_assumed
+    if found.straps and is_open and "ecg" not in options.columns:
         adopt_strap(found.straps, capture, options)
     if capture.from_ecg and not capture.reference:
         try:

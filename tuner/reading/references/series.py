@@ -23,6 +23,10 @@ OWN_ESTIMATE_WARNING = (
     "device, not accuracy."
 )
 ADOPTED_WARNING = "{} is taken as the reference; --reference decides."
+ASSUMED_WARNING = (
+    "{} is assumed to be the true heart rate. If it is, confirm that with --reference or --column; "
+    "if it is the device's own estimate, pass --device-reference."
+)
 UNUSED_ESTIMATE_WARNING = (
     "{} is the device's own estimate and no reference; --device-reference takes it for one."
 )
@@ -42,6 +46,8 @@ class Reference(ABC):
     is_displayed: bool = False
     #: A wrist device's own estimate, and no independent measurement.
     is_device: bool = False
+    #: Neither its name, its source nor the user says that it is no such estimate.
+    is_assumed: bool = False
     #: What it was made from: hr, rr, beat or ecg, and the column or field that held it.
     role: str = "hr"
     column: str = ""

@@ -10,6 +10,8 @@ from tuner.model.windows import WINDOW_S
 STANDARD_GRAVITY = 9.80665
 _COUNTS_PER_G = np.array([1000.0, *(2.0**bits for bits in range(5, 17) if bits != 10)])
 _MID_SCALES = (512, 2048, 8192, 32768)
+#: As a unit. At 16 bits these are 5,000 a g, which gravity alone cannot tell from 4,096.
+PLUX_COUNTS = "plux"
 
 
 def units_per_g(unit: str) -> float | None:
@@ -30,7 +32,9 @@ def in_g(axes: Floats, unit: str, rate_hz: float, warnings: list[str]) -> Floats
         opening = axes[:, span][:, complete[span]]
         offset = _mid_scale(opening) if opening.size else 0
         per_g = _scale(_gravity(opening - offset)) if opening.size else 1.0
-        if offset or per_g != 1:
+        if unit == PLUX_COUNTS and offset == _MID_SCALES[-1]:
+            per_g = 5000.0
+        elif offset or per_g != 1:
             warnings.append(
                 f"The acceleration names no unit; it is read as {per_g:g} to the g"
                 f"{f' about a zero of {offset}' if offset else ''}. "

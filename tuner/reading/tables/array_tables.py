@@ -16,7 +16,8 @@ from tuner.reading.files.paths import reading
 from tuner.reading.options import AXES, Options
 from tuner.reading.tables.layout import Layout
 from tuner.reading.tables.names import Column, describe, unit_and_kind
-from tuner.reading.tables.roles import assign_roles, find_column
+from tuner.reading.tables.opensignals import sensor_labels
+from tuner.reading.tables.roles import assign_roles, find_column, named_by_file
 from tuner.reading.tables.table import Table
 from tuner.reading.tables.text import Text
 
@@ -63,13 +64,16 @@ def array_table(
     has_header: bool = True,
 ) -> ArrayTable:
     layout = Layout("", [column.name for column in columns], has_header, [], 0, [], ".")
-    roles = assign_roles(columns, options.columns, f"{text.path.stem} {text.sheet}")
+    columns = named_by_file(columns, name := f"{text.path.stem} {text.sheet}")
+    roles = assign_roles(columns, options.columns, name)
     return ArrayTable(text, layout, columns, roles, loaders=dict(enumerate(loaders)))
 
 
 def tables_of_variables(path: Path, variables: list[Variable], options: Options) -> list[Table]:
     """The longer side of a matrix is time."""
     arrays = [each for each in variables if 0 < _n_channels(each) <= _MAX_CHANNELS]
+    labels = sensor_labels([each.sensor for each in arrays])
+    arrays = [replace(each, sensor=label) for each, label in zip(arrays, labels, strict=True)]
     sensors = {each: _sensor(each, options) for each in arrays}
     pulses = [each for each in arrays if sensors[each] == "ppg"]
     is_one_recording = len({_owner(each) for each in pulses}) < 2
@@ -115,7 +119,9 @@ def _label(variable: Variable, index: int) -> str:
     """The words that say what a channel holds."""
     *groups, leaf = variable.parts
     label = leaf
-    if groups and _VALUES.fullmatch(leaf):
+    if variable.sensor and unit_and_kind(leaf)[1] in ("", "channel"):
+        label = variable.sensor
+    elif groups and _VALUES.fullmatch(leaf):
         is_axis = re.search(_SENSORS["acc"], groups[-1].lower()) and len(leaf) == 1
         if is_axis:
             label = f"acc_{leaf}"

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tuner.reading.tables.names import folded, unit_and_kind
 
@@ -41,6 +41,9 @@ class Layout:
     rows: list[list[str]]
     #: "." or ","; or "" if the first rows do not tell.
     decimal: str
+
+    def without_first_row(self) -> "Layout":
+        return replace(self, first_data_line=self.first_data_line + 1, rows=self.rows[1:])
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -136,6 +139,10 @@ def _layout(lines: Sequence[str], separator: str, expected: set[str]) -> Layout 
         header = rows.index(rows[header])
     first = is_data.index(True, header or 0)
     data = [cells for cells, flag in zip(rows[first:], is_data[first:], strict=True) if flag]
+    # A remark such as "fs = 25" or "Units: mV" does not name the one column below it.
+    remark = " ".join(rows[header]) if header is not None and width[-1] == 1 else ""
+    if re.search(r"[:=] *\d", remark) or (re.search("[:=] ", remark) and header not in known):
+        header = None
     if header is None:
         names = [str(number + 1) for number in range(width[-1])]
     else:

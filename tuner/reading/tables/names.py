@@ -27,14 +27,17 @@ _CLOCK = (
     "sensor|phone|device|system|host|unix|epoch|posix|elapsed|local|utc|iso|8601|rel(ative)?|datarx"
 )
 _TIME = "t|ts|times?|timestamps?|datetime|clock|elapsed|epoch|unix|utc|zeit|zeitstempel|uhrzeit"
-_TRUTH = "ref|reference|true|truth|groundtruth|gt|ecg|ekg|strap|chest|cheststrap|polar|h10|label"
+_TRUTH = (
+    "ref|reference|true|truth|groundtruth|gt|ecg|ekg|strap|chest|cheststrap|polar|h10|label|bt|"
+    "rpeak|qrs|rwave"
+)
 _ACC = "acc|accel|accl|accelerometer|acceleration"
-_HEART_RATE = "hr|heartrate|bpm|pulserate|hf|herzfrequenz"
+_HEART_RATE = "hr[ms]?|heartrate|bpm|pulserate|hf|herzfrequenz"
 _INTERVAL = "rri?|ibi|nni?|interbeat"
 _OWN = "ppg|bvp|pleth|optical|wrist|watch|device|algo(rithm)?|est|estimated?|pred(icted)?"
 #: What a device's algorithm writes beside its estimates, and no reference has.
 _ESTIMATE_MARKS = re.compile(
-    f"({_HEART_RATE}|{_INTERVAL})(confidence|conf|status|quality|reliability)(level|index)?"
+    f"({_HEART_RATE}|{_INTERVAL})(confidence|conf|status|quality|reliability|valid)(level|index)?"
     "|scdstate|errorestimate"
 )
 # Tried in order on the name's letters and digits, without its unit.
@@ -49,7 +52,7 @@ _PATTERNS = {
     f"({_CLOCK}|ppg|{'|'.join(SECONDS_PER_UNIT)})*",
     "hr": f"({_TRUTH})*({_HEART_RATE})({_TRUTH}|bpm|0)*|reference|groundtruth",
     "rr": f"({_TRUTH})*({_INTERVAL})(intervals?)?(ms)?",
-    "own_hr": f"({_OWN})+(to)?({_HEART_RATE})(alg|bpm)?|({_HEART_RATE})({_OWN})+(alg|bpm)?",
+    "own_hr": f"({_OWN})+(to)?({_HEART_RATE})(alg|bpm)?|({_HEART_RATE})({_OWN})+(alg|bpm)?|hrmb",
     "own_rr": f"ppi|ppintervals?|({_OWN})+({_INTERVAL})|({_INTERVAL})({_OWN})+(alg)?",
     "ambient": ".*(ambient|dark).*",
     **{
@@ -57,13 +60,13 @@ _PATTERNS = {
         f"|a{axis}"
         for axis in "xyz"
     },
-    "ppg": "(?!.*(time|quality|sqi|status|flag|valid|gain|current|rate|peak|index|hr|bpm|count$))"
-    ".*(ppg|bvp|pleth).*",
+    "ppg": "(?!.*(time|quality|sqi|status|flag|valid|conf|gain|current|rate|peak|index|hr|bpm|ibi|"
+    "count$|offs(et)?$|ppgo$)).*(ppg|bvp|pleth).*|hrmr(aw)?",
     "ecg": "(?!.*(time|quality|sqi|status|flag|valid|gain|rate|peak|index|hr|bpm|rr|ibi|resp|"
     "amplitude|noise|leadoff|tag)).*(ecg|ekg).*|(lead|ml)?ii|leadi+",
     **{f"bare_{axis}": f"{axis}(axis)?|axis{axis}" for axis in "xyz"},
     "light": r"(raw|led)?(green|red|ir|infrared|led|pulse|pulsewave|optical)(raw|led|count)?\d*"
-    r"|ledc\d(pd\d)?",
+    r"|ledc\d(pd\d)?|cardiac",
     "channel": r"(channel|ch)\d+",
 }
 
@@ -86,7 +89,7 @@ class Column:
     @property
     def names_truth(self) -> bool:
         """Its name says that it is the reference, beside other heart rates."""
-        return bool(re.search(_TRUTH, self.name.lower()))
+        return bool(re.search(_TRUTH, re.sub(r"[\W_]", "", self.name.lower())))
 
 
 def describe(names: Sequence[str], labels: Sequence[str] | None = None) -> list[Column]:
@@ -95,16 +98,30 @@ def describe(names: Sequence[str], labels: Sequence[str] | None = None) -> list[
     labels = shimmer_labels(labels) or labels
     columns = [Column(i, name, *unit_and_kind(labels[i])) for i, name in enumerate(names)]
     letters = [re.sub(r"[(\[].*|[\W_]", "", folded(label)) for label in labels]
-    if {"spo2", "pulse", "hr"} <= {*letters}:
-        # An oximeter's readings, where "pulse" is a rate and no wave.
+    kinds = {column.kind for column in columns}
+    is_oximeter = any(each.startswith("spo2") for each in letters)
+    if is_oximeter and "pulse" in letters and kinds & {"hr", "ppg"}:
+        # Here "pulse" is a rate and no wave. A monitor's other rate is then its ECG's.
         columns[letters.index("pulse")] = replace(columns[letters.index("pulse")], kind="own_hr")
+    elif is_oximeter and kinds & {"ppg", "light"}:
+        return as_estimates(columns)
     # A chest strap that rates its own readings also reports on its ECG, and has no PPG.
-    is_strap = any("ecg" in each for each in letters) and not any(
-        column.kind in ("ppg", "light") for column in columns
-    )
+    is_strap = any("ecg" in each for each in letters) and not kinds & {"ppg", "light"}
     if is_strap or not any(map(_ESTIMATE_MARKS.fullmatch, letters)):
         return columns
     return as_estimates(columns)
+
+
+def names_truth(file_name: str) -> bool:
+    """Whether one of its words says that a rate is a strap's, an ECG's or a label."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", file_name).lower()
+    is_named = re.search(f"(?<![a-z])({_TRUTH}|bthrm|bpmtrace)s?(?![a-z])", words)
+    return bool(is_named) and not is_optical_product(file_name)
+
+
+def is_optical_product(name: str) -> bool:
+    """Whether its heart rate can only be an estimate from its own PPG."""
+    return bool(re.search(r"verity|polar.?sense|oh1|fitbit|whoop|tickr.?fit|scosche", name.lower()))
 
 
 def as_estimates(columns: Sequence[Column]) -> list[Column]:
@@ -128,12 +145,12 @@ def unit_and_kind(name: str) -> tuple[str, str]:
     if match and not re.fullmatch(r"[xyz]|\d+", match[1]):
         text, unit = text[: match.start()], match[1].strip()
     letters = re.sub(r"[\W_]", "", text)
-    kind = next((kind for kind, form in _PATTERNS.items() if re.fullmatch(form, letters)), "")
+    kind = _kind(letters) or _kind(re.sub("(data|values?)$", "", letters))
     if kind == "time" and not unit:
         ending = re.search("(milli|micro|nano)(s|seconds)$|(?<=[ep])(ms|us|ns)$|^[mun]s$", letters)
         unit = ending[0] if ending else "s" * bool(re.match("sec(onds)?s?$|seconds", letters))
-    if kind == "light" and unit == "bpm":
-        kind = "hr"
+    if unit == "bpm":
+        kind = {"light": "hr", "ppg": "own_hr", "ecg": "hr"}.get(kind, kind)
     if (
         kind.startswith("bare")
         and re.search("dps|deg|rad|°|t$|gauss", unit)
@@ -141,3 +158,7 @@ def unit_and_kind(name: str) -> tuple[str, str]:
     ):
         kind = ""
     return unit, kind
+
+
+def _kind(letters: str) -> str:
+    return next((kind for kind, form in _PATTERNS.items() if re.fullmatch(form, letters)), "")

@@ -1,6 +1,7 @@
 """From a file of any kind to the tables in it."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,17 +9,19 @@ from tuner.reading.arrays.hdf5 import read_hdf5
 from tuner.reading.arrays.matlab import read_matlab
 from tuner.reading.arrays.numpy_files import read_numpy
 from tuner.reading.files.compression import is_compressed, plain
+from tuner.reading.files.paths import reading
 from tuner.reading.options import Options
+from tuner.reading.references.series import MAX_BPM, MIN_BPM
 from tuner.reading.tables.array_tables import tables_of_variables
 from tuner.reading.tables.layout import Layout, is_value, sniff
 from tuner.reading.tables.names import Column, as_estimates, describe
 from tuner.reading.tables.opensignals import is_opensignals, open_opensignals
 from tuner.reading.tables.parquet import open_parquet
-from tuner.reading.tables.roles import assign_roles
+from tuner.reading.tables.roles import assign_roles, named_by_file
+from tuner.reading.tables.statements import UNIX_TIME, stated_rate_hz, with_sidecar, without_start
 from tuner.reading.tables.table import Table
-from tuner.reading.tables.text import TABLE_SUFFIXES, is_text, texts_of
+from tuner.reading.tables.text import TABLE_SUFFIXES, Text, is_text, texts_of
 
-_HEAD_LINES = 300
 _ARRAY_READERS = {
     ".mat": read_matlab,
     **dict.fromkeys((".npy", ".npz"), read_numpy),
@@ -29,10 +32,19 @@ _OPTICAL_RATES = re.compile(r"(polar.?sense|oh1|verity).*_(hr|ppi)$", re.IGNOREC
 _PARQUET_SUFFIXES = (".parquet", ".pq", ".parq")
 # Text that is not data, and copies that editors leave.
 _OTHER_SUFFIX = re.compile(
-    r"\.(py|ipynb|m|r|c|h|cpp|js|java|sh|md|rst|tex|html?|xml|svg|json|ya?ml|toml|ini|cfg|hea|"
+    r"\.(py|ipynb|m|r|c|h|cpp|js|java|sh|md|rst|tex|html?|svg|ya?ml|toml|ini|cfg|hea|"
     r"fit|tcx|gpx|hrm|bak|old|orig|tmp|swp|.*~)$",
     re.IGNORECASE,
 )
+#: Text with numbers that is no table, by how it begins.
+_OTHER_FORMATS = {
+    r'[\s\[]*\{\s*"': "it is a JSON document. Export a table, or JSON with one sample a line.",
+    r"\s*<[?!A-Za-z][^>]*>\s*<": "it is XML. Export a table, or give TCX or GPX as --reference.",
+    r"(.*\n){0,3}(\d+,){3}[A-Z][A-Z\d%],\d+,\d+": "it is an EmotiBit's card file. Run EmotiBit's "
+    "DataParser on it, and give the folder.",
+}
+_TIME_WORD = re.compile(r"time|stamp|clock|millis|micros|(?<![a-z])(ts?|[mun]s)$", re.IGNORECASE)
+_MIN_WAVE_ROWS = 100
 
 
 def is_table_by_name(path: Path) -> bool:
@@ -58,29 +70,68 @@ def open_tables(path: Path, options: Options) -> list[Table]:
     expected = tuple(name for names in options.columns.values() for name in names)
     tables = []
     for text in texts_of(path, expected):
-        lines = text.head(_HEAD_LINES)
+        lines = text.head()
         if is_opensignals(lines):
             tables.append(open_opensignals(text, lines, options))
-        elif layout := sniff(lines, expected):
-            columns = [_unless_text(column, layout) for column in describe(layout.names)]
-            if _OPTICAL_RATES.search(plain(path).stem):
-                columns = as_estimates(columns)
-            roles = assign_roles(columns, options.columns, f"{plain(path).stem} {text.sheet}")
-            tables.append(Table(text, layout, columns, roles))
+        elif not _other_format(lines) and (layout := sniff(lines, expected)):
+            tables.append(_table(text, layout, lines[: layout.first_data_line], options))
     return tables
 
 
-def _unless_text(column: Column, layout: Layout) -> Column:
-    """A name such as ecg_device may head notes, which must not stop the PPG from being read."""
-    if column.kind != "ecg":
-        return column
-    cells = [cell for row in layout.rows for cell in row[column.index : column.index + 1] if cell]
-    return column if sum(map(is_value, cells)) >= len(cells) / 2 else replace(column, kind="")
+def _table(text: Text, layout: Layout, above: list[str], options: Options) -> Table:
+    layout, sidecar = with_sidecar(text.path, layout)
+    rate_hz, start_s = stated_rate_hz([*text.banner, *above, *sidecar]), None
+    if not layout.has_header:
+        layout, start_s = without_start(text, layout)
+        # Below the start, some devices write the rate.
+        if start_s and layout.rows and _numbers(layout.rows[0][:1]) == [options.rate_hz]:
+            layout = layout.without_first_row()
+    columns, stem = describe(layout.names), plain(text.path).stem
+    for index, column in enumerate(columns):
+        cells = [row[index] for row in layout.rows if index < len(row) and row[index]]
+        columns[index] = replace(column, kind=_kind_by_cells(column, cells, columns))
+    columns = named_by_file(columns, f"{stem} {text.sheet}")
+    if _OPTICAL_RATES.search(stem):
+        columns = as_estimates(columns)
+    roles = assign_roles(columns, options.columns, f"{stem} {text.sheet}")
+    return Table(text, layout, columns, roles, rate_hz, start_s)
+
+
+def _kind_by_cells(column: Column, cells: list[str], columns: list[Column]) -> str:
+    """The first cells overrule a name that they contradict, and stand in for an unusual one."""
+    kinds = {each.kind for each in columns}
+    if column.kind == "ecg" and sum(map(is_value, cells)) < len(cells) / 2:
+        return ""
+    if column.kind == "hr" and not kinds & {"ppg", "light"}:
+        values = [value for value in _numbers(cells) if value]
+        is_wave = len(values) >= _MIN_WAVE_ROWS and len({*values}) > 10
+        if is_wave and sum(MIN_BPM <= value <= MAX_BPM for value in values) < len(values) / 2:
+            return "light"
+    if not column.kind and "time" not in kinds and len(columns) > 1 and len({*cells}) > 1:
+        if all(is_value(cell) and ":" in cell for cell in cells[:20]):
+            return "time"
+        if _TIME_WORD.search(column.name) or all(map(UNIX_TIME.fullmatch, cells[:20])):
+            values = _numbers(cells)
+            return "time" if len({*values}) > 1 and values == sorted(values) else ""
+    return column.kind
+
+
+def _numbers(cells: list[str]) -> list[float]:
+    values = []
+    for cell in cells:
+        with suppress(ValueError):
+            values.append(float(cell.replace(",", ".")))
+    return values
+
+
+def _other_format(lines: list[str]) -> str:
+    head = "\n".join(lines[:20]).lstrip("\ufeff")[:4096]
+    return next((what for form, what in _OTHER_FORMATS.items() if re.match(form, head)), "")
 
 
 def no_table_message(path: Path) -> str:
     """For a file in which `open_tables` finds nothing."""
-    return (
-        f"{path}: it holds no rows of numbers. Check that it is complete, and a table or a file "
-        "of arrays."
-    )
+    with reading(path, "a table"), Text.of(path).open() as file:
+        what = _other_format([file.read(4096)])
+    remedy = "Check that it is complete, and a table or a file of arrays."
+    return f"{path}: {what or f'it holds no rows of numbers. {remedy}'}"

@@ -7,6 +7,7 @@ from typing import Any
 
 from tuner.reading.files.paths import reading
 from tuner.reading.options import AXES, Options
+from tuner.reading.tables.acceleration import PLUX_COUNTS
 from tuner.reading.tables.layout import WHITESPACE, Layout, split
 from tuner.reading.tables.names import describe
 from tuner.reading.tables.roles import assign_roles
@@ -45,17 +46,18 @@ def _labels(device: dict[str, Any]) -> list[str]:
     """The sensors' columns come last, after the counter and the digital lines."""
     sensors = [str(sensor) for sensor in device.get("sensor", [])][: len(device["column"])]
     labels = [*map(str, device.get("label", [])), *[""] * len(sensors)][: len(sensors)]
-    moving = [index for index, sensor in enumerate(sensors) if _MOTION.match(sensor)]
-    for index, sensor in enumerate(sensors):
-        if _OPTICAL.search(sensor):
-            labels[index] = "ppg"
-        elif sensor.upper().startswith("ECG"):
-            labels[index] = "ecg"
-        elif index in moving:
-            # BITalino's accelerometer has one axis, which no algorithm can use.
-            is_axis = len(moving) >= len(AXES) > moving.index(index)
-            labels[index] = AXES[moving.index(index)] if is_axis else ""
+    labels = [known or label for known, label in zip(sensor_labels(sensors), labels, strict=True)]
     return [""] * (len(device["column"]) - len(sensors)) + labels
+
+
+def sensor_labels(sensors: list[str]) -> list[str]:
+    """A column's usual name for each kind of sensor that is of use, and "" for the rest."""
+    labels = ["ppg" if _OPTICAL.search(s) else "ecg" * s.upper().startswith("ECG") for s in sensors]
+    moving = [index for index, sensor in enumerate(sensors) if _MOTION.match(sensor)]
+    # BITalino's accelerometer has one axis, which no algorithm can use.
+    for index, axis in zip(moving if len(moving) >= len(AXES) else (), AXES, strict=False):
+        labels[index] = f"{axis} [{PLUX_COUNTS}]"
+    return labels
 
 
 def _start_s(device: dict[str, Any]) -> float | None:

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from tuner.errors import TunerError, suggest
 from tuner.reading.options import AXES, REFERENCE_ROLES
-from tuner.reading.tables.names import Column, folded
+from tuner.reading.tables.names import Column, folded, unit_and_kind
 
 _MAX_LEADS = 3
+_UNSPECIFIC = re.compile(r"(values?|data|signal|duration|interval)(?![a-z])", re.IGNORECASE)
 
 
 @dataclass
@@ -69,9 +70,6 @@ def assign_roles(
     is_optical = bool(of_kind("ambient")) or "ppg" in file_name.lower()
     roles.ppg = given.get("ppg", of_kind("ppg", "light", *["channel"] * is_optical))
 
-    if not roles.ppg and "ppg" not in given and re.search("ppg|bvp|pleth", file_name.lower()):
-        roles.ppg = [c for c in columns if c.name.lower() == "value" and len(columns) == 2]
-
     is_other_sensor = re.search(r"gyr|magn|(?<![a-z])(mag|gps)", file_name.lower())
     for role in AXES:
         kinds = [role] if is_other_sensor else [role, role.replace("acc", "bare")]
@@ -89,6 +87,17 @@ def assign_roles(
     roles.ecg = given.get("ecg", []) if is_named else of_kind("ecg")[:_MAX_LEADS]
     roles.estimate = next(iter(of_kind("own_hr", "own_rr")), None)
     return roles
+
+
+def named_by_file(columns: list[Column], file_name: str) -> list[Column]:
+    """Beside times, a lone column called value or duration holds what its file is named for."""
+    rest = [column for column in columns if column.kind not in ("time", "date")]
+    if len(rest) != 1 or len(columns) == 1 or rest[0].kind or not _UNSPECIFIC.match(rest[0].name):
+        return columns
+    kinds = {unit_and_kind(word)[1] for word in re.split(r"[\W_]", file_name)}
+    kind = next((kind for kind in ("rr", "hr", "ppg") if kind in kinds), "")
+    kind = "own_" * (kind != "ppg" and "ppg" in kinds) + kind
+    return [replace(column, kind=kind) if column in rest else column for column in columns]
 
 
 def _named_columns(columns: Sequence[Column], name: str, role: str) -> list[Column]:

@@ -7,8 +7,8 @@ _FORM = re.compile(r"(.+?)[ _](CAL|UNCAL|RAW)(?: ?[(\[](.*)[)\]])?")
 # Matched at the end, since the user names the device, often after its sensor.
 _CHANNELS = {
     "time": r"timestamp(sync)?(shimmer)?(formatted)?(unix)?",
-    "ppg_hr": r"ppgtohr(a\d+)?|heartrateppg",
-    "ppg_ibi": r"ppgibi(a\d+)?|ibippg",
+    "ppg_hr": r"ppgtohr.*|heartrateppg",
+    "ppg_ibi": r"ppg(to)?ibi.*|ibippg",
     "ppg": r"ppg(a?\d+|dummy|green|red|ir|blue)?",
     "optical": r"int(ernal)?(adc|exp)a1[23]",
     "ecg": r"ecg(llra|lara|llla|vxrl)(\d\dbit)?",

@@ -15,7 +15,7 @@ from tuner.model.limits import check_length
 from tuner.model.recording import MAX_RATE_HZ
 from tuner.reading.files.paths import reading
 from tuner.reading.tables.layout import WHITESPACE, Layout, split
-from tuner.reading.tables.names import Column
+from tuner.reading.tables.names import Column, names_truth
 from tuner.reading.tables.roles import Roles
 from tuner.reading.tables.text import Text
 
@@ -50,6 +50,12 @@ class Table:
     @property
     def path(self) -> Path:
         return self.text.path
+
+    @property
+    def names_truth(self) -> bool:
+        """Its name, or a column's, says that its rate is a strap's, an ECG's or a label."""
+        is_named = not self.roles.ppg and names_truth(f"{self.path.stem} {self.text.sheet}")
+        return is_named or any(column.names_truth for column in self.roles.references)
 
     @property
     def is_bare_column(self) -> bool:
@@ -157,7 +163,7 @@ class Table:
         layout = self.layout
         indices = sorted({column.index for column in columns})
         separator = r"\s+" if layout.separator == WHITESPACE else layout.separator
-        width = max(len(layout.names), *map(len, layout.rows))
+        width = max(len(layout.names), 0, *map(len, layout.rows))
         # pandas cannot take a comma as both separator and decimal mark.
         as_text = columns if layout.decimal == layout.separator else as_text
         # From pandas 3.1 on, numbers are exact by default and the option is deprecated.
@@ -190,7 +196,7 @@ class Table:
             is_word = np.zeros(values.size, dtype=np.bool_)
         else:
             text = cells.astype("string[pyarrow]").fillna("").str.normalize("NFKC").str.lower()
-            text = text.str.replace("−", "-")
+            text = text.str.replace("−", "-").str.replace(r"^\[([\d.]*)\]$", r"\1", regex=True)
             text = text.str.replace("[\\s'’\"\x1a]", "", regex=True)
             if group := {".": ",", ",": "."}.get(self.layout.decimal):
                 is_grouped = text.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{group}\d{{3}})+(\D\d*)?")

@@ -14,10 +14,12 @@ from tuner.errors import TunerError
 from tuner.reading.files.archives import checked_size
 from tuner.reading.files.compression import allowance_bytes, is_compressed, open_plain
 from tuner.reading.files.paths import reading
+from tuner.reading.tables.logs import rewriter_of
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx")
 _ONE_LINE = re.compile(r"([^\d-]{0,80})([-\d][-+\d.,;eE \t\]]+)")
 _MIN_CELLS_IN_LINE = 12
+_HEAD_LINES = 300
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,13 @@ class Text:
     encoding: str = "utf-8"
     sheet: str = ""
     content: str | None = None
+    #: The first lines of a file that had to be rewritten as a table.
+    banner: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, path: Path, expected_words: tuple[str, ...] = ()) -> "Text":
+        with reading(path, "a table"), open_plain(path) as file:
+            return cls(path, encoding_of(file.read(HEAD_BYTES), expected_words))
 
     def __str__(self) -> str:
         part = "sheet " if self.path.suffix.lower() == ".xlsx" else ""
@@ -38,7 +47,7 @@ class Text:
             return io.StringIO(self.content, newline=None)
         return io.TextIOWrapper(open_plain(self.path), self.encoding, errors="replace")
 
-    def head(self, n_lines: int) -> list[str]:
+    def head(self, n_lines: int = _HEAD_LINES) -> list[str]:
         """The first whole lines; none if the file is not text."""
         with reading(self.path, "a table"), self.open() as file:
             start = file.read(HEAD_BYTES)
@@ -63,10 +72,15 @@ def texts_of(path: Path, expected_words: tuple[str, ...] = ()) -> list[Text]:
     """One text for a text file, or one for each sheet that has any cells."""
     if path.suffix.lower() == ".xlsx":
         return _sheets(path)
-    with reading(path, "a table"), open_plain(path) as file:
-        head = file.read(HEAD_BYTES)
-        text = Text(path, encoding_of(head, expected_words))
-        return [_as_column(text) if head.strip().count(b"\n") < 3 else text]
+    text = Text.of(path, expected_words)
+    lines = [line for line in text.head() if line.strip()]
+    with reading(path, "a table"):
+        if rewrite := rewriter_of(lines[-20:]):
+            # Rewriting is slow, so a file that expands too far is met first.
+            text.tail()
+            with text.open() as file:
+                return [Text(path, content=rewrite(file), banner=tuple(lines[:20]))]
+        return [_as_column(text) if len(lines) < 4 else text]
 
 
 def is_text(path: Path) -> bool:

@@ -107,8 +107,7 @@ def reference_of_channels(
     path, columns = channels.path, channels.columns()
     check_named(path, columns, options.columns, REFERENCE_ROLES)
     roles = assign_roles(columns, options.columns)
-    is_named = any(role in options.columns for role in REFERENCE_ROLES)
-    reference = None if is_named else channels.read_beats(ppg.rate_hz)
+    reference = None if options.names_reference else channels.read_beats(ppg.rate_hz)
     if not reference and roles.ecg:
         reference = _from_leads(channels, roles, warnings) or from_windows([np.nan], path)
     if not (reference := reference or _heart_rates(channels, roles)):

@@ -1,6 +1,5 @@
 """Empatica E4 exports: a file for each sensor, with the start time and the rate above the rows."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -12,7 +11,7 @@ from tuner._types import Floats
 from tuner.errors import TunerError
 from tuner.reading.clocks.streams import Clock, Stream
 from tuner.reading.files.compression import plain
-from tuner.reading.files.paths import find_file, reading
+from tuner.reading.files.paths import find_file
 from tuner.reading.formats.capture import Capture, Found, Search
 from tuner.reading.options import AXES, Options
 from tuner.reading.references.series import (
@@ -21,8 +20,6 @@ from tuner.reading.references.series import (
     from_series,
 )
 from tuner.reading.tables.opening import no_table_message, open_tables
-from tuner.reading.tables.stamps import parse_text_stamps
-from tuner.reading.tables.table import Table
 
 _MEMBERS = ("bvp", "acc", "hr", "ibi", "eda", "temp", "tags", "info")
 _COUNTS_PER_G = 64
@@ -41,12 +38,7 @@ def is_export(path: Path) -> bool:
     """Whether the file has an E4's name, and begins with a start time in place of a header."""
     if plain(path).suffix.lower() != ".csv" or plain(path).stem.lower() not in _MEMBERS:
         return False
-    tables = open_tables(path, Options())
-    if not tables:
-        return False
-    layout = tables[0].layout
-    start = layout.rows[0][0]
-    return not layout.has_header and bool(re.match(r"\d{10}([.,]\d*)?$|\d{4}-\d\d-\d\d ", start))
+    return any(table.start_s for table in open_tables(path, Options()))
 
 
 def read_estimate(path: Path, warnings: list[str]) -> Reference:
@@ -88,18 +80,8 @@ def _read_rows(path: Path, width: int, warnings: list[str]) -> tuple[float, Floa
     tables = open_tables(path, Options())
     if not tables or len(tables[0].columns) < width:
         raise TunerError(no_table_message(path))
-    table = tables[0]
-    below = replace(table.layout, first_data_line=table.layout.first_data_line + 1)
-    columns = table.columns[:width]
-    rows = replace(table, layout=below).read(columns, [], warnings)
-    return _start_s(table, warnings), np.array([rows[column] for column in columns])
-
-
-def _start_s(table: Table, warnings: list[str]) -> float:
-    start = table.layout.rows[0][0]
-    if ":" in start:
-        import pandas as pd
-
-        return float(parse_text_stamps(pd.Series([start]), table, warnings)[0][0])
-    with reading(table.path, "an E4 export"):
-        return float(start.replace(",", "."))
+    table, columns = tables[0], tables[0].columns[:width]
+    if table.start_s is None:
+        raise TunerError(f"{path}: it lacks the start time in its first row. Export it again.")
+    rows = table.read(columns, [], warnings)
+    return table.start_s, np.array([rows[column] for column in columns])

@@ -12,7 +12,7 @@ from tuner.reading.formats.straps.files import STRAP_SUFFIXES, has_strap_suffix,
 from tuner.reading.formats.tabular.grouping import recording_key
 from tuner.reading.options import Options
 from tuner.reading.references.alignment import whole_hours
-from tuner.reading.references.series import ADOPTED_WARNING, Reference
+from tuner.reading.references.series import Reference
 
 
 def straps_for(recordings: Sequence[Found], search: Search) -> list[list[Path]]:
@@ -46,6 +46,8 @@ def adopt_strap(paths: Sequence[Path], capture: Capture, options: Options) -> No
                 read[plain(path).stem] = reference
         except TunerError as error:
             capture.warnings.append(f"Skipped {error}")
+    if capture.reference:
+        read = {k: each for k, each in read.items() if not (each.is_assumed or each.is_device)}
     ppg, offset_s = capture.ppg, options.reference_offset_s
     if len(read) == 1 and (offset_s is not None or ppg.clock is not Clock.CALENDAR):
         fitting = list(read.values())
@@ -56,8 +58,7 @@ def adopt_strap(paths: Sequence[Path], capture: Capture, options: Options) -> No
     if len(fitting) == 1 and fitting[0].is_device:
         capture.offer(lambda: fitting[0], names[0], options)
     elif len(fitting) == 1 and not options.device_reference:
-        capture.reference = fitting[0]
-        capture.warnings.append(ADOPTED_WARNING.format(names[0]))
+        capture.adopt(fitting[0])
     elif len(fitting) > 1:
         capture.warnings.append(
             f"{' and '.join(names[:4])} could each be its reference, so none is. Choose with "
@@ -69,7 +70,7 @@ def adopt_strap(paths: Sequence[Path], capture: Capture, options: Options) -> No
         if shift_h := next(filter(None, hours), 0):
             remedy = f"If that is a time zone, pass --reference-offset {shift_h * 3600}."
         capture.warnings.append(
-            f"Its time does not overlap that of {' or '.join(names[:4])}, so it has no reference. "
+            f"Its time does not overlap that of {' or '.join(names[:4])}, so that is no reference. "
             f"{remedy}"
         )
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from tuner._types import Floats
 from tuner.reading.clocks.streams import Clock
-from tuner.reading.formats.straps.optical import is_optical_product
 from tuner.reading.references.series import (
     Reference,
     from_beats,
     from_intervals,
     from_sparse_series,
 )
+from tuner.reading.tables.names import is_optical_product
 
 #: 1989-12-31. Smaller times than the next count from power-on.
 _EPOCH_S, _FIRST_DATE = 631_065_600, 0x10000000
@@ -80,7 +80,10 @@ def read_fit(path: Path, content: bytes) -> Reference | None:
         reference, is_device = replace(stored, column="hr.event_timestamp"), False
     if not reference:
         return None
-    reference = replace(reference, is_device=is_device, zone_s=activity.zone_s)
+    is_assumed = not (is_device or beats or activity.stored_beats_s or "strap" in activity.sensors)
+    reference = replace(
+        reference, is_device=is_device, is_assumed=is_assumed, zone_s=activity.zone_s
+    )
     return reference.shifted(_EPOCH_S if clock is Clock.CALENDAR else 0)
 
 

@@ -11,11 +11,13 @@ import numpy as np
 from tuner._encoding import HEAD_BYTES, encoding_of
 from tuner.errors import TunerError
 from tuner.reading.clocks.streams import Clock
-from tuner.reading.formats.straps.optical import is_optical_product
 from tuner.reading.references.series import Reference, from_sparse_series
+from tuner.reading.tables.names import is_optical_product
 
 _POINTS = ("trackpoint", "trkpt")
 _RATES = ("heartratebpm", "hr", "heartrate", "heart_rate")
+#: Real files are a dozen elements deep.
+_MAX_DEPTH = 32
 
 
 def is_track(content: bytes) -> bool:
@@ -28,11 +30,16 @@ def read_track(path: Path, content: bytes) -> Reference | None:
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import iterparse
 
-    points, makers, column, zone_s = [], "", "", 0.0
+    points, makers, column, zone_s, depth = [], "", "", 0.0, 0
     # Strava puts spaces before the declaration, and an editor may change the encoding under it.
     text = content.decode(encoding_of(content[:HEAD_BYTES]), "replace").lstrip()
     try:
-        for _, element in iterparse(io.StringIO(text)):
+        for event, element in iterparse(io.StringIO(text), ("start", "end")):
+            depth += 1 if event == "start" else -1
+            if depth > _MAX_DEPTH:
+                raise ValueError(f"its elements are nested over {_MAX_DEPTH} deep")
+            if event == "start":
+                continue
             if (tag := _name(element.tag)) in _POINTS:
                 texts = {
                     _name(each.tag): "".join(each.itertext()).strip() for each in element.iter()
@@ -58,7 +65,8 @@ def read_track(path: Path, content: bytes) -> Reference | None:
         return None
     times_s, bpm = np.array(points).T
     series = from_sparse_series(times_s, bpm, Clock.CALENDAR, path)
-    return replace(series, column=column, is_device=is_optical_product(makers), zone_s=zone_s)
+    is_own = is_optical_product(makers)
+    return replace(series, column=column, is_device=is_own, is_assumed=not is_own, zone_s=zone_s)
 
 
 def _name(tag: str) -> str:

@@ -22,8 +22,10 @@ from tuner.reading.tables.text import TABLE_SUFFIXES, texts_of
 
 _PART_WORDS = re.compile(
     r"(?<![a-z])(ppg|bvp|pleth|acc|accel|accelerometer|acceleration|imu|motion|hr|heart.?rate|"
-    r"bpm(trace)?|rr|ibi|beats|ref|reference|truth|labels?|strap|ecg|signals?|raw)(?![a-z])"
+    r"bpm(trace)?|rr|ibi|intervals?|beats|ref|reference|truth|labels?|strap|ecg|signals?|raw)"
+    r"(?![a-z])"
 )
+_SITE_WORDS = re.compile(r"(?<![a-z])(wrist|watch|band|arm|finger|ear|left|right|chest)(?![a-z])")
 #: Under a suffix that promises no table, fewer rows of numbers are somebody's notes.
 _MIN_UNANNOUNCED_ROWS = 32
 
@@ -54,20 +56,17 @@ def group_tables(search: Search) -> list[Group]:
     for table in others:
         search.rejections.setdefault(table.path, _why_no_ppg(table, search.options))
     search.references = [table.path for table in others if table.roles.references]
-    keys = {recording_key(path) for path in paths}
+    keys = {key for path in paths for key in (recording_key(path), _chest_key(path))}
     beside = files_in(paths[0].parent) if recordings else []
     for path in beside:
-        is_related = path not in search.files and recording_key(path) in keys
+        is_related = path not in search.files and _key(path) in keys
         if is_related and path.resolve() not in given and may_be_table(path):
             found = _open(path, Search([], search.options)) if path.stat().st_size else []
             others += [table for table in found if not table.roles.ppg]
     by_key: dict[str, list[Table]] = {}
     for other in others:
-        by_key.setdefault(recording_key(other.path), []).append(other)
-    return [
-        _group(table, by_key.get(recording_key(table.path), []), others * (len(recordings) == 1))
-        for table in recordings
-    ]
+        by_key.setdefault(_key(other.path), []).append(other)
+    return [_group(table, by_key, others * (len(recordings) == 1)) for table in recordings]
 
 
 def recording_key(path: Path) -> str:
@@ -75,11 +74,24 @@ def recording_key(path: Path) -> str:
     return re.sub(r"[\W_]+", " ", _PART_WORDS.sub(" ", plain(path).stem.lower())).strip()
 
 
-def _group(table: Table, namesakes: list[Table], spare: list[Table]) -> Group:
+def _chest_key(path: Path) -> str:
+    """The key of a chest strap's file of the same session: p1_chest_rr for p1_wrist_ppg."""
+    return " ".join(["chest", *_SITE_WORDS.sub(" ", recording_key(path)).split()])
+
+
+def _key(path: Path) -> str:
+    return _chest_key(path) if "chest" in (key := recording_key(path)).split() else key
+
+
+def _group(table: Table, by_key: dict[str, list[Table]], spare: list[Table]) -> Group:
+    namesakes = by_key.get(_key(table.path), [])
     mine = [other for other in namesakes if f"{other.owner}/".startswith(f"{table.owner}/")]
     # A bare column says too little to be adopted from under another name, or among arrays.
     references = [t for t in mine if t.roles.references or t.is_bare_column]
     spare = [other for other in spare if other.layout.has_header]
+    if not any(t.names_truth for t in references):
+        chest = [t for t in by_key.get(_chest_key(table.path), []) if t.roles.references]
+        references += chest or [t for t in spare if t.roles.references and t.names_truth]
     return Group(
         table,
         # A chest unit's motion is not the wrist's.

@@ -70,6 +70,9 @@ def _is_waveform(cells: Floats, ppg: Stream) -> bool:
 def _reference_in(rows: Rows, column: Column, ppg: Stream, warnings: list[str]) -> Reference:
     table, cells = rows.table, rows.values[column]
     stamps = rows.clocks.get("hr_time") or rows.clocks.get("time")
+    if stamps and not table.roles.time and np.ptp(stamps.seconds) < ppg.duration_s / 20:
+        # The file states the rate of the ECG that these values came from.
+        stamps = None
     if stamps and rows.calendar_lead_s is not None:
         stamps = Stamps(stamps.seconds + rows.calendar_lead_s, Clock.CALENDAR)
     if not isinstance(cells, np.ndarray):
@@ -185,6 +188,8 @@ def _intervals(
     given = given.clip(min=0)
     unit_s = SECONDS_PER_UNIT.get(column.unit) or (1e-3 if np.median(given[given != 0]) > 10 else 1)
     intervals_s = given * (1 / 1024 if "1024" in column.unit else unit_s)
+    if stamps is None and table.start_s:
+        stamps = Stamps(table.start_s + np.cumsum(intervals_s), Clock.CALENDAR)
     if stamps is None:
         warnings.append(
             f"The intervals of {table.path.name} have no times, so they are taken to start with "

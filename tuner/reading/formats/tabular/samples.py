@@ -1,6 +1,5 @@
 """Any table of samples, alone or with its acceleration and reference in tables beside it."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -11,14 +10,14 @@ from tuner.reading.clocks.streams import Stream
 from tuner.reading.files.compression import plain
 from tuner.reading.formats.capture import Capture, Found, Search
 from tuner.reading.formats.tabular.ecg import reference_of_ecg
-from tuner.reading.formats.tabular.grouping import Group, group_tables
+from tuner.reading.formats.tabular.grouping import Group, group_tables, recording_key
 from tuner.reading.formats.tabular.reference import (
     reference_in,
     reference_of_table,
 )
 from tuner.reading.options import AXES, REFERENCE_ROLES, Options
 from tuner.reading.references.ecg import from_ecg
-from tuner.reading.references.series import ADOPTED_WARNING
+from tuner.reading.references.series import Reference
 from tuner.reading.tables.acceleration import in_g
 from tuner.reading.tables.names import Column
 from tuner.reading.tables.opening import open_tables
@@ -27,7 +26,6 @@ from tuner.reading.tables.rows import Rows, read_rows
 from tuner.reading.tables.table import Table
 
 TABLE_OPTIONS = ("columns", "rate_hz", "acc")
-_NAMES_TRUTH = re.compile("ref|truth|label|strap|ecg")
 
 
 def find(search: Search) -> Iterator[Found]:
@@ -82,6 +80,9 @@ def _reference_column(group: Group, options: Options) -> Column | None:
     roles = group.table.roles
     if options.device_reference and (roles.estimate or group.estimates):
         return roles.estimate
+    is_settled = group.table.names_truth or options.names_reference or options.device_reference
+    if not is_settled and any(other.names_truth for other in group.references):
+        return None
     return roles.reference(group.table)
 
 
@@ -96,21 +97,26 @@ def _add_references(
         own = replace(own, roles=replace(own.roles, references=[], ecg=[]))
         capture.offer(partial(reference_of_table, own, ppg, warnings), own.path.name, options)
     if column:
-        capture.reference = reference_in(rows, column, ppg, warnings)
-        if options.device_reference and not column.names_truth:
-            capture.reference = replace(capture.reference, is_device=True)
+        reference = reference_in(rows, column, ppg, warnings)
+        capture.reference = _with_standing(reference, table, options)
     elif group.references and not capture.reference:
-        chosen = _only(table, _best_references(group.references))
-        capture.reference = reference_of_table(chosen, ppg, warnings)
-        if chosen.path != table.path and not _NAMES_TRUTH.search(chosen.path.stem.lower()):
-            warnings.append(ADOPTED_WARNING.format(chosen.path.name))
-            if options.device_reference:
-                capture.reference = replace(capture.reference, is_device=True)
+        chosen = _only(table, _best_references(group.references, options))
+        reference = _with_standing(reference_of_table(chosen, ppg, warnings), chosen, options)
+        if recording_key(chosen.path) == recording_key(table.path):
+            capture.reference = reference
+        else:
+            capture.adopt(reference)
     elif (leads := table.roles.ecg) and rows.has_values(leads):
         read = partial(rows.stream, leads, ["ecg"] * len(leads), warnings)
         capture.from_ecg = lambda: from_ecg(rows.on_calendar(read()), table.path, warnings)
     elif group.ecg:
         capture.from_ecg = lambda: reference_of_ecg(_only(table, group.ecg), ppg, warnings)
+
+
+def _with_standing(reference: Reference, table: Table, options: Options) -> Reference:
+    is_confirmed = options.names_reference and not options.device_reference
+    is_known = table.names_truth or reference.is_device or is_confirmed
+    return replace(reference, is_assumed=not is_known)
 
 
 def read_acceleration(
@@ -129,9 +135,9 @@ def _only(table: Table, candidates: list[Table]) -> Table:
     return candidates[0]
 
 
-def _best_references(tables: list[Table]) -> list[Table]:
-    """Those named as the truth; and of a strap's two files, the beats."""
-    tables = [t for t in tables if _NAMES_TRUTH.search(t.path.stem.lower())] or tables
+def _best_references(tables: list[Table], options: Options) -> list[Table]:
+    """Those named as the truth, unless the device's are wanted; and of two files, the beats."""
+    tables = [table for table in tables if table.names_truth != options.device_reference] or tables
     return [table for table in tables if table.roles.reference_role in ("rr", "beat")] or tables
 
 

@@ -1,0 +1,63 @@
+"""What a text file says outside its rows: the rate, the start, and names in a file beside it."""
+
+import json
+import re
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from tuner.errors import TunerError
+from tuner.reading.files.compression import plain
+from tuner.reading.tables.layout import Layout
+from tuner.reading.tables.stamps import parse_text_stamps
+from tuner.reading.tables.text import Text
+
+_RATE = re.compile(
+    r"(?:sampl(?:e|ing)[ _-]?(?:rate|freq[a-z]*)|(?<![a-z])(?:fs|srate)|^\W*rate)"
+    r"[\W_]{0,4}(?:hz)?[^\w-]{0,12}(\d+(?:[.,]\d+)?) ?(k(?=hz))?"
+)
+_OTHER_SENSOR = re.compile(r"(?<![a-z])(acc|imu|gyr|mag|ecg|eda|gsr|temp|hr)")
+#: In seconds or milliseconds, from 2001 to 2033.
+UNIX_TIME = re.compile(r"1\d{9}(\d{3})?([.,]\d*)?")
+_DATE_AND_TIME = re.compile(r"\d+[-./]\d+[-./]\d+[ T]\d+:\d\d.*")
+
+
+def stated_rate_hz(lines: list[str]) -> float | None:
+    """The one sampling rate that these lines give, not counting other sensors'."""
+    found = [(match, line) for line in lines if (match := _RATE.search(line.lower()))]
+    own = [m for m, line in found if not _OTHER_SENSOR.search(line.lower(), 0, m.start() + 1)]
+    rates_hz = {float(match[1].replace(",", ".")) * (1000 if match[2] else 1) for match in own}
+    return (rates_hz.pop() or None) if len(rates_hz) == 1 else None
+
+
+def with_sidecar(path: Path, layout: Layout) -> tuple[Layout, list[str]]:
+    """Bare columns named by the JSON file of their name, as in BIDS; and that file's entries."""
+    candidates, words = [plain(path).with_suffix(".json")], {*plain(path).stem.split("_")}
+    if path.name.startswith("sub-"):
+        # BIDS lets files share a description that lies above them, and has fewer words.
+        above = (each for folder in path.absolute().parents[:4] for each in folder.glob("*.json"))
+        candidates += [each for each in above if {*each.stem.split("_")} <= words]
+    about: dict[str, object] = {}
+    for each in reversed(candidates):
+        with suppress(TunerError, ValueError, AttributeError, RecursionError):
+            content = json.loads("".join(Text.of(each).head()))
+            about |= {key.lower(): value for key, value in content.items()}
+    names = about.get("columns")
+    if not layout.has_header and isinstance(names, list) and len(names) == len(layout.names):
+        layout = replace(layout, names=list(map(str, names)), has_header=True)
+    return layout, [f"{key}: {value}" for key, value in about.items()]
+
+
+def without_start(text: Text, layout: Layout) -> tuple[Layout, float | None]:
+    """A first row that is a date or a Unix time, above rows that are not, is when they start."""
+    first, *below = (row[0] for row in layout.rows[:2])
+    if UNIX_TIME.fullmatch(first) and not any(re.match(r"-?\d{9}", cell) for cell in below):
+        start_s = float(first.replace(",", "."))
+        start_s /= 1000 if start_s > 1e11 else 1
+    elif _DATE_AND_TIME.fullmatch(first) and not any(":" in cell for cell in below):
+        import pandas as pd
+
+        start_s = float(parse_text_stamps(pd.Series([first]), text, [])[0][0])
+    else:
+        return layout, None
+    return layout.without_first_row(), start_s
