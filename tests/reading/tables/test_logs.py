@@ -19,10 +19,13 @@ CLOCK = [f"22:13:{20 + ms / 1000:06.3f}" for ms in MS]
 RATE = {"rate_hz": 25}
 #: The lines above, a line's form, and the options.
 LOGS = [
-    ("Initializing...\n", "red={v}, ir={v}, HR=75, HRvalid=1", RATE),
+    ("Initializing...\nGreen: 0\n", "red={v}, ir={v}, HR=75, HRvalid=1", RATE),
     ("Sample rate: 25 Hz\n", "IR: {v}\tAvg BPM: 0 No finger?", {}),
     ("", " R[1] IR[{v}] G[2]", RATE),
     ("", ">red:{v}\n>ir:{v}", RATE),
+    ("", "\x1b[0;32mI ({ms}) MAX30102: ir={v}\x1b[0m", RATE),
+    ("1.75E+09\n", "{v}", RATE),
+    ("ppg,\n", "{v},14 Nov 2023 {clock}", {}),
     ("", "t={ms} ms ppg={v}", {}),
     ("", "{clock} -> ppg:{v},ax:0,ay:0,az:1", {}),
     ("22:13:19.000 -> red,ir\n", "{clock} -> {v},{v}", {}),

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -15,6 +16,7 @@ _PAIR = re.compile(
     rf"({_STAMP}|[-+]?\.?\d[\d.]*(?:e[-+]?\d+)?)(?: ?(?:[mun]?s|m?g|bpm)\b(?! *[=:\[]))?",
     re.IGNORECASE,
 )
+_BARE_NUMBER = re.compile(r'(?<![^\s,;|"])[-+]?\.?\d[-+\d.eE]*(?![^\s,;|"])')
 _MAX_COLUMNS, _MAX_LINE = 256, 10_000
 
 
@@ -42,13 +44,13 @@ def _with_stamp_column(lines: Iterable[str]) -> str:
 
 
 def _table_of_records(lines: Iterable[str]) -> str:
-    names: dict[str, None] = {}
+    names: Counter[str] = Counter()
     rows, header = io.StringIO(), io.StringIO()
     for record in _records(lines):
-        if len(names) < _MAX_COLUMNS:
-            names |= dict.fromkeys(list(record)[:_MAX_COLUMNS])
+        names.update(name for name in record if name in names or len(names) < _MAX_COLUMNS)
         csv.writer(rows).writerow(map(record.get, names))
-    csv.writer(header).writerow(names)
+    # What is named only once is a setting, and no signal.
+    csv.writer(header).writerow(name if count > 1 else "-" for name, count in names.items())
     return header.getvalue() + rows.getvalue()
 
 
@@ -74,7 +76,7 @@ def _record(line: str) -> dict[str, Any]:
             values = dict(_flattened("", json.loads(rest.strip("[],"))))
         except (ValueError, RecursionError):
             return {}
-    elif rest.startswith("#") or re.search(r"\d", _PAIR.sub("", rest)):
+    elif rest.startswith("#") or _BARE_NUMBER.search(_PAIR.sub(" ", rest)):
         return {}
     else:
         values = dict(_PAIR.findall(rest))

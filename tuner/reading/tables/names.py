@@ -89,7 +89,8 @@ class Column:
     @property
     def names_truth(self) -> bool:
         """Its name says that it is the reference, beside other heart rates."""
-        return bool(re.search(_TRUTH, re.sub(r"[\W_]", "", self.name.lower())))
+        letters = re.sub(r".*/|[\W_]", "", self.name.lower())
+        return names_truth(self.name) or bool(re.search(_TRUTH, letters))
 
 
 def describe(names: Sequence[str], labels: Sequence[str] | None = None) -> list[Column]:
@@ -112,11 +113,11 @@ def describe(names: Sequence[str], labels: Sequence[str] | None = None) -> list[
     return as_estimates(columns)
 
 
-def names_truth(file_name: str) -> bool:
+def names_truth(name: str) -> bool:
     """Whether one of its words says that a rate is a strap's, an ECG's or a label."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", file_name).lower()
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
     is_named = re.search(f"(?<![a-z])({_TRUTH}|bthrm|bpmtrace)s?(?![a-z])", words)
-    return bool(is_named) and not is_optical_product(file_name)
+    return bool(is_named) and not is_optical_product(name)
 
 
 def is_optical_product(name: str) -> bool:

@@ -1,7 +1,6 @@
 """From a file of any kind to the tables in it."""
 
 import re
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,7 +17,13 @@ from tuner.reading.tables.names import Column, as_estimates, describe
 from tuner.reading.tables.opensignals import is_opensignals, open_opensignals
 from tuner.reading.tables.parquet import open_parquet
 from tuner.reading.tables.roles import assign_roles, named_by_file
-from tuner.reading.tables.statements import UNIX_TIME, stated_rate_hz, with_sidecar, without_start
+from tuner.reading.tables.statements import (
+    numbers_of,
+    stated_rate_hz,
+    unix_s,
+    with_sidecar,
+    without_start,
+)
 from tuner.reading.tables.table import Table
 from tuner.reading.tables.text import TABLE_SUFFIXES, Text, is_text, texts_of
 
@@ -44,6 +49,7 @@ _OTHER_FORMATS = {
     "DataParser on it, and give the folder.",
 }
 _TIME_WORD = re.compile(r"time|stamp|clock|millis|micros|(?<![a-z])(ts?|[mun]s)$", re.IGNORECASE)
+_CLOCK_TIME = re.compile(r"(^|[ T])\d\d?:\d\d[\d:.,]* ?([AP]M|Z|UTC|[-+][\d:]+)?$")
 _MIN_WAVE_ROWS = 100
 
 
@@ -84,9 +90,12 @@ def _table(text: Text, layout: Layout, above: list[str], options: Options) -> Ta
     if not layout.has_header:
         layout, start_s = without_start(text, layout)
         # Below the start, some devices write the rate.
-        if start_s and layout.rows and _numbers(layout.rows[0][:1]) == [options.rate_hz]:
+        if start_s and layout.rows and numbers_of(layout.rows[0][:1]) == [options.rate_hz]:
             layout = layout.without_first_row()
-    columns, stem = describe(layout.names), plain(text.path).stem
+    # A last column with no name leaves no trace in the header.
+    unnamed = ["" for row in layout.rows[:1] for _ in row[len(layout.names) :][:1]]
+    is_dated = any(_CLOCK_TIME.search(row[-1]) for row in layout.rows[:1])
+    columns, stem = describe(layout.names + unnamed * is_dated), plain(text.path).stem
     for index, column in enumerate(columns):
         cells = [row[index] for row in layout.rows if index < len(row) and row[index]]
         columns[index] = replace(column, kind=_kind_by_cells(column, cells, columns))
@@ -103,25 +112,18 @@ def _kind_by_cells(column: Column, cells: list[str], columns: list[Column]) -> s
     if column.kind == "ecg" and sum(map(is_value, cells)) < len(cells) / 2:
         return ""
     if column.kind == "hr" and not kinds & {"ppg", "light"}:
-        values = [value for value in _numbers(cells) if value]
+        values = [value for value in numbers_of(cells) if value]
         is_wave = len(values) >= _MIN_WAVE_ROWS and len({*values}) > 10
         if is_wave and sum(MIN_BPM <= value <= MAX_BPM for value in values) < len(values) / 2:
             return "light"
     if not column.kind and "time" not in kinds and len(columns) > 1 and len({*cells}) > 1:
-        if all(is_value(cell) and ":" in cell for cell in cells[:20]):
+        if all(map(_CLOCK_TIME.search, cells[:20])):
             return "time"
-        if _TIME_WORD.search(column.name) or all(map(UNIX_TIME.fullmatch, cells[:20])):
-            values = _numbers(cells)
+        is_index = not column.name and any("." in cell for cell in cells)
+        if is_index or _TIME_WORD.search(column.name) or all(map(unix_s, cells[:20])):
+            values = numbers_of(cells)
             return "time" if len({*values}) > 1 and values == sorted(values) else ""
     return column.kind
-
-
-def _numbers(cells: list[str]) -> list[float]:
-    values = []
-    for cell in cells:
-        with suppress(ValueError):
-            values.append(float(cell.replace(",", ".")))
-    return values
 
 
 def _other_format(lines: list[str]) -> str:

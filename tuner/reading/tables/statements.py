@@ -1,6 +1,7 @@
 """What a text file says outside its rows: the rate, the start, and names in a file beside it."""
 
 import json
+import math
 import re
 from contextlib import suppress
 from dataclasses import replace
@@ -17,9 +18,23 @@ _RATE = re.compile(
     r"[\W_]{0,4}(?:hz)?[^\w-]{0,12}(\d+(?:[.,]\d+)?) ?(k(?=hz))?"
 )
 _OTHER_SENSOR = re.compile(r"(?<![a-z])(acc|imu|gyr|mag|ecg|eda|gsr|temp|hr)")
-#: In seconds or milliseconds, from 2001 to 2033.
-UNIX_TIME = re.compile(r"1\d{9}(\d{3})?([.,]\d*)?")
 _DATE_AND_TIME = re.compile(r"\d+[-./]\d+[-./]\d+[ T]\d+:\d\d.*")
+
+
+def numbers_of(cells: list[str]) -> list[float]:
+    """Those of a few cells that are finite numbers, with any decimal mark or grouping."""
+    values = []
+    for cell in cells:
+        with suppress(ValueError):
+            ungrouped = re.sub(r"\s|[,.'](?=\d{3}[,.'])|(?<=[,.']\d{3})[,.'](?=\d{3}$)", "", cell)
+            values.append(float(ungrouped.replace(",", ".")))
+    return list(filter(math.isfinite, values))
+
+
+def unix_s(cell: str) -> float | None:
+    """The time, if the cell counts seconds or milliseconds to a year from 2001 to 2033."""
+    readings_s = (value / per_s for value in numbers_of([cell]) for per_s in (1, 1000))
+    return next((seconds for seconds in readings_s if 1e9 < seconds < 2e9), None)
 
 
 def stated_rate_hz(lines: list[str]) -> float | None:
@@ -50,14 +65,10 @@ def with_sidecar(path: Path, layout: Layout) -> tuple[Layout, list[str]]:
 
 def without_start(text: Text, layout: Layout) -> tuple[Layout, float | None]:
     """A first row that is a date or a Unix time, above rows that are not, is when they start."""
-    first, *below = (row[0] for row in layout.rows[:2])
-    if UNIX_TIME.fullmatch(first) and not any(re.match(r"-?\d{9}", cell) for cell in below):
-        start_s = float(first.replace(",", "."))
-        start_s /= 1000 if start_s > 1e11 else 1
-    elif _DATE_AND_TIME.fullmatch(first) and not any(":" in cell for cell in below):
+    first, *below = (row[0] for row in layout.rows[:9])
+    start_s = None if any(abs(value) > 1e8 for value in numbers_of(below)) else unix_s(first)
+    if _DATE_AND_TIME.fullmatch(first) and not any(":" in cell for cell in below):
         import pandas as pd
 
         start_s = float(parse_text_stamps(pd.Series([first]), text, [])[0][0])
-    else:
-        return layout, None
-    return layout.without_first_row(), start_s
+    return (layout.without_first_row() if start_s else layout), start_s

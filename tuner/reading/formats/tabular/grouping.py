@@ -22,7 +22,7 @@ from tuner.reading.tables.text import TABLE_SUFFIXES, texts_of
 
 _PART_WORDS = re.compile(
     r"(?<![a-z])(ppg|bvp|pleth|acc|accel|accelerometer|acceleration|imu|motion|hr|heart.?rate|"
-    r"bpm(trace)?|rr|ibi|intervals?|beats|ref|reference|truth|labels?|strap|ecg|signals?|raw)"
+    r"bpm(trace)?|rr(.?intervals?)?|ibi|beats|ref|reference|truth|labels?|strap|ecg|signals?|raw)"
     r"(?![a-z])"
 )
 _SITE_WORDS = re.compile(r"(?<![a-z])(wrist|watch|band|arm|finger|ear|left|right|chest)(?![a-z])")
