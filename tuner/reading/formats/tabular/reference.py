@@ -21,6 +21,9 @@ from tuner.reading.tables.table import Table
 
 # Intervals arrive in batches, whose stamps overlap by seconds.
 _JITTER_S = 30.0
+#: Many apps save a strap's counts as if they were milliseconds.
+_BLUETOOTH_TICK_MS = 1000 / 1024
+_PACE_BEATS = 60
 
 
 def reference_of_table(table: Table, ppg: Stream, warnings: list[str]) -> Reference:
@@ -67,6 +70,9 @@ def _is_waveform(cells: Floats, ppg: Stream) -> bool:
 def _reference_in(rows: Rows, column: Column, ppg: Stream, warnings: list[str]) -> Reference:
     table, cells = rows.table, rows.values[column]
     stamps = rows.clocks.get("hr_time") or rows.clocks.get("time")
+    if stamps and not table.roles.time and np.ptp(stamps.seconds) < ppg.duration_s / 20:
+        # The file states the rate of the ECG that these values came from.
+        stamps = None
     if stamps and rows.calendar_lead_s is not None:
         stamps = Stamps(stamps.seconds + rows.calendar_lead_s, Clock.CALENDAR)
     if not isinstance(cells, np.ndarray):
@@ -182,6 +188,8 @@ def _intervals(
     given = given.clip(min=0)
     unit_s = SECONDS_PER_UNIT.get(column.unit) or (1e-3 if np.median(given[given != 0]) > 10 else 1)
     intervals_s = given * (1 / 1024 if "1024" in column.unit else unit_s)
+    if stamps is None and table.start_s:
+        stamps = Stamps(table.start_s + np.cumsum(intervals_s), Clock.CALENDAR)
     if stamps is None:
         warnings.append(
             f"The intervals of {table.path.name} have no times, so they are taken to start with "
@@ -195,8 +203,21 @@ def _intervals(
         bpm = 60 / np.where(intervals_s > 0, intervals_s, np.nan)
         return references.from_series(stamps.seconds, bpm, stamps.clock, table)
     is_beat = intervals_s > 0
-    ends_s = references.interval_ends_s(stamps.seconds[is_beat], intervals_s[is_beat])
-    return references.from_intervals(ends_s, intervals_s[is_beat], stamps.clock, table)
+    stamps_s, intervals_s = stamps.seconds[is_beat], intervals_s[is_beat]
+    if abs(_pace(stamps_s, intervals_s) - _BLUETOOTH_TICK_MS) < (1 - _BLUETOOTH_TICK_MS) / 3:
+        intervals_s *= _BLUETOOTH_TICK_MS
+        warnings.append(f"The intervals of {table.path.name} count 1/1024 s, as their times show.")
+    ends_s = references.interval_ends_s(stamps_s, intervals_s)
+    return references.from_intervals(ends_s, intervals_s, stamps.clock, table)
+
+
+def _pace(stamps_s: Floats, intervals_s: Floats) -> float:
+    """The time that passes by the stamps in a second of intervals, between dropouts."""
+    if (lag := min(stamps_s.size // 2, _PACE_BEATS)) < _PACE_BEATS / 2:
+        return 1.0
+    clocks_s = np.array([references.interval_ends_s(stamps_s, intervals_s), intervals_s.cumsum()])
+    by_stamps, by_intervals = clocks_s[:, lag:] - clocks_s[:, :-lag]
+    return float(np.median(by_stamps / by_intervals))
 
 
 def _with_reference_role(table: Table) -> Table:
