@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 _log = logging.getLogger("tuner")
-# The time left is told once, when it can be judged, and if it is worth knowing.
+# The time left is told when it can be judged, if it is worth knowing. A log has no bar, so there
+# it is told again, some ten times in all.
 _JUDGED_AFTER_S, _JUDGED_AFTER_SHARE, _WORTH_TELLING_S = 15.0, 0.1, 30.0
+_RETOLD_AFTER_S, _RETOLD_AFTER_SHARE = 30.0, 0.1
 
 
 class Progress:
@@ -18,7 +20,7 @@ class Progress:
         self._listeners = listeners
         self._expected = self._done = self._timed = 0
         self._began: float | None = None
-        self._is_told = False
+        self._told_at_s: float | None = None
 
     def expect(self, amount: int) -> None:
         self._expected = self._done + amount
@@ -30,7 +32,7 @@ class Progress:
             return
         for listener in self._listeners:
             listener(min(1.0, self._done / self._expected))
-        if not was_run or self._is_told:
+        if not was_run:
             return
         if self._began is None:
             self._began = time.monotonic()
@@ -39,9 +41,12 @@ class Progress:
         spent_s = time.monotonic() - self._began
         left_s = spent_s * (self._expected - self._done) / max(1, self._timed)
         is_judged = spent_s > _JUDGED_AFTER_S or self._timed > _JUDGED_AFTER_SHARE * self._expected
-        if is_judged and left_s > _WORTH_TELLING_S:
-            self._is_told = True
-            _log.info(f"About {_spoken(left_s)} left. A lower --budget takes less.")
+        is_first = self._told_at_s is None
+        pause_s = max(_RETOLD_AFTER_S, _RETOLD_AFTER_SHARE * (spent_s + left_s))
+        is_due = not sys.stderr.isatty() and spent_s > (self._told_at_s or 0) + pause_s
+        if is_judged and left_s > _WORTH_TELLING_S and (is_first or is_due):
+            self._told_at_s = spent_s
+            _log.info(f"About {_spoken(left_s)} left." + " A lower --budget takes less." * is_first)
 
 
 @contextmanager

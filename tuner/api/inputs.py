@@ -15,6 +15,7 @@ from tuner.estimators.frontend import PAPERS_PROVENANCE
 from tuner.fitting.spaces import check_made_for
 from tuner.model.dataset import Dataset
 from tuner.model.recording import Recording
+from tuner.profiles.devices import other_device_warning
 from tuner.profiles.files import Constants, read_constants
 from tuner.profiles.profile import Profile, Tuned, profile_of
 from tuner.reading.loading import load
@@ -115,7 +116,7 @@ def get_start(algorithm: Algorithm, options: Mapping[str, Any], *, neutral: bool
     if profile != Profile(base):
         title = "the given constants"
     marks = [m for origin in origins if isinstance(m := origin.get("fitted_on"), list)]
-    fitted_on = tuple(str(mark) for each in marks for mark in each)
+    fitted_on = tuple(str(mark) for each in (algorithm.history, *marks) for mark in each)
     # A file that kept the defaults has their history too.
     is_shipped = profile == Profile(algorithm.defaults) or not (neutral or fitted_on)
     provenance = [algorithm.provenance] * is_shipped
@@ -126,6 +127,13 @@ def get_start(algorithm: Algorithm, options: Mapping[str, Any], *, neutral: bool
     return Start(
         profile, title, " ".join(provenance).strip(), fitted_on, fitted_sets, bool(origins)
     )
+
+
+def device_warnings(start: Start, recordings: Iterable[Recording]) -> list[str]:
+    """Constants that were tuned on one device may do harm on another."""
+    if warning := other_device_warning(recordings, start.fitted_on):
+        _log.warning(warning)
+    return [warning] if warning else []
 
 
 def _laid_over(algorithm: Algorithm, under: Profile, over: Profile) -> Profile:

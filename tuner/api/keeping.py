@@ -7,19 +7,17 @@ from pathlib import Path
 from typing import Any, Self
 
 from tuner._files import check_writable, write_whole
-from tuner._version import __version__
 from tuner.algorithms.algorithm import Algorithm
 from tuner.api.command_line import command_line, with_tables_as_files
 from tuner.api.outputs import check_out, input_files, is_patch
+from tuner.api.written import constants_of_result, patch_of_result, why_no_patch
 from tuner.errors import TunerError
 from tuner.model.dataset import Dataset
 from tuner.profiles.files import Constants, write_constants
-from tuner.profiles.profile import profile_of
 from tuner.results.result import Fold, Result, Row
 from tuner.studies.assessment import Assessed
 from tuner.studies.breakdown import conditions_table
 from tuner.studies.study import Study
-from tuner.tracking.entries import named
 from tuner.tracking.heading import make_heading
 from tuner.tracking.live import LiveRun
 from tuner.tracking.profiles import CONSTANTS
@@ -61,7 +59,7 @@ class Keeper:
             check_out(self._out, algorithm, input_files(names, dataset, options))
         folder = options["workspace"]
         self.workspace = None if folder is None else Workspace(folder)
-        self._live = None
+        self._live, self._patch = None, b""
         if self.workspace:
             check_writable(self.workspace.scores_path)
             self._live = LiveRun(self.workspace)
@@ -112,7 +110,12 @@ class Keeper:
     def keep(self, result: Result, opening: Sequence[str], given: Mapping[str, Any]) -> None:
         """Fills in the result's paths and run id. A step that fails costs no other."""
         name = self._options.get("name") or _run_name(result)
-        constants, failure = _constants(result, name), None
+        constants, failure = constants_of_result(result, name, self._algorithm), None
+        if self._algorithm.patch and result.params and result.form == "single":
+            self._patch = patch_of_result(result, self._algorithm, command_line(opening, given))
+            if result.searches and not self._patch:
+                why = why_no_patch(result) or "the sources have these constants already"
+                result.summary += f" There is nothing to apply: {why}."
         try:
             self._write_out(result, constants)
         except TunerError as error:
@@ -169,7 +172,7 @@ class Keeper:
         if constants:
             write_constants(constants, folder / CONSTANTS)
             result.constants_path = result.constants_path or folder / CONSTANTS
-            if self._algorithm.patch and result.params and result.form == "single":
+            if self._patch:
                 self._write_patch(result, folder / PATCH)
             else:
                 (folder / PATCH).unlink(missing_ok=True)
@@ -184,10 +187,9 @@ class Keeper:
         return repeat
 
     def _write_patch(self, result: Result, path: Path) -> None:
-        assert self._algorithm.patch
-        assert result.params
-        write_whole(path, self._algorithm.patch(dict(result.params)))
-        result.patch_path = result.patch_path or path.absolute()
+        write_whole(path, self._patch)
+        if self._patch or path == self._out:
+            result.patch_path = result.patch_path or path.absolute()
 
 
 @contextmanager
@@ -226,29 +228,3 @@ def _run_name(result: Result) -> str:
     if "optimizer" in settings:
         details.append(f"{settings['optimizer']} {settings['budget']}, seed {settings['seed']}")
     return f"{_title(vars(result) | {'subject': settings.get('subject')})} ({', '.join(details)})"
-
-
-def _constants(result: Result, name: str) -> Constants | None:
-    figure = named("mae", result.measure)
-
-    def origin(label: str, mae: float, sample: str) -> dict[str, Any]:
-        return {
-            "study": f"{name}: {label}" if label else name,
-            f"{figure}_bpm": round(mae, 4),
-            f"{figure}_is": result.labels.replace(result.sample, sample),
-            "data_fingerprint": result.settings["data_fingerprint"],
-            "version": __version__,
-            "fitted_on": result.fitted_on[label],
-        }
-
-    if result.params:
-        return Constants(
-            result.algorithm, profile_of(result.params), origin("", result.mae, result.sample)
-        )
-    groups = {
-        fold.label: Constants(
-            fold.algorithm, profile_of(fold.params), origin(fold.label, fold.mae, fold.sample)
-        )
-        for fold in result.folds
-    }
-    return Constants(result.algorithm, None, groups=groups) if groups else None

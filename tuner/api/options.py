@@ -31,7 +31,7 @@ class EstimateOptions(DataOptions, total=False):
     params: ParamsSource | Sequence[ParamsSource] | None
     #: Single constants, laid over those.
     set: Mapping[str, Any] | None
-    #: Start from the algorithm's neutral constants, as held-out protocols always do.
+    #: Start from the algorithm's neutral constants, as cross-validation always does.
     neutral: bool
     delayed: bool
     #: None stores and tracks nothing.

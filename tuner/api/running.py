@@ -8,23 +8,24 @@ from typing import Any
 from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.pipeline import Pipeline
 from tuner.api.command_line import opening_words
-from tuner.api.keeping import Keeper
 from tuner.api.inputs import (
     Data,
     as_list,
+    device_warnings,
     get_dataset,
     get_start,
     params_sources,
     reference_notes,
     scorable,
 )
+from tuner.api.keeping import Keeper
 from tuner.api.options import EvaluateOptions, StudyOptions, check_options, parse_bpm_range
 from tuner.api.outputs import is_patch
 from tuner.errors import TunerError
 from tuner.estimators.registry import get_algorithm, is_built_in
 from tuner.fitting.plan import AUTO, Plan
 from tuner.fitting.ranges import rate_limits
-from tuner.fitting.spaces import is_users_own, load_space
+from tuner.fitting.spaces import is_users_own, load_space, without_personal
 from tuner.model.dataset import Dataset
 from tuner.results.result import Result
 from tuner.scoring.cache import DEFAULT_CACHE_MB
@@ -35,7 +36,16 @@ from tuner.studies.study import Study, has_cheap_stage
 from tuner.studies.teaching import teach
 from tuner.tracking.workspace import DEFAULT_WORKSPACE
 
-_PLAN_OPTIONS = ("optimizer", "budget", "seed", "objective", "choice", "racing", "form")
+_PLAN_OPTIONS = (
+    "optimizer",
+    "budget",
+    "seed",
+    "objective",
+    "choice",
+    "racing",
+    "form",
+    "noise_limit",
+)
 _LIVE_CHECK_WINDOWS = 24
 
 
@@ -56,13 +66,17 @@ def run_study(
     own = check_options(own, own)
     options = {"workspace": DEFAULT_WORKSPACE if searches else None} | check_options(given, known)
     algorithms = [get_algorithm(name) for name in names]
-    spaces = [load_space(a, options.get("space")) if searches else Space(()) for a in algorithms]
+    is_personal = command == "personalize" or own.get("over") == "minutes"
+    spaces = [_space(a, options, is_personal) if searches else Space(()) for a in algorithms]
     teacher = get_algorithm(options["teacher"]) if "teacher" in options else None
     items = as_list(data)
     dataset, lessons = get_dataset(items, options), None
     dataset, skipped = (dataset, []) if teacher else scorable(dataset)
-    neutral = _starts_neutral(command, algorithms[0], dataset, options, own)
+    neutral = command not in ("evaluate", "tune")
+    if is_personal:
+        neutral = _person_starts_neutral(algorithms[0], dataset, options)
     starts = [get_start(algorithm, options, neutral=neutral) for algorithm in algorithms]
+    warnings = device_warnings(starts[0], dataset)
     plans = [_plan(*each, options) for each in zip(algorithms, spaces, starts, strict=True)]
     if is_patch(options.get("out")):
         _check_patch(command, algorithms[0], plans[0], dataset, own)
@@ -80,6 +94,7 @@ def run_study(
                 options.get("cache_mb", DEFAULT_CACHE_MB),
                 lessons,
                 keeper.on_fold,
+                is_personal,
             )
             for place, (algorithm, start, plan) in enumerate(
                 zip(algorithms, starts, plans, strict=True)
@@ -87,6 +102,8 @@ def run_study(
         ]
         keeper.announce(command, names, studies, (protocol.__kwdefaults__ or {}) | own)
         result = protocol(*studies, **own)
+        for warning in warnings:
+            result.warn(warning)
         result.notes += skipped + reference_notes(dataset)
         result.notes += [note for study in studies for note in _look_ahead_note(study)]
         opening = opening or opening_words(command, names, items)
@@ -106,6 +123,19 @@ def _resources(
         keeper.meanwhile,
         on_progress,
     )
+
+
+def _space(algorithm: Algorithm, options: Mapping[str, Any], is_personal: bool) -> Space:
+    """What describes a wearer is varied for one alone, unless the user's own space names it."""
+    space = load_space(algorithm, options.get("space"))
+    if is_personal or is_users_own(options.get("space")):
+        return space
+    if not (space := without_personal(algorithm, space)).free:
+        raise TunerError(
+            f"All that {algorithm.name} can vary describes one wearer. Use `tuner personalize`, or "
+            "give --space FILE."
+        )
+    return space
 
 
 def _plan(algorithm: Algorithm, space: Space, start: Start, options: Mapping[str, Any]) -> Plan:
@@ -139,18 +169,13 @@ def _check_patch(
         )
 
 
-def _starts_neutral(
-    command: str,
-    algorithm: Algorithm,
-    dataset: Dataset,
-    options: Mapping[str, Any],
-    own: Mapping[str, Any],
+def _person_starts_neutral(
+    algorithm: Algorithm, dataset: Dataset, options: Mapping[str, Any]
 ) -> bool:
-    """Wherever a search on some people is scored on others."""
-    if command == "personalize" or own.get("over") == "minutes":
-        only_presets = all(str(source) in algorithm.presets for source in params_sources(options))
-        return len(dataset.subjects) > 1 and only_presets
-    return command not in ("evaluate", "tune")
+    """Only where a population is tuned on data that shaped the defaults."""
+    only_presets = all(str(source) in algorithm.presets for source in params_sources(options))
+    is_seen = any(recording.dataset in algorithm.fitted_on for recording in dataset)
+    return len(dataset.subjects) > 1 and only_presets and is_seen
 
 
 def _look_ahead_note(study: Study) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 from tuner._types import Floats
 from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.pipeline import Pipeline
-from tuner.api.inputs import Data, as_list, get_dataset, get_start
+from tuner.api.inputs import Data, as_list, device_warnings, get_dataset, get_start
 from tuner.api.options import EstimateOptions, check_options
 from tuner.api.outputs import check_plot
 from tuner.errors import TunerError
@@ -71,13 +71,15 @@ def _running(
 ) -> Iterator[tuple[_Run, Recording, str]]:
     options = check_options(given, EstimateOptions.__annotations__)
     algorithm, delayed = get_algorithm(name), options.get("delayed", False)
-    run = _Run(algorithm, get_start(algorithm, options).profile, delayed)
+    start = get_start(algorithm, options)
+    run = _Run(algorithm, start.profile, delayed)
     recording, *others = get_dataset(as_list(data), options)
     if others:
         raise TunerError(
             f"There are {1 + len(others)} recordings here, such as {recording.name} and "
             f"{others[0].name}. Give one of them."
         )
+    device_warnings(start, [recording])
     labels = [algorithm.name, "delayed" if delayed else "live"] + [
         "simulated"
     ] * recording.simulated

@@ -21,6 +21,10 @@ def inspect(data: tuple[str, ...], plot: Path | None, as_json: bool, **options: 
     """Show what was read, and what looks wrong."""
     from tuner.reading.inspection import inspect_recordings
 
+    if plot:
+        from tuner.api.outputs import check_plot
+
+        check_plot(plot)
     dataset = tuner.load(*data, **flags.given(options))
     found = inspect_recordings(dataset)
     if plot:

@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, redirect_stdout
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -89,7 +90,7 @@ def print_result(result: "Result", *, as_json: bool, hint: str = "") -> None:
         say(f"- {note}")
     places = {
         "Constants": result.constants_path,
-        "Patch": result.patch_path,
+        "Patch": result.patch_path if _has_content(result.patch_path) else None,
         "Report": result.report_path,
         "MLflow run": result.run_id,
     }
@@ -99,6 +100,11 @@ def print_result(result: "Result", *, as_json: bool, hint: str = "") -> None:
     if hint:
         say(hint)
     say(f"\n{result.summary}")
+
+
+def _has_content(path: Path | None) -> bool:
+    """A pipe or a device has no size to go by."""
+    return path is not None and (not path.is_file() or path.stat().st_size > 0)
 
 
 def _finite(value: Any) -> Any:

@@ -7,9 +7,9 @@ import numpy as np
 from tuner._types import Bools, Floats, Params
 from tuner.fitting.objectives import Scores, with_harm
 from tuner.fitting.plan import Fit
-from tuner.scoring.evaluator import Evaluator
 from tuner.profiles.conditions import CONDITIONS
 from tuner.profiles.profile import ALWAYS, Committee, Profile
+from tuner.scoring.evaluator import Evaluator
 from tuner.scoring.metrics import ERROR, LOST
 
 _LARGEST, _TRIALS_A_MEMBER = 15, 8

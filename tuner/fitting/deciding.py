@@ -51,7 +51,10 @@ def decide(
     if scorer.plan.form == "single":
         return single
     parts = _in_parts(scorer.evaluator, fit)
-    ranking, everything = Ranking(scorer.evaluator, parts, candidates), np.ones(len(parts.people), bool)
+    ranking, everything = (
+        Ranking(scorer.evaluator, parts, candidates),
+        np.ones(len(parts.people), bool),
+    )
     forms = ("committee", "conditional") if scorer.plan.form == AUTO else (scorer.plan.form,)
     profiles = [ranking.profile(form, everything, single.profile.params) for form in forms]
     if scorer.plan.form != AUTO:

@@ -41,7 +41,7 @@ def choose(scorer: Scorer, candidates: Sequence[Params], scored: Scored) -> Pend
     likely = smoothed(plan.space, candidates, np.log(values + 1e-9))
     places = np.argsort(likely[1:], kind="stable")[: _FINALISTS - 1] + 1
     # Smoothing would pass over an optimum that is narrow and real.
-    finalists = [candidates[place] for place in dict.fromkeys([0, *places, values.argmin()])]
+    finalists = [candidates[int(place)] for place in dict.fromkeys([0, *places, values.argmin()])]
     windows = sum(scorer.evaluator.windows(example).sum() for example in scorer.examples)
     count = max(1, (_ENOUGH_WINDOWS - 1) // windows)
     scores = yield from rescored(scorer, finalists, copies(scorer, count))

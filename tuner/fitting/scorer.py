@@ -68,7 +68,7 @@ class Scorer:
         segments = [s for s, most in zip(self._noise, allowed, strict=True) if most < 1]
         shares = yield from reading_shares(self.evaluator, candidates, segments)
         remarks = [READS_NOISE * bool(row.any()) for row in shares > allowed[allowed < 1]]
-        for row in np.flatnonzero(np.isnan(shares).any(axis=1)):
+        for row in np.flatnonzero(np.isnan(shares).any(axis=1)).tolist():
             table = self.evaluator.table(segments[int(np.isnan(shares[row]).argmax())])
             [number] = self.evaluator.numbers([candidates[row]])
             remarks[row] = _failure("noise", table.failures[number])

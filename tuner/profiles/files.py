@@ -9,12 +9,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 from tuner._files import write_whole
 from tuner._toml import check_format, check_keys, read_toml
 from tuner.errors import TunerError
 from tuner.profiles.conditions import CONDITIONS
+from tuner.profiles.layout import as_toml
 from tuner.profiles.profile import ALWAYS, Profile
 
 FORMAT = 2
@@ -33,6 +32,8 @@ class Constants:
     profile: Profile | None
     origin: Mapping[str, Any] = field(default_factory=dict)
     groups: Mapping[str, "Constants"] = field(default_factory=dict)
+    #: By constant, what a TOML file says beside it.
+    comments: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         table = {
@@ -49,8 +50,10 @@ def write_constants(constants: Constants, path: Path) -> None:
     profiles = [each.profile for each in (constants, *constants.groups.values())]
     version = FORMAT if any(profile and profile.committees for profile in profiles) else 1
     table = {"format": version} | constants.to_dict()
-    is_json = path.suffix.lower() == ".json"
-    write_whole(path, json.dumps(table, indent=2) + "\n" if is_json else tomli_w.dumps(table))
+    if path.suffix.lower() == ".json":
+        write_whole(path, json.dumps(table, indent=2) + "\n")
+    else:
+        write_whole(path, as_toml(table, constants.comments))
 
 
 def read_constants(path: Path, group: str | None = None) -> Constants:

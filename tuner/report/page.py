@@ -10,13 +10,14 @@ import jinja2
 from matplotlib.figure import Figure
 
 from tuner._files import write_whole
-from tuner.report import accuracy, searches, style, tables
+from tuner.report import accuracy, searches, style, tables, wearers
 from tuner.report.tracks import tracks_figure
 from tuner.results.result import Result
 from tuner.results.wording import ERROR, worded
+from tuner.tracking.profiles import RESPONSE, child_part
 
 REPORT = "report.html"
-_WORST_SHOWN = 5
+_WORST_SHOWN, _MOST_WEARERS = 5, 30
 
 
 def write_report(result: Result, folder: Path, title: str, command_line: str) -> Path:
@@ -69,6 +70,13 @@ def _figures(result: Result) -> Iterator[tuple[str, str, str, Figure]]:
     heading = "Error for each " + ("algorithm" if result.command == "compare" else "person")
     name = "errors" if result.measure == ERROR else "differences"
     yield name, heading, f"{labels} The worst are at the top.", accuracy.people_figure(result)
+    for subject in wearers.adapted_wearers(result)[:_MOST_WEARERS]:
+        caption = (
+            "The rate that the wrist's motion predicts, fitted to these very recordings. It guides "
+            "the track where the pulse is hidden, and a clear pulse overrules it."
+        )
+        figure = wearers.response_figure(result, subject)
+        yield RESPONSE + child_part(subject), "Response to effort", caption, figure
     if "transfer" in result.tables:
         caption = f"Cells with a star are in-sample; all others are {result.sample}."
         yield "transfer", "How constants carry over", caption, accuracy.transfer_figure(result)
@@ -83,9 +91,6 @@ def _figures(result: Result) -> Iterator[tuple[str, str, str, Figure]]:
     if result.searches:
         caption = "One line a search." + " Blue gave the constants to use." * bool(result.params)
         yield "convergence", "Convergence", caption, searches.convergence_figure(result)
-    if any(row["importance"] for row in result.tables.get("constants", [])):
-        caption = f"PED-ANOVA over the trials of the search on {result.searches[-1].label}."
-        yield "importance", "Which constants matter", caption, searches.importance_figure(result)
     if "profiles" in result.tables:
         whose = {"crossval": "fold", "personalize": "person"}.get(result.command, "group")
         caption = (

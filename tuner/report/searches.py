@@ -27,15 +27,6 @@ def convergence_figure(result: Result) -> Figure:
     return figure
 
 
-def importance_figure(result: Result) -> Figure:
-    rows = sorted((r["importance"] or 0.0, r["constant"]) for r in result.tables["constants"])
-    figure, [axes] = style.new_panels(0.9 + 0.26 * len(rows), row_labels=[name for _, name in rows])
-    axes.barh(range(len(rows)), [share for share, _ in rows], color=style.TUNED)
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
-    axes.set_xlabel("Importance (share of the total)")
-    return figure
-
-
 def constants_figure(result: Result) -> Figure:
     """Where each fold's committees put each constant within the searched range."""
     entries = result.settings["space"].items()

@@ -15,6 +15,10 @@ _HEADERS = {
     "baseline_mae": "Before (bpm)",
     "single_mae": "Single set (bpm)",
     "in_sample_mae": "In-sample (bpm)",
+    "start_mae": "Start (bpm)",
+    "population_mae": "Population (bpm)",
+    "personal_mae": "Personal (bpm)",
+    "cost_bpm": "Putting it back costs (bpm)",
     "share": "Share of time",
     "tuned": "Single set",
     "mae_low": "95% from",
@@ -36,6 +40,8 @@ _METRIC_TITLES = {
     "mae_low": "… its 95% interval over people, from",
     "mae_high": "… to",
     "baseline_mae": "Error before tuning (bpm)",
+    "defaults_mae": "Error with the defaults (bpm)",
+    "constant_guess_mae": "Error of the best constant guess (bpm)",
     "people_better": "People who did better",
     "people_worse": "… and worse",
     "recordings_better": "Recordings that did better",
@@ -46,6 +52,8 @@ _METRIC_TITLES = {
     "single_mae": "Error of the best single set (bpm)",
     "coverage": "Windows with a reading",
     "baseline_coverage": "… before tuning",
+    "noise_readings": "Windows of noise with a reading",
+    "baseline_noise_readings": "… before tuning",
     "in_sample_mae": "In-sample error (bpm)",
     "gap": "Held-out less in-sample (bpm)",
     "error_sd": "Deviation of the absolute error (bpm)",
@@ -80,7 +88,7 @@ _TABLE_TITLES = {
 }
 _ROWS_ON_SCREEN = 6
 _FOLD_KINDS = {"crossval": "Held out", "personalize": "Person", "transfer": "Tuned on"}
-_SHARES = ("spread", "importance", "interval_coverage", "scored_share", "share")
+_SHARES = ("spread", "interval_coverage", "scored_share", "share")
 _CONSTANT_COLUMNS = ("start", "tuned", "lowest", "typical", "highest", ALWAYS, *CONDITIONS)
 
 
@@ -111,6 +119,8 @@ def main_table(result: Result) -> Table:
         return _named_table(result, "algorithms")
     if not result.folds:
         return recordings_table(result)
+    if result.command == "personalize":
+        return _people_table(result)
     kind = _FOLD_KINDS.get(result.command, "Group")
     rows: list[Row] = [
         {
@@ -137,6 +147,7 @@ def recordings_table(result: Result) -> Table:
 def detail_tables(result: Result) -> list[Table]:
     names = [name for name in result.tables if name in _TABLE_TITLES and name != "algorithms"]
     tables = [_named_table(result, name) for name in names]
+    tables = [*_changes_tables(result), *_wearers_tables(result), *tables]
     if "transfer" in result.tables:
         tables.insert(0, _transfer_table(result))
     if "profiles" in result.tables and result.command != "crossval" and len(result.folds) > 1:
@@ -157,8 +168,11 @@ def screen_tables(result: Result) -> list[Table]:
         tables.insert(
             0, _shortened(recordings_table(result) if is_one_person else main_table(result), result)
         )
+    tables += _wearers_tables(result)
     if own or not result.params:
         return tables
+    if result.form == "single":
+        return [*tables, *_changes_tables(result)]
     if result.form == "conditional" and "conditions" in result.tables:
         return [*tables, _named_table(result, "conditions")]
     rows = [
@@ -182,6 +196,40 @@ def metrics_table(result: Result) -> Table:
     return Table(f"In all: {result.labels}", ["Figure", "Value"], rows, [False, True])
 
 
+def _people_table(result: Result) -> Table:
+    keys = ("start_mae", "population_mae", "personal_mae", "mae")
+    rows: list[Row] = [
+        {"label": fold.label}
+        | {key: getattr(fold, key) for key in keys}
+        | {"written": fold.outcome}
+        for fold in result.folds
+    ]
+    rows.append({"label": "Mean of recordings"} | {key: result.metrics.get(key) for key in keys})
+    return _table(result, "Mean absolute error", rows, {"label": "Person"})
+
+
+def _changes_tables(result: Result) -> list[Table]:
+    """Of the best single set. What describes a wearer has a table of its own."""
+    personal = {name for row in result.tables.get("wearers", []) for name in row["values"]}
+    rows = [
+        {key: row[key] for key in ("constant", "start", "tuned", "cost_bpm")}
+        | {"note": "at the edge of its range" * row["at_edge"]}
+        for row in result.tables.get("constants", [])
+        if row.get("tuned", row["start"]) != row["start"] and row["constant"] not in personal
+    ]
+    title = "Constants that changed" + " in the best single set" * (result.form != "single")
+    return [make_table(f"{title} (the cost is in-sample)", rows, {"tuned": "Tuned"})] * bool(rows)
+
+
+def _wearers_tables(result: Result) -> list[Table]:
+    rows = [row for row in result.tables.get("wearers", []) if row["is_written"]]
+    if not 0 < len(rows) <= 2 * _ROWS_ON_SCREEN:
+        return []
+    cells = [[row["subject"], *map(format_value, row["values"].values())] for row in rows]
+    headers = ["Person", *rows[0]["values"]]
+    return [Table("What describes each wearer", headers, cells, [h != "Person" for h in headers])]
+
+
 def _totals(result: Result) -> Row:
     return {key: result.metrics[key] for key in ("baseline_mae", "mae", "coverage")}
 
@@ -202,6 +250,7 @@ def _table(
 def _named_table(result: Result, name: str) -> Table:
     rows = [_without_idle_intervals(row) for row in result.tables[name]]
     if name in ("constants", "pairs"):
+        rows = [row | dict.fromkeys(("importance", "cost_bpm", "at_edge")) for row in rows]
         return make_table(_TABLE_TITLES[name], rows)
     return _table(result, _TABLE_TITLES[name], rows)
 
@@ -268,7 +317,7 @@ def _cell(key: str, value: Any) -> str:
         return value or ""
     if key in _CONSTANT_COLUMNS or isinstance(value, bool):
         return format_value(value)
-    if key in _SHARES or key.endswith("coverage"):
+    if key in _SHARES or key.endswith(("coverage", "readings")):
         return f"{value:.1%}"
     if key.endswith(("p_value", "ms_per_window")):
         return f"{value:.2g}"

@@ -13,12 +13,12 @@ _BATCHES_A_WORKER = 6
 _MOST_SLOW_CANDIDATES = 4
 
 
-def by_clip(
+def by_segment(
     candidates: Sequence[Params], wanted: Mapping[Segment, Sequence[int]], workers: int
 ) -> list[Batch]:
     """Many candidates on one segment in turn, since they share its costly stages.
 
-    Each segment's first batch comes before any second one, so that no two workers compute one stage.
+    Each segment's first batch comes before any second, so that no two workers compute one stage.
     """
     total = sum(segment.n_windows * len(numbers) for segment, numbers in wanted.items())
     size = min(_LARGEST, max(_SMALLEST, total // (_BATCHES_A_WORKER * workers)))

@@ -11,8 +11,8 @@ from distributed import Client, KilledWorker, Worker, WorkerPlugin, as_completed
 from tuner.errors import TunerError
 from tuner.scoring import remote
 from tuner.scoring.code_hash import package_hash
-from tuner.scoring.runner import Runner
 from tuner.scoring.disk_cache import DiskCache
+from tuner.scoring.runner import Runner
 
 _CONNECT_TIMEOUT_S = 5
 _WORKER_TIMEOUT_S = 30

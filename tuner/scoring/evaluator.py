@@ -6,7 +6,6 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from tuner._hashing import digest
 from tuner._progress import Progress, progress
 from tuner._types import Floats, Ints, Params, Value
 from tuner.model.recording import Recording
@@ -166,7 +165,7 @@ class Evaluator:
                 self._stored.put(outputs)
 
     def columns(self, wanted: Sequence[tuple[Profile, Segment]]) -> list[Columns | str]:
-        """Each profile's estimates on a segment, as `estimate` gives them, or why there are none."""
+        """Each profile's estimates on a segment, as `estimate` gives them, or why it has none."""
         if self.candidates and self.setup.track_type == np.float64 and not self._has_more_columns:
             self.ensure([Request(self.numbers(p.members), [segment]) for p, segment in wanted])
             if not self._has_more_columns:

@@ -61,7 +61,7 @@ class Segment(NamedTuple):
 
 
 class Example(NamedTuple):
-    """A segment whose windows `first` to `stop - 1` are scored against one recording's reference."""
+    """A segment whose windows `first` to `stop - 1` are scored against a recording's reference."""
 
     segment: Segment
     fingerprint: str

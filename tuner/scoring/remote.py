@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_limits
 
 from tuner.errors import TunerError
 from tuner.scoring.code_hash import package_hash
-from tuner.scoring.runner import Runner
 from tuner.scoring.disk_cache import DiskCache
+from tuner.scoring.runner import Runner
 
 SETUP = "setup"
 #: A Dask worker may run several threads, and a runner serves one.

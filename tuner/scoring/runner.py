@@ -15,8 +15,8 @@ from tuner.model.signals import Signals
 from tuner.profiles.profile import Profile, identity
 from tuner.profiles.running import Columns, combine
 from tuner.scoring.cache import DEFAULT_CACHE_MB, StageCache
-from tuner.scoring.examples import Segment
 from tuner.scoring.disk_cache import DiskCache
+from tuner.scoring.examples import Segment
 
 _MOST_PIPELINES = 20_000
 # A batch returns what it has by then, so that a study that is killed loses no more.
@@ -71,7 +71,7 @@ class Runner:
         self._cut: dict[Segment, Signals] = {}
 
     def tracks(self, batch: Batch) -> list[Tracks]:
-        """A candidate that fails on one segment is not tried on the next, where it may hang again."""
+        """A candidate that fails on a segment is not tried on the next, where it may hang too."""
         setup, pipelines = self._setup, self._pipelines
         if len(pipelines) > _MOST_PIPELINES:
             pipelines.clear()

@@ -55,7 +55,7 @@ class TrackTable:
         self.failures |= failures
 
     def tracks(self, numbers: Ints, example: Example | None = None) -> Floats:
-        """(candidates, windows), of those that have one; over the example's span if one is given."""
+        """(candidates, windows), of those that have one; over an example's span, if given."""
         span = slice(example.first, example.stop) if example else slice(None)
         return self._tracks[self.rows(numbers), span]
 

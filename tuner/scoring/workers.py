@@ -19,8 +19,8 @@ from tuner._hashing import digest
 from tuner.errors import MachineError, TunerError
 from tuner.scoring import remote
 from tuner.scoring.code_hash import package_hash
-from tuner.scoring.runner import Runner, Setup
 from tuner.scoring.disk_cache import DiskCache
+from tuner.scoring.runner import Runner, Setup
 
 if TYPE_CHECKING:
     from tuner.scoring.cluster import Cluster

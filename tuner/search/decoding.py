@@ -24,7 +24,7 @@ class Decoder:
         self._random = np.random.default_rng([seed, len(self._seen)])
 
     def decode(self, point: Point) -> tuple[Point, Params]:
-        """The point that was taken, and its constants. Where none will do, a repeat or the start."""
+        """The point that was taken, and its constants; at worst a repeat, or the start."""
         taken, found = point, (self._space.encode(self._start), self._start)
         for attempt in range(1, 1 + _TRIES):
             if (params := self._repair(self._space.decode(taken, self._start))) is not None:

@@ -42,7 +42,7 @@ def level_and_amplitude(signals: Signals) -> tuple[Floats, Floats]:
     """For each PPG channel, the median over some usable windows of their mean and deviation."""
     usable = np.flatnonzero(signals.usable) if signals.usable.any() else np.zeros(1, np.intp)
     firsts = samples_before(
-        STEP_S * usable[:: -(-usable.size // _MOST_MEASURED_WINDOWS)], signals.rate_hz
+        float(STEP_S) * usable[:: -(-usable.size // _MOST_MEASURED_WINDOWS)], signals.rate_hz
     )
     places = firsts[:, None] + np.arange(int(WINDOW_S * signals.rate_hz))
     frames = signals.ppg.take(places, axis=1, mode="clip")

@@ -67,7 +67,9 @@ def constants_table(study: Study, result: Result, costs_bpm: Mapping[str, float]
                 "highest": max(values),
                 "spread": pstdev(map(dimension.encode, values)),
             }
-        rows.append(row | {"importance": max(costs_bpm.get(name, 0), 0) / total_bpm if total_bpm else None})
+        rows.append(
+            row | {"importance": max(costs_bpm.get(name, 0), 0) / total_bpm if total_bpm else None}
+        )
     return rows
 
 

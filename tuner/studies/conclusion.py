@@ -210,8 +210,9 @@ def _notes(
         n for n, value in study.moved_start.params.items() if value != study.start.params[n]
     ]:
         notes.append(
-            f"--bpm-range, the space or the presence of other people moves {', '.join(moved)} in every result, also in one that "
-            "keeps the start. The figures from before tuning are of the start as it was."
+            f"Every result moves {', '.join(moved)}, also one that keeps the start: --bpm-range or "
+            "the space asks for that, or it describes one wearer. The figures from before tuning "
+            "are of the start as it was."
         )
     fitted = [r.name for r in dataset if r.fitted_offset_s is not None]
     if fitted and study.measure != wording.TEACHER:

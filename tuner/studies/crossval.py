@@ -6,9 +6,9 @@ from statistics import fmean
 
 from tuner.results.result import START, Result, Row
 from tuner.studies.assessment import Assessed, Contest, assess, mean_errors
+from tuner.studies.checks import check_results
 from tuner.studies.conclusion import Choice, conclude, make_fold, reason
 from tuner.studies.splits import hold_out, shared_people_note
-from tuner.studies.checks import check_results
 from tuner.studies.study import Study
 from tuner.studies.tune import ALL_DATA
 
@@ -38,7 +38,10 @@ def crossval(
             for outcome, split in zip(outcomes, splits, strict=True)
         ]
         assessed = assess(evaluator, contests)
-        scored = [study.announce(make_fold(study, *pair, sample)) for pair in zip(choices, assessed, strict=True)]
+        scored = [
+            study.announce(make_fold(study, *pair, sample))
+            for pair in zip(choices, assessed, strict=True)
+        ]
         checked = check_results(study, evaluator, [final.trained])
 
     result = conclude(

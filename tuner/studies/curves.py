@@ -10,11 +10,11 @@ from tuner.model.windows import STEP_S
 from tuner.results.result import Result
 from tuner.scoring.evaluator import Evaluator
 from tuner.studies.assessment import Assessed, Contest, assess, mean_errors
-from tuner.studies.conclusion import Choice, conclude
-from tuner.studies.wearers import adapt_people, baseline_title, population_source
-from tuner.studies.splits import hold_out, personal_folds
 from tuner.studies.checks import check_results
+from tuner.studies.conclusion import Choice, conclude
+from tuner.studies.splits import hold_out, personal_folds
 from tuner.studies.study import Study
+from tuner.studies.wearers import adapt_people, baseline_title, population_source
 
 AXES = ("people", "minutes")
 _FOLDS = 5

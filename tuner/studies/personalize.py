@@ -93,7 +93,8 @@ def _summary(study: Study, result: Result, people: Sequence[Person]) -> str:
         return f"{fold.reason} {wording.plain_verdict(figures, 'them', result.measure)} {sides}"
     said = f"{result.summary} {sides}" if tunes_population(study) else result.summary
     if others:
-        return f"{said} Constants were adapted for {metrics['adapted_people']} of {len(people)} people."
+        count = f"{metrics['adapted_people']} of {len(people)}"
+        return f"{said} Constants were adapted for {count} people."
     return f"{said} {fold.reason}"
 
 

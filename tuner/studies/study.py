@@ -25,9 +25,9 @@ from tuner.profiles.profile import Profile
 from tuner.results import wording
 from tuner.results.result import Fold
 from tuner.scoring.cache import DEFAULT_CACHE_MB
+from tuner.scoring.code_hash import code_hash, library_versions
 from tuner.scoring.evaluator import Evaluator, open_evaluator
 from tuner.scoring.examples import Example
-from tuner.scoring.code_hash import code_hash, library_versions
 from tuner.scoring.runner import Setup
 from tuner.scoring.workers import Resources
 from tuner.search.space import Space

@@ -5,9 +5,9 @@ from itertools import chain
 from tuner.results.result import Result
 from tuner.results.wording import HELD_OUT
 from tuner.studies.assessment import Assessed, Contest, assess, mean_errors
+from tuner.studies.checks import check_results
 from tuner.studies.conclusion import Choice, conclude, make_fold
 from tuner.studies.splits import labelled_groups, shared_people_note
-from tuner.studies.checks import check_results
 from tuner.studies.study import Study
 
 
@@ -42,7 +42,10 @@ def transfer(study: Study, *, by: str = "subject") -> Result:
         sample,
         list(chain(*elsewhere)),
         choices=choices,
-        fold_results=[study.announce(make_fold(study, *p, sample)) for p in zip(choices, elsewhere, strict=True)],
+        fold_results=[
+            study.announce(make_fold(study, *p, sample))
+            for p in zip(choices, elsewhere, strict=True)
+        ],
         checked=checked,
         by=by,
     )

@@ -5,9 +5,9 @@ from itertools import chain
 from tuner.results.result import Result
 from tuner.results.wording import IN_SAMPLE, plain_verdict
 from tuner.studies.assessment import Contest, assess
+from tuner.studies.checks import check_results
 from tuner.studies.conclusion import Choice, conclude, make_fold, reason
 from tuner.studies.splits import labelled_groups
-from tuner.studies.checks import check_results
 from tuner.studies.study import Study
 
 ALL_DATA = "all data"
@@ -29,7 +29,9 @@ def tune(study: Study, *, by: str | None = None) -> Result:
         ]
         assessed = assess(evaluator, contests)
         scored = zip(choices, assessed, strict=True) if by else ()
-        folds = [study.announce(make_fold(study, choice, each, IN_SAMPLE)) for choice, each in scored]
+        folds = [
+            study.announce(make_fold(study, choice, each, IN_SAMPLE)) for choice, each in scored
+        ]
         checked = check_results(study, evaluator, [choice.trained for choice in choices])
     final = choices[0] if len(choices) == 1 else None
     result = conclude(

@@ -132,7 +132,9 @@ class _Work:
             last,
             reason=why or "a fit to this person did no better",
             is_start=pick == START,
-            in_sample_mae=study.in_sample_mae(self._evaluator, last.profile, self.fits[-1].examples),
+            in_sample_mae=study.in_sample_mae(
+                self._evaluator, last.profile, self.fits[-1].examples
+            ),
         )
         if study.has_two_references:
             if not any(tests := [study.for_scoring(self._evaluator, test) for test in tests]):

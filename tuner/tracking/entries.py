@@ -19,7 +19,17 @@ DESCRIPTION, OUTCOME = "mlflow.note.content", "outcome"
 AGREEMENTS = {wording.TEACHER: "teacher_agreement", wording.DEVICE: "device_agreement"}
 #: They may differ each time that the same study is run.
 VOLATILE = ("ms_per_window", "costly_runs")
-_FOLD_FIGURES = ("mae", "baseline_mae", "in_sample_mae", "single_mae", "coverage")
+_FOLD_FIGURES = (
+    "mae",
+    "baseline_mae",
+    "in_sample_mae",
+    "single_mae",
+    "coverage",
+    "start_mae",
+    "population_mae",
+    "personal_mae",
+    "written_mae",
+)
 _MOST_DESCRIBED_CONSTANTS = 25
 
 
@@ -71,13 +81,14 @@ def child_entry(heading: Plain, fold: Plain, profile: Profile) -> Entry:
     command, scored = heading["command"], set(fold["recordings"])
     # A child of a transfer is about the group that it was tuned on.
     about = [r for r in heading["recordings"] if (r["name"] in scored) != (command == "transfer")]
-    figures = {name: fold[name] for name in _FOLD_FIGURES if name in fold}
+    figures = {name: fold[name] for name in _FOLD_FIGURES if fold.get(name) is not None}
     figures["gain"] = fold["baseline_mae"] - fold["mae"]
     tags = _tags(heading, about, fold["algorithm"])
     kind = _kind(heading, f"{fold['sample']}, {tags['timing']}, {tags['data']} data")
     tags |= {
         "sample": fold["sample"],
         "form": profile.form,
+        **({"constants": fold["outcome"]} if "outcome" in fold else {}),
         OUTCOME: digest(fold, profile),
         DESCRIPTION: "\n\n".join([literal(f"{fold['reason']} {kind}"), *_constants_text(profile)]),
     }

@@ -8,6 +8,8 @@ from tuner.profiles.profile import Profile, Tuned, profile_of
 from tuner.results.result import Result
 
 CONSTANTS = "constants.toml"
+#: A figure whose name is this and a child's part goes into that child's run too.
+RESPONSE = "response-"
 #: The study's own part. A child's is `child_part`, or in format 1 its number.
 STUDY = "study"
 _LONGEST_HISTORY = 100_000

@@ -14,7 +14,14 @@ from tuner.profiles.files import Constants, write_constants
 from tuner.profiles.profile import Profile
 from tuner.tracking import entries, presence
 from tuner.tracking.entries import DESCRIPTION, OUTCOME, Entry, Plain
-from tuner.tracking.profiles import CONSTANTS, STUDY, child_origin, child_part, unpack_profile
+from tuner.tracking.profiles import (
+    CONSTANTS,
+    RESPONSE,
+    STUDY,
+    child_origin,
+    child_part,
+    unpack_profile,
+)
 from tuner.tracking.record import PENDING, TABLES, read_record
 from tuner.tracking.store import Store
 from tuner.tracking.workspace import Workspace
@@ -101,6 +108,10 @@ class StudyRun:
             for file in sorted(folder.glob("[!.]*")):
                 place = "figures" if file.suffix == ".png" else "tables" * (file.name in TABLES)
                 artifacts.log_artifact(str(file), place or None)
+            for part, child in self._runs.items():
+                figure = folder / f"{RESPONSE}{part.rpartition('/')[2]}.png"
+                if figure.exists():
+                    self._store.artifacts(child).log_artifact(str(figure), "figures")
             if self._is_open:
                 self._client.update_run(self._id, name=name[:_LONGEST_NAME])
                 self._terminate(STUDY, ended_ms)

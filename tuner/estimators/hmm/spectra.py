@@ -113,6 +113,11 @@ def spectra(
     return Spectra(residual, floor, artefact, motion_g, waves, overtones(unlevelled, motion_g))
 
 
+def wrist_motion_g(signals: Signals) -> Floats:
+    """`Spectra.motion_g` alone."""
+    return _motion_g(frontend.prepare(signals, RATE_HZ).acc, signals.n_windows)
+
+
 def _powers(dfts: NDArray[Any], added_limit: float) -> Floats:
     """Of the residual and the artefact. A wrong filter adds lines that the PPG never had."""
     powers = _power(dfts)

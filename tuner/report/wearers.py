@@ -1,0 +1,65 @@
+"""A wearer's response to effort, drawn against their data and beside other wearers'."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from tuner._types import Floats
+from tuner.dsp.recursive import fading_mean
+from tuner.estimators.hmm.response import USUAL, terms
+from tuner.estimators.hmm.spectra import wrist_motion_g
+from tuner.model.windows import STEP_S, window_starts_s
+from tuner.report import style
+from tuner.results.result import Result
+from tuner.results.wording import worded
+
+_MOST_OTHERS, _MOST_DOTS = 30, 4000
+
+
+def adapted_wearers(result: Result) -> list[str]:
+    """Those who were given a response of their own."""
+    rows = result.tables.get("wearers", []) if result.algorithm == "hmm" else []
+    return [row["subject"] for row in rows if row["is_written"]]
+
+
+def response_figure(result: Result, subject: str) -> Figure:
+    responses = {row["subject"]: row["values"] for row in result.tables["wearers"]}
+    own = responses.pop(subject)
+    tracks = [track for track in result.tracks if track.recording.subject == subject]
+    motions_g = [wrist_motion_g(track.recording.signals) for track in tracks]
+    figure, (by_motion, by_time) = style.new_panels(3.6, (1, 2), lines_above=2)
+    truth = worded("Reference", result.measure)
+
+    keep = np.exp(-STEP_S / own["rise_s"])
+    lasting_g = np.concatenate([fading_mean(motion_g, keep) for motion_g in motions_g])
+    bpm = np.concatenate([track.reference_bpm for track in tracks])
+    some = slice(None, None, -(-bpm.size // _MOST_DOTS))
+    by_motion.plot(lasting_g[some], bpm[some], ".", color=style.REFERENCE, ms=2, alpha=0.3)
+    steady_g = np.linspace(0, max(float(lasting_g.max()), 0.3), 60)
+    for place, other in enumerate(list(responses.values())[:_MOST_OTHERS]):
+        label = None if place else "Other wearers"
+        by_motion.plot(steady_g, _settled(other, steady_g), color=style.NEUTRAL, lw=1, label=label)
+    soon_bpm = _settled(own | {"creep_bpm_per_g": 0}, steady_g)
+    by_motion.plot(steady_g, soon_bpm, "--", color=style.TUNED, label="Before the creep")
+    by_motion.plot(steady_g, _settled(own, steady_g), color=style.TUNED, lw=2, label="Response")
+    by_motion.set(xlabel="Recent motion of the wrist (g)", ylabel="Heart rate (bpm)")
+    by_motion.set_title(f"{style.shorten(subject)}: every window")
+
+    widest = int(np.argmax([np.nanstd(track.reference_bpm) for track in tracks]))
+    minutes = window_starts_s(motions_g[widest].size) / 60
+    by_time.plot(minutes, tracks[widest].reference_bpm, color=style.REFERENCE, lw=1, label=truth)
+    by_time.plot(minutes, _expected(own, motions_g[widest]), color=style.TUNED, lw=2)
+    by_time.set(xlabel="Minutes", title=style.shorten(tracks[widest].recording.name))
+    figure.legend(loc="upper right", ncols=4)
+    return figure
+
+
+def _expected(response: Mapping[str, Any], motion_g: Floats) -> Floats:
+    return np.asarray(np.array([response[n] for n in USUAL]) @ terms(motion_g, response["rise_s"]))
+
+
+def _settled(response: Mapping[str, Any], steady_g: Floats) -> Floats:
+    """A fading mean starts at its first value, so one window is a motion that has always lasted."""
+    return np.concatenate([_expected(response, each[None]) for each in steady_g])
