@@ -49,7 +49,7 @@ PARAMETERS = [
     P("scatter", USUAL_SCATTER, low=0.03, high=1, personal=True,
       meaning="Deviation of the wearer's rate from that response, as a share of the rate"),
     P("trust", 0.0, low=0, high=4, personal=True,
-      meaning="Weight of the response; 0 ignores it, and from 1 up it replaces the general prior"),
+      meaning="Weight of the response; 0 ignores it"),
     P("step_bpm", 2.6, low=0.5, high=12, unit="bpm",
       meaning="Standard deviation of the rate's change from one window to the next"),
     P("step_tail", 0.03, low=0, high=1, meaning="Weight of steps that are three times as wide"),

@@ -11,7 +11,7 @@ from tuner.dsp._jit import kernel
 from tuner.dsp.recursive import fading_mean
 from tuner.estimators.hmm.period import PERIODS
 from tuner.estimators.hmm.presence import Presence
-from tuner.estimators.hmm.response import HARDEST_MOTION_G, Response
+from tuner.estimators.hmm.response import HARDEST_MOTION_G, Response, stirring
 from tuner.estimators.hmm.spectra import RATE_HZ, RATES_BPM, Spectra
 from tuner.model.windows import STEP_S
 
@@ -159,21 +159,21 @@ def beliefs(
 ) -> Floats:
     """(windows, rates): the probability of each rate, up to a factor, and 0 out of range."""
     spans = _spans(spectra.motion_g, rest_bpm, bpm_per_g, easy_bpm)
-    own_share, expected = min(response.trust, 1), response.expected_bpm - RATES_BPM[0]
     scores = evidence.contrast * evidence_weight
     scores += evidence.dominance * peak_weight
-    opening = (1 - own_share) * _surprise(_LOG_RATES.clip(*_LOG_RATES[spans[0]]))
-    opening += own_share * _surprise(np.log(max(response.expected_bpm[0], RATES_BPM[0])))
+    opening = _surprise(_LOG_RATES.clip(*_LOG_RATES[spans[0]]))
     scores[0] *= opening_weight
     # The filter adds the prior once more, as it does in every window.
     scores[0] -= (_OPENING_PRIOR * opening_weight - 1) * prior_weight * opening
     likelihoods = np.exp(scores.clip(_LEAST_EXPONENT, -_LEAST_EXPONENT, out=scores), out=scores)
     likelihoods[:, np.abs(RATES_BPM - RATES_BPM.clip(min_bpm, max_bpm)) > 0.5] = 0
-    general = markov.Plateau(_pulls((1 - own_share) * prior_weight), spans, learning)
+    general = markov.Plateau(_pulls(prior_weight), spans, learning)
+    # A still wrist hides no pulse, and its owner may be asleep or on a bicycle.
+    hidden = stirring(spectra.motion_g) * (1 + presence.absence)
     own = markov.Peak(
         _own_surprises(scatter),
-        expected,
-        response.trust * _OWN_WEIGHT * (1 + presence.absence),
+        response.expected_bpm - RATES_BPM[0],
+        response.trust * _OWN_WEIGHT * hidden,
         _OWN_LEARNING,
         _OWN_KEEP,
     )

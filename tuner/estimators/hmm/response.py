@@ -22,7 +22,7 @@ _RISES_S = (8.0, 12.0, 16.0, 24.0, 36.0)
 _USUAL_WINDOWS = np.array([12.0, 36.0, 12.0, 12.0])
 _USUAL_SCATTER_WINDOWS = 60
 # Where a search for the trust begins.
-_FIRST_TRUST = 0.7
+_FIRST_TRUST = 1.0
 
 
 class Response(NamedTuple):
@@ -47,11 +47,15 @@ def response(
     return Response((sizes[:, None] * terms(spectra.motion_g, rise_s)).sum(axis=0), trust)
 
 
+def stirring(motion_g: Floats) -> Floats:
+    """From 0 for a still wrist toward 1 for any that moves."""
+    return np.asarray(motion_g / (motion_g + _STIRRING_G))
+
+
 def terms(motion_g: Floats, rise_s: float) -> Floats:
     """(4, windows): rest; moving at all; the motion of the last seconds, and minutes."""
     motion_g = np.minimum(motion_g, HARDEST_MOTION_G)
-    stirring = motion_g / (motion_g + _STIRRING_G)
-    quick = fading_mean(np.array([stirring, motion_g]), np.exp(-STEP_S / rise_s))
+    quick = fading_mean(np.array([stirring(motion_g), motion_g]), np.exp(-STEP_S / rise_s))
     slow = fading_mean(motion_g, np.exp(-STEP_S / _CREEP_S))
     return np.vstack([np.ones_like(slow), quick, slow])
 
