@@ -1,0 +1,48 @@
+/* ---- beats: the mean rate over a window, from how far the pulse's phase turns ---- */
+
+#define N_LOOKS 9
+
+/* The pulse in a Gaussian look around sample `centre`. Also gives the look's mean time. */
+static phasor look(const hmm_bfloat *wave, phasor step, float centre, float *time_s) {
+    /* Long enough to part a resting pulse from its harmonic, short enough to follow breathing. */
+    const float variance = square(0.8f * HMM_RATE_HZ);
+    /* From one sample of a Gaussian to the next, the ratio shrinks by a constant factor. */
+    const float shrinking = expf(-1 / variance);
+    float weight = expf(-0.5f * square(centre) / variance);
+    float ratio = expf((centre - 0.5f) / variance), total = 0, moment = 0;
+    phasor carrier = {1, 0}, sum = {0, 0};
+    for (int i = 0; i < HMM_WINDOW; i++, carrier = times(carrier, step)) {
+        const float seen = weight * unpack(wave[i]);
+        sum.re += seen * carrier.re;
+        sum.im += seen * carrier.im;
+        total += weight;
+        moment += weight * (float)i;
+        weight *= ratio;
+        ratio *= shrinking;
+    }
+    sum.re /= total;
+    sum.im /= total;
+    *time_s = moment / total / HMM_RATE_HZ;
+    return sum;
+}
+
+/* A spectrum's peak is the rate that lasted longest, but a reference counts beats, and so does
+ * this. A beat can slip only where the amplitude dips, so steadiness is its least over its mean. */
+static float counted_bpm(const hmm_bfloat *wave, float near_bpm, float *steadiness) {
+    const float bpm = nearest_bpm(near_bpm);
+    const phasor step = turn(bpm, -1);
+    float first_s, last_s = 0, angle = 0;
+    phasor before = look(wave, step, 0, &first_s);
+    float weakest = sqrtf(power_of(before)), total = weakest;
+    for (int i = 1; i < N_LOOKS; i++) {
+        const phasor now = look(wave, step, (float)(i * (HMM_WINDOW - 1)) / (N_LOOKS - 1), &last_s);
+        const phasor turned = times(now, conjugate(before));
+        const float amplitude = sqrtf(power_of(now));
+        angle += atan2f(turned.im, turned.re);
+        weakest = least(weakest, amplitude);
+        total += amplitude;
+        before = now;
+    }
+    *steadiness = weakest * inverse(total / N_LOOKS);
+    return bpm + 60 * angle / (2 * PI) / (last_s - first_s);
+}

@@ -1,0 +1,130 @@
+/* ---- dsp: arithmetic that the stages share ---- */
+
+typedef char needs_32_bit_floats_and_ints[sizeof(float) == 4 && sizeof(unsigned) == 4 ? 1 : -1];
+
+#define LOWEST_BPM 36
+#define HIGHEST_BPM (LOWEST_BPM + HMM_RATES - 1)
+#define FIRST_BIN_BPM 30
+
+static const float PI = 3.14159265f, STEP_S = 2;
+
+static inline unsigned bits_of(float value) {
+    unsigned bits;
+    memcpy(&bits, &value, sizeof bits);
+    return bits;
+}
+
+static inline float from_bits(unsigned bits) {
+    float value;
+    memcpy(&value, &bits, sizeof value);
+    return value;
+}
+
+static inline hmm_bfloat pack(float value) { return (hmm_bfloat)((bits_of(value) + 0x8000) >> 16); }
+static inline float unpack(hmm_bfloat value) { return from_bits((unsigned)value << 16); }
+
+/* Not NaN, and small enough to be squared and summed. It reads the bits, so that a compiler's
+ * -ffast-math cannot drop the test. */
+static inline int is_number(float value) { return (bits_of(value) & 0x7fffffff) < bits_of(1e12f); }
+
+static inline float square(float value) { return value * value; }
+static inline float least(float a, float b) { return a < b ? a : b; }
+static inline float most(float a, float b) { return a > b ? a : b; }
+static inline float clip(float value, float low, float high) {
+    return least(most(value, low), high);
+}
+
+/* 1/x, and 0 where there is no signal. */
+static inline float inverse(float value) { return value > 1e-36f ? 1 / value : 0; }
+
+/* For a positive base. In most libraries this takes half the time of powf. */
+static float raised(float base, float exponent) { return expf(exponent * logf(base)); }
+
+static void unpack_all(const hmm_bfloat *values, int n, float *unpacked) {
+    for (int i = 0; i < n; i++) unpacked[i] = unpack(values[i]);
+}
+
+static float dot(const float *left, const float *right, int n) {
+    float total = 0;
+    for (; n >= 4; n -= 4, left += 4, right += 4)
+        total += left[0] * right[0] + left[1] * right[1] + left[2] * right[2] + left[3] * right[3];
+    for (; n > 0; n--) total += *left++ * *right++;
+    return total;
+}
+
+static float keep_for(float memory_s) { return expf(-STEP_S / memory_s); }
+
+/* Moves a mean over windows on. It starts at the first window's value. */
+static float fading_mean(const hmm_tracker *t, float *mean, float value, float keep) {
+    return *mean = t->is_first ? value : value + keep * (*mean - value);
+}
+
+/* A centred mean taken twice, in place, with mirrored ends. `values` has room for n + width. */
+static void triangular_mean(float *values, int n, int width) {
+    const int half = width / 2;
+    const float share = 1 / (float)width;
+    for (int pass = 0; pass < 2; pass++) {
+        for (int i = n - 1; i >= 0; i--) values[half + i] = values[i];
+        for (int i = 0; i < half; i++) {
+            values[half - 1 - i] = values[half + i];
+            values[half + n + i] = values[half + n - 1 - i];
+        }
+        /* The running sum starts again and again, or a peak's rounding would swamp what follows. */
+        for (int first = 0; first < n; first += width) {
+            const int stop = first + width < n ? first + width : n;
+            float sum = 0;
+            for (int i = first; i < first + width - 1; i++) sum += values[i];
+            for (int i = first; i < stop; i++) {
+                const float whole = sum + values[i + width - 1];
+                sum = whole - values[i];
+                values[i] = whole * share;
+            }
+        }
+    }
+}
+
+/* One sample through a second-order section {b0, b1, b2, a1, a2}. */
+static float biquad(const float *section, hmm_delays *delays, float value) {
+    const float output = section[0] * value + delays->near_term;
+    delays->near_term = section[1] * value - section[3] * output + delays->far_term;
+    delays->far_term = section[2] * value - section[4] * output;
+    return output;
+}
+
+typedef struct {
+    float re, im;
+} phasor;
+
+static inline phasor times(phasor a, phasor b) {
+    const phasor product = {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+    return product;
+}
+
+static inline phasor conjugate(phasor a) {
+    a.im = -a.im;
+    return a;
+}
+
+static inline float power_of(phasor a) { return square(a.re) + square(a.im); }
+
+/* How far a wave of this rate turns in so many samples. */
+static phasor turn(float bpm, float samples) {
+    const float angle = 2 * PI * bpm * samples / (60 * HMM_RATE_HZ);
+    const phasor unit = {cosf(angle), sinf(angle)};
+    return unit;
+}
+
+/* One bin of a window's DFT, by Goertzel's recursion. `step` is the turn of one sample, and the
+ * phase is that at the last sample. */
+static phasor goertzel(const float *wave, phasor step) {
+    const float twice_cosine = 2 * step.re;
+    float newer = 0, older = 0;
+    for (const float *stop = wave + HMM_WINDOW; wave < stop; wave += 4) {
+        older = wave[0] - older + twice_cosine * newer;
+        newer = wave[1] - newer + twice_cosine * older;
+        older = wave[2] - older + twice_cosine * newer;
+        newer = wave[3] - newer + twice_cosine * older;
+    }
+    const phasor bin = {newer - step.re * older, step.im * older};
+    return bin;
+}

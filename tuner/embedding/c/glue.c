@@ -1,0 +1,96 @@
+/* Lets ppg-tuner score hmm.c on recordings; see hmm.toml. A device does not need this file.
+ *
+ * A device knows the unit of its accelerometer, but a recording may have any. So the first window
+ * with a signal is held back until its gravity has told the unit, as in the Python tracker.
+ */
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "hmm.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+extern int tuner_channels;
+void tuner_start(void);
+float tuner_step(const float *ppg, const float *acc);
+#ifdef __cplusplus
+}
+#endif
+
+typedef struct {
+    float ppg[HMM_CHANNELS], acc[3];
+} sample;
+
+static hmm_tracker tracker;
+static hmm_reading reading;
+static sample opening[HMM_WINDOW];
+static int n_held;
+static float acc_per_g; /* 0 until it is known */
+
+static float length(const float *v) { return sqrtf(v[0] * v[0] + v[1] * v[1] + v[2] * v[2]); }
+
+static int by_size(const void *a, const void *b) {
+    return (*(const float *)a > *(const float *)b) - (*(const float *)a < *(const float *)b);
+}
+
+/* That of g, m/s^2 or mg if the typical magnitude suits one; else that magnitude itself. Without
+ * gravity nothing tells the unit, and it is taken to be g. */
+static float reading_for_one_g(void) {
+    static const float usual[] = {1, 9.80665f, 1000};
+    float lengths[HMM_WINDOW], sum[3] = {0, 0, 0}, total_length = 0;
+    for (int i = 0; i < HMM_WINDOW; i++) {
+        lengths[i] = length(opening[i].acc);
+        total_length += lengths[i];
+        for (int axis = 0; axis < 3; axis++) sum[axis] += opening[i].acc[axis];
+    }
+    qsort(lengths, HMM_WINDOW, sizeof *lengths, by_size);
+    const float median = (lengths[HMM_WINDOW / 2 - 1] + lengths[HMM_WINDOW / 2]) / 2;
+    if (!(length(sum) > total_length / 4 && median > 0)) return 1;
+    for (int i = 0; i < 3; i++)
+        if (median > 0.4f * usual[i] && median < 3 * usual[i]) return usual[i];
+    return median;
+}
+
+static int opening_is_flat(void) {
+    for (int i = 1; i < HMM_WINDOW; i++)
+        for (int channel = 0; channel < HMM_CHANNELS; channel++)
+            if (opening[i].ppg[channel] != opening[0].ppg[channel]) return 0;
+    return 1;
+}
+
+static void feed(sample next) {
+    for (int axis = 0; axis < 3; axis++) next.acc[axis] /= acc_per_g;
+    hmm_add(&tracker, next.ppg, next.acc);
+    hmm_update(&tracker, &reading);
+}
+
+static void hold(sample next) {
+    opening[n_held++] = next;
+    if (n_held < HMM_WINDOW) return;
+    if (opening_is_flat()) {
+        n_held -= HMM_STEP;
+        memmove(opening, opening + HMM_STEP, (size_t)n_held * sizeof *opening);
+        return;
+    }
+    acc_per_g = reading_for_one_g();
+    for (int i = 0; i < HMM_WINDOW; i++) feed(opening[i]);
+}
+
+void tuner_start(void) {
+    /* Constants out of their range must fail, and not be scored as if they had run. */
+    if (!hmm_init(&tracker, &hmm_embedded)) abort();
+}
+
+/* It takes the recording's first channels. Those that the recording lacks are flat. */
+float tuner_step(const float *ppg, const float *acc) {
+    sample next;
+    for (int i = 0; i < HMM_CHANNELS; i++) next.ppg[i] = i < tuner_channels ? ppg[i] : 0;
+    memcpy(next.acc, acc, sizeof next.acc);
+    if (acc_per_g > 0)
+        feed(next);
+    else
+        hold(next);
+    return reading.bpm;
+}

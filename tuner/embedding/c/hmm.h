@@ -1,0 +1,153 @@
+$head
+#ifndef HMM_H
+#define HMM_H
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define HMM_RATE_HZ 25
+
+/* The two numbers that size the tracker: PPG channels, and the length of the filters that predict
+ * the artefact. */
+#define HMM_CHANNELS $channels
+#define HMM_LAGS $lags
+
+/* Samples that can wait for hmm_update. A power of two, and the same in every file. */
+#ifndef HMM_QUEUE
+#define HMM_QUEUE 64
+#endif
+
+/* One wearer's constants. */
+typedef struct {
+$fields
+} hmm_constants;
+
+/* Those that the head of this file describes. */
+extern const hmm_constants hmm_embedded;
+
+/* About the last 8 s. All is 0 where those hold a gap, or every channel is flat. */
+typedef struct {
+    float bpm;
+    float low_bpm, high_bpm; /* a nominal 90% interval */
+    float confidence;        /* roughly the chance that bpm is within 5 of the truth */
+    int has_pulse;           /* a pulse has been visible lately; this is no medical alarm */
+} hmm_reading;
+
+typedef struct hmm_tracker hmm_tracker;
+
+/* Starts afresh. The constants are not copied, so they must outlast the tracker. Returns 0 if one
+ * is out of its range; the tracker then uses hmm_embedded. */
+int hmm_init(hmm_tracker *tracker, const hmm_constants *constants);
+
+/* Queues one sample: HMM_CHANNELS values of PPG in any unit, and x, y, z in g with gravity left
+ * in. Give NaN for a missing value, and NULL for a missing sensor. It only copies, and may
+ * interrupt hmm_update on the same core. A sample that finds the queue full counts as missing. */
+void hmm_add(hmm_tracker *tracker, const float *ppg, const float *acc_g);
+
+/* Works through the queue. When that ends a window, which is after 8 s and then every 2 s, it does
+ * the slow step, fills `reading` and returns 1. Call it until it returns 0, at least every 2 s. */
+int hmm_update(hmm_tracker *tracker, hmm_reading *reading);
+
+/* The rest is private. It is here so that a tracker can be a static variable. */
+
+#define HMM_WINDOW (8 * HMM_RATE_HZ)
+#define HMM_STEP (2 * HMM_RATE_HZ)
+#define HMM_RATES 192 /* the states: 36 to 227 bpm */
+#define HMM_BINS 432 /* the spectra: 30 to 461 bpm */
+#define HMM_FLOOR_BINS 75
+#define HMM_PERIODS 38 /* 6 to 43 samples */
+#define HMM_SOURCES 4 /* x, y, z and their magnitude */
+#define HMM_TAPS (HMM_SOURCES * HMM_LAGS)
+#define HMM_TRIANGLE (HMM_TAPS * (HMM_TAPS + 1) / 2)
+
+/* bfloat16, the upper half of a float: its whole range, to 0.4%. The long arrays are kept so. */
+typedef unsigned short hmm_bfloat;
+
+typedef struct {
+    float near_term, far_term;
+} hmm_delays;
+
+typedef struct {
+    float last, last_high;
+    int has_begun;
+    hmm_delays high_pass;
+} hmm_input;
+
+struct hmm_tracker {
+    const hmm_constants *constants;
+    int is_first; /* no window has ended yet */
+
+    /* Each counter has one writer. They wrap, and only their differences count. */
+    struct {
+        volatile unsigned n_added, n_taken, n_lost, n_lost_taken;
+        volatile float samples[HMM_QUEUE][HMM_CHANNELS + 3];
+    } queue;
+
+    struct {
+        hmm_input ppg_input[HMM_CHANNELS], source_input[HMM_SOURCES];
+        hmm_delays limb[3][2];
+        float high_pass[5];
+        float limb_energy[HMM_WINDOW / HMM_STEP], usual_power[HMM_CHANNELS];
+        /* Counts of samples, none of which passes a window's length. */
+        int n_filled, n_missing, since_gap, since_change[HMM_CHANNELS];
+        hmm_bfloat ppg[HMM_CHANNELS][HMM_WINDOW], sources[HMM_SOURCES][HMM_LAGS + HMM_WINDOW];
+    } signals;
+
+    /* One spare place each, since C has no empty arrays. */
+    struct {
+        float gram[HMM_TRIANGLE + 1], cross[HMM_CHANNELS][HMM_TAPS + 1], count;
+        float filters[HMM_CHANNELS][HMM_TAPS + 1];
+        int n_fresh_steps;
+    } regression;
+
+    struct {
+        float agreement[HMM_CHANNELS][HMM_CHANNELS];
+    } merger;
+
+    struct {
+        float mismatch[HMM_PERIODS + 2];
+        hmm_bfloat overtones[HMM_PERIODS];
+    } period;
+
+    struct {
+        float tally;
+        hmm_bfloat belief[HMM_RATES];
+    } presence;
+
+    struct {
+        float stirring, quick_g, slow_g, expected_bpm;
+    } response;
+
+    struct {
+        float effort, sustained_g, plateau_offset, peak_offset;
+        hmm_bfloat belief[HMM_RATES];
+    } model;
+
+    struct {
+        float bpm, state, trend;
+    } track;
+
+    /* Nothing from here on outlasts a window. A union's members are listed in order of use. */
+    hmm_bfloat waves[HMM_CHANNELS][HMM_WINDOW];
+    union {
+        float design[HMM_SOURCES + 1][HMM_LAGS + HMM_STEP];
+        float factor[HMM_TRIANGLE + 1];
+        struct {
+            float residual[HMM_WINDOW], artefact[HMM_WINDOW];
+        } parts[HMM_CHANNELS];
+        float floor[HMM_BINS + HMM_FLOOR_BINS];
+    } a;
+    union {
+        float work[2 * HMM_RATES];
+        struct {
+            hmm_bfloat residual[HMM_BINS], artefact[HMM_BINS];
+        } power;
+    } b;
+};
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,122 @@
+/* ---- spectra: what the accelerometer explains, what it leaves, and the floor of that ---- */
+
+static const float QUIETEST_SHARE = 0.05f;
+
+/* Powers at one rate. Their unit is the residual's mean over the pulse's band. */
+typedef struct {
+    float residual, floor, artefact;
+} powers;
+
+static inline powers powers_at(const hmm_tracker *t, int state, int harmonic) {
+    const int bin = harmonic * (LOWEST_BPM + state) - FIRST_BIN_BPM;
+    const powers found = {
+        unpack(t->b.power.residual[bin]), t->a.floor[bin], unpack(t->b.power.artefact[bin])};
+    return found;
+}
+
+/* The PPG's usual power over that of its newest step, up to a limit. */
+static float calmness(hmm_tracker *t) {
+    float *newest = t->b.work, loudness = 0;
+    for (int channel = 0; channel < HMM_CHANNELS; channel++) {
+        unpack_all(t->signals.ppg[channel] + HMM_WINDOW - HMM_STEP, HMM_STEP, newest);
+        const float power = dot(newest, newest, HMM_STEP) / HMM_STEP;
+        const float usual = fading_mean(t, &t->signals.usual_power[channel], power, keep_for(60));
+        loudness += power * inverse(usual) / HMM_CHANNELS;
+    }
+    return 1 / (loudness + QUIETEST_SHARE);
+}
+
+/* Splits a channel into its parts, in units of the residual's RMS. A flat one gives zeros. */
+static void cancel(hmm_tracker *t, int channel) {
+    float *residual = t->a.parts[channel].residual, *artefact = t->a.parts[channel].artefact;
+    predict(t, channel, artefact);
+    for (int i = 0; i < HMM_WINDOW; i++)
+        residual[i] = unpack(t->signals.ppg[channel][i]) - artefact[i];
+    const float power = dot(residual, residual, HMM_WINDOW) / HMM_WINDOW;
+    const float scale = is_alive(t, channel) ? sqrtf(inverse(power)) : 0;
+    for (int i = 0; i < HMM_WINDOW; i++) {
+        residual[i] *= scale;
+        artefact[i] *= scale;
+        /* Quietening evens out a slow pulse's two humps, which would hide its period. */
+        t->waves[channel][i] = pack(residual[i]);
+    }
+}
+
+/* From 1 - recency to 1 + recency over the window, and never 0, so that it can be undone. */
+static float ramp(const hmm_tracker *t, int i) {
+    return most(1 + t->constants->recency * ((float)i * (2.0f / (HMM_WINDOW - 1)) - 1), 1e-6f);
+}
+
+/* Divides both parts by the residual's envelope, so that a jolt does not fill the spectrum, and
+ * applies the ramp. */
+static void quieten(hmm_tracker *t, int channel) {
+    float *residual = t->a.parts[channel].residual, *envelope = t->b.work;
+    for (int i = 0; i < HMM_WINDOW; i++) envelope[i] = square(residual[i]);
+    triangular_mean(envelope, HMM_WINDOW, 13);
+    for (int i = 0; i < HMM_WINDOW; i++) {
+        const float gain =
+            ramp(t, i) * raised(envelope[i] + QUIETEST_SHARE, -t->constants->burst_damping / 2);
+        residual[i] *= gain;
+        t->a.parts[channel].artefact[i] *= gain;
+    }
+}
+
+/* Brings the powers to their unit, and blurs the artefact a little. */
+static void scale_powers(hmm_tracker *t) {
+    const float least_power = 1e-5f;
+    hmm_bfloat *residual = t->b.power.residual, *artefact = t->b.power.artefact;
+    float *blurred = t->a.floor;
+    const float scale = inverse(total_of(residual + LOWEST_BPM - FIRST_BIN_BPM) / HMM_RATES);
+    unpack_all(artefact, HMM_BINS, blurred);
+    triangular_mean(blurred, HMM_BINS, 9);
+    for (int bin = 0; bin < HMM_BINS; bin++) {
+        residual[bin] = pack(unpack(residual[bin]) * scale + least_power);
+        artefact[bin] = pack(most(blurred[bin], 0) * scale + least_power);
+    }
+}
+
+/* A broad geometric mean, taken again with the peaks cut off at `floor_limit` times the first. */
+static void find_floor(hmm_tracker *t) {
+    const float headroom = logf(t->constants->floor_limit);
+    const hmm_bfloat *residual = t->b.power.residual;
+    float *logs = t->a.floor;
+    for (int bin = 0; bin < HMM_BINS; bin++) logs[bin] = logf(unpack(residual[bin]));
+    triangular_mean(logs, HMM_BINS, HMM_FLOOR_BINS);
+    for (int bin = 0; bin < HMM_BINS; bin++)
+        logs[bin] = least(logf(unpack(residual[bin])), logs[bin] + headroom);
+    triangular_mean(logs, HMM_BINS, HMM_FLOOR_BINS);
+    for (int bin = 0; bin < HMM_BINS; bin++) t->a.floor[bin] = expf(logs[bin]);
+}
+
+/* An unusable window has no wave, and flat spectra. */
+static void flat_spectra(hmm_tracker *t, float motion_g) {
+    memset(t->waves, 0, sizeof t->waves);
+    memset(t->b.work, 0, sizeof t->b.work);
+    overtones(t, t->b.work, motion_g);
+    for (int bin = 0; bin < HMM_BINS; bin++) {
+        t->b.power.residual[bin] = t->b.power.artefact[bin] = pack(1);
+        t->a.floor[bin] = 1;
+    }
+}
+
+/* Leaves what `powers_at` and `overtone_at` read, and the residual itself in `waves[0]`. */
+static void spectra(hmm_tracker *t, float motion_g) {
+    const float weight = raised(calmness(t), 0.75f * t->constants->burst_damping);
+    if (t->regression.n_fresh_steps < STEPS_A_WINDOW) t->regression.n_fresh_steps++;
+    if (!is_usable(t)) {
+        flat_spectra(t, motion_g);
+        return;
+    }
+    fading_ridge(t, weight);
+    for (int channel = 0; channel < HMM_CHANNELS; channel++) {
+        cancel(t, channel);
+        quieten(t, channel);
+    }
+    merge_channels(t, t->b.work);
+    overtones(t, t->b.work, motion_g);
+    for (int i = 0; i < HMM_WINDOW; i++)
+        t->waves[0][i] = pack(t->a.parts[0].residual[i] / ramp(t, i));
+    transform(t, t->a.parts[0].residual, t->a.parts[0].artefact);
+    scale_powers(t);
+    find_floor(t);
+}

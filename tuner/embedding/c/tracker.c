@@ -1,0 +1,121 @@
+/* ---- tracker: the stages in order, and the functions of hmm.h ---- */
+
+typedef char needs_a_queue_of_a_power_of_two[HMM_QUEUE & (HMM_QUEUE - 1) ? -1 : 1];
+
+/* Overlapping windows share their evidence, but each estimate may use its own window's in full. */
+static float sharpened_median(hmm_tracker *t, float motion_g) {
+    const float limit = harmonic_limit(t->constants, motion_g), largest_exponent = 80;
+    for (int state = 0; state < HMM_RATES; state++) {
+        const float exponent = t->constants->sharpness * dominance(t, state, limit);
+        const float gain = expf(least(exponent, largest_exponent));
+        /* This overwrites the residual, but only below the bins that later states read. */
+        t->b.power.residual[state] = pack(unpack(t->model.belief[state]) * gain);
+    }
+    return quantile(t->b.power.residual, 0.5f);
+}
+
+/* The belief, summed up as a rate, an interval and a confidence. */
+static void track(hmm_tracker *t, float motion_g, const sighting *seen, hmm_reading *reading) {
+    const float steepest_bpm_per_s = 2;
+    const hmm_constants *c = t->constants;
+    const hmm_bfloat *belief = t->model.belief;
+    const float state = sharpened_median(t, motion_g), peak_bpm = LOWEST_BPM + state;
+    float steadiness;
+    const float count_bpm = counted_bpm(t->waves[0], peak_bpm, &steadiness);
+    float bpm = peak_bpm + least(c->beat_weight * steadiness, 1) * (count_bpm - peak_bpm);
+    const float slope = t->is_first ? 0 : (bpm - t->track.bpm) / STEP_S;
+    t->track.bpm = bpm;
+    bpm += c->lead_s * clip(slope, -steepest_bpm_per_s, steepest_bpm_per_s);
+
+    const float trend = trend_bpm(t, state), narrowest = c->least_error * bpm;
+    const float below = reach_bpm(state - quantile(belief, 0.05f), trend, seen->absence);
+    const float above = reach_bpm(quantile(belief, 0.95f) - state, trend, seen->absence);
+    reading->bpm = clip(bpm, c->min_bpm, c->max_bpm);
+    reading->low_bpm = clip(bpm - most(below, narrowest), c->min_bpm, c->max_bpm);
+    reading->high_bpm = clip(bpm + most(above, narrowest), c->min_bpm, c->max_bpm);
+    reading->confidence = confidence(belief, state, seen->absence);
+    reading->has_pulse = seen->has_pulse;
+}
+
+/* The beliefs take their steps first, while the memory of the spectra is free. They do so through
+ * unusable windows too, and so spread for as long as a gap lasts. */
+static void end_window(hmm_tracker *t, hmm_reading *reading) {
+    const float motion_g = window_motion_g(t);
+    steps(t, motion_g, response(t, motion_g));
+    if (!t->is_first) presence_steps(t);
+    spectra(t, motion_g);
+    const sighting seen = presence(t);
+    beliefs(t, motion_g, &seen);
+    track(t, motion_g, &seen, reading);
+    if (!is_usable(t)) memset(reading, 0, sizeof *reading);
+    drop_oldest_step(t);
+    t->is_first = 0;
+}
+
+static int are_valid(const hmm_constants *constants) {
+    if (!constants) return 0;
+    for (size_t i = 0; i < sizeof VALID / sizeof *VALID; i++) {
+        float value;
+        memcpy(&value, (const char *)constants + i * sizeof value, sizeof value);
+        if (!is_number(value) || value < VALID[i][0] || value > VALID[i][1]) return 0;
+    }
+    return constants->min_bpm < constants->max_bpm;
+}
+
+int hmm_init(hmm_tracker *t, const hmm_constants *constants) {
+    const int is_valid = are_valid(constants);
+    memset(t, 0, sizeof *t);
+    t->constants = is_valid ? constants : &hmm_embedded;
+    t->is_first = 1;
+    design_high_pass(t->constants->highpass_hz, t->signals.high_pass);
+    t->signals.since_gap = HMM_WINDOW;
+    for (int channel = 0; channel < HMM_CHANNELS; channel++)
+        t->signals.since_change[channel] = HMM_WINDOW;
+    t->regression.n_fresh_steps = STEPS_A_WINDOW;
+    make_uniform(t->presence.belief);
+    make_uniform(t->model.belief);
+    return is_valid;
+}
+
+/* Any value that `is_number` rejects. */
+static const float MISSING = 1e30f;
+
+void hmm_add(hmm_tracker *t, const float *ppg, const float *acc_g) {
+    const unsigned n_added = t->queue.n_added, n_lost = t->queue.n_lost;
+    /* Nothing is queued behind lost samples until they are accounted for, which keeps the order. */
+    if (n_added - t->queue.n_taken == HMM_QUEUE || n_lost != t->queue.n_lost_taken) {
+        t->queue.n_lost = n_lost + 1;
+        return;
+    }
+    volatile float *sample = t->queue.samples[n_added % HMM_QUEUE];
+    for (int i = 0; i < HMM_CHANNELS; i++) sample[i] = ppg ? ppg[i] : MISSING;
+    for (int i = 0; i < 3; i++) sample[HMM_CHANNELS + i] = acc_g ? acc_g[i] : MISSING;
+    t->queue.n_added = n_added + 1;
+}
+
+/* Returns 0 if there is none. */
+static int take_sample(hmm_tracker *t) {
+    /* Losses are read first: once there are any, the queue is known not to grow. */
+    const unsigned n_lost = t->queue.n_lost, n_lost_taken = t->queue.n_lost_taken;
+    const unsigned n_taken = t->queue.n_taken;
+    const int is_queued = n_taken != t->queue.n_added;
+    float sample[HMM_CHANNELS + 3];
+    if (!is_queued && n_lost == n_lost_taken) return 0;
+    for (int i = 0; i < HMM_CHANNELS + 3; i++)
+        sample[i] = is_queued ? t->queue.samples[n_taken % HMM_QUEUE][i] : MISSING;
+    if (is_queued)
+        t->queue.n_taken = n_taken + 1;
+    else
+        t->queue.n_lost_taken = n_lost_taken + 1;
+    take_ppg(t, sample);
+    take_acceleration(t, sample + HMM_CHANNELS);
+    t->signals.n_filled++;
+    return 1;
+}
+
+int hmm_update(hmm_tracker *t, hmm_reading *reading) {
+    while (t->signals.n_filled < HMM_WINDOW)
+        if (!take_sample(t)) return 0;
+    end_window(t, reading);
+    return 1;
+}

@@ -1,0 +1,104 @@
+"""The files that `embed` writes: the C in `c/`, with one set of constants filled in."""
+
+import re
+import textwrap
+from collections.abc import Sequence
+from importlib.resources import files
+from string import Template
+
+import tomli_w
+
+from tuner._types import Params, Value
+from tuner._version import __version__
+from tuner.estimators.hmm.spectra import RATE_HZ
+from tuner.estimators.hmm.tracker import HMM
+from tuner.fitting.spaces import load_space
+
+MOST_CHANNELS = 8
+#: The fields of `hmm_constants`. `lags` sizes arrays, and `smoothing` needs later windows.
+FIELDS = tuple(name for name in HMM.parameters if name not in ("lags", "smoothing"))
+# Each uses only those before it.
+_STAGES = (
+    *("dsp", "markov", "signals", "regression", "period", "transform", "merger", "spectra"),
+    *("presence", "response", "model", "beats", "doubt", "tracker"),
+)
+_WIDTH = 100
+_LONGEST_NOTE = 600
+_LICENCE = (
+    "Copyright (c) 2026 The ppg-tuner authors. MIT licence: it comes with no warranty. "
+    "SPDX-License-Identifier: MIT"
+)
+_NO_MEDICAL_DEVICE = "This is no medical device. Do not use it to diagnose, monitor or treat anyone."
+
+
+def render(
+    params: Params, channels: int, notes: Sequence[str] = (), fitted_on: Sequence[str] = ()
+) -> dict[str, str]:
+    """Each file's text by its name. `notes` go to the head of the C, and may hold any text."""
+    title = f"hmm: heart rate from wrist PPG and acceleration. From ppg-tuner {__version__}."
+    parameters = [HMM.parameters[name] for name in FIELDS]
+    filling = {
+        "head": _comment([title, *notes, _NO_MEDICAL_DEVICE, _LICENCE]),
+        "channels": channels,
+        "lags": params["lags"],
+        "fields": "\n".join(f"    /* {p.meaning} */\n    float {p.name};" for p in parameters),
+        "values": "\n".join(f"#define {_macro(name)} {_literal(params[name])}" for name in FIELDS),
+        "initialisers": _listed([_macro(name) for name in FIELDS]),
+        "ranges": "\n".join(
+            f"    {{{_literal(p.low)}, {_literal(p.high)}}}, /* {p.name} */" for p in parameters
+        ),
+        "stages": "\n".join(_source(f"{stage}.c") for stage in _STAGES).rstrip(),
+    }
+    return {
+        **{name: Template(_source(name)).substitute(filling) for name in ("hmm.h", "hmm.c")},
+        **{name: _source(name) for name in ("main.c", "glue.c")},
+        "hmm.toml": _description(fitted_on),
+    }
+
+
+def _source(name: str) -> str:
+    return (files("tuner.embedding") / "c" / name).read_text("utf-8")
+
+
+def _macro(name: str) -> str:
+    return f"HMM_{name.upper()}"
+
+
+def _literal(value: Value) -> str:
+    # A compiler warns of a literal that single precision rounds to 0.
+    return f"{float(value) if abs(float(value)) > 1e-37 else 0.0!r}f"
+
+
+def _listed(names: Sequence[str]) -> str:
+    return textwrap.indent(textwrap.fill(", ".join(names) + ",", _WIDTH - 4), "    ")
+
+
+def _comment(paragraphs: Sequence[str]) -> str:
+    wrapped = (
+        textwrap.fill(_as_comment(text), _WIDTH, initial_indent=" * ", subsequent_indent=" * ",
+                      break_on_hyphens=False)
+        for text in paragraphs
+    )  # fmt: skip
+    return "/*" + "\n *\n".join(wrapped)[2:] + "\n */"
+
+
+def _as_comment(text: str) -> str:
+    """Printable ASCII, with nothing that ends or nests a comment, joins lines or is a trigraph."""
+    text = re.sub(r"[^ -~]", "?", " ".join(text[:_LONGEST_NOTE].replace("·", "-").split()))
+    return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", text.replace("\\", "/"))
+
+
+def _description(fitted_on: Sequence[str]) -> str:
+    """It offers the constants of hmm's default search, so the C can be tuned like any firmware."""
+    space = load_space(HMM)
+    head = {
+        "format": 1,
+        "name": "hmm-c",
+        "summary": "hmm as the C that a device runs",
+        "sources": ["hmm.c", "glue.c"],
+        "budget": space.budget,
+        "fitted_on": list(fitted_on),
+        "input": {"rate_hz": RATE_HZ},
+    }
+    entries = {each.name: {"name": _macro(each.name), **each.to_dict()} for each in space.free}
+    return tomli_w.dumps(head | {"parameters": entries})
