@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from tuner.algorithms.algorithm import Algorithm, algorithm
     from tuner.algorithms.parameter import Parameter
     from tuner.api.checking import check_algorithm
+    from tuner.api.embedding import embed
     from tuner.api.registering import register
     from tuner.api.signals import estimate, restore
     from tuner.api.studies import compare, crossval, curve, evaluate, personalize, transfer, tune
@@ -25,14 +26,16 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Algorithm", "Dataset", "Parameter", "Recording", "Result", "Signals", "TunerError",
-    "__version__", "algorithm", "check_algorithm", "compare", "crossval", "curve", "estimate",
-    "evaluate", "load", "personalize", "register", "restore", "simulate", "transfer", "tune",
+    "__version__", "algorithm", "check_algorithm", "compare", "crossval", "curve", "embed",
+    "estimate", "evaluate", "load", "personalize", "register", "restore", "simulate", "transfer",
+    "tune",
 ]  # fmt: skip
 
 _MODULES = {
     "algorithms.algorithm": ("Algorithm", "algorithm"),
     "api.checking": ("check_algorithm",),
     "algorithms.parameter": ("Parameter",),
+    "api.embedding": ("embed",),
     "api.registering": ("register",),
     "api.signals": ("estimate", "restore"),
     "api.studies": ("compare", "crossval", "curve", "evaluate", "personalize", "transfer", "tune"),

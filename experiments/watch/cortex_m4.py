@@ -1,6 +1,6 @@
 """What a folder that `tuner embed` wrote costs on a Cortex-M4F, emulated by QEMU.
 
-python experiments/watch/cortex_m4.py DIR RECORDING [COMPILER_FLAG...]
+python -m experiments.watch.cortex_m4 DIR RECORDING [COMPILER_FLAG...]
 """
 
 import re
@@ -15,9 +15,8 @@ from pathlib import Path
 import numpy as np
 
 import tuner
+from experiments.watch.sanitised import READING, device_samples
 from tuner._types import Floats
-from tuner.dsp.resampling import resample
-from tuner.estimators.hmm.spectra import RATE_HZ
 
 _HERE = Path(__file__).parent
 _GCC, _SIZE, _QEMU = "arm-none-eabi-gcc", "arm-none-eabi-size", "qemu-system-arm"
@@ -26,10 +25,9 @@ _BOARD = (
     *("-machine", "mps2-an386", "-display", "none", "-monitor", "none", "-serial", "none"),
     *("-nic", "none", "-semihosting", "-icount", "shift=6,sleep=off"),
 )
-_COLUMNS = ("bpm", "low_bpm", "high_bpm", "confidence", "has_pulse")
 _COSTS = ("instructions", "add_instructions", "stack_bytes", "tracker_bytes")
 # As in board.c.
-_ROW = np.dtype([(name, "<i4" if name == "has_pulse" else "<f4") for name in _COLUMNS + _COSTS])
+_ROW = np.dtype(READING + [(name, "<f4") for name in _COSTS])
 
 
 @dataclass(frozen=True)
@@ -61,12 +59,6 @@ def missing_tools() -> list[str]:
     return missing
 
 
-def device_samples(signals: tuner.Signals, channels: int = 1) -> Floats:
-    """(samples, channels + 3) at the tracker's rate, from signals whose acceleration is in g."""
-    acc = np.zeros((3, signals.ppg.shape[1])) if signals.acc is None else signals.acc
-    return resample(np.vstack([signals.ppg[:channels], acc]), signals.rate_hz, RATE_HZ).T
-
-
 def emulate(folder: Path, samples: Floats, flags: Sequence[str] = ()) -> Run:
     gcc = [_GCC, *_TARGET, "-O2", "-Wall", "-Wextra", "-Werror", "-Wdouble-promotion", *flags]
     folder = folder.absolute()
@@ -78,10 +70,12 @@ def emulate(folder: Path, samples: Floats, flags: Sequence[str] = ()) -> Run:
         samples.astype("<f4").tofile(scratch / "samples")
         _call([_QEMU, *_BOARD, "-kernel", "image"], scratch)
         rows = np.fromfile(scratch / "readings", _ROW)
-        sizes = re.findall(r"^\s*(\d+)\s+(\d+)\s+(\d+)", _call([_SIZE, "hmm.o", "image"], scratch), re.M)
+        sizes = re.findall(
+            r"^\s*(\d+)\s+(\d+)\s+(\d+)", _call([_SIZE, "hmm.o", "image"], scratch), re.M
+        )
     (code_bytes, *variable_bytes), (image_bytes, *_) = (map(int, each) for each in sizes)
     return Run(
-        {name: rows[name].astype(np.float64) for name in _COLUMNS},
+        {name: rows[name].astype(np.float64) for name, _ in READING},
         **{name: round(float(rows[name][1:].max())) for name in _COSTS},
         code_bytes=code_bytes,
         image_bytes=image_bytes,

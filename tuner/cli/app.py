@@ -16,14 +16,14 @@ import click
 
 from tuner._text import printable
 from tuner._version import __version__
-from tuner.cli import algorithms, data, experiments, runs, signals, studies
+from tuner.cli import algorithms, data, embedding, experiments, runs, signals, studies
 from tuner.errors import TunerError
 
 _COMMANDS = [
     experiments.demo, algorithms.algorithms, data.inspect, signals.estimate, signals.restore,
     studies.evaluate, studies.tune, studies.crossval, studies.personalize, studies.transfer,
     studies.compare, studies.curve, experiments.run, algorithms.check, data.fetch,
-    runs.ui, runs.runs, runs.export, runs.register, runs.log,
+    embedding.embed, runs.ui, runs.runs, runs.export, runs.register, runs.log,
 ]  # fmt: skip
 _TRACKED = ("demo", "tune", "crossval", "personalize", "transfer", "compare", "curve")
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000

@@ -28,7 +28,9 @@ _LICENCE = (
     "Copyright (c) 2026 The ppg-tuner authors. MIT licence: it comes with no warranty. "
     "SPDX-License-Identifier: MIT"
 )
-_NO_MEDICAL_DEVICE = "This is no medical device. Do not use it to diagnose, monitor or treat anyone."
+_NO_MEDICAL_DEVICE = (
+    "This is no medical device. Do not use it to diagnose, monitor or treat anyone."
+)
 
 
 def render(

@@ -3,7 +3,6 @@
 typedef char needs_32_bit_floats_and_ints[sizeof(float) == 4 && sizeof(unsigned) == 4 ? 1 : -1];
 
 #define LOWEST_BPM 36
-#define HIGHEST_BPM (LOWEST_BPM + HMM_RATES - 1)
 #define FIRST_BIN_BPM 30
 
 static const float PI = 3.14159265f, STEP_S = 2;
@@ -37,8 +36,18 @@ static inline float clip(float value, float low, float high) {
 /* 1/x, and 0 where there is no signal. */
 static inline float inverse(float value) { return value > 1e-36f ? 1 / value : 0; }
 
-/* For a positive base. In most libraries this takes half the time of powf. */
-static float raised(float base, float exponent) { return expf(exponent * logf(base)); }
+/* The natural logarithm of a positive number. A window takes 2,400 of them, and newlib's logf is
+ * four times as long. With x = 2^e m and m within a factor of root 2 of 1, it is e log 2 plus the
+ * series of 2 artanh((m - 1) / (m + 1)). */
+static float log_of(float value) {
+    const unsigned shifted = bits_of(value) + (bits_of(1) - bits_of(0.70710678f));
+    const float mantissa = from_bits((shifted & 0x7fffff) + bits_of(0.70710678f));
+    const float s = (mantissa - 1) / (mantissa + 1), s2 = s * s;
+    const float series = s * (2 + s2 * (2 / 3.0f + s2 * (2 / 5.0f + s2 * (2 / 7.0f))));
+    return (float)((int)(shifted >> 23) - 127) * 0.69314718f + series;
+}
+
+static float raised(float base, float exponent) { return expf(exponent * log_of(base)); }
 
 static void unpack_all(const hmm_bfloat *values, int n, float *unpacked) {
     for (int i = 0; i < n; i++) unpacked[i] = unpack(values[i]);

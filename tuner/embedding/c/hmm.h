@@ -15,7 +15,7 @@ extern "C" {
 
 /* Samples that can wait for hmm_update. A power of two, and the same in every file. */
 #ifndef HMM_QUEUE
-#define HMM_QUEUE 64
+#define HMM_QUEUE 32
 #endif
 
 /* One wearer's constants. */
@@ -36,8 +36,8 @@ typedef struct {
 
 typedef struct hmm_tracker hmm_tracker;
 
-/* Starts afresh. The constants are not copied, so they must outlast the tracker. Returns 0 if one
- * is out of its range; the tracker then uses hmm_embedded. */
+/* Starts afresh; hmm_add must not interrupt it. The constants are not copied, so they must outlast
+ * the tracker. Returns 0 if one is out of its range, and the tracker then uses hmm_embedded. */
 int hmm_init(hmm_tracker *tracker, const hmm_constants *constants);
 
 /* Queues one sample: HMM_CHANNELS values of PPG in any unit, and x, y, z in g with gravity left
@@ -46,18 +46,20 @@ int hmm_init(hmm_tracker *tracker, const hmm_constants *constants);
 void hmm_add(hmm_tracker *tracker, const float *ppg, const float *acc_g);
 
 /* Works through the queue. When that ends a window, which is after 8 s and then every 2 s, it does
- * the slow step, fills `reading` and returns 1. Call it until it returns 0, at least every 2 s. */
+ * the slow step, fills `reading` and returns 1. Call it until it returns 0, at least once a
+ * second. */
 int hmm_update(hmm_tracker *tracker, hmm_reading *reading);
 
 /* The rest is private. It is here so that a tracker can be a static variable. */
 
 #define HMM_WINDOW (8 * HMM_RATE_HZ)
 #define HMM_STEP (2 * HMM_RATE_HZ)
-#define HMM_RATES 192 /* the states: 36 to 227 bpm */
-#define HMM_BINS 432 /* the spectra: 30 to 461 bpm */
-#define HMM_FLOOR_BINS 75
-#define HMM_PERIODS 38 /* 6 to 43 samples */
-#define HMM_SOURCES 4 /* x, y, z and their magnitude */
+#define HMM_RATES 192       /* the states: 36 to 227 bpm */
+#define HMM_BINS 432        /* the spectra: 30 to 461 bpm */
+#define HMM_COARSE_BINS 144 /* every third of those, which is enough for smooth ones */
+#define HMM_PERIODS 38      /* 6 to 43 samples */
+#define HMM_REACH 24        /* the longest step from one window to the next, in states */
+#define HMM_SOURCES 4       /* x, y, z and their magnitude */
 #define HMM_TAPS (HMM_SOURCES * HMM_LAGS)
 #define HMM_TRIANGLE (HMM_TAPS * (HMM_TAPS + 1) / 2)
 
@@ -94,10 +96,9 @@ struct hmm_tracker {
         hmm_bfloat ppg[HMM_CHANNELS][HMM_WINDOW], sources[HMM_SOURCES][HMM_LAGS + HMM_WINDOW];
     } signals;
 
-    /* One spare place each, since C has no empty arrays. */
+    /* Arrays of taps have a spare place, since C has no empty arrays. */
     struct {
         float gram[HMM_TRIANGLE + 1], cross[HMM_CHANNELS][HMM_TAPS + 1], count;
-        float filters[HMM_CHANNELS][HMM_TAPS + 1];
         int n_fresh_steps;
     } regression;
 
@@ -129,19 +130,22 @@ struct hmm_tracker {
     } track;
 
     /* Nothing from here on outlasts a window. A union's members are listed in order of use. */
-    hmm_bfloat waves[HMM_CHANNELS][HMM_WINDOW];
     union {
         float design[HMM_SOURCES + 1][HMM_LAGS + HMM_STEP];
         float factor[HMM_TRIANGLE + 1];
         struct {
             float residual[HMM_WINDOW], artefact[HMM_WINDOW];
+            hmm_bfloat wave[HMM_WINDOW];
         } parts[HMM_CHANNELS];
-        float floor[HMM_BINS + HMM_FLOOR_BINS];
+        float floor[HMM_WINDOW]; /* it spares the first channel's wave */
     } a;
     union {
-        float work[2 * HMM_RATES];
+        float work[HMM_RATES + 4 * HMM_REACH + 1];
         struct {
-            hmm_bfloat residual[HMM_BINS], artefact[HMM_BINS];
+            float filters[HMM_CHANNELS][HMM_TAPS + 1], source[HMM_LAGS + HMM_WINDOW];
+        } fit;
+        struct {
+            hmm_bfloat residual[HMM_BINS], artefact[HMM_COARSE_BINS];
         } power;
     } b;
 };

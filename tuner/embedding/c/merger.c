@@ -66,7 +66,7 @@ static void merge_channels(hmm_tracker *t, float *wave) {
         for (int channel = 0; channel < HMM_CHANNELS; channel++) {
             residual += gains[channel] * t->a.parts[channel].residual[i];
             artefact += gains[channel] * t->a.parts[channel].artefact[i];
-            plain += gains[channel] * unpack(t->waves[channel][i]);
+            plain += gains[channel] * unpack(t->a.parts[channel].wave[i]);
         }
         t->a.parts[0].residual[i] = residual;
         t->a.parts[0].artefact[i] = artefact;

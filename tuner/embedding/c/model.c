@@ -4,7 +4,6 @@ static const float LEAST_EXPONENT = -25;
 
 /* Moves the belief into the next window, by steps that shift and widen as effort changes. */
 static void steps(hmm_tracker *t, float motion_g, float expected_change_bpm) {
-    const int reach = 24;
     const float tail_width = 3;
     const hmm_constants *c = t->constants;
     const float effort = motion_g / (motion_g + c->half_effort_g);
@@ -13,12 +12,12 @@ static void steps(hmm_tracker *t, float motion_g, float expected_change_bpm) {
     float drift = c->drift_bpm * (effort - usual);
     drift += least(c->trust, 1) * (expected_change_bpm - drift);
     const float width = c->step_bpm + c->drift_doubt * fabsf(drift);
-    for (int i = 0; i <= 2 * reach; i++) {
-        const float miss = -0.5f * square(((float)(reach - i) - drift) / width);
+    for (int i = 0; i <= 2 * HMM_REACH; i++) {
+        const float miss = -0.5f * square(((float)(HMM_REACH - i) - drift) / width);
         const float tail = expf(most(miss / square(tail_width), LEAST_EXPONENT));
         t->b.work[i] = expf(most(miss, LEAST_EXPONENT)) + c->step_tail / tail_width * tail;
     }
-    take_step(t->model.belief, t->b.work, reach, c->jump);
+    take_step(t->model.belief, t->b.work, HMM_REACH, c->jump);
 }
 
 /* A swinging arm leaves a line at half the cadence. On a still wrist, such a line is the pulse. */
@@ -39,7 +38,7 @@ static float contrast(const hmm_tracker *t, int state, float limit) {
     /* Unlimited, a clean pulse would vouch for half its own rate. */
     const float ceiling = noise_peak + limit * first * low.floor / high.floor;
     const float support = 1 + c->harmonic_weight * second * ceiling / (second + ceiling);
-    return logf(first * square(support)) - c->overtone_weight * overtone_at(t, state);
+    return log_of(first * square(support)) - c->overtone_weight * overtone_at(t, state);
 }
 
 /* The log of how much of the whole spectrum they hold. */
@@ -49,21 +48,21 @@ static float dominance(const hmm_tracker *t, int state, float limit) {
     const powers low = powers_at(t, state, 1), high = powers_at(t, state, 2);
     const float power =
         low.residual + c->harmonic_weight * least(high.residual, limit * low.residual);
-    return logf(1 + power / (peak_power + c->peak_doubt * (low.floor + c->leak * low.artefact)));
+    return log_of(1 + power / (peak_power + c->peak_doubt * (low.floor + c->leak * low.artefact)));
 }
 
 /* A heavy-tailed prior that is flat from one rate to another. */
 static float surprise(float bpm, float low_bpm, float high_bpm) {
     const float log_width = 0.3f;
     if (bpm >= low_bpm && bpm <= high_bpm) return 0;
-    return logf(1 + square(logf(bpm / clip(bpm, low_bpm, high_bpm)) / log_width));
+    return log_of(1 + square(log_of(bpm / clip(bpm, low_bpm, high_bpm)) / log_width));
 }
 
 /* The wearer's own. Stress lifts a slow heart with no motion, so that side is the wider. */
 static float own_surprise(float bpm, float centre_bpm, float scatter) {
     const float width_in_scatters = 2, even_from_bpm = 140;
-    const float miss = logf(bpm / centre_bpm) / (width_in_scatters * scatter);
-    return logf(1 + square(miss > 0 ? miss / most(even_from_bpm / centre_bpm, 1) : miss));
+    const float miss = log_of(bpm / centre_bpm) / (width_in_scatters * scatter);
+    return log_of(1 + square(miss > 0 ? miss / most(even_from_bpm / centre_bpm, 1) : miss));
 }
 
 static float nearest_bpm(float bpm) {

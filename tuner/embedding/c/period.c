@@ -56,7 +56,7 @@ static void overtones(hmm_tracker *t, float *work, float motion_g) {
     for (int i = 0; i < HMM_PERIODS; i++, line = times(line, step)) {
         shorter = clip(dips[i] - share * (1 - line.re), 0, shorter);
         const float ratio = (shorter + least_mismatch) / longer / clearly;
-        t->period.overtones[i] = pack(ratio > 1 ? logf(ratio) : 0);
+        t->period.overtones[i] = pack(ratio > 1 ? log_of(ratio) : 0);
     }
 }
 

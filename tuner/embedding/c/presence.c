@@ -43,7 +43,7 @@ static sighting presence(hmm_tracker *t) {
     }
     const float foretold = normalise(belief);
     /* Nothing foretells the first window, so its own peak has to speak for it. */
-    const float gain = logf((t->is_first ? sqrtf(mean_square) : foretold) / mean);
+    const float gain = log_of((t->is_first ? sqrtf(mean_square) : foretold) / mean);
     t->presence.tally = clip(t->presence.tally + gain - noise_gain, lowest_tally, highest_tally);
     seen.has_pulse = t->presence.tally > 0;
     seen.absence = (highest_tally - t->presence.tally) / (highest_tally - lowest_tally);

@@ -83,17 +83,17 @@ static void fading_ridge(hmm_tracker *t, float weight) {
         ridge_share * trace * inverse(HMM_TAPS) + square(still_g) * t->regression.count;
     cholesky(t->regression.gram, ridge, t->a.factor);
     for (int channel = 0; channel < HMM_CHANNELS; channel++)
-        solve(t->a.factor, t->regression.cross[channel], t->regression.filters[channel]);
+        solve(t->a.factor, t->regression.cross[channel], t->b.fit.filters[channel]);
 }
 
 /* The channel's newest filter, applied to the whole window. */
 static void predict(hmm_tracker *t, int channel, float *predicted) {
-    const float *filter = t->regression.filters[channel];
+    const float *filter = t->b.fit.filters[channel];
     memset(predicted, 0, HMM_WINDOW * sizeof *predicted);
     for (int source = 0; source < HMM_SOURCES; source++) {
-        unpack_all(t->signals.sources[source], HMM_LAGS + HMM_WINDOW, t->b.work);
+        unpack_all(t->signals.sources[source], HMM_LAGS + HMM_WINDOW, t->b.fit.source);
         for (int lag = 0; lag < HMM_LAGS; lag++) {
-            const float weight = *filter++, *samples = t->b.work + HMM_LAGS - lag;
+            const float weight = *filter++, *samples = t->b.fit.source + HMM_LAGS - lag;
             for (int i = 0; i < HMM_WINDOW; i++) predicted[i] += weight * samples[i];
         }
     }

@@ -7,10 +7,15 @@ typedef struct {
     float residual, floor, artefact;
 } powers;
 
+/* The floor and the artefact are smooth, and are kept only at the middle one of each three bins. */
 static inline powers powers_at(const hmm_tracker *t, int state, int harmonic) {
-    const int bin = harmonic * (LOWEST_BPM + state) - FIRST_BIN_BPM;
-    const powers found = {
-        unpack(t->b.power.residual[bin]), t->a.floor[bin], unpack(t->b.power.artefact[bin])};
+    const int bin = harmonic * (LOWEST_BPM + state) - FIRST_BIN_BPM, i = (bin - 1) / COARSE_BPM;
+    const float above = (float)(bin - 1 - i * COARSE_BPM) * (1.0f / COARSE_BPM), below = 1 - above;
+    const hmm_bfloat *artefact = t->b.power.artefact;
+    powers found;
+    found.residual = unpack(t->b.power.residual[bin]);
+    found.floor = below * t->a.floor[i] + above * t->a.floor[i + 1];
+    found.artefact = below * unpack(artefact[i]) + above * unpack(artefact[i + 1]);
     return found;
 }
 
@@ -38,7 +43,7 @@ static void cancel(hmm_tracker *t, int channel) {
         residual[i] *= scale;
         artefact[i] *= scale;
         /* Quietening evens out a slow pulse's two humps, which would hide its period. */
-        t->waves[channel][i] = pack(residual[i]);
+        t->a.parts[channel].wave[i] = pack(residual[i]);
     }
 }
 
@@ -67,39 +72,49 @@ static void scale_powers(hmm_tracker *t) {
     hmm_bfloat *residual = t->b.power.residual, *artefact = t->b.power.artefact;
     float *blurred = t->a.floor;
     const float scale = inverse(total_of(residual + LOWEST_BPM - FIRST_BIN_BPM) / HMM_RATES);
-    unpack_all(artefact, HMM_BINS, blurred);
-    triangular_mean(blurred, HMM_BINS, 9);
-    for (int bin = 0; bin < HMM_BINS; bin++) {
+    for (int bin = 0; bin < HMM_BINS; bin++)
         residual[bin] = pack(unpack(residual[bin]) * scale + least_power);
-        artefact[bin] = pack(most(blurred[bin], 0) * scale + least_power);
+    unpack_all(artefact, HMM_COARSE_BINS, blurred);
+    triangular_mean(blurred, HMM_COARSE_BINS, 9 / COARSE_BPM);
+    for (int i = 0; i < HMM_COARSE_BINS; i++)
+        artefact[i] = pack(most(blurred[i], 0) * scale + least_power);
+}
+
+/* Each of `logs` is a ceiling for the log of the residual, and becomes a broad mean of that. */
+static void smooth_logs(const hmm_bfloat *residual, float *logs) {
+    for (int i = 0; i < HMM_COARSE_BINS; i++) {
+        float sum = 0;
+        for (int n = 0; n < COARSE_BPM; n++) sum += least(log_of(unpack(*residual++)), logs[i]);
+        logs[i] = sum / COARSE_BPM;
     }
+    /* Ten times a peak's width, so that a peak hardly lifts its own floor. */
+    triangular_mean(logs, HMM_COARSE_BINS, 75 / COARSE_BPM);
 }
 
 /* A broad geometric mean, taken again with the peaks cut off at `floor_limit` times the first. */
 static void find_floor(hmm_tracker *t) {
-    const float headroom = logf(t->constants->floor_limit);
-    const hmm_bfloat *residual = t->b.power.residual;
+    const float no_ceiling = 100, headroom = log_of(t->constants->floor_limit);
     float *logs = t->a.floor;
-    for (int bin = 0; bin < HMM_BINS; bin++) logs[bin] = logf(unpack(residual[bin]));
-    triangular_mean(logs, HMM_BINS, HMM_FLOOR_BINS);
-    for (int bin = 0; bin < HMM_BINS; bin++)
-        logs[bin] = least(logf(unpack(residual[bin])), logs[bin] + headroom);
-    triangular_mean(logs, HMM_BINS, HMM_FLOOR_BINS);
-    for (int bin = 0; bin < HMM_BINS; bin++) t->a.floor[bin] = expf(logs[bin]);
+    for (int i = 0; i < HMM_COARSE_BINS; i++) logs[i] = no_ceiling;
+    smooth_logs(t->b.power.residual, logs);
+    for (int i = 0; i < HMM_COARSE_BINS; i++) logs[i] += headroom;
+    smooth_logs(t->b.power.residual, logs);
+    for (int i = 0; i < HMM_COARSE_BINS; i++) t->a.floor[i] = expf(logs[i]);
 }
 
 /* An unusable window has no wave, and flat spectra. */
 static void flat_spectra(hmm_tracker *t, float motion_g) {
-    memset(t->waves, 0, sizeof t->waves);
+    memset(t->a.parts, 0, sizeof t->a.parts);
     memset(t->b.work, 0, sizeof t->b.work);
     overtones(t, t->b.work, motion_g);
-    for (int bin = 0; bin < HMM_BINS; bin++) {
-        t->b.power.residual[bin] = t->b.power.artefact[bin] = pack(1);
-        t->a.floor[bin] = 1;
+    for (int bin = 0; bin < HMM_BINS; bin++) t->b.power.residual[bin] = pack(1);
+    for (int i = 0; i < HMM_COARSE_BINS; i++) {
+        t->b.power.artefact[i] = pack(1);
+        t->a.floor[i] = 1;
     }
 }
 
-/* Leaves what `powers_at` and `overtone_at` read, and the residual itself in `waves[0]`. */
+/* Leaves what `powers_at` and `overtone_at` read, and the residual itself in the first `wave`. */
 static void spectra(hmm_tracker *t, float motion_g) {
     const float weight = raised(calmness(t), 0.75f * t->constants->burst_damping);
     if (t->regression.n_fresh_steps < STEPS_A_WINDOW) t->regression.n_fresh_steps++;
@@ -108,14 +123,12 @@ static void spectra(hmm_tracker *t, float motion_g) {
         return;
     }
     fading_ridge(t, weight);
-    for (int channel = 0; channel < HMM_CHANNELS; channel++) {
-        cancel(t, channel);
-        quieten(t, channel);
-    }
+    for (int channel = 0; channel < HMM_CHANNELS; channel++) cancel(t, channel);
+    for (int channel = 0; channel < HMM_CHANNELS; channel++) quieten(t, channel);
     merge_channels(t, t->b.work);
     overtones(t, t->b.work, motion_g);
     for (int i = 0; i < HMM_WINDOW; i++)
-        t->waves[0][i] = pack(t->a.parts[0].residual[i] / ramp(t, i));
+        t->a.parts[0].wave[i] = pack(t->a.parts[0].residual[i] / ramp(t, i));
     transform(t, t->a.parts[0].residual, t->a.parts[0].artefact);
     scale_powers(t);
     find_floor(t);

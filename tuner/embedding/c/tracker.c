@@ -21,7 +21,7 @@ static void track(hmm_tracker *t, float motion_g, const sighting *seen, hmm_read
     const hmm_bfloat *belief = t->model.belief;
     const float state = sharpened_median(t, motion_g), peak_bpm = LOWEST_BPM + state;
     float steadiness;
-    const float count_bpm = counted_bpm(t->waves[0], peak_bpm, &steadiness);
+    const float count_bpm = counted_bpm(t->a.parts[0].wave, peak_bpm, &steadiness);
     float bpm = peak_bpm + least(c->beat_weight * steadiness, 1) * (count_bpm - peak_bpm);
     const float slope = t->is_first ? 0 : (bpm - t->track.bpm) / STEP_S;
     t->track.bpm = bpm;

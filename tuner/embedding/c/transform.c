@@ -6,10 +6,10 @@
 #define COARSE_BPM 3
 #define NEIGHBOURS 6
 
-/* The least-squares weights for a third of the way from the third neighbour to the fourth. They
- * are right to 0.15%. */
-static const float THIRD_WAY[NEIGHBOURS] = {
-    0.01712844f, -0.11191627f, 0.77961589f, 0.39043635f, -0.08997862f, 0.01512031f,
+/* The least-squares weights for 1 and 2 bpm above the third neighbour. They are right to 0.15%. */
+static const float WEIGHTS[COARSE_BPM - 1][NEIGHBOURS] = {
+    {0.01712844f, -0.11191627f, 0.77961589f, 0.39043635f, -0.08997862f, 0.01512031f},
+    {0.01512031f, -0.08997862f, 0.39043635f, 0.77961589f, -0.11191627f, 0.01712844f},
 };
 
 /* A walk up the coarse bins. Their phases are those at the window's centre, which makes them
@@ -45,7 +45,7 @@ static phasor fine_bin(const phasor *neighbours, int offset_bpm) {
     phasor bin = {0, 0};
     if (offset_bpm == 0) return neighbours[2];
     for (int i = 0; i < NEIGHBOURS; i++) {
-        const float weight = THIRD_WAY[offset_bpm == 1 ? i : NEIGHBOURS - 1 - i];
+        const float weight = WEIGHTS[offset_bpm - 1][i];
         bin.re += weight * neighbours[i].re;
         bin.im += weight * neighbours[i].im;
     }
@@ -83,7 +83,8 @@ static void transform(hmm_tracker *t, const float *residual, const float *artefa
         delay(before, 5, square(r.re + a.re) + square(r.im + a.im));
         delay(late, 3, power_of(r));
         delay(colours, 3, colour);
-        if (bin >= 0 && bin < HMM_BINS) t->b.power.artefact[bin] = pack(power_of(a) * colour);
+        if (offset_bpm == 1 && bin > 0 && bin < HMM_BINS)
+            t->b.power.artefact[bin / COARSE_BPM] = pack(power_of(a) * colour);
         if (bin >= 2) {
             const float mean =
                 (before[0] + before[4] + 2 * (before[1] + before[3]) + 3 * before[2]) / 9;

@@ -114,4 +114,6 @@ EXERCISE = {
     "whitening": 0.0, "added_limit": 1e6, "floor_limit": 1e6, "still_limit": 0.0,
     "overtone_weight": 0.0,
 }
+#: The longest filters with which the C fits in 10 kB of RAM; see experiments/watch/trade_off.py.
+SMALL = {"lags": 8}
 # fmt: on

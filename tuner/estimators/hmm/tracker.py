@@ -8,7 +8,7 @@ from tuner.dsp import markov
 from tuner.estimators import frontend
 from tuner.estimators.hmm import doubt
 from tuner.estimators.hmm.beats import counted_bpm
-from tuner.estimators.hmm.constants import EXERCISE, NEUTRAL, PARAMETERS
+from tuner.estimators.hmm.constants import EXERCISE, NEUTRAL, PARAMETERS, SMALL
 from tuner.estimators.hmm.model import Evidence, beliefs, evidence, steps
 from tuner.estimators.hmm.presence import Presence, presence
 from tuner.estimators.hmm.response import calibrate, response
@@ -79,7 +79,7 @@ HMM = Algorithm(
     parameters=PARAMETERS,
     stages=[spectra, presence, response, evidence, steps, beliefs, track],
     calibrate=calibrate,
-    presets={"exercise": EXERCISE},
+    presets={"exercise": EXERCISE, "small": SMALL},
     neutral=NEUTRAL,
     constraint=frontend.ranges_conflict,
 )

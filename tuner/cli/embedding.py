@@ -1,0 +1,44 @@
+"""The command that writes the tracker as C."""
+
+from typing import Any
+
+import click
+
+import tuner
+from tuner.cli import flags, output
+
+
+@click.command()
+@flags.algorithm
+@click.option("--out", type=flags.PATH, metavar="DIR", required=True, help="The folder to write.")
+@click.option("--channels", type=int, metavar="N", help="PPG channels.  [default: 1]")
+@click.option(
+    "--params",
+    "--preset",
+    "params",
+    multiple=True,
+    metavar="FILE|RUN|PRESET",
+    help="Constants from a file, a run's id or a preset; small needs the least RAM.",
+)
+@click.option(
+    "--set",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=flags._values,
+    help="A constant, by name.",
+)
+@flags.workspace
+@flags.as_json
+def embed(algorithm: str, as_json: bool, **options: Any) -> None:
+    """Write hmm as C for a microcontroller."""
+    with output.guarded_stdout():
+        embedded = tuner.embed(algorithm, **flags.given(options))
+    if as_json:
+        output.print_json(embedded.to_dict())
+        return
+    names = ", ".join(path.name for path in embedded.files)
+    output.say(f"Wrote {names} to {options['out']}. A device needs the first two.")
+    for note in embedded.notes:
+        output.say(note)
+    channels = f"{embedded.channels} PPG channel{'s' * (embedded.channels > 1)}"
+    output.say(f"RAM: {embedded.ram_bytes:,} bytes for {channels}, stack included.")

@@ -1,0 +1,35 @@
+"""What a constants file says that its best single set scored."""
+
+import math
+from dataclasses import dataclass
+
+from tuner.profiles.files import Constants
+from tuner.results import wording
+from tuner.tracking.entries import AGREEMENTS, named
+
+
+@dataclass(frozen=True)
+class Figure:
+    bpm: float
+    #: "error", or what it is an agreement with.
+    measure: str
+    #: Such as "held-out, live, real data".
+    labels: str
+
+    def __str__(self) -> str:
+        labels = self.labels.removeprefix(f"{self.measure}, ")
+        return (
+            f"{wording.worded('Mean absolute error', self.measure)}: {self.bpm:.2f} bpm ({labels})"
+        )
+
+
+def single_figure(constants: Constants) -> Figure | None:
+    """A committee's own figure is never taken for that of one set."""
+    origin = constants.origin
+    is_single = constants.profile is not None and not constants.profile.committees
+    for measure in (wording.ERROR, *AGREEMENTS):
+        name = named("mae", measure)
+        bpm = origin.get(f"single_{name}_bpm", origin.get(f"{name}_bpm") if is_single else None)
+        if isinstance(bpm, int | float) and math.isfinite(bpm):
+            return Figure(float(bpm), measure, str(origin.get(f"{name}_is", "of unknown kind")))
+    return None

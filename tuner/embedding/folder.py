@@ -1,0 +1,43 @@
+"""Writing the files, over none but those that an earlier `embed` wrote and nobody has changed."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from tuner._files import check_writable, write_whole
+from tuner._hashing import digest
+from tuner.errors import TunerError
+
+_STAMP = "Written by tuner embed, which replaces this file only while it matches"
+
+
+def write_folder(folder: Path, texts: Mapping[str, str]) -> list[Path]:
+    """Nothing is written unless all may be."""
+    if os.path.lexists(folder) and not folder.is_dir():
+        raise TunerError(f"{folder} is not a folder. Give a folder's name, new or not.")
+    paths = [folder / name for name in texts]
+    if foreign := [path.name for path in paths if os.path.lexists(path) and not _is_ours(path)]:
+        raise TunerError(
+            f"{folder} holds {', '.join(foreign)}, which embed did not write, or not in this form. "
+            "Nothing was changed. Move that away, or choose another folder."
+        )
+    for path in paths:
+        check_writable(path)
+    for path, text in zip(paths, texts.values(), strict=True):
+        write_whole(path, f"{text}\n{_stamp(path, text)}\n")
+    return paths
+
+
+def _stamp(path: Path, text: str) -> str:
+    # Git and editors change the ends of lines, which loses nobody's work.
+    stamp = f"{_STAMP} {digest(text.split())[:12]}."
+    return f"# {stamp}" if path.suffix == ".toml" else f"/* {stamp} */"
+
+
+def _is_ours(path: Path) -> bool:
+    try:
+        content = path.read_text("utf-8-sig") if path.is_file() else ""
+    except (OSError, UnicodeError):
+        return False
+    text, _, last_line = content.rstrip().rpartition("\n")
+    return last_line == _stamp(path, text)
