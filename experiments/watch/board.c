@@ -47,7 +47,8 @@ static __attribute__((noinline)) void run(void) {
         hmm_reading reading;
         float instructions, add_instructions, stack_bytes, tracker_bytes;
     } row;
-    const uintptr_t in = open_file("samples", FOR_READING), out = open_file("readings", FOR_WRITING);
+    const uintptr_t in = open_file("samples", FOR_READING);
+    const uintptr_t out = open_file("readings", FOR_WRITING);
     const float per_tick = (float)KNOWN_INSTRUCTIONS / (float)ticks_of_known_instructions();
     uint32_t spent = 0, longest_add = 0;
 

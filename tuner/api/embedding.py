@@ -19,6 +19,7 @@ from tuner.errors import TunerError
 from tuner.estimators.hmm.tracker import HMM
 
 _log = logging.getLogger("tuner")
+_MEASURE = "`tuner evaluate` with hmm.toml measures it on your recordings."
 
 
 @dataclass(frozen=True)
@@ -106,10 +107,7 @@ def _named(options: Mapping[str, Any]) -> str:
 
 def _score(params: Params, options: Mapping[str, Any]) -> tuple[Figure | None, str]:
     """A source's figure holds only if that source alone gives these very constants."""
-    if params in (HMM.defaults, HMM.resolve(HMM.presets["small"])):
-        cause = "For public recordings it is in ppg-tuner's docs/on-a-watch.md"
-    else:
-        cause = "None is recorded with these constants"
+    cause = "none is recorded with them"
     for source in params_sources(options):
         if _is_preset(source):
             continue
@@ -121,13 +119,12 @@ def _score(params: Params, options: Mapping[str, Any]) -> tuple[Figure | None, s
                 "channels of its recordings."
             )
         if figure:
-            cause = f"That of {_name(source)} was measured on other constants"
+            cause = f"that of {_name(source)} was measured on other constants"
         elif constants.profile and constants.profile.committees:
             cause = f"{_name(source)} records none for its best single set"
-    return (
-        None,
-        f"The error for this wearer is not known. {cause}; `tuner evaluate` on hmm.toml measures it.",
-    )
+    if params in (HMM.defaults, HMM.resolve(HMM.presets["small"])):
+        return None, f"Their error on public recordings is in docs/on-a-watch.md. {_MEASURE}"
+    return None, f"Their error is not known: {cause}. {_MEASURE}"
 
 
 def _gives(source: ParamsSource, params: Params, options: Mapping[str, Any]) -> bool:

@@ -3,9 +3,10 @@
 /* A moving rate is missed by what it covers in a few windows. */
 static float trend_bpm(hmm_tracker *t, float state) {
     const float windows = 4.5f, keep = 0.7f, steepest_bpm = 8;
-    const float change = t->is_first ? 0 : clip(state - t->track.state, -steepest_bpm, steepest_bpm);
+    const float change = t->is_first ? 0 : state - t->track.state;
     t->track.state = state;
-    return windows * fabsf(fading_mean(t, &t->track.trend, change, keep));
+    fading_mean(t, &t->track.trend, clip(change, -steepest_bpm, steepest_bpm), keep);
+    return windows * fabsf(t->track.trend);
 }
 
 /* How far the 90% interval reaches to a side on which the belief has this tail. */

@@ -33,6 +33,14 @@ static inline float clip(float value, float low, float high) {
     return least(most(value, low), high);
 }
 
+/* a b + c for the busiest loops, in one instruction where there is one. Under -std=c99, GCC does
+ * not fuse by itself. */
+#if defined(FP_FAST_FMAF) || defined(__FP_FAST_FMAF)
+static inline float multiply_add(float a, float b, float c) { return fmaf(a, b, c); }
+#else
+static inline float multiply_add(float a, float b, float c) { return a * b + c; }
+#endif
+
 /* 1/x, and 0 where there is no signal. */
 static inline float inverse(float value) { return value > 1e-36f ? 1 / value : 0; }
 
@@ -55,9 +63,13 @@ static void unpack_all(const hmm_bfloat *values, int n, float *unpacked) {
 
 static float dot(const float *left, const float *right, int n) {
     float total = 0;
-    for (; n >= 4; n -= 4, left += 4, right += 4)
-        total += left[0] * right[0] + left[1] * right[1] + left[2] * right[2] + left[3] * right[3];
-    for (; n > 0; n--) total += *left++ * *right++;
+    for (const float *stop = left + (n & ~3); left != stop; left += 4, right += 4) {
+        total = multiply_add(left[0], right[0], total);
+        total = multiply_add(left[1], right[1], total);
+        total = multiply_add(left[2], right[2], total);
+        total = multiply_add(left[3], right[3], total);
+    }
+    for (int i = 0; i < (n & 3); i++) total = multiply_add(left[i], right[i], total);
     return total;
 }
 
@@ -128,11 +140,11 @@ static phasor turn(float bpm, float samples) {
 static phasor goertzel(const float *wave, phasor step) {
     const float twice_cosine = 2 * step.re;
     float newer = 0, older = 0;
-    for (const float *stop = wave + HMM_WINDOW; wave < stop; wave += 4) {
-        older = wave[0] - older + twice_cosine * newer;
-        newer = wave[1] - newer + twice_cosine * older;
-        older = wave[2] - older + twice_cosine * newer;
-        newer = wave[3] - newer + twice_cosine * older;
+    for (const float *stop = wave + HMM_WINDOW; wave != stop; wave += 4) {
+        older = multiply_add(twice_cosine, newer, wave[0] - older);
+        newer = multiply_add(twice_cosine, older, wave[1] - newer);
+        older = multiply_add(twice_cosine, newer, wave[2] - older);
+        newer = multiply_add(twice_cosine, older, wave[3] - newer);
     }
     const phasor bin = {newer - step.re * older, step.im * older};
     return bin;

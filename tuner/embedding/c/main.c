@@ -87,8 +87,10 @@ int main(void) {
         if (is_sample) {
             width = n;
         } else if (!has_warned) {
-            fprintf(stderr, "Lines such as '%.60s' count as missing. Give %d PPG value(s), then x, y, z "
-                    "in every line or in none.\n", strtok(line, "\r"), HMM_CHANNELS);
+            fprintf(stderr,
+                    "Lines such as '%.60s' count as missing. Give %d PPG value(s), "
+                    "then x, y, z in every line or in none.\n",
+                    strtok(line, "\r"), HMM_CHANNELS);
             has_warned = 1;
         }
         hmm_add(&tracker, is_sample ? fields : NULL,
@@ -98,6 +100,6 @@ int main(void) {
             start_s += 2;
         }
     }
-    if (!width) fputs("No line was a sample. The head of main.c says what they look like.\n", stderr);
+    if (!width) fputs("No line was a sample. The head of main.c says what one is.\n", stderr);
     return width ? 0 : 2;
 }

@@ -95,7 +95,8 @@ static priors find_priors(hmm_tracker *t, float motion_g, const sighting *seen) 
 static float opening_score(const hmm_tracker *t, const priors *p, float bpm, float score) {
     const float opening_prior = 3;
     const hmm_constants *c = t->constants;
-    const float own_share = least(c->trust, 1), own_bpm = most(t->response.expected_bpm, LOWEST_BPM);
+    const float own_share = least(c->trust, 1);
+    const float own_bpm = most(t->response.expected_bpm, LOWEST_BPM);
     const float opening = (1 - own_share) * surprise(bpm, p->low_bpm, p->high_bpm) +
                           own_share * surprise(bpm, own_bpm, own_bpm);
     return score * c->opening_weight -

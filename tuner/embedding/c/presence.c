@@ -13,7 +13,8 @@ typedef struct {
 
 static void presence_steps(hmm_tracker *t) {
     const int reach = 10;
-    for (int i = 0; i <= 2 * reach; i++) t->b.work[i] = expf(-0.5f * square((float)(reach - i) / 3));
+    for (int i = 0; i <= 2 * reach; i++)
+        t->b.work[i] = expf(-0.5f * square((float)(reach - i) / 3));
     take_step(t->presence.belief, t->b.work, reach, 1e-4f);
 }
 

@@ -94,7 +94,8 @@ static void predict(hmm_tracker *t, int channel, float *predicted) {
         unpack_all(t->signals.sources[source], HMM_LAGS + HMM_WINDOW, t->b.fit.source);
         for (int lag = 0; lag < HMM_LAGS; lag++) {
             const float weight = *filter++, *samples = t->b.fit.source + HMM_LAGS - lag;
-            for (int i = 0; i < HMM_WINDOW; i++) predicted[i] += weight * samples[i];
+            for (int i = 0; i < HMM_WINDOW; i++)
+                predicted[i] = multiply_add(weight, samples[i], predicted[i]);
         }
     }
 }

@@ -63,7 +63,8 @@ static inline void delay(float *line, int n, float newest) {
 static void transform(hmm_tracker *t, const float *residual, const float *artefact) {
     const hmm_constants *c = t->constants;
     const phasor one_bpm = turn(1, 1);
-    phasor left[NEIGHBOURS], removed[NEIGHBOURS], at = turn(FIRST_BIN_BPM - COARSE_BPM, 1);
+    phasor left[NEIGHBOURS] = {{0, 0}}, removed[NEIGHBOURS] = {{0, 0}};
+    phasor at = turn(FIRST_BIN_BPM - COARSE_BPM, 1);
     float before[5] = {0}, late[3] = {0}, colours[3] = {0};
     sweep s;
     start_sweep(&s, FIRST_BIN_BPM - 3 * COARSE_BPM);
