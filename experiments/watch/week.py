@@ -63,8 +63,8 @@ def main() -> None:
         errors = errors_bpm(sanitised.build(Path(folder)), PARAMS, sessions, _SESSION_S)
     print("Mean absolute error in bpm, live, simulated")
     print("Each day:", errors.reshape(7, -1).mean(axis=1).round(2))
-    print(f"The first hour: {errors[:an_hour].mean():.3f}")
-    print(f"The same signals as the last hour: {errors[-an_hour:].mean():.3f}")
+    print("The sessions of the first hour:", errors[:an_hour].round(3))
+    print("The same signals as the last hour:", errors[-an_hour:].round(3))
 
 
 if __name__ == "__main__":

@@ -40,14 +40,16 @@ static int by_size(const void *a, const void *b) {
 static float reading_for_one_g(void) {
     static const float usual[] = {1, 9.80665f, 1000};
     float lengths[HMM_WINDOW], sum[3] = {0, 0, 0}, total_length = 0;
+    size_t n = 0;
     for (int i = 0; i < HMM_WINDOW; i++) {
-        lengths[i] = length(opening[i].acc);
-        total_length += lengths[i];
+        lengths[n] = length(opening[i].acc);
+        total_length += lengths[n];
+        if (lengths[n] > 0) n++; /* Zeros come from a sensor that is off. */
         for (int axis = 0; axis < 3; axis++) sum[axis] += opening[i].acc[axis];
     }
-    qsort(lengths, HMM_WINDOW, sizeof *lengths, by_size);
-    const float median = (lengths[HMM_WINDOW / 2 - 1] + lengths[HMM_WINDOW / 2]) / 2;
-    if (!(length(sum) > total_length / 4 && median > 0)) return 1;
+    if (!(length(sum) > total_length / 4)) return 1;
+    qsort(lengths, n, sizeof *lengths, by_size);
+    const float median = (lengths[(n - 1) / 2] + lengths[n / 2]) / 2;
     for (int i = 0; i < 3; i++)
         if (median > 0.4f * usual[i] && median < 3 * usual[i]) return usual[i];
     return median;
