@@ -75,7 +75,7 @@ def test_an_agreement_is_not_called_an_error(me, tmp_path):
 
 def test_a_group_of_a_file_brings_its_own_figure(tmp_path):
     groups = {
-        name: {"params": MINE, "origin": WHOLE | {"mae_bpm": len(name)}} for name in "a bc".split()
+        name: {"params": MINE, "origin": WHOLE | {"mae_bpm": len(name)}} for name in ["a", "bc"]
     }
     (tmp_path / "all.toml").write_text(tomli_w.dumps({"groups": groups}))
     assert tuner.embed("hmm", tmp_path, params=f"{tmp_path / 'all.toml'}:bc").figure.bpm == 2

@@ -16,43 +16,67 @@
 
 #include "hmm.h"
 
-enum { LONGEST_LINE = 1024, MOST_FIELDS = HMM_CHANNELS + 3, TEXT = -1, GARBLED = -2 };
+#define LONGEST_LINE 1024
+#define MOST_FIELDS (HMM_CHANNELS + 3)
+#define BLANKS " \""
+#define SEPARATORS ",;\t"
 
-static const char *const BLANKS = " \r\n\"";
+typedef struct {
+    float values[MOST_FIELDS];
+    int n_fields, n_numbers, n_words, begins_with_word;
+} row;
 
 /* Returns 0 at the end of the input. What does not fit is dropped, as are a byte-order mark and
  * the zero bytes of UTF-16. */
 static int read_line(char *line) {
     int n = 0, c;
-    while ((c = getchar()) != EOF && c != '\n')
+    while ((c = getchar()) != EOF && c != '\n' && c != '\r')
         if (c != 0 && (c < 128 || n > 0) && n < LONGEST_LINE - 1) line[n++] = (char)tolower(c);
     line[n] = 0;
     return c != EOF || n > 0;
 }
 
-/* How many fields there are, TEXT if the line does not begin with a number, or GARBLED. The first
- * field is not read if it is a time, which may be a date. */
-static int parse(char *line, int has_time, float *fields) {
+static void add_field(row *r, float value) {
+    if (r->n_fields < MOST_FIELDS) r->values[r->n_fields] = value;
+    r->n_fields++;
+}
+
+static row parse(char *line, int has_time) {
+    row r = {{0}, 0, 0, 0, 0};
     /* Beside semicolons or tabs, a comma is a decimal mark. */
     if (strpbrk(line, ";\t") && !strstr(line, ",\t"))
         for (char *comma = line; (comma = strchr(comma, ',')) != NULL;) *comma = '.';
     char *at = line + strspn(line, BLANKS);
-    if (has_time && isdigit((unsigned char)*at)) {
-        at += strcspn(at, strpbrk(at, ",;\t") ? ",;\t" : " ");
+    if (has_time && isdigit((unsigned char)*at)) { /* It may be a date, with a space in it. */
+        at += strcspn(at, strpbrk(at, SEPARATORS) ? SEPARATORS : " ");
         at += *at != 0;
     }
-    int n = 0;
-    for (; *(at += strspn(at, BLANKS)); n++) {
-        char *end = at;
-        const float value = strchr(",;\t", *at) ? NAN : strtof(at, &end);
-        if (!strchr(",;\t \r\"", *end)) return n ? GARBLED : TEXT;
-        if (n < MOST_FIELDS) fields[n] = value;
-        at = end + strspn(end, BLANKS);
-        if (*at && strchr(",;\t", *at)) at += 1 + (at[0] == ',' && at[1] == '\t');
+    while (*(at += strspn(at, BLANKS))) {
+        char *end = at, *stop = at + strcspn(at, SEPARATORS BLANKS);
+        const float value = stop > at ? strtof(at, &end) : NAN;
+        if (end != stop && !r.n_fields) r.begins_with_word = 1;
+        r.n_words += end != stop;
+        r.n_numbers += end == stop && stop > at;
+        add_field(&r, value);
+        at = stop + strspn(stop, BLANKS);
+        if (*at && strchr(SEPARATORS, *at)) at += 1 + (at[0] == ',' && at[1] == '\t');
     }
-    /* A line that ends in a separator may have an empty last field. */
-    if (n == HMM_CHANNELS + 2 && strchr(",;\t", line[strcspn(line, "\r") - 1])) fields[n++] = NAN;
-    return n ? n : TEXT;
+    /* A separator at the end may stand before an empty z. */
+    if (r.n_fields == MOST_FIELDS - 1 && strchr(SEPARATORS, at[-1])) add_field(&r, NAN);
+    return r;
+}
+
+/* A header or a device's message, and not a sample with a damaged first field. */
+static int is_text(const row *r) {
+    return !r->n_fields || (r->begins_with_word && r->n_numbers != MOST_FIELDS - 1);
+}
+
+/* Returns whether it begins with a column of times. */
+static int read_header(const char *line) {
+    const char *acc = strstr(line, "acc"), *ppg = strstr(line, "ppg");
+    if (acc && ppg && acc < ppg)
+        fputs("Columns are read by their place, not their name. The PPG must be first.\n", stderr);
+    return strncmp(line + strspn(line, BLANKS), "time", 4) == 0;
 }
 
 static void print_reading(double start_s, const hmm_reading *r) {
@@ -69,7 +93,6 @@ int main(void) {
     static hmm_tracker tracker;
     hmm_reading reading;
     char line[LONGEST_LINE];
-    float fields[MOST_FIELDS];
     int has_time = 0, has_warned = 0, width = 0; /* the most fields that a sample has had */
     double start_s = 0;
 
@@ -77,24 +100,27 @@ int main(void) {
     puts("start_s,end_s,bpm,low_bpm,high_bpm,confidence,has_pulse");
     fflush(stdout);
     while (read_line(line)) {
-        const int n = parse(line, has_time, fields);
-        if (n == TEXT) {
-            if (!width && !strncmp(line + strspn(line, BLANKS), "time", 4)) has_time = 1;
+        const row r = parse(line, has_time);
+        if (!width && (is_text(&r) || !r.n_numbers)) {
+            has_time |= read_header(line);
             continue;
         }
+        if (is_text(&r)) continue;
         /* A line that a serial port has cut or garbled still stands for a sample's time. */
-        const int is_sample = (n == HMM_CHANNELS || n == HMM_CHANNELS + 3) && n >= width;
+        const int has_acc = r.n_fields == MOST_FIELDS;
+        const int is_sample =
+            !r.n_words && r.n_fields >= width && (has_acc || r.n_fields == HMM_CHANNELS);
         if (is_sample) {
-            width = n;
+            width = r.n_fields;
         } else if (!has_warned) {
             fprintf(stderr,
                     "Lines such as '%.60s' count as missing. Give %d PPG value(s), "
                     "then x, y, z in every line or in none.\n",
-                    strtok(line, "\r"), HMM_CHANNELS);
+                    line, HMM_CHANNELS);
             has_warned = 1;
         }
-        hmm_add(&tracker, is_sample ? fields : NULL,
-                is_sample && n > HMM_CHANNELS ? fields + HMM_CHANNELS : NULL);
+        hmm_add(&tracker, is_sample ? r.values : NULL,
+                is_sample && has_acc ? r.values + HMM_CHANNELS : NULL);
         if (hmm_update(&tracker, &reading)) {
             print_reading(start_s, &reading);
             start_s += 2;
