@@ -62,9 +62,7 @@ def embed(
     start, channels = get_start(HMM, options), int(channels)
     _warn_if_not_small(start.params, options)
     figure, score = _score(start.params, options)
-    origin = (
-        f"{_named(options)}, the best single set" if start.profile.committees else _named(options)
-    )
+    origin = _named(options) + ", the best single set" * bool(start.profile.committees)
     notes = [f"Constants: {origin}. {start.provenance}".strip(), score]
     files = write_folder(Path(out).expanduser(), render(start.params, channels, notes, start.marks))
     ram_bytes = memory.tracker_bytes(int(start.params["lags"]), channels)
