@@ -1,14 +1,14 @@
 from dataclasses import replace
 
 import pytest
+from tuner.fitting.pool import draw_pool
+from tuner.fitting.shaping import Shaper
 
 from tests.helpers import SHIFT, level
 from tests.studies.exact import exact, shifts, study_of
 from tuner import Algorithm
 from tuner.fitting.fitter import Fitter
-from tuner.fitting.pool import draw_pool
 from tuner.fitting.ranges import Limit
-from tuner.fitting.shaping import Shaper
 from tuner.profiles.profile import ALWAYS, Profile
 
 DATA = [exact(name, 6) for name in "ab"]

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from tuner.fitting.ranking import Standings
 
 from tests.studies.exact import ACC, exact, judging, shifts, study_of, verdicts
-from tuner.fitting.ranking import Standings
 from tuner.profiles.conditions import conditions
 from tuner.profiles.profile import ALWAYS, Profile
 

@@ -98,7 +98,7 @@ def get_start(algorithm: Algorithm, options: Mapping[str, Any], *, neutral: bool
         if isinstance(source, str) and source in algorithm.presets:
             profile = _laid_over(algorithm, profile, Profile(dict(algorithm.presets[source])))
             continue
-        constants = _constants(source, options)
+        constants = constants_from(source, options)
         assert constants.profile
         try:
             check_made_for(algorithm, constants.algorithm)
@@ -155,7 +155,7 @@ def constants_of(table: Mapping[str, Any]) -> Constants:
     return Constants(None, profile_of(table), {"fitted_on": list(history)} if history else {})
 
 
-def _constants(source: ParamsSource, options: Mapping[str, Any]) -> Constants:
+def constants_from(source: ParamsSource, options: Mapping[str, Any]) -> Constants:
     if isinstance(source, Mapping):
         return constants_of(source)
     path = Path(str(source)).expanduser()

@@ -33,7 +33,9 @@ def _split(parameter: click.Parameter, texts: tuple[str, ...]) -> list[tuple[str
     return [(name.strip(), value) for name, _, value in parts]
 
 
-def _values(_: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+def name_value_pairs(
+    _: click.Context, parameter: click.Parameter, texts: tuple[str, ...]
+) -> dict[str, str]:
     return dict(_split(parameter, texts))
 
 
@@ -76,7 +78,7 @@ reading = _together(
     option("--device-reference", is_flag=True, help="Score against the device's own estimate."),
 )
 constants = _together(
-    option("--set", multiple=True, metavar="NAME=VALUE", callback=_values,
+    option("--set", multiple=True, metavar="NAME=VALUE", callback=name_value_pairs,
            help="A constant, by name or symbol. In a search, where it starts."),
     option("--params", "--preset", "params", multiple=True, metavar="FILE|RUN|PRESET",
            help="Constants from a file, a run's id or a preset."),

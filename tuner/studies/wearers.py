@@ -1,5 +1,6 @@
 """Each wearer's fits and folds: their own profile competes with the start and the population's."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -18,6 +19,8 @@ from tuner.studies.splits import first_minutes, personal_folds
 from tuner.studies.study import Study
 
 Examples = Sequence[Example]
+#: Any change is a risk on a day unlike those recorded, so a smaller gain is not worth taking.
+_LEAST_GAIN = 0.02
 
 
 @dataclass(frozen=True)
@@ -154,16 +157,17 @@ class _Work:
         return replace(fit, search=replace(fit.search, start=start))
 
     def _pick(self, fit: Fit, outcome: Outcome) -> str:
-        """By the fit's own examples. The first wins a tie."""
+        """By the fit's own examples."""
         evaluator, errors = self._evaluator, {}
         for name, profile in (self._fixed | {PERSONAL: outcome.profile}).items():
             evaluator.run(profile, fit.examples)
             errors[name] = evaluator.voted_mae(profile, fit.examples)
-        pick = min(errors, key=errors.__getitem__)
+        to_beat = (1 - _LEAST_GAIN) * errors[START]
         # The population's figure has none of the flattery that an in-sample one has.
         expected_mae = fmean([errors[PERSONAL], outcome.validated_mae or errors[PERSONAL]])
-        is_beaten = errors.get(POPULATION, float("inf")) < min(expected_mae, errors[START])
-        return POPULATION if is_beaten else pick
+        if errors.get(POPULATION, math.inf) < min(to_beat, max(expected_mae, errors[PERSONAL])):
+            return POPULATION
+        return PERSONAL if errors[PERSONAL] < to_beat else START
 
     def _held_out(self, profiles: Sequence[Profile], tests: Sequence[Examples]) -> list[Assessed]:
         contests = [Contest(p, self._baseline, t) for p, t in zip(profiles, tests, strict=True)]
