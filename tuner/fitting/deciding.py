@@ -1,18 +1,17 @@
 """One fit from its trials on: choose a set, shape the profile, and decide whether to take it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
-from tuner._types import Floats, Params
+from tuner._types import Floats
 from tuner.fitting.committees import Ranking
 from tuner.fitting.finalists import choose
-from tuner.fitting.objectives import Scores
 from tuner.fitting.plan import AUTO, ROBUST, Fit
-from tuner.fitting.scorer import Scored, Scorer
+from tuner.fitting.scorer import Scorer
 from tuner.fitting.simplifying import simplify
+from tuner.fitting.trials import Contenders
 from tuner.profiles.profile import Profile
 from tuner.scoring.evaluator import Evaluator, Pending
 
@@ -43,16 +42,13 @@ class Decision:
     validated_mae: float | None = None
 
 
-def decide(
-    scorer: Scorer, fit: Fit, candidates: Sequence[Params], scored: Scored
-) -> Pending[Decision]:
-    """`candidates` are the trials that did not fail, with the start first."""
-    single = yield from _single(scorer, fit, candidates, scored)
+def decide(scorer: Scorer, fit: Fit, trials: Contenders) -> Pending[Decision]:
+    single = yield from _single(scorer, fit, trials)
     if scorer.plan.form == "single":
         return single
     parts = _in_parts(scorer.evaluator, fit)
     ranking, everything = (
-        Ranking(scorer.evaluator, parts, candidates),
+        Ranking(scorer.evaluator, parts, trials),
         np.ones(len(parts.people), bool),
     )
     forms = ("committee", "conditional") if scorer.plan.form == AUTO else (scorer.plan.form,)
@@ -92,23 +88,16 @@ def _in_parts(evaluator: Evaluator, fit: Fit) -> Fit:
     return replace(fit, examples=tuple(blocks), people=(0,) * len(blocks))
 
 
-def _single(
-    scorer: Scorer, fit: Fit, candidates: Sequence[Params], scored: Scored
-) -> Pending[Decision]:
+def _single(scorer: Scorer, fit: Fit, trials: Contenders) -> Pending[Decision]:
     plan, kept = scorer.plan, Profile(dict(scorer.start))
-    places = [
-        place
-        for place, params in enumerate(candidates)
-        if not place or all(limit.is_kept(params) for limit in plan.limits)
-    ]
-    scores = Scores(*(each[places] for each in scored.scores))
-    errors = scores.mae.mean(axis=1)
+    keeps_range = [all(x.is_kept(params) for x in plan.limits) for params in trials.candidates]
+    trials = trials.only(np.array([True, *keeps_range[1:]]))
+    errors = trials.scores.mae.mean(axis=1)
     most = _CLEARLY_LESS_THAN_FITTED * errors[0] if fit.start_is_fitted else np.inf
     fitted = Decision(kept, "they were fitted on this data, and no one set halves their error")
     if plan.choice == ROBUST and errors.min() > most:
         return fitted
-    in_range = [candidates[place] for place in places]
-    chosen = yield from choose(scorer, in_range, Scored(scores, scored.values[places], []))
+    chosen = yield from choose(scorer, trials)
     params, costs_bpm = yield from simplify(scorer, chosen)
     if params == scorer.start:
         return Decision(kept, "nothing did clearly better")

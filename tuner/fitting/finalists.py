@@ -13,8 +13,8 @@ from tuner._types import Floats, Params
 from tuner.fitting.objectives import OBJECTIVES, Scores, with_harm
 from tuner.fitting.plan import ROBUST
 from tuner.fitting.ranges import held
-from tuner.fitting.scorer import Scored, Scorer
-from tuner.fitting.trials import cheap_space
+from tuner.fitting.scorer import Scorer
+from tuner.fitting.trials import Contenders, cheap_space
 from tuner.scoring.evaluator import Pending
 from tuner.scoring.examples import Example
 from tuner.search.neighbours import elite, jittered, middle, smoothed
@@ -32,12 +32,11 @@ _ELITE_SHARES, _MOST_BEHIND = (0.2, 0.05, 0.5), 0.25
 _JITTER_SIGMA, _JITTERS = 0.03, 6
 
 
-def choose(scorer: Scorer, candidates: Sequence[Params], scored: Scored) -> Pending[Params]:
-    """The start comes first, and none has failed."""
-    plan = scorer.plan
+def choose(scorer: Scorer, trials: Contenders) -> Pending[Params]:
+    plan, candidates = scorer.plan, trials.candidates
     if plan.choice != ROBUST:
-        return (yield from _named_choice(scorer, list(map(Trial, candidates, scored.values))))
-    values = with_harm(plan.objective, scored.scores, scored.scores.mae[0])
+        return (yield from _named_choice(scorer, list(map(Trial, candidates, trials.values))))
+    values = with_harm(plan.objective, trials.scores, trials.scores.mae[0])
     likely = smoothed(plan.space, candidates, np.log(values + 1e-9))
     places = np.argsort(likely[1:], kind="stable")[: _FINALISTS - 1] + 1
     # Smoothing would pass over an optimum that is narrow and real.

@@ -13,10 +13,9 @@ from tuner._hashing import digest
 from tuner._types import Params
 from tuner.errors import TunerError
 from tuner.fitting.deciding import Decision, decide
-from tuner.fitting.objectives import Scores
 from tuner.fitting.plan import Fit, Search
 from tuner.fitting.scorer import FAILURE, Scored, Scorer
-from tuner.fitting.trials import Trials, draw_pool, run_search
+from tuner.fitting.trials import Contenders, Trials, draw_pool, run_search
 from tuner.profiles.profile import Profile
 from tuner.scoring.evaluator import Evaluator, Pending
 from tuner.scoring.examples import Segment
@@ -116,10 +115,10 @@ def _conclude(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Outcome
         for place, cells in enumerate(trials.cells)
         for value, remark in [logged.get(place) or trials.raced[place]]
     ]
-    sound = np.flatnonzero(np.isfinite(scored.values))
     if np.isfinite(scored.values[[0, *range(len(places), len(candidates))]]).all():
-        kept = Scored(Scores(*(each[sound] for each in scored.scores)), scored.values[sound], [])
-        decision = yield from decide(scorer, fit, [candidates[place] for place in sound], kept)
+        is_proposed = np.array([*places, *[0] * len(start.members)]) >= trials.first_proposed
+        everyone = Contenders(candidates, scored.scores, scored.values, is_proposed)
+        decision = yield from decide(scorer, fit, everyone.only(np.isfinite(scored.values)))
     else:
         decision = _without_start(scorer, candidates, scored)
     trials.had_failures |= scorer.has_seen_failures

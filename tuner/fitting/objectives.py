@@ -9,6 +9,7 @@ from tuner._types import Floats
 
 _LOST_COST_BPM = 30.0
 _FLOOR_BPM = 0.1
+_HARM_WEIGHT = 2.0
 
 
 class Scores(NamedTuple):
@@ -47,6 +48,6 @@ OBJECTIVES: dict[str, Callable[[Scores], Floats]] = {
 
 
 def with_harm(objective: str, scores: Scores, start_mae: Floats) -> Floats:
-    """The objective, where doing worse than the start on an example counts twice."""
+    """The objective, plus the harm: by how much each example does worse than with the start."""
     harm = np.maximum(scores.mae - start_mae, 0).mean(axis=1)
-    return np.asarray(OBJECTIVES[objective](scores) + harm)
+    return np.asarray(OBJECTIVES[objective](scores) + _HARM_WEIGHT * harm)

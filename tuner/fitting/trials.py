@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
-from tuner._types import Params, Value
+from tuner._types import Bools, Floats, Params, Value
+from tuner.fitting.objectives import Scores
 from tuner.fitting.plan import ROBUST, Plan, Search
 from tuner.fitting.racing import race
 from tuner.fitting.ranges import held
@@ -18,7 +20,7 @@ from tuner.search.optimizers import Trial, refine
 from tuner.search.space import Space
 
 # The pool's share of the budget: where variety counts, where only the optimum does, and in a race.
-_SHARE_FOR_VARIETY, _SHARE_FOR_OPTIMUM, _SHARE_WHEN_RACING = 0.9, 0.1, 0.25
+_SHARE_FOR_VARIETY, _SHARE_FOR_OPTIMUM, _SHARE_WHEN_RACING = 0.8, 0.1, 0.25
 _LEAST_RACING_BUDGET = 8
 _EVERY_NTH_KEEPS_BOUNDS = 4
 
@@ -28,6 +30,8 @@ class Trials:
     """Candidates in the order in which they were tried."""
 
     candidates: list[Params] = field(default_factory=list)
+    #: From this place on, they were proposed by the optimiser.
+    first_proposed: int = 0
     #: By place, the (objective, remark) of those that only ran in a race, and cannot be chosen.
     raced: dict[int, tuple[float, str]] = field(default_factory=dict)
     costly_runs: int = 0
@@ -35,6 +39,20 @@ class Trials:
     cells: list[list[Value]] = field(default_factory=list)
     #: Something failed, which may not happen again.
     had_failures: bool = False
+
+
+class Contenders(NamedTuple):
+    """The trials that one fit may choose from, the start first, with their scores on its data."""
+
+    candidates: list[Params]
+    scores: Scores
+    values: Floats
+    is_proposed: Bools
+
+    def only(self, is_kept: Bools) -> "Contenders":
+        candidates = [params for params, kept in zip(self.candidates, is_kept, strict=True) if kept]
+        scores = Scores(*(each[is_kept] for each in self.scores))
+        return Contenders(candidates, scores, self.values[is_kept], self.is_proposed[is_kept])
 
 
 def draw_pool(setup: Setup, plan: Plan, start: Params) -> list[Params]:
@@ -71,6 +89,7 @@ def run_search(evaluator: Evaluator, search: Search, pool: Sequence[Params]) -> 
         left = plan.budget - len(found.candidates)
         near = [leader, *_around(setup, plan, space, leader, left // 2)]
         known = list(map(Trial, near, (yield from try_out(near))))
+    found.first_proposed = len(found.candidates)
     left = plan.budget - len(found.candidates)
     yield from refine(
         try_out, space, known, optimizer=plan.optimizer, budget=left, seed=plan.seed, repair=repair
