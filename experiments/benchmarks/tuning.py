@@ -10,7 +10,6 @@ on the cells marked "develop", and run those marked "judge" only afterwards.
 
 import argparse
 import logging
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -206,8 +205,8 @@ def main() -> None:
     for cell in CELLS:
         if all(word in cell for word in options.only.split()):
             groups[cell.algorithm, cell.dataset].append(cell)
-    found = sum(Parallel(-1)(delayed(run)(cells, options) for cells in groups.values()), [])
-    found = [each for each in found if math.isfinite(each[3])]
+    parts = Parallel(-1)(delayed(run)(cells, options) for cells in groups.values())
+    found = [each for part in parts for each in part]
     if options.in_sample:
         show("Our in-sample error over the plain library's", found, 1.1)
         return

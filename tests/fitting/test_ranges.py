@@ -99,4 +99,4 @@ def test_a_start_that_the_range_moved_is_not_said_to_be_kept():
     result = tuner.tune(BOUNDED, RUNNERS, set={"floor": 80}, bpm_range="45:200", **OPTIONS)
     assert result.params["floor"] == 45
     assert "60.00 bpm against 0.0" in result.summary
-    assert "moves floor in every result" in " ".join(result.notes)
+    assert "Every result moves floor" in " ".join(result.notes)

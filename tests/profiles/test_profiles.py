@@ -8,7 +8,8 @@ from tuner.estimators.registry import get_algorithm
 from tuner.profiles.conditions import conditions
 from tuner.profiles.files import Constants, read_constants, write_constants
 from tuner.profiles.profile import Profile, Tuned
-from tuner.profiles.running import run_profile, vote
+from tuner.profiles.running import run_profile
+from tuner.profiles.voting import vote
 
 
 def shifts(*values):
@@ -44,7 +45,11 @@ def test_each_condition_takes_its_committees_median():
 
 
 def test_a_vote_needs_half_the_members():
-    voted = vote(np.array([[1, np.nan, 5], [np.nan, np.nan, 5], [0, 1, 1]]))
+    voted = vote(
+        np.array([[1, np.nan, 5], [np.nan, np.nan, 5], [0, 1, 1]]).T,
+        [np.arange(3)],
+        np.zeros(3, int),
+    )
     np.testing.assert_array_equal(voted, [1, np.nan, 1])
 
 

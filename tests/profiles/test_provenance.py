@@ -128,7 +128,7 @@ def test_a_mark_that_is_cut_or_of_a_later_kind_proves_nothing_new(people):
 def test_marks_are_short_words_that_name_nobody():
     [recording] = tuner.simulate(1, duration_s=600, rate_hz=25, channels=1)
     text = " ".join(marks(recording.replace(subject="Ann Lee", dataset="clinic")))
-    assert len(text.split()) == 2 and len(text) < 500 and text.isascii()
+    assert len(text.split()) == 3 and len(text) < 500 and text.isascii()
     assert "Ann" not in text and "clinic" not in text
 
 

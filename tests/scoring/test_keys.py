@@ -1,7 +1,7 @@
 """Every part of a key matters: what differs in one part alone is never served."""
 
 import logging
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -82,21 +82,27 @@ def test_a_stored_track_remembers_that_there_are_more_columns(tmp_path):
         assert columns["confidence"] == pytest.approx(0.5)
 
 
-def test_a_track_with_half_the_digits_comes_back_as_it_was(study, calls, monkeypatch):
-    monkeypatch.setattr("tuner.scoring.evaluator._WORTH_STORING_S_A_WINDOW", 0)
-    for _ in range(2):
-        with evaluator_of(study, is_built_in=True) as evaluator:
-            calls.clear()
-            evaluator.ensure(
-                [
-                    Request(
-                        numbers := evaluator.numbers(shifts(1)),
-                        [segment := study.examples[0].segment],
-                    )
-                ]
-            )
-            assert evaluator.table(segment).tracks(numbers) == pytest.approx(np.full((1, 20), 101))
-    assert not calls
+def test_a_built_in_trackers_tracks_outlast_a_kill_but_not_a_finished_study(study, calls):
+    runs, segment = [], study.examples[0].segment
+    for is_killed in (True, False, False):
+        calls.clear()
+        with suppress(KeyboardInterrupt), evaluator_of(study, is_built_in=True) as evaluator:
+            evaluator.ensure([Request(numbers := evaluator.numbers(shifts(1, 2)), [segment])])
+            assert evaluator.table(segment).tracks(numbers)[:, 0] == pytest.approx([101, 102])
+            if is_killed:
+                raise KeyboardInterrupt
+        runs.append(len(calls))
+    assert runs == [2, 0, 2]
+
+
+def test_a_long_batch_is_stored_as_it_goes(study, calls, monkeypatch):
+    monkeypatch.setattr("tuner.scoring.runner._LONGEST_BATCH_S", 0)
+    segment, put, stored = study.examples[0].segment, Storage.put, []
+    monkeypatch.setattr(Storage, "put", lambda *given: stored.append(len(calls)) or put(*given))
+    with study.evaluator() as evaluator:
+        calls.clear()
+        evaluator.ensure([Request(evaluator.numbers(shifts(1, 2, 3)), [segment])])
+    assert stored == [1, 2, 3]
 
 
 def test_a_vote_is_for_its_own_members_and_span(study):
@@ -117,9 +123,8 @@ OTHER_FITS = {
         fit, examples=(fit.examples[0]._replace(stop=9), *fit.examples[1:])
     ),
     "people": lambda fit: replace(fit, people=(0, 0, 1)),
-    "baseline": lambda fit: replace(fit, baseline=Profile(*shifts(5))),
-    "crowd": lambda fit: replace(fit, crowd=fit.examples[2:]),
-    "guide": lambda fit: changed_search(fit, guide=fit.examples[2:]),
+    "fitted": lambda fit: replace(fit, start_is_fitted=True),
+    "steering": lambda fit: changed_search(fit, examples=fit.examples[2:]),
     "start": lambda fit: changed_search(fit, start=Profile(*shifts(-5))),
     "plan": lambda fit: changed_search(fit, plan=replace(fit.search.plan, seed=1)),
 }
@@ -157,16 +162,16 @@ def test_an_outcome_that_a_failure_steered_is_not_stored(tmp_path, monkeypatch):
 
     algorithm = Algorithm("f", parameters=SHIFT.parameters.values(), stages=[level, fragile])
     study = study_of(DATA, algorithm, store=tmp_path / "scores.db", budget=20, choice="best")
-    guided = changed_search(study.fit(study.examples[1:]), guide=study.examples[:1])
-    chosen = changed_search(study.fit(study.examples), guide=study.examples[1:])
+    steered = changed_search(study.fit(study.examples[1:]), examples=study.examples[:1])
+    chosen = changed_search(study.fit(study.examples), examples=study.examples[1:])
     for broken in (DATA[0].signals.fingerprint, ""):
         monkeypatch.setenv("BROKEN", broken)
         with study.evaluator() as evaluator:
-            outcomes = Fitter(evaluator).fit([guided, chosen])
+            outcomes = Fitter(evaluator).fit([steered, chosen])
     with replace(
         study, resources=replace(study.resources, storage_path=None)
     ).evaluator() as evaluator:
-        assert outcomes == Fitter(evaluator).fit([guided, chosen])
+        assert outcomes == Fitter(evaluator).fit([steered, chosen])
 
 
 def test_a_studys_settings_name_all_that_decides_its_result():

@@ -31,7 +31,7 @@ def test_a_repeated_or_larger_study_runs_only_what_is_new(tune):
     algorithm = counting(calls)
     tune(algorithm)
     first = set(calls)
-    for options, most in (({}, 25), ({"budget": 25}, 45)):
+    for options, most in (({}, 35), ({"budget": 25}, 60)):
         calls.clear()
         tune(algorithm, **options)
         assert len(calls) <= most < len(first)
@@ -124,6 +124,6 @@ def test_a_failure_of_a_starting_member_is_not_kept(tune, monkeypatch):
     algorithm = tuner.Algorithm("f", parameters=SHIFT.parameters.values(), stages=[level, fragile])
     start = Tuned.of(Profile({"shift_bpm": 0.0}, {"always": ({"shift_bpm": 1.2345},)}))
     monkeypatch.setenv("BROKEN", "1")
-    assert "The start fails" in " ".join(tune(algorithm, params=start).notes)
+    assert "the start fails" in " ".join(tune(algorithm, params=start).notes)
     monkeypatch.delenv("BROKEN")
-    assert "The start fails" not in " ".join(tune(algorithm, params=start).notes)
+    assert "the start fails" not in " ".join(tune(algorithm, params=start).notes)

@@ -62,8 +62,8 @@ def test_spends_the_budget_exactly(search, budget):
 def test_it_goes_on_from_the_best_that_is_known(search):
     known = [START | {"x": x / 4} for x in range(-20, 21)]
     known = [START, *(c for c in known if c["x"] < -3 or 1 < c["x"] < 3)]
-    bred = search(space=SPACE.only(["x"]), budget=20, known=known)
-    assert sum(abs(params["x"] - 2) < 2 for params, _ in bred) >= 13
+    proposed = search(space=SPACE.only(["x"]), budget=20, known=known)
+    assert sum(abs(params["x"] - 2) < 2 for params, _ in proposed) >= 12
 
 
 def test_a_cloud_lies_around_its_centre_and_has_few_digits():

@@ -7,8 +7,8 @@ import numpy as np
 
 from tests.helpers import SHIFT, moving
 from tuner import Dataset, Recording
-from tuner.fitting.judge import Judge
 from tuner.fitting.plan import Plan
+from tuner.fitting.scorer import Scorer
 from tuner.fitting.spaces import load_space
 from tuner.profiles.profile import Profile
 from tuner.scoring.workers import Resources
@@ -42,13 +42,13 @@ def study_of(data, algorithm=SHIFT, *, start=None, store=None, delayed=False, **
 
 
 @contextmanager
-def judging(study):
-    """A judge of all the study's recordings, and their fit."""
+def scoring(study):
+    """A scorer of all the study's recordings, and their fit."""
     fit = study.fit(study.examples)
     with study.evaluator() as evaluator:
-        yield Judge(evaluator, fit.search, fit.examples), fit
+        yield Scorer(evaluator, fit.search, fit.examples), fit
 
 
-def verdicts(judge, candidates):
-    [(_, found)] = judge.evaluator.drive([judge.verdicts(candidates)])
+def scored(scorer, candidates):
+    [(_, found)] = scorer.evaluator.drive([scorer.score(candidates)])
     return found

@@ -62,5 +62,9 @@ def test_the_notes_count_each_kind():
 
 def test_tuned_constants_add_their_data_to_that_of_the_start():
     found = history([SEEN, NEW], fitted_sets=("old",), fitted_on=("older",))
-    assert found.after([SEEN, NEW, SEEN]) == ("old", "older", *marks(SEEN), *marks(NEW))
+    assert found.after([SEEN, NEW, SEEN]) == (
+        "old",
+        "older",
+        *dict.fromkeys(marks(SEEN) + marks(NEW)),
+    )
     assert found.after([NEW]) == ("old", "older", *marks(NEW))

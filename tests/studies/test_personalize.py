@@ -1,3 +1,5 @@
+import tomllib
+
 import numpy as np
 import pytest
 
@@ -28,18 +30,21 @@ def fits(monkeypatch):
     return seen
 
 
-def test_it_adapts_only_those_who_differ():
-    data = [biased(name, 6) for name in "abcde"] + [biased("odd", 17, windows=300)]
+def test_the_start_the_population_and_the_persons_own_fit_compete():
+    data = [biased(name, 6) for name in "abcde"] + [biased("odd", 17), biased("plain", 0)]
     options = {"form": "single", **OPTIONS}
     result = tuner.personalize(SHIFT, data, **options)
-    assert [fold.changed for fold in result.folds] == [False] * 5 + [True]
-    assert result.folds[-1].mae < 4 < 10 < result.folds[-1].baseline_mae
-    assert result.folds[-1].reason.startswith("Adapted")
-    assert all(
-        f.mae == f.baseline_mae < 1.5 and f.reason.startswith("Kept") for f in result.folds[:5]
-    )
-    alone = tuner.personalize(SHIFT, data, subject="odd", **options)
-    assert alone.params.profile == result.folds[-1].params.profile
+    *usual, odd, plain = result.folds
+    assert (odd.outcome, plain.outcome) == ("personal", "start")
+    assert (odd.start_mae, odd.population_mae) == pytest.approx((17, 11), abs=0.7)
+    assert odd.mae == odd.personal_mae == odd.written_mae < 1
+    assert plain.mae == plain.start_mae < 1 < 5 < plain.baseline_mae
+    assert all(fold.mae < 1 for fold in usual)
+    adapted = [fold.label for fold in result.folds if fold.outcome == "personal"]
+    assert [row["label"] for row in result.tables["profiles"]] == adapted
+    assert result.metrics["adapted_people"] == len(adapted)
+    named = tuner.personalize(SHIFT, data, subject="odd", **options)
+    assert named.params == odd.params == tuner.personalize(SHIFT, data[-2], **options).params
 
 
 def test_every_recording_is_scored_by_the_others_and_all_shape_the_profile():
@@ -56,7 +61,7 @@ def test_a_recording_shapes_nothing_of_the_fit_that_scores_it(fits, others):
     for each in (data, [scrambled(data[0]), *data[1:]]):
         tuner.personalize(SHIFT, [*each, *others], subject="me", **OPTIONS)
     plain, spoilt = (fits[first : first + 7] for first in (len(fits) // 2 - 7, len(fits) - 7))
-    assert not plain[0][1].is_baseline
+    assert not plain[0][1].is_start
     assert plain[0] == spoilt[0]
     assert plain[1][1] != spoilt[1][1]
 
@@ -84,8 +89,9 @@ def test_where_it_did_harm_held_out_it_writes_the_start(tmp_path):
         SHIFT, own(8, -6), out=tmp_path / "me.toml", choice="best", **OPTIONS
     )
     assert result.mae > result.baseline_mae
-    assert "2 did worse" in result.summary
-    assert "Kept the defaults" in result.summary
+    assert result.summary.startswith("Kept the defaults") and result.outcome == "start"
+    origin = tomllib.loads((tmp_path / "me.toml").read_text())["origin"]
+    assert origin["mae_bpm"] == pytest.approx(result.baseline_mae, abs=1e-3)
     written = tuner.evaluate(SHIFT, own(8), params=tmp_path / "me.toml", **QUICK)
     assert written.params == result.params == {"shift_bpm": 0}
 
@@ -93,7 +99,7 @@ def test_where_it_did_harm_held_out_it_writes_the_start(tmp_path):
 def test_a_population_that_harms_the_person_is_not_written_either():
     data = [biased(name, 9) for name in "abcd"] + own(0, windows=30)
     result = tuner.personalize(SHIFT, data, subject="me", **OPTIONS)
-    assert result.baseline_mae > 7
+    assert result.mae < 1 < 7 < result.baseline_mae
     assert result.params.profile.members == [{"shift_bpm": 0}]
 
 

@@ -23,7 +23,7 @@ def fits(monkeypatch):
 
 
 def reached(fit):
-    return {*fit.examples, *fit.crowd, *fit.search.guide}
+    return {*fit.examples, *fit.search.examples}
 
 
 def test_a_curve_only_adds_people_and_never_those_who_score_it(fits):
@@ -75,18 +75,16 @@ def test_a_curve_over_minutes_is_against_the_population_and_for_known_people():
     assert result.metrics["trained_low_bpm"] == 106
 
 
-def test_a_person_leans_on_a_population_that_never_saw_them(fits):
+def test_a_population_never_sees_the_person_nor_their_own_fit_the_population(fits):
     mine = [exact(name, 6, subject="me") for name in "xy"]
     others = [exact(name, 6) for name in "ab"]
     result = tuner.personalize(SHIFT, [*others, *mine], subject="me", **OPTIONS)
-    (x, y), crowd = map(Example.whole, mine), set(map(Example.whole, others))
-    assert [reached(fit) - crowd for fit in fits] == [set(), {y}, {x}, {x, y}]
-    assert all(set(fit.crowd) == crowd for fit in fits[1:])
-    assert [fit.baseline.params["shift_bpm"] for fit in fits] == [0, 6, 6, 6]
+    (x, y), population = map(Example.whole, mine), set(map(Example.whole, others))
+    assert [reached(fit) for fit in fits] == [population, {y}, {x}, {x, y}]
     assert result.start_params == result.params == {"shift_bpm": 6}
     assert all(r.signals.fingerprint[:12] in result.params.history for r in (*mine, *others))
-    assert "Kept the population's constants" in result.summary
-    assert "with the population's constants" in result.summary and not result.folds[0].changed
+    assert result.summary.startswith("Kept the population's constants")
+    assert result.outcome == "population" and not result.folds[0].changed
     assert "The population's constants are tuned on everyone else." in result.notes
     told = [result.settings[name] for name in ("subject", "population", "calibration_minutes")]
     assert told == ["me", "tuned on everyone else", None]
@@ -101,7 +99,7 @@ def test_many_people_get_a_profile_each_and_none_for_all():
     ]
     result = tuner.personalize(SHIFT, data, params={"shift_bpm": 0}, **OPTIONS)
     assert [fold.params["shift_bpm"] for fold in result.folds] == [6, 0, 6]
-    assert [fold.reason.split()[0] for fold in result.folds] == ["Adapted:", "Kept", "Adapted:"]
+    assert [fold.outcome for fold in result.folds] == ["personal", "start", "personal"]
     assert [fold.sample for fold in result.folds] == ["held-out"] * 3
     assert (result.params, result.metrics["adapted_people"]) == (None, 2)
     assert result.summary.startswith("On held-out") and result.metrics["trained_high_bpm"] == 106

@@ -99,7 +99,7 @@ def test_blocks_follow_the_reference():
         splits.personal_folds([], {}, "me")
 
 
-@pytest.mark.parametrize(("count", "folds"), [(2, 2), (26, 24)])
+@pytest.mark.parametrize(("count", "folds"), [(2, 2), (26, 6)])
 def test_each_of_a_persons_recordings_is_scored_once_by_all_the_others(count, folds):
     examples, recordings = whole(*(exact(f"r{n}", n, windows=2) for n in range(count)))
     found = splits.personal_folds(examples, recordings, "a")
@@ -126,28 +126,28 @@ def test_the_first_minutes_run_on_through_the_examples(minutes, expected):
     assert spans(splits.first_minutes(examples, recordings, minutes)) == expected
 
 
-@pytest.mark.parametrize(("staged", "teams"), [(True, 4), (False, 2)])
-def test_a_teams_search_is_steered_by_nobody_whom_it_holds_out(staged, teams):
+@pytest.mark.parametrize(("staged", "searches"), [(True, 4), (False, 2)])
+def test_a_shared_search_is_steered_by_nobody_whom_it_holds_out(staged, searches):
     study = study_of(PAIRS, counting([], staged=staged))
     folds = [[example for example in study.examples if example != out] for out in study.examples]
     for place, fit in enumerate(study.fits(folds, seed=7)):
         assert list(fit.examples) == folds[place]
         steering = [
-            example for n, example in enumerate(study.examples) if n % teams != place % teams
+            example for n, example in enumerate(study.examples) if n % searches != place % searches
         ]
-        assert list(fit.search.guide) == steering
+        assert list(fit.search.examples) == steering
         assert fit.search.plan == replace(study.plan, seed=7)
 
 
 @pytest.mark.parametrize(("own", "steering"), [(3, 1), (4, 5)])
-def test_a_fold_steers_its_own_search_where_its_team_shares_under_a_quarter(own, steering):
+def test_a_fold_steers_its_own_search_where_it_would_share_under_a_quarter(own, steering):
     study = study_of(PAIRS, counting([]))
     common, *rest = study.examples
     folds = [[common, *rest[:own]], rest, [common, *rest[own : 2 * own]]]
-    assert [len(fit.search.guide) for fit in study.fits(folds)] == [steering, 9, steering]
+    assert [len(fit.search.examples) for fit in study.fits(folds)] == [steering, 9, steering]
 
 
-def test_a_fit_knows_which_cases_are_one_persons():
+def test_a_fit_knows_which_examples_are_one_persons():
     study = study_of(PAIRS)
     assert study.fit(study.training_examples([6, 0, 1, 5])).people == (0, 1, 0, 1)
     with pytest.raises(TunerError, match="no window of the training data"):

@@ -172,9 +172,9 @@ def _check_patch(
 def _person_starts_neutral(
     algorithm: Algorithm, dataset: Dataset, options: Mapping[str, Any]
 ) -> bool:
-    """Only where a population is tuned on data that shaped the defaults."""
+    """Only where a population is tuned on data that may have shaped the defaults."""
     only_presets = all(str(source) in algorithm.presets for source in params_sources(options))
-    is_seen = any(recording.dataset in algorithm.fitted_on for recording in dataset)
+    is_seen = not algorithm.fitted_on or any(r.dataset in algorithm.fitted_on for r in dataset)
     return len(dataset.subjects) > 1 and only_presets and is_seen
 
 

@@ -50,11 +50,12 @@ def constants_of_result(result: Result, name: str, algorithm: Algorithm) -> Cons
 
 
 def why_no_patch(result: Result) -> str:
-    """Empty where there is something to apply."""
-    if result.searches and result.outcome == START:
+    """Empty unless a study that holds data out found nothing to apply."""
+    if result.command not in ("crossval", "personalize"):
+        return ""
+    if result.outcome == START:
         return "the constants stay as they are"
-    is_tested = result.command in ("crossval", "personalize")
-    return "tuning gained nothing on held-out data" * (is_tested and result.metrics["gain"] <= 0)
+    return "tuning gained nothing on held-out data" * (result.metrics["gain"] <= 0)
 
 
 def patch_of_result(result: Result, algorithm: Algorithm, command: str) -> bytes:

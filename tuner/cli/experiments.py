@@ -12,9 +12,7 @@ from tuner.cli import flags, output
 if TYPE_CHECKING:
     from tuner.api.experiment import Step
 
-_DEMO_PEOPLE, _DEMO_SESSIONS, _DEMO_DURATION_S = 12, 2, 300
-# People whom tuning clearly helps. It does not help every draw.
-_DEMO_SEED = 1
+_DEMO_PEOPLE, _DEMO_SESSIONS, _DEMO_DURATION_S, _DEMO_BUDGET = 12, 3, 240, 40
 _FIGURES = ("p_value", "interval_coverage", "ms_per_window", "costly_runs")
 
 
@@ -23,25 +21,30 @@ _FIGURES = ("p_value", "interval_coverage", "ms_per_window", "costly_runs")
 @flags.steering
 @flags.running
 def demo(keep_data: Path | None, as_json: bool, **options: Any) -> None:
-    """Cross-validate cumspec on simulated people."""
+    """Tune hmm to each of some simulated wearers."""
     click.echo(
-        f"Simulated data: {_DEMO_PEOPLE} people exercising. Tuning cumspec, leaving each "
-        "person out in turn. The first run also compiles the kernels.",
+        f"Simulated data: {_DEMO_PEOPLE} wearers on {_DEMO_SESSIONS} days each, whose pulse "
+        "fades as they run. Tuning hmm to each, leaving each day out in turn. The first run "
+        "also compiles the kernels.",
         err=True,
     )
     from tuner.api.running import run_study
     from tuner.simulation.writing import write_recordings
-    from tuner.studies.crossval import crossval
+    from tuner.studies.personalize import personalize
 
     data = tuner.simulate(
-        _DEMO_PEOPLE, sessions=_DEMO_SESSIONS, duration_s=_DEMO_DURATION_S, seed=_DEMO_SEED
+        _DEMO_PEOPLE,
+        sessions=_DEMO_SESSIONS,
+        duration_s=_DEMO_DURATION_S,
+        rate_hz=50,
+        loose_strap=True,
     )
     if keep_data:
         write_recordings(data, keep_data)
         click.echo(f"The simulated recordings are in {keep_data}.", err=True)
     with output.guarded_stdout():
-        given = flags.given(options) | {"progress": True, "form": "conditional"}
-        result = run_study(crossval, ["cumspec"], data, given, opening=["demo"])
+        given = {"budget": _DEMO_BUDGET} | flags.given(options) | {"progress": True}
+        result = run_study(personalize, ["hmm"], data, given, opening=["demo"])
     place = ["--workspace", str(options["workspace"])] if options["workspace"] else []
     hint = f"Browse it with: {shlex.join(['tuner', 'ui', *place])}"
     output.print_result(result, as_json=as_json, hint=hint)

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tuner._types import Floats
+from tuner._types import Bools, Floats, Ints
 from tuner.fitting.committees import Ranking
 from tuner.fitting.finalists import choose
 from tuner.fitting.plan import AUTO, ROBUST, Fit
@@ -46,7 +46,7 @@ def decide(scorer: Scorer, fit: Fit, trials: Contenders) -> Pending[Decision]:
     single = yield from _single(scorer, fit, trials)
     if scorer.plan.form == "single":
         return single
-    parts = _in_parts(scorer.evaluator, fit)
+    parts = in_parts(scorer.evaluator, fit)
     ranking, everything = (
         Ranking(scorer.evaluator, parts, trials),
         np.ones(len(parts.people), bool),
@@ -76,7 +76,7 @@ def decide(scorer: Scorer, fit: Fit, trials: Contenders) -> Pending[Decision]:
     return Decision(fit.search.start, f"the gain does not hold across {units}")
 
 
-def _in_parts(evaluator: Evaluator, fit: Fit) -> Fit:
+def in_parts(evaluator: Evaluator, fit: Fit) -> Fit:
     """A lone example is cut in time, so that there is something to leave out."""
     if len(fit.examples) > 1:
         return fit
@@ -84,8 +84,18 @@ def _in_parts(evaluator: Evaluator, fit: Fit) -> Fit:
     reference_bpm = evaluator.reference_bpm(example)[example.first : example.stop]
     scored = example.first + np.flatnonzero(~np.isnan(reference_bpm))
     firsts = np.unique(scored[np.arange(_INNER_FOLDS) * scored.size // _INNER_FOLDS]).tolist()
-    blocks = [example._replace(first=a, stop=b) for a, b in pairwise([*firsts, example.stop])]
-    return replace(fit, examples=tuple(blocks), people=(0,) * len(blocks))
+    parts = [example._replace(first=a, stop=b) for a, b in pairwise([*firsts, example.stop])]
+    return replace(fit, examples=tuple(parts), people=(0,) * len(parts))
+
+
+def inner_folds(fit: Fit) -> list[Bools]:
+    """Each marks the examples that it leaves out: some people's or, of one person, some of theirs."""
+    folds = _units(fit) % _INNER_FOLDS
+    return [folds == fold for fold in np.unique(folds)] if folds.size > 1 else []
+
+
+def _units(fit: Fit) -> Ints:
+    return np.array(fit.people) if len(set(fit.people)) > 1 else np.arange(len(fit.people))
 
 
 def _single(scorer: Scorer, fit: Fit, trials: Contenders) -> Pending[Decision]:
@@ -108,18 +118,13 @@ def _single(scorer: Scorer, fit: Fit, trials: Contenders) -> Pending[Decision]:
 
 
 def _validated_gains(evaluator: Evaluator, fit: Fit, ranking: Ranking, like: Profile) -> Floats:
-    """What each person adds to the mean gain, when the trials are ranked without them.
-
-    With one person, each example counts as one.
-    """
-    units = np.array(fit.people) if len(set(fit.people)) > 1 else np.arange(len(fit.people))
-    gains = np.zeros(units.size)
-    for fold in np.unique(units % _INNER_FOLDS) if units.size > 1 else ():
-        is_out = units % _INNER_FOLDS == fold
+    """What each unit adds to the mean gain, when the trials are ranked without it."""
+    gains = np.zeros(len(fit.examples))
+    for is_out in inner_folds(fit):
         left_out = [fit.examples[place] for place in np.flatnonzero(is_out)]
         before, after = (
             evaluator.voted_errors(profile, left_out).sum(axis=1)
             for profile in (fit.search.start, ranking.profile(like.form, ~is_out, like.params))
         )
         gains[is_out] = before - after
-    return np.asarray(np.bincount(units, gains) / units.size, dtype=np.float64)
+    return np.asarray(np.bincount(_units(fit), gains) / gains.size, dtype=np.float64)

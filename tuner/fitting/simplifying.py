@@ -10,8 +10,8 @@ from tuner.fitting.scorer import Scorer
 from tuner.scoring.evaluator import Pending
 from tuner.search.decoding import rounded
 
-#: All edits together may cost this share of the gain.
-_TOLERATED_LOSS = 0.1
+#: The share of the gain that may be lost to putting back, and to rounding.
+_LOSS_TO_PUT_BACK, _LOSS_TO_ROUND = 0.05, 0.01
 #: An edit that costs this share of the gain on the examples themselves is not tried on their copy.
 _HOPELESS_LOSS = 0.5
 
@@ -26,7 +26,7 @@ def simplify(scorer: Scorer, chosen: Params) -> Pending[tuple[Params, dict[str, 
     for dimension in (d for d in space.free if editor.params[d.name] != start[d.name]):
         for units in (5, 1, 0.1):
             value = rounded(dimension, editor.params[dimension.name], units)
-            if (yield from editor.tries(dimension.name, value)):
+            if (yield from editor.tries(dimension.name, value, _LOSS_TO_ROUND)):
                 break
     while (yield from editor.put_back()):
         pass
@@ -45,17 +45,17 @@ class _Editor:
         """One pass over the constants. Returns whether any was put back."""
         before = self.params
         for name in self._scorer.names:
-            yield from self.tries(name, self._scorer.start[name])
+            yield from self.tries(name, self._scorer.start[name], _LOSS_TO_PUT_BACK)
         return self.params != before
 
-    def tries(self, name: str, value: Value) -> Pending[bool]:
+    def tries(self, name: str, value: Value, loss: float) -> Pending[bool]:
         edited = {**self.params, name: value}
         is_in_range = all(limit.is_kept(edited) for limit in self._scorer.plan.limits)
-        if edited == self.params or (is_in_range and (yield from self._is_as_good(edited))):
+        if edited == self.params or (is_in_range and (yield from self._is_as_good(edited, loss))):
             self.params = edited
         return self.params is edited
 
-    def _is_as_good(self, edited: Params) -> Pending[bool]:
+    def _is_as_good(self, edited: Params, loss: float) -> Pending[bool]:
         """A choice that asks for the lowest objective gives none of it away."""
         scorer = self._scorer
         four = [scorer.start, self._chosen, self.params, edited]
@@ -65,5 +65,5 @@ class _Editor:
         if then > chosen + _HOPELESS_LOSS * max(start - chosen, 0):
             return False
         scores = yield from rescored(scorer, four, copies(scorer, 1))
-        start, chosen, _, then = with_harm(scorer.plan.objective, scores, scores.mae[0])
-        return bool(then <= chosen + _TOLERATED_LOSS * max(start - chosen, 0))
+        start, chosen, now, then = with_harm(scorer.plan.objective, scores, scores.mae[0])
+        return bool(then <= max(now, chosen + loss * max(start - chosen, 0)))

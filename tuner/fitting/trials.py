@@ -19,8 +19,8 @@ from tuner.search.neighbours import cloud
 from tuner.search.optimizers import Trial, refine
 from tuner.search.space import Space
 
-# The pool's share of the budget: where variety counts, where only the optimum does, and in a race.
-_SHARE_FOR_VARIETY, _SHARE_FOR_OPTIMUM, _SHARE_WHEN_RACING = 0.8, 0.1, 0.25
+# The pool's share of the budget. Where only the optimum counts, it is just a few starting points.
+_USUAL_SHARE, _SMALL_SHARE, _POOL_FOR_OPTIMUM = 0.8, 0.25, 10
 _LEAST_RACING_BUDGET = 8
 _EVERY_NTH_KEEPS_BOUNDS = 4
 
@@ -57,11 +57,11 @@ class Contenders(NamedTuple):
 
 def draw_pool(setup: Setup, plan: Plan, start: Params) -> list[Params]:
     """The start, and candidates around it. No score has been seen, so every fold may share it."""
-    space, share = plan.space, _SHARE_FOR_VARIETY
+    space, share = plan.space, _USUAL_SHARE
     if _is_raced(setup, plan):
-        space, share = cheap_space(setup, plan), _SHARE_WHEN_RACING
+        space, share = cheap_space(setup, plan), _SMALL_SHARE
     elif plan.form == "single" and plan.choice != ROBUST:
-        share = _SHARE_FOR_OPTIMUM
+        share = min(_SMALL_SHARE, _POOL_FOR_OPTIMUM / plan.budget)
     return [start, *_around(setup, plan, space, start, max(1, round(share * plan.budget)) - 1)]
 
 

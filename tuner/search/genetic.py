@@ -24,7 +24,7 @@ class _Member(NamedTuple):
 
 
 class Genetic:
-    """30 members a generation; fewer where the budget would allow under eight generations.
+    """30 members a generation; fewer where the budget would allow under 14 generations.
 
     The first generation is the best of the `known` points, which come best first.
     """
@@ -32,7 +32,7 @@ class Genetic:
     def __init__(
         self, space: Space, known: Sequence[tuple[Point, float]], budget: int, seed: int
     ) -> None:
-        self._size = min(POPULATION, max(6, budget // 8))
+        self._size = min(POPULATION, max(6, budget // 14))
         self._n_genes = len(space.free)
         self._population = [_Member(point, -value) for point, value in known[: self._size]]
         self._state = random.Random(seed).getstate()

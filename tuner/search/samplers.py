@@ -12,8 +12,8 @@ from optuna.trial import FrozenTrial, create_trial
 
 from tuner.search.space import Point, Space
 
-_BATCH = 10
-_CMA_SIGMA = 0.15
+_BATCH = 4
+_CMA_SIGMA = 0.2
 
 
 @contextmanager
@@ -49,12 +49,15 @@ class Sampler:
         sampler: optuna.samplers.BaseSampler
         with quiet_optuna():
             if kind == "cmaes":
-                self._batch = 2 * (4 + int(3 * math.log(len(start))))
+                self._batch = 4 + int(3 * math.log(len(start)))
                 sampler = optuna.samplers.CmaEsSampler(
                     seed=seed, popsize=self._batch, source_trials=self._around(start)
                 )
             elif kind == "tpe":
-                sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=2 * _BATCH)
+                # With few trials for many constants, a model of each alone learns sooner.
+                sampler = optuna.samplers.TPESampler(
+                    seed=seed, multivariate=False, constant_liar=False
+                )
             else:
                 sampler = optuna.samplers.RandomSampler(seed=seed)
             self._study = optuna.create_study(sampler=sampler)

@@ -18,6 +18,8 @@ _EFFORT_PLANS = {
     "walk": (0.0, 0.3, 0.35, 0.1, 0.4, 0.3),
 }
 
+_PULSE_FADES_AT = 0.4
+
 
 @dataclass(frozen=True)
 class Person:
@@ -59,15 +61,25 @@ def simulate(
     rate_hz: float = 125.0,
     channels: int = 2,
     seed: int = 0,
+    loose_strap: bool = False,
 ) -> Dataset:
-    """`sessions` simulated recordings of each of `people` people, with exact references."""
+    """`sessions` simulated recordings of each of `people` people, with exact references.
+
+    With a `loose_strap`, the pulse fades away as the arm swings harder.
+    """
     if min(people, sessions, channels) < 1 or duration_s < WINDOW_S or seed < 0:
         raise TunerError(
             f"A simulation needs a person, a session, a channel, {WINDOW_S} s and a seed from 0 up."
         )
     return Dataset(
         simulate_session(
-            person, session, duration_s=duration_s, rate_hz=rate_hz, channels=channels, seed=seed
+            person,
+            session,
+            duration_s=duration_s,
+            rate_hz=rate_hz,
+            channels=channels,
+            seed=seed,
+            loose_strap=loose_strap,
         )[0]
         for person in range(people)
         for session in range(sessions)
@@ -82,6 +94,7 @@ def simulate_session(
     rate_hz: float = 125.0,
     channels: int = 2,
     seed: int = 0,
+    loose_strap: bool = False,
 ) -> tuple[Recording, Floats]:
     """One recording, and the clean pulse wave that is hidden in its PPG."""
     person = Person.draw(np.random.default_rng([seed, person_index]))
@@ -98,6 +111,8 @@ def simulate_session(
     pulse *= 1 + 0.15 * _wander(rng, time_s, 4.0)
     motion, swing_phase = _arm_motion(person, effort, time_s, rate_hz, rng)
     rattle = person.rattle_gain * effort * np.sin(3 * swing_phase)
+    if loose_strap:
+        pulse, rattle = pulse * np.exp(-((effort / _PULSE_FADES_AT) ** 2)), 0 * rattle
     gravity = np.array([[0.3], [0.85], [0.43]])
     acc = motion + gravity + 0.01 * rng.standard_normal(motion.shape)
     coupling = np.random.default_rng(person.coupling_seed)

@@ -57,7 +57,9 @@ def _on_noise(study: Study, evaluator: Evaluator, results: Sequence[Trained]) ->
             for segment in noise_segments(examples[0], draw=1)
         ]
         tracks = [each["bpm"] for each in evaluator.columns(wanted) if not isinstance(each, str)]
-        shares[name] = float(np.mean(~np.isnan(tracks))) if tracks else 0.0
+        if not tracks:
+            return {}
+        shares[name] = float(np.mean(~np.isnan(tracks)))
         if shares[name] == 1 and is_start and not study.algorithm.may_be_silent:
             return {}
     return shares

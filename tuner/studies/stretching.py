@@ -43,9 +43,14 @@ def stretch(
     ]
     assessed = iter(assess(evaluator, contests))
     readable = study.plan.bpm_range or readable_bpm(study.algorithm, start.params)
+    is_one_wearers = study.is_personal and any(
+        p.personal for p in study.algorithm.parameters.values()
+    )
     for name in _SPEEDS:
         rows = _windows([each for _ in changed for each in next(assessed)])
         rows = rows[(rows[:, 0] >= readable[0]) & (rows[:, 0] <= readable[1])]
+        if is_one_wearers:  # In motion, a copy is of a heart that answers effort otherwise.
+            rows = rows[rows[:, 3] == 0]
         unseen = rows[(rows[:, 0] < low_bpm) | (rows[:, 0] > high_bpm)]
         rows = unseen if len(unseen) >= _LEAST_WINDOWS else rows
         if len(rows) < _LEAST_WINDOWS:

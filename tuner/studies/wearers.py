@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, compress
 from statistics import fmean
 
 from tuner.errors import TunerError
+from tuner.fitting.deciding import in_parts, inner_folds
 from tuner.fitting.fitter import Outcome
 from tuner.fitting.plan import Fit
 from tuner.profiles.profile import Profile
@@ -150,11 +151,26 @@ class _Work:
         return Person(choice, pick, self._baseline, self._others, assessed, rivals)
 
     def _calibrated(self, examples: Examples) -> Fit:
-        """Its search begins at what the algorithm fits directly to the examples."""
-        study, fit = self._study, self._study.fit(examples)
-        found = self._evaluator.calibrated(study.moved_start.params, examples)
-        start = study.moved_start.with_each(lambda params: study.plan.space.pin(params | found))
-        return replace(fit, search=replace(fit.search, start=start))
+        """Its search begins at what the algorithm fits directly to the examples.
+
+        Unless that does harm on those that are left out of it: then nothing describes the wearer.
+        """
+        evaluator, fit = self._evaluator, self._study.fit(examples)
+        parts, gain = in_parts(evaluator, fit), 0.0
+        for is_out in inner_folds(parts):
+            train, test = (list(compress(parts.examples, each)) for each in (~is_out, is_out))
+            evaluator.run(start := self._calibrate(train), test)
+            gain += evaluator.voted_errors(fit.search.start, test).sum()
+            gain -= evaluator.voted_errors(start, test).sum()
+        if gain >= 0:
+            return replace(fit, search=replace(fit.search, start=self._calibrate(examples)))
+        general = self._study.for_everyone.plan
+        return replace(fit, search=replace(fit.search, plan=general)) if general.space.free else fit
+
+    def _calibrate(self, examples: Examples) -> Profile:
+        start, space = self._study.moved_start, self._study.plan.space
+        found = self._evaluator.calibrated(start.params, examples)
+        return start.with_each(lambda params: space.pin(params | found))
 
     def _pick(self, fit: Fit, outcome: Outcome) -> str:
         """By the fit's own examples."""
@@ -165,7 +181,11 @@ class _Work:
         to_beat = (1 - _LEAST_GAIN) * errors[START]
         # The population's figure has none of the flattery that an in-sample one has.
         expected_mae = fmean([errors[PERSONAL], outcome.validated_mae or errors[PERSONAL]])
-        if errors.get(POPULATION, math.inf) < min(to_beat, max(expected_mae, errors[PERSONAL])):
+        if (
+            errors.get(POPULATION, math.inf)
+            <= min(to_beat, max(expected_mae, errors[PERSONAL]))
+            < errors[START]
+        ):
             return POPULATION
         return PERSONAL if errors[PERSONAL] < to_beat else START
 

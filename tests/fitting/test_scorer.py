@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from tests.helpers import SHIFT, level
-from tests.studies.exact import exact, judging, shifts, study_of, verdicts
+from tests.studies.exact import exact, scored, scoring, shifts, study_of
 from tuner import Algorithm, TunerError
-from tuner.fitting.fitter import Fitter
 from tuner.profiles.profile import Profile
 
 
@@ -26,20 +25,20 @@ def gappy_study(windows, *, may_be_silent=False, start=0):
     return study_of(data, algorithm, start=Profile(*shifts(start)))
 
 
-def judged(study, *values):
-    with judging(study) as (judge, _):
-        return verdicts(judge, shifts(*values))
+def score(study, *values):
+    with scoring(study) as (scorer, _):
+        return scored(scorer, shifts(*values))
 
 
 @pytest.mark.parametrize(("windows", "allowed"), [(100, 10), (20, 5), (3, 2)])
 def test_a_tenth_of_the_estimates_or_five_may_be_missing_but_never_all(windows, allowed):
-    found = judged(gappy_study([windows]), allowed, allowed + 1)
+    found = score(gappy_study([windows]), allowed, allowed + 1)
     assert found.values.tolist() == [pytest.approx(2), np.inf]
     assert found.remarks[0] == "" and found.remarks[1].startswith("failed: r0: over a tenth")
 
 
 def test_a_failure_names_the_first_recording_and_its_cause():
-    found = judged(gappy_study([20, 30, 30]), 0, -1, -2)
+    found = score(gappy_study([20, 30, 30]), 0, -1, -2)
     assert found.remarks == [
         "",
         "failed: r1: ValueError: two lines",
@@ -52,7 +51,7 @@ def test_a_failure_names_the_first_recording_and_its_cause():
 @pytest.mark.parametrize(("start", "most_silent"), [(0, 15), (12, 18), (19, 19), (20, 19)])
 def test_a_silent_algorithm_must_read_a_quarter_as_often_as_its_start(start, most_silent):
     study = gappy_study([20], may_be_silent=True, start=start)
-    remarks = judged(study, most_silent, most_silent + 0.5, start).remarks
+    remarks = score(study, most_silent, most_silent + 0.5, start).remarks
     assert remarks == ["", "too seldom a reading to be chosen", ""]
 
 
@@ -62,4 +61,4 @@ def test_a_program_that_fails_as_it_is_stops_the_study():
         study.evaluator() as evaluator,
         pytest.raises(TunerError, match="starting constants fail on r1"),
     ):
-        Fitter(evaluator).fit([study.fit(study.examples)])
+        study.fitter(evaluator)
