@@ -17,5 +17,5 @@ def test_the_time_left_is_kept_up_to_date_in_a_log_and_not_from_a_slow_start(mon
         "About 12 minutes left. A lower --budget takes less.",
         "About 9 minutes left.",
     ]
-    assert len(caplog.messages) == 10 and caplog.messages[-1] == "About 40 seconds left."
+    assert len(caplog.messages) == 10 and caplog.messages[-1] == "About 30 seconds left."
     assert shares[-1] == 1

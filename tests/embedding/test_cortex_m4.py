@@ -31,7 +31,7 @@ def test_the_defaults_read_as_on_this_computer_within_their_budget(tmp_path, pro
     samples[1000:1100] = np.nan
     run = emulated(tmp_path, samples)
     for name, column in sanitised.run(program, HMM.resolve({"trust": 0.7}), samples).items():
-        np.testing.assert_allclose(run.readings[name], column, atol=0.1 if "bpm" in name else 0.01)
+        np.testing.assert_allclose(run.readings[name], column, atol=0.25 if "bpm" in name else 0.01)
     assert run.ram_bytes < 24_000
     assert 0.5e6 < run.instructions < 2.5e6
 

@@ -61,7 +61,7 @@ def test_the_report_needs_nothing_else_and_keeps_names_as_text(browser, study):
     expect(page.locator("#answer")).to_contain_text(result.summary)
     expect(page.locator("#answer")).to_contain_text(str(result.constants_path))
     expect(page.get_by_role("cell", name=HOSTILE).first).to_be_visible()
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth)") == [900] * 6
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth)") == [900] * 5
     assert not trouble
 
 

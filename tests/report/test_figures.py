@@ -9,9 +9,9 @@ DATA = [biased(name, bias, activity=f"${name}^") for name, bias in (("a", 3), ("
 @pytest.mark.parametrize(
     ("study", "figures"),
     [
-        (tuner.transfer, {"transfer", "convergence", "importance", "constants"}),
-        (tuner.curve, {"learning", "convergence", "importance"}),
-        (tuner.personalize, {"convergence", "importance", "constants"}),
+        (tuner.transfer, {"transfer", "convergence", "constants"}),
+        (tuner.curve, {"learning", "convergence"}),
+        (tuner.personalize, {"convergence", "constants"}),
     ],
 )
 def test_each_study_gets_the_figures_that_fit_it(workspace, study, figures):

@@ -71,18 +71,19 @@ def test_one_long_recording_serves_as_well_and_so_does_no_strap(wearers):
         assert result.outcome == "personal" and result.mae < 0.9 * result.baseline_mae
 
 
-def test_a_wearer_whose_effort_does_not_show_in_the_wrist_is_not_harmed():
-    days = tuner.simulate(1, sessions=3, duration_s=180, rate_hz=25, channels=1)
-    idle = tuner.simulate(1, sessions=3, duration_s=180, rate_hz=25, seed=1)
-    # The accelerometer shows another day's motion, backwards, and the PPG a clean pulse.
+def test_wearers_whose_effort_does_not_show_in_the_wrist_are_not_harmed_by_a_response():
+    days, others = (
+        tuner.simulate(4, sessions=3, duration_s=180, rate_hz=25, seed=n) for n in (0, 1)
+    )
+    # The accelerometer shows someone else's motion, backwards, and the PPG a weak pulse.
     unrelated = []
-    for day, other in zip(days, idle, strict=True):
+    for number, (day, other) in enumerate(zip(days, others, strict=True)):
         bpm = np.interp(np.arange(4500) / 25, 4 + 2 * np.arange(day.n_windows), day.reference_bpm)
-        noise = np.random.default_rng(day.n_windows).normal(0, 2, bpm.size)
+        noise = np.random.default_rng(number).normal(0, 1.5, bpm.size)
         ppg = np.sin(2 * np.pi * np.cumsum(bpm) / 1500) + noise
         unrelated.append(day.replace(ppg=ppg, acc=other.acc[:, ::-1]))
-    result = tuner.personalize("hmm", unrelated, **OPTIONS)
-    assert result.mae <= 1.05 * result.baseline_mae
+    result = tuner.personalize("hmm", unrelated, **OPTIONS | {"budget": 1})
+    assert all(fold.mae <= 1.05 * fold.start_mae for fold in result.folds)
 
 
 def test_nobody_gets_another_wearers_response(mine, wearers):
@@ -132,18 +133,16 @@ def calibrated(calibrate):
 
 
 def test_a_users_algorithm_calibrates_on_the_training_windows_alone():
-    seen = []
-
     def mean_miss(level, reference_bpm):
-        seen.append(np.isnan(reference_bpm[0]))
         return {"own_bpm": float(np.nanmean(np.hstack(reference_bpm) - np.hstack(level)))}
 
     result = tuner.personalize(calibrated(mean_miss), biased("a", 33, windows=150), **OPTIONS)
     assert result.params["own_bpm"] == pytest.approx(33, abs=0.2)
     assert result.mae < 1
-    scored = ~np.isnan(result.tracks[0].reference_bpm)
-    assert (np.sum(seen[:5], axis=0)[scored] == 1).all()
-    assert not seen[5].any()
+    spoilt = scrambled(biased("a", 33, windows=150), from_window=123, signals=False)
+    other = tuner.personalize(calibrated(mean_miss), spoilt, **OPTIONS).tracks[0].columns["bpm"]
+    np.testing.assert_array_equal(other[123:], result.tracks[0].columns["bpm"][123:])
+    assert abs(other[:100] - result.tracks[0].columns["bpm"][:100]).min() > 0.2
 
 
 @pytest.mark.parametrize(

@@ -91,7 +91,7 @@ def _figures(result: Result) -> Iterator[tuple[str, str, str, Figure]]:
     if result.searches:
         caption = "One line a search." + " Blue gave the constants to use." * bool(result.params)
         yield "convergence", "Convergence", caption, searches.convergence_figure(result)
-    if "profiles" in result.tables:
+    if tables.tuned_profiles(result):
         whose = {"crossval": "fold", "personalize": "person"}.get(result.command, "group")
         caption = (
             f"A dot is the median of one {whose}'s committee. Colours apart: the constant depends "

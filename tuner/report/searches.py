@@ -7,6 +7,7 @@ from matplotlib.ticker import PercentFormatter
 from tuner.algorithms.parameter import format_value
 from tuner.profiles.conditions import CONDITIONS
 from tuner.report import style
+from tuner.report.tables import tuned_profiles
 from tuner.results.result import Result
 from tuner.search.parsing import parse_dimension
 
@@ -42,9 +43,7 @@ def constants_figure(result: Result) -> Figure:
     axes.plot(starts, rows, "|", color=style.REFERENCE, ms=22, mew=2, label="Start")
     shifts = dict(zip(CONDITIONS, (-0.25, 0.0, 0.25), strict=True))
     for name, colour in style.CONDITION_COLOURS.items():
-        committees = [
-            row["values"] for row in result.tables["profiles"] if row["condition"] == name
-        ]
+        committees = [row["values"] for row in tuned_profiles(result) if row["condition"] == name]
         if places := [d.encode(values[d.name]) for values in committees for d in free]:
             heights = np.resize(rows, len(places)) + shifts.get(name, 0.0)
             axes.plot(places, heights, "o", color=colour, ms=5, alpha=0.6, label=name.capitalize())

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from tuner.algorithms.parameter import format_value
 from tuner.profiles.conditions import CONDITIONS
 from tuner.profiles.profile import ALWAYS
-from tuner.results.result import Result, Row
+from tuner.results.result import PERSONAL, TUNED, Result, Row
 from tuner.results.statistics import SIGNIFICANCE, says_something
 from tuner.results.wording import worded
 
@@ -150,7 +150,7 @@ def detail_tables(result: Result) -> list[Table]:
     tables = [*_changes_tables(result), *_wearers_tables(result), *tables]
     if "transfer" in result.tables:
         tables.insert(0, _transfer_table(result))
-    if "profiles" in result.tables and result.command != "crossval" and len(result.folds) > 1:
+    if tuned_profiles(result) and result.command != "crossval" and len(result.folds) > 1:
         tables.append(_profiles_table(result))
     return tables
 
@@ -278,8 +278,13 @@ def _shortened(table: Table, result: Result) -> Table:
     return table._replace(rows=[*shown[:2], skipped, *shown[2:], table.rows[-1]])
 
 
+def tuned_profiles(result: Result) -> list[Row]:
+    """Those of the table `profiles` that are a fold's own."""
+    return [row for row in result.tables.get("profiles", []) if row["outcome"] in (TUNED, PERSONAL)]
+
+
 def _profiles_table(result: Result) -> Table:
-    rows = result.tables["profiles"]
+    rows = tuned_profiles(result)
     headers = [_FOLD_KINDS.get(result.command, "Group"), "Condition", "Members", *rows[0]["values"]]
     cells = [
         [

@@ -8,7 +8,7 @@ import numpy as np
 from tuner._types import Value
 from tuner.profiles.conditions import CONDITIONS
 from tuner.profiles.profile import Profile, profile_of, typical
-from tuner.results.result import PERSONAL, Result, Row
+from tuner.results.result import Result, Row
 from tuner.scoring.metrics import hold_missing
 from tuner.studies.assessment import Assessed
 from tuner.studies.study import Study
@@ -77,10 +77,14 @@ def profiles_table(study: Study, result: Result) -> list[Row]:
     """A row for each committee of each fold, with its median of every searched constant."""
     names = [dimension.name for dimension in study.plan.space.free]
     return [
-        {"label": fold.label, "condition": condition, "members": len(committee)}
+        {
+            "label": fold.label,
+            "outcome": fold.outcome,
+            "condition": condition,
+            "members": len(committee),
+        }
         | {"values": {name: typical(committee, name) for name in names}}
         for fold in result.folds
-        if result.command != "personalize" or fold.outcome == PERSONAL
         for profile in [profile_of(fold.params)]
         for condition, committee in (profile.committees or {"always": (profile.params,)}).items()
     ]

@@ -41,6 +41,6 @@ def test_the_header_is_passed_over_and_the_history_stays(folder, people, applyin
 
     moved = shutil.copytree(folder, folder.parent / "elsewhere")
     history = load(moved / "another", 'sources = ["../pulse.c"]').history
-    assert history == (*first, *second)
+    assert history == tuple(dict.fromkeys((*first, *second)))
     assert recognise(list(people)[:3], history) == [*[Seen.SAME_RECORDING] * 2, Seen.NEW]
     assert load(moved, 'sources = ["other.c"]', {"other.c": SOURCE}).history == ()
