@@ -89,7 +89,7 @@ def in_parts(evaluator: Evaluator, fit: Fit) -> Fit:
 
 
 def inner_folds(fit: Fit) -> list[Bools]:
-    """Each marks the examples that it leaves out: some people's or, of one person, some of theirs."""
+    """Each marks the examples that it leaves out: some people's, or some of a lone person's."""
     folds = _units(fit) % _INNER_FOLDS
     return [folds == fold for fold in np.unique(folds)] if folds.size > 1 else []
 

@@ -19,8 +19,9 @@ from tuner.search.neighbours import cloud
 from tuner.search.optimizers import Trial, refine
 from tuner.search.space import Space
 
-# The pool's share of the budget. Where only the optimum counts, it is just a few starting points.
-_USUAL_SHARE, _SMALL_SHARE, _POOL_FOR_OPTIMUM = 0.8, 0.25, 10
+# The pool's share of the budget. Folds share the pool and pay for the rest each, so it is larger
+# where every trial is a whole run. Where only the optimum counts, it is a few starting points.
+_USUAL_SHARE, _LARGE_SHARE, _SMALL_SHARE, _POOL_FOR_OPTIMUM = 0.8, 0.93, 0.25, 10
 _LEAST_RACING_BUDGET = 8
 _EVERY_NTH_KEEPS_BOUNDS = 4
 
@@ -57,7 +58,7 @@ class Contenders(NamedTuple):
 
 def draw_pool(setup: Setup, plan: Plan, start: Params) -> list[Params]:
     """The start, and candidates around it. No score has been seen, so every fold may share it."""
-    space, share = plan.space, _USUAL_SHARE
+    space, share = plan.space, _USUAL_SHARE if setup.has_cheap_stage else _LARGE_SHARE
     if _is_raced(setup, plan):
         space, share = cheap_space(setup, plan), _SMALL_SHARE
     elif plan.form == "single" and plan.choice != ROBUST:
