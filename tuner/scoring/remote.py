@@ -5,15 +5,14 @@ import os
 import signal
 import sys
 import threading
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import psutil
 from joblib.externals.loky import process_executor
 from threadpoolctl import threadpool_limits
 
+from tuner._parent import end_with_parent
 from tuner.errors import TunerError
 from tuner.scoring.code_hash import package_hash
 from tuner.scoring.disk_cache import DiskCache
@@ -34,7 +33,7 @@ def start_local(parent_pid: int, surroundings: str) -> None:
     os.dup2(2, 1)  # An algorithm's prints must not mix with the results.
     # loky takes a growing stage cache for a leak and restarts the worker. It has no setting for it.
     process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
-    threading.Thread(target=_follow, args=(parent_pid,), daemon=True).start()
+    end_with_parent(_remove_caches, meanwhile=lambda _: forget_ended(), parent_pid=parent_pid)
 
 
 def run(
@@ -59,13 +58,6 @@ def forget_ended() -> None:
             _runners.pop(key, None)
 
 
-def _follow(parent_pid: int) -> None:
-    try:
-        parent = psutil.Process(parent_pid)
-        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.3)
-            forget_ended()
-        for folder, _ in list(_runners):
-            DiskCache(folder).remove()
-    finally:
-        os._exit(1)
+def _remove_caches() -> None:
+    for folder, _ in list(_runners):
+        DiskCache(folder).remove()

@@ -7,15 +7,16 @@ and outlives it long enough to say that it was killed.
 import gc
 import json
 import os
-import sys
 import threading
 import time
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 from weakref import WeakSet
 
+from tuner._parent import end_with_parent
 from tuner.errors import TunerError
 
 _REST_AFTER_FAILURE_S = 20.0
@@ -119,10 +120,11 @@ class _Scribe:
         self._is_idle = False
         self._orphaned = threading.Event()
         self._latest: dict[str, int] = {}
+        self._numbers = count()
 
     def serve(self) -> None:
-        for task in (self._listen, self._beat):
-            threading.Thread(target=task, daemon=True).start()
+        end_with_parent(self._outlive, meanwhile=self._hear)
+        threading.Thread(target=self._beat, daemon=True).start()
         gc.disable()  # Collecting would take a third of the time of the imports.
         try:
             import mlflow.store.tracking.sqlalchemy_store  # noqa: F401
@@ -160,19 +162,17 @@ class _Scribe:
         self._is_idle = False
         return message
 
-    def _listen(self) -> None:
-        """The pipe closes however the study ends, even by SIGKILL."""
-        with suppress(ValueError):
-            for number, line in enumerate(sys.stdin.buffer):
-                message = json.loads(line) | {"number": number}
-                self._latest[message["kind"]] = number
-                self._messages.put(message)
-        if "begin" not in self._latest:
-            os._exit(0)
-        self._orphaned.set()
-        self._messages.put(None)
-        time.sleep(_LONGEST_AFTERLIFE_S)
-        os._exit(1)
+    def _hear(self, line: bytes) -> None:
+        message = json.loads(line) | {"number": next(self._numbers)}
+        self._latest[message["kind"]] = message["number"]
+        self._messages.put(message)
+
+    def _outlive(self) -> None:
+        """Gives the main thread time to say how a study ended."""
+        if "begin" in self._latest:
+            self._orphaned.set()
+            self._messages.put(None)
+            time.sleep(_LONGEST_AFTERLIFE_S)
 
     def _beat(self) -> None:
         """Says whether it works, or what blocks it. Keeps the marker's time up to date."""

@@ -7,7 +7,6 @@ import socket
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -16,6 +15,7 @@ from pathlib import Path
 
 import psutil
 
+from tuner._parent import end_with_parent
 from tuner.errors import TunerError
 
 HOST = "127.0.0.1"
@@ -79,19 +79,16 @@ def _answers(port: int) -> bool:
         connection.close()
 
 
-def _end_with_parent() -> None:
-    """The pipe closes however the parent ends, even by SIGKILL."""
-    os.read(0, 1)
+def _kill_children() -> None:
     children = psutil.Process().children(recursive=True)
     for child in children:
         with suppress(psutil.NoSuchProcess):
             child.kill()
     psutil.wait_procs(children, timeout=5)
-    os._exit(0)
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    end_with_parent(_kill_children)
     gc.disable()  # This process only imports MLflow, starts the server and waits.
     from mlflow.cli import cli
 
