@@ -47,7 +47,7 @@ def main(scratch: Path) -> None:
             against(release, f"estimate {name}, one minute", 4, "estimate", name, minute)
     two_workers("crossval cumspec spc2015 at 4,500", "crossval", "cumspec", data, "--budget", 4500)
     if (galaxy := data.parent / "galaxy").is_dir():
-        two_workers("crossval hmm galaxy at 600", "crossval", "hmm", galaxy, "--budget", 600)
+        two_workers("crossval hmm galaxy at 1,200", "crossval", "hmm", galaxy, "--budget", 1200)
 
 
 if __name__ == "__main__":

@@ -146,6 +146,29 @@ def test_a_users_algorithm_calibrates_on_the_training_windows_alone():
 
 
 @pytest.mark.parametrize(
+    ("biases_bpm", "outcome"), [((3, 3, 3, 3, 15, -9), "start"), ((8, 8, 8), "personal")]
+)
+def test_after_a_calibration_that_does_harm_only_a_clear_gain_is_taken(biases_bpm, outcome):
+    algorithm = tuner.Algorithm(
+        "both",
+        parameters=[
+            tuner.Parameter("own_bpm", 0.0, low=-50, high=50, personal=True),
+            tuner.Parameter("shift_bpm", 0.0, low=-20, high=20),
+        ],
+        stages=[level, both_shifts],
+        calibrate=lambda level: {"own_bpm": 40.0},
+    )
+    data = [biased(f"r{n}", bias, subject="me") for n, bias in enumerate(biases_bpm)]
+    result = tuner.personalize(algorithm, data, **OPTIONS | {"budget": 60})
+    assert (result.outcome, result.params["own_bpm"]) == (outcome, 0)
+    assert (result.mae < 0.9 * result.baseline_mae) == (outcome == "personal")
+
+
+def both_shifts(level, own_bpm, shift_bpm):
+    return level + own_bpm + shift_bpm
+
+
+@pytest.mark.parametrize(
     ("returned", "message"), [(3, "returned int"), ({"owm_bpm": 1}, "Did you mean 'own_bpm'")]
 )
 def test_a_calibration_that_goes_wrong_is_named(returned, message):

@@ -29,6 +29,7 @@ def demo(keep_data: Path | None, as_json: bool, **options: Any) -> None:
         err=True,
     )
     from tuner.api.running import run_study
+    from tuner.estimators.hmm.tracker import HMM
     from tuner.simulation.writing import write_recordings
     from tuner.studies.personalize import personalize
 
@@ -43,7 +44,9 @@ def demo(keep_data: Path | None, as_json: bool, **options: Any) -> None:
         write_recordings(data, keep_data)
         click.echo(f"The simulated recordings are in {keep_data}.", err=True)
     with output.guarded_stdout():
-        given = {"budget": _DEMO_BUDGET} | flags.given(options) | {"progress": True}
+        # With a start that is given, no population's profile is tuned.
+        given: dict[str, Any] = {"budget": _DEMO_BUDGET, "params": dict(HMM.defaults)}
+        given |= flags.given(options) | {"progress": True}
         result = run_study(personalize, ["hmm"], data, given, opening=["demo"])
     place = ["--workspace", str(options["workspace"])] if options["workspace"] else []
     hint = f"Browse it with: {shlex.join(['tuner', 'ui', *place])}"

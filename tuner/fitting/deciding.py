@@ -16,7 +16,7 @@ from tuner.profiles.profile import Profile
 from tuner.scoring.evaluator import Evaluator, Pending
 
 #: A profile that leaves no more than this share of the start's error needs no further test.
-_CLEARLY_LESS = 2 / 3
+CLEARLY_LESS = 2 / 3
 #: The same for a start that was fitted to these very samples. One set must always reach it.
 _CLEARLY_LESS_THAN_FITTED = 1 / 2
 #: From here on, no one person's luck makes a committee.
@@ -68,7 +68,7 @@ def decide(scorer: Scorer, fit: Fit, trials: Contenders) -> Pending[Decision]:
         return taken
     gains = _validated_gains(scorer.evaluator, parts, ranking, best)
     taken = replace(taken, validated_mae=errors[0] - float(gains.sum()))
-    clearly_less = _CLEARLY_LESS_THAN_FITTED if fit.start_is_fitted else _CLEARLY_LESS
+    clearly_less = _CLEARLY_LESS_THAN_FITTED if fit.start_is_fitted else CLEARLY_LESS
     is_steady = gains.size > 1 and gains.mean() > gains.std(ddof=1) / np.sqrt(gains.size)
     if is_steady or min(errors) < clearly_less * errors[0]:
         return taken

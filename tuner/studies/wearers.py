@@ -7,7 +7,7 @@ from itertools import chain, compress
 from statistics import fmean
 
 from tuner.errors import TunerError
-from tuner.fitting.deciding import in_parts, inner_folds
+from tuner.fitting.deciding import CLEARLY_LESS, in_parts, inner_folds
 from tuner.fitting.fitter import Outcome
 from tuner.fitting.plan import Fit
 from tuner.profiles.profile import Profile
@@ -117,6 +117,7 @@ class _Work:
             self.fits = [self._calibrated(train) for train in (*trains, everything)]
 
     def person(self, outcomes: Sequence[Outcome]) -> Person:
+        outcomes = list(map(self._unless_doubtful, self.fits, outcomes))
         study, (*folded, last) = self._study, outcomes
         *picks, pick = (self._pick(*pair) for pair in zip(self.fits, outcomes, strict=True))
         profiles = {name: [profile] * len(folded) for name, profile in self._fixed.items()}
@@ -166,6 +167,20 @@ class _Work:
             return replace(fit, search=replace(fit.search, start=self._calibrate(examples)))
         general = self._study.for_everyone.plan
         return replace(fit, search=replace(fit.search, plan=general)) if general.space.free else fit
+
+    def _unless_doubtful(self, fit: Fit, outcome: Outcome) -> Outcome:
+        """Where a wearer's own constants do not carry over between recordings, nor will luck."""
+        if fit.search.plan == self._study.plan:
+            return outcome
+        start = self._fixed[START]
+        self._evaluator.run(start, fit.examples)
+        before, after = (
+            self._evaluator.voted_mae(profile, fit.examples) for profile in (start, outcome.profile)
+        )
+        if after < CLEARLY_LESS * before:
+            return outcome
+        reason = "what describes this person in some recordings does harm in the others"
+        return replace(outcome, profile=start, reason=reason, costs_bpm={}, validated_mae=None)
 
     def _calibrate(self, examples: Examples) -> Profile:
         start, space = self._study.moved_start, self._study.plan.space
