@@ -15,8 +15,7 @@ HEAD = f"format = 1\nalgorithm = '{EXAMPLE}'\ndata = 'people'\nbudget = 30\n"
     "file", sorted((ROOT / "experiments").glob("*.toml")), ids=lambda file: file.stem
 )
 def test_shipped_experiments_name_real_constants(file, tmp_path):
-    sets = ["bami1", "wrist-exercise", "galaxy", "capnobase", "rope"]
-    sets += [f"galaxy-parts/P0{number}" for number in range(2, 6)]
+    sets = ["bami1", "wrist-exercise", "galaxy", "capnobase", "rope", "galaxy-parts", "fatigueset"]
     for name in ("spc2015/Training_data/DATA_10_TYPE02.mat", *sets):
         (tmp_path / name).mkdir(parents=True)
     steps = read_experiment(file, tmp_path).steps

@@ -6,6 +6,7 @@ import pytest
 import tuner
 from tests.helpers import QUICK, SHIFT, biased, scrambled
 from tuner.fitting.fitter import Fitter
+from tuner.report.tables import tuned_profiles
 from tuner.scoring.examples import Example
 from tuner.studies.splits import first_minutes, personal_folds
 
@@ -41,7 +42,7 @@ def test_the_start_the_population_and_the_persons_own_fit_compete():
     assert plain.mae == plain.start_mae < 1 < 5 < plain.baseline_mae
     assert all(fold.mae < 1 for fold in usual)
     adapted = [fold.label for fold in result.folds if fold.outcome == "personal"]
-    assert [row["label"] for row in result.tables["profiles"]] == adapted
+    assert [row["label"] for row in tuned_profiles(result)] == adapted
     assert result.metrics["adapted_people"] == len(adapted)
     named = tuner.personalize(SHIFT, data, subject="odd", **options)
     assert named.params == odd.params == tuner.personalize(SHIFT, data[-2], **options).params

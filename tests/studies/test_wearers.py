@@ -73,7 +73,7 @@ def test_one_long_recording_serves_as_well_and_so_does_no_strap(wearers):
 
 def test_wearers_whose_effort_does_not_show_in_the_wrist_are_not_harmed_by_a_response():
     days, others = (
-        tuner.simulate(4, sessions=3, duration_s=180, rate_hz=25, seed=n) for n in (0, 1)
+        tuner.simulate(4, sessions=4, duration_s=180, rate_hz=25, seed=n) for n in (0, 1)
     )
     # The accelerometer shows someone else's motion, backwards, and the PPG a weak pulse.
     unrelated = []
@@ -82,8 +82,11 @@ def test_wearers_whose_effort_does_not_show_in_the_wrist_are_not_harmed_by_a_res
         noise = np.random.default_rng(number).normal(0, 1.5, bpm.size)
         ppg = np.sin(2 * np.pi * np.cumsum(bpm) / 1500) + noise
         unrelated.append(day.replace(ppg=ppg, acc=other.acc[:, ::-1]))
-    result = tuner.personalize("hmm", unrelated, **OPTIONS | {"budget": 1})
-    assert all(fold.mae <= 1.05 * fold.start_mae for fold in result.folds)
+    for first in range(0, len(unrelated), 4):
+        *known, later = unrelated[first : first + 4]
+        written = tuner.personalize("hmm", known, **OPTIONS).params
+        after, before = (tuner.evaluate("hmm", later, params=p, **QUICK) for p in (written, None))
+        assert after.mae <= 1.05 * before.mae
 
 
 def test_nobody_gets_another_wearers_response(mine, wearers):

@@ -154,14 +154,14 @@ class _Work:
     def _calibrated(self, examples: Examples) -> Fit:
         """Its search begins at what the algorithm fits directly to the examples.
 
-        Unless that does clear harm on those left out of it: then nothing describes the wearer.
+        Unless that does harm on those that are left out of it: then nothing describes the wearer.
         """
         evaluator, fit = self._evaluator, self._study.fit(examples)
         parts, gain = in_parts(evaluator, fit), 0.0
         for is_out in inner_folds(parts):
             train, test = (list(compress(parts.examples, each)) for each in (~is_out, is_out))
             evaluator.run(start := self._calibrate(train), test)
-            gain += (1 + _LEAST_GAIN) * evaluator.voted_errors(fit.search.start, test).sum()
+            gain += evaluator.voted_errors(fit.search.start, test).sum()
             gain -= evaluator.voted_errors(start, test).sum()
         if gain >= 0:
             return replace(fit, search=replace(fit.search, start=self._calibrate(examples)))
