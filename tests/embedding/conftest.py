@@ -4,6 +4,7 @@ import pytest
 
 import tuner
 from experiments.watch import sanitised
+from tests.build_fixtures import build_cache, own_cache  # noqa: F401
 from tuner.simulation.simulator import simulate_session
 
 
@@ -11,16 +12,6 @@ from tuner.simulation.simulator import simulate_session
 def compiler():
     if not (shutil.which("cc") and shutil.which("c++")):
         pytest.skip("needs cc and c++")
-
-
-@pytest.fixture(scope="session")
-def build_cache(tmp_path_factory):
-    return tmp_path_factory.mktemp("cache")
-
-
-@pytest.fixture(autouse=True)
-def own_cache(build_cache, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(build_cache))
 
 
 @pytest.fixture(scope="session")

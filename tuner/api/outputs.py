@@ -10,21 +10,14 @@ from typing import Any
 from tuner._files import Kind, check_output
 from tuner._toml import parse_toml
 from tuner.algorithms.algorithm import Algorithm
-from tuner.errors import TunerError
 from tuner.estimators.registry import get_algorithm, is_built_in
 from tuner.model.recording import Recording
 from tuner.profiles.files import read_constants
+from tuner.report.formats import BEGINNINGS, picture_format
 
 #: A larger file is none of ours, and is not read to find that out.
 _MOST_BYTES = 2**28
 _DIFF = re.compile(rb"^--- .*\n\+\+\+ .*\n@@ ", re.MULTILINE)
-#: How each format begins. Few PDF files are pictures, so one must also name its maker.
-_PICTURES = {
-    "png": rb"\x89PNG",
-    "svg": rb"(<[?!][^>]*>\s*)*<svg",
-    "pdf": rb"%PDF.*/Creator \(Matplotlib",
-    "jpg": rb"\xff\xd8\xff",
-}
 
 
 def is_patch(out: str | Path | None) -> bool:
@@ -41,10 +34,7 @@ def check_out(path: Path, algorithm: Algorithm, inputs: Iterable[str | Path] = (
 
 def check_plot(path: Path) -> None:
     """For `--plot`. No command reads a picture."""
-    beginning = _PICTURES.get(path.suffix.lower().removeprefix(".") or "png")
-    if beginning is None:
-        raise TunerError(f"{path}: end the picture's name in one of {', '.join(_PICTURES)}.")
-    pattern = re.compile(beginning, re.DOTALL)
+    pattern = re.compile(BEGINNINGS[picture_format(path)], re.DOTALL)
     check_output(path, Kind("such a picture", lambda file: bool(pattern.match(_content(file)))))
 
 

@@ -6,20 +6,18 @@ from pathlib import Path
 from matplotlib.axes import Axes
 
 from tuner._files import write_whole
-from tuner.errors import TunerError
 from tuner.model.recording import Recording
 from tuner.model.windows import WINDOW_S, window_starts_s
 from tuner.report import style
-from tuner.report.tracks import _FORMATS, _HIGH_BPM, _LOW_BPM, _spectrogram
+from tuner.report.formats import picture_format
+from tuner.report.tracks import _HIGH_BPM, _LOW_BPM, _spectrogram
 
 MAX_PANELS = 30
 
 
 def write_inspection_plot(path: Path, recordings: Sequence[Recording]) -> None:
     """A panel for each of the first `MAX_PANELS`, in the format that the file's name ends in."""
-    file_format = path.suffix.lower().removeprefix(".") or "png"
-    if file_format not in _FORMATS:
-        raise TunerError(f"{path}: end the picture's name in one of {', '.join(_FORMATS)}.")
+    file_format = picture_format(path)
     shown = list(recordings)[:MAX_PANELS]
     with style.house_style():
         figure = style.new_figure(1.0 + 2.3 * len(shown))

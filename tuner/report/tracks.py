@@ -12,25 +12,22 @@ from matplotlib.patches import Patch
 from tuner._files import write_whole
 from tuner._types import Floats
 from tuner.dsp.filters import z_score
-from tuner.errors import TunerError
 from tuner.model.recording import Recording
 from tuner.model.signals import Signals
 from tuner.model.windows import WINDOW_S, window_bounds, window_starts_s
 from tuner.profiles.conditions import CONDITIONS
 from tuner.report import style
+from tuner.report.formats import picture_format
 from tuner.results.result import Track
 from tuner.scoring.examples import Example
 
 _LOW_BPM, _HIGH_BPM = 30, 220
 _MOST_COLUMNS = 900
-_FORMATS = ("png", "svg", "pdf", "jpg")
 
 
 def write_plot(path: Path, title: str, recording: Recording, columns: dict[str, Floats]) -> None:
     """One recording, in the format that the file's name ends in."""
-    file_format = path.suffix.lower().removeprefix(".") or "png"
-    if file_format not in _FORMATS:
-        raise TunerError(f"{path}: end the picture's name in one of {', '.join(_FORMATS)}.")
+    file_format = picture_format(path)
     reference_bpm = Example.whole(recording).segment.reference_bpm(recording, recording.signals)
     with style.house_style():
         track = Track(recording, reference_bpm, columns, columns["bpm"])

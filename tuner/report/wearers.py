@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from tuner._types import Floats
 from tuner.dsp.recursive import fading_mean
-from tuner.estimators.hmm.response import USUAL, terms
+from tuner.estimators.hmm.response import USUAL, expected_bpm
 from tuner.estimators.hmm.spectra import wrist_motion_g
 from tuner.model.windows import STEP_S, window_starts_s
 from tuner.report import style
@@ -57,7 +57,7 @@ def response_figure(result: Result, subject: str) -> Figure:
 
 
 def _expected(response: Mapping[str, Any], motion_g: Floats) -> Floats:
-    return np.asarray(np.array([response[n] for n in USUAL]) @ terms(motion_g, response["rise_s"]))
+    return expected_bpm([response[name] for name in USUAL], motion_g, response["rise_s"])
 
 
 def _settled(response: Mapping[str, Any], steady_g: Floats) -> Floats:

@@ -111,10 +111,11 @@ class _Work:
             first_minutes(train, study.recordings, minutes)
             for train in (*(train for train, _ in folds), self._examples)
         )
-        self.fits = [*study.fits(trains), study.fit(everything)]
         if study.algorithm.calibration:
             evaluator.run(study.moved_start, self._examples)  # The workers share the slow stages.
             self.fits = [self._calibrated(train) for train in (*trains, everything)]
+        else:
+            self.fits = [*study.fits(trains), study.fit(everything)]
 
     def person(self, outcomes: Sequence[Outcome]) -> Person:
         outcomes = list(map(self._unless_doubtful, self.fits, outcomes))

@@ -2,15 +2,7 @@ import shutil
 
 import pytest
 
-
-@pytest.fixture(scope="session")
-def build_cache(tmp_path_factory):
-    return tmp_path_factory.mktemp("cache")
-
-
-@pytest.fixture(autouse=True)
-def own_cache(build_cache, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(build_cache))
+from tests.build_fixtures import build_cache, own_cache  # noqa: F401
 
 
 @pytest.fixture

@@ -41,10 +41,15 @@ def response(
     rise_s: float,
     trust: float,
 ) -> Response:
-    sizes = np.array([own_rest_bpm, stir_bpm, rise_bpm_per_g, creep_bpm_per_g])
+    sizes = (own_rest_bpm, stir_bpm, rise_bpm_per_g, creep_bpm_per_g)
     if not trust:
         return Response(np.full(spectra.motion_g.size, own_rest_bpm), trust)
-    return Response((sizes[:, None] * terms(spectra.motion_g, rise_s)).sum(axis=0), trust)
+    return Response(expected_bpm(sizes, spectra.motion_g, rise_s), trust)
+
+
+def expected_bpm(sizes: Sequence[float], motion_g: Floats, rise_s: float) -> Floats:
+    """`sizes` are in the order of `USUAL`."""
+    return np.asarray((np.array(sizes)[:, None] * terms(motion_g, rise_s)).sum(axis=0))
 
 
 def stirring(motion_g: Floats) -> Floats:
