@@ -58,11 +58,28 @@ def test_a_fitted_start_gives_way_only_to_a_set_that_halves_its_error(sway_bpm, 
     assert outcome_of(study, start_is_fitted=True).is_start == is_kept
 
 
-def test_a_modest_gain_must_hold_on_people_who_are_left_out_of_the_ranking():
-    def hard(name, bias_bpm):
-        return exact(name, [bias_bpm] * 16 + [40, -40] * 2)
+def hard(name, bias_bpm):
+    """No shift mends the 8 bpm that its last windows add to the error."""
+    return exact(name, [bias_bpm] * 16 + [40, -40] * 2)
 
+
+def test_on_few_people_a_modest_gain_is_taken_only_as_one_set_that_helps_every_recording():
     steady = outcome_of(study_of([hard(name, 3) for name in "abc"], budget=60))
-    assert not steady.is_start and steady.validated_mae == pytest.approx(8, abs=0.5)
-    lucky = outcome_of(study_of([hard("a", 3), exact("b", [40, -40] * 10)], budget=60))
-    assert lucky.is_start and "does not hold across people" in lucky.reason
+    assert steady.profile == Profile(*shifts(3)) and steady.in_sample_mae == pytest.approx(8)
+    for data in ([hard("a", 3), hard("b", 3)], [hard("a", 3), hard("b", 3), hard("c", 0)]):
+        lucky = outcome_of(study_of(data, budget=60))
+        assert lucky.is_start and lucky.reason == f"on {len(data)} people, such a gain may be luck"
+
+
+@pytest.mark.parametrize(("people", "is_kept"), [(9, True), (10, False)])
+def test_on_many_people_a_modest_gain_is_taken(people, is_kept):
+    data = [hard(f"p{number}", 3 * bool(number)) for number in range(people)]
+    assert outcome_of(study_of(data, budget=60)).is_start == is_kept
+
+
+@pytest.mark.parametrize(("is_fitted", "is_kept"), [(False, False), (True, True)])
+def test_on_few_people_a_gain_of_two_fifths_replaces_a_start_unless_it_was_fitted(
+    is_fitted, is_kept
+):
+    study = study_of([hard("a", 7)], budget=60)
+    assert outcome_of(study, start_is_fitted=is_fitted).is_start == is_kept

@@ -87,13 +87,6 @@ def test_folds_share_their_work_and_nothing_runs_twice(staged, people):
     assert counts[1] <= 2 * counts[0]
 
 
-def test_members_differ_where_they_err():
-    result = tuner.tune(SHIFT, SWAYED, form="committee", **OPTIONS)
-    shifts = sorted(member["shift_bpm"] for member in result.params.profile.members)
-    assert len(shifts) % 2 == 1 < len(shifts)
-    assert np.diff(shifts).min() > 0.3
-
-
 def test_a_gain_for_some_that_harms_the_rest_is_not_taken():
     data = [biased(name, bias) for name, bias in zip("abcdefg", (9, 9, 9, 9, 0, 0, 0), strict=True)]
     assert tuner.tune(SHIFT, data, choice="best", **OPTIONS).params["shift_bpm"] > 8

@@ -101,7 +101,7 @@ def test_rounding_keeps_two_digits_or_as_many_as_a_narrow_range_needs(
 
 def test_a_value_at_the_edge_of_its_range_is_flagged():
     space = {"shift_bpm": {"low": -3, "high": 4}}
-    result = tuner.tune(SHIFT, PEOPLE, space=space, form="single", budget=40, **QUICK)
+    result = tuner.tune(SHIFT, PEOPLE, space=space, form="single", budget=100, **QUICK)
     assert result.tables["constants"][0]["at_edge"]
     assert result.warnings[0].startswith("shift_bpm ends at the edge of its range, 4.")
 

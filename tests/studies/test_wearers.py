@@ -102,7 +102,7 @@ def test_nobody_gets_another_wearers_response(mine, wearers):
             assert all(
                 m[name] == defaults[name] for m in params.profile.members for name in PERSONAL
             )
-    other = tuner.personalize("hmm", everyone, subject=wearers[1][0].subject, **options)
+    other = tuner.personalize("hmm", everyone, subject=wearers[1][0].subject, budget=1, **QUICK)
     assert other.start_params["trust"] == 0
     assert other.params["own_rest_bpm"] == pytest.approx(55, abs=6)
     assert [row["is_written"] for row in other.tables["wearers"]] == [False, True]

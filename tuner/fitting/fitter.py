@@ -13,7 +13,9 @@ from tuner._hashing import digest
 from tuner._types import Params
 from tuner.errors import TunerError
 from tuner.fitting.deciding import Decision, decide
+from tuner.fitting.finalists import FINALISTS
 from tuner.fitting.plan import Fit, Search
+from tuner.fitting.ranges import keeps
 from tuner.fitting.scorer import FAILURE, Scored, Scorer
 from tuner.fitting.trials import Contenders, Trials, draw_pool, run_search
 from tuner.profiles.profile import Profile
@@ -21,8 +23,6 @@ from tuner.scoring.evaluator import Evaluator, Pending
 from tuner.scoring.examples import Segment
 
 _log = logging.getLogger("tuner")
-#: About what choosing and simplifying add to a search, for the time left.
-_LATER_SHARE = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,8 +79,9 @@ class Fitter:
         shared = set[tuple[Segment, object, int]]()
         for source, fit in fits:
             pool = self._pool(fit.search)
+            later = 2 * (FINALISTS + len(fit.search.plan.space.free))  # Choosing and simplifying.
             for example in fit.examples:
-                shared.add((example.segment, id(pool), round((1 + _LATER_SHARE) * len(pool))))
+                shared.add((example.segment, id(pool), len(pool) + later))
                 shared.add((example.segment, source, fit.search.plan.budget - len(pool)))
         counts = Counter[Segment]()
         for segment, _, count in shared:
@@ -117,7 +118,8 @@ def _conclude(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Outcome
     ]
     if np.isfinite(scored.values[[0, *range(len(places), len(candidates))]]).all():
         is_proposed = np.array([*places, *[0] * len(start.members)]) >= trials.first_proposed
-        everyone = Contenders(candidates, scored.scores, scored.values, is_proposed)
+        keeps_range = np.array([keeps(params, scorer.plan.limits) for params in candidates])
+        everyone = Contenders(candidates, scored.scores, scored.values, is_proposed, keeps_range)
         decision = yield from decide(scorer, fit, everyone.only(np.isfinite(scored.values)))
     else:
         decision = _without_start(scorer, candidates, scored)
@@ -135,7 +137,7 @@ def _conclude(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Outcome
 def _without_start(scorer: Scorer, candidates: Sequence[Params], scored: Scored) -> Decision:
     for place in np.argsort(scored.values, kind="stable"):
         params = candidates[place]
-        if not scored.remarks[place] and all(x.is_kept(params) for x in scorer.plan.limits):
+        if not scored.remarks[place] and keeps(params, scorer.plan.limits):
             return Decision(Profile(dict(params)), "the start fails, so this is the best trial")
     first = next(remark for remark in scored.remarks if remark).removeprefix(FAILURE)
     name = scorer.evaluator.setup.algorithm.name

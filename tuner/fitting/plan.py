@@ -10,7 +10,14 @@ from tuner.search.optimizers import DEFAULT_OPTIMIZER
 from tuner.search.space import Space
 
 AUTO, ROBUST = "auto", "robust"
-CHOICES = (ROBUST, "best", "elite-mean", "jitter", "perturbed")
+#: Each way to choose one set, and how its result is explained.
+CHOICES = {
+    ROBUST: "these constants did best on the recordings and on altered copies of them",
+    "best": "the constants are the best trial's",
+    "elite-mean": "the constants are the mean of the best fifth of the trials, if that does well",
+    "jitter": "these constants held up best when moved a little",
+    "perturbed": "these constants held up best from cold starts and on single channels",
+}
 USUAL_NOISE_LIMIT = 5.0
 
 

@@ -45,6 +45,10 @@ def rate_limits(
     return tuple(limits)
 
 
+def keeps(params: Params, limits: Sequence[Limit]) -> bool:
+    return all(limit.is_kept(params) for limit in limits)
+
+
 def held(params: Params, limits: Sequence[Limit], *, moving: bool = False) -> dict[str, Value]:
     """The constants with every limit kept; if `moving`, those that hold for a moving wrist."""
     broken = [x for x in limits if not (x.is_kept(params) or (moving and x.yields_to_motion))]

@@ -1,10 +1,13 @@
 """Step 1, the search: a pool drawn around the start, then what the optimiser makes of it."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
+
+import numpy as np
 
 from tuner._types import Bools, Floats, Params, Value
 from tuner.fitting.objectives import Scores
@@ -19,11 +22,10 @@ from tuner.search.neighbours import cloud
 from tuner.search.optimizers import Trial, refine
 from tuner.search.space import Space
 
-# The pool's share of the budget. Folds share the pool and pay for the rest each, so it is larger
-# where every trial is a whole run. Where only the optimum counts, it is a few starting points.
-_USUAL_SHARE, _LARGE_SHARE, _SMALL_SHARE, _POOL_FOR_OPTIMUM = 0.8, 0.93, 0.25, 10
-_LEAST_RACING_BUDGET = 8
-_EVERY_NTH_KEEPS_BOUNDS = 4
+#: Folds share the pool, and pay for the rest of the budget each.
+_POOL_SHARE = 0.9
+#: Where a moving wrist may raise the floor, some keep it, for a still one to choose from.
+_EVERY_NTH_KEEPS_RANGE = 4
 
 
 @dataclass
@@ -49,21 +51,27 @@ class Contenders(NamedTuple):
     scores: Scores
     values: Floats
     is_proposed: Bools
+    keeps_range: Bools
 
-    def only(self, is_kept: Bools) -> "Contenders":
+    def only(self, is_kept: Bools, *, with_start: bool = False) -> "Contenders":
+        is_kept = np.array([is_kept[0] or with_start, *is_kept[1:]])
         candidates = [params for params, kept in zip(self.candidates, is_kept, strict=True) if kept]
         scores = Scores(*(each[is_kept] for each in self.scores))
-        return Contenders(candidates, scores, self.values[is_kept], self.is_proposed[is_kept])
+        marks = self.is_proposed[is_kept], self.keeps_range[is_kept]
+        return Contenders(candidates, scores, self.values[is_kept], *marks)
 
 
 def draw_pool(setup: Setup, plan: Plan, start: Params) -> list[Params]:
     """The start, and candidates around it. No score has been seen, so every fold may share it."""
-    space, share = plan.space, _USUAL_SHARE if setup.has_cheap_stage else _LARGE_SHARE
     if _is_raced(setup, plan):
-        space, share = cheap_space(setup, plan), _SMALL_SHARE
-    elif plan.form == "single" and plan.choice != ROBUST:
-        share = min(_SMALL_SHARE, _POOL_FOR_OPTIMUM / plan.budget)
-    return [start, *_around(setup, plan, space, start, max(1, round(share * plan.budget)) - 1)]
+        return _around(setup, plan, cheap_space(setup, plan), start, plan.budget // 4)
+    if plan.form != "single" or plan.choice == ROBUST:
+        return _around(setup, plan, plan.space, start, round(_POOL_SHARE * plan.budget))
+    # Only the optimum counts, so these are a few points to begin at, also in the ranges' middle.
+    count, middle = math.isqrt(plan.budget), plan.space.decode([0.5] * len(plan.space.free), start)
+    centre = _repaired(setup, plan, start, middle) or start
+    far = _around(setup, plan, plan.space, centre, count // 2) if count > 1 else []
+    return _around(setup, plan, plan.space, start, count - len(far)) + far
 
 
 def run_search(evaluator: Evaluator, search: Search, pool: Sequence[Params]) -> Pending[Trials]:
@@ -83,12 +91,9 @@ def run_search(evaluator: Evaluator, search: Search, pool: Sequence[Params]) -> 
     repair = partial(_repaired, setup, plan, scorer.start)
     space, known = plan.space, list(map(Trial, pool, (yield from try_out(pool))))
     if _is_raced(setup, plan):
-        space, leader = (
-            cheap_space(setup, plan),
-            (yield from race(scorer, known, repair, log_raced)),
-        )
-        left = plan.budget - len(found.candidates)
-        near = [leader, *_around(setup, plan, space, leader, left // 2)]
+        space = cheap_space(setup, plan)
+        leader = yield from race(scorer, known, repair, log_raced)
+        near = _around(setup, plan, space, leader, (plan.budget - len(found.candidates) + 1) // 2)
         known = list(map(Trial, near, (yield from try_out(near))))
     found.first_proposed = len(found.candidates)
     left = plan.budget - len(found.candidates)
@@ -107,17 +112,15 @@ def cheap_space(setup: Setup, plan: Plan) -> Space:
 
 def _is_raced(setup: Setup, plan: Plan) -> bool:
     has_costly = len(cheap_space(setup, plan).free) < len(plan.space.free)
-    is_worth_it = setup.has_cheap_stage and plan.budget >= _LEAST_RACING_BUDGET
-    return plan.racing and has_costly and is_worth_it
+    return plan.racing and has_costly and setup.has_cheap_stage and plan.budget >= 4
 
 
 def _around(setup: Setup, plan: Plan, space: Space, centre: Params, count: int) -> list[Params]:
-    """Where a moving wrist may raise the floor, some keep it, for a still one to choose from."""
     repair = partial(_repaired, setup, plan, centre)
-    drawn = cloud(space, centre, count=count, seed=plan.seed, repair=repair)
-    for place in range(0, count, _EVERY_NTH_KEEPS_BOUNDS):
-        drawn[place] = repair(held(drawn[place], plan.limits)) or drawn[place]
-    return drawn
+    drawn = cloud(space, centre, count=count - 1, seed=plan.seed, repair=repair)
+    keepers = drawn[::_EVERY_NTH_KEEPS_RANGE]
+    drawn[::_EVERY_NTH_KEEPS_RANGE] = [repair(held(each, plan.limits)) or each for each in keepers]
+    return [centre, *drawn]
 
 
 def _repaired(setup: Setup, plan: Plan, start: Params, params: Params) -> Params | None:

@@ -12,7 +12,7 @@ from tuner.search.optimizers import Trial
 from tuner.search.space import Space
 
 _CLOUD_SIGMAS = (0.12, 0.25, 0.5)
-_SMOOTHING_REACH, _MOST_SMOOTHED = 0.5, 400
+_MOST_SMOOTHED = 400
 
 
 def elite(trials: Sequence[Trial], share: float) -> list[Params]:
@@ -32,15 +32,13 @@ def middle(space: Space, candidates: Sequence[Params]) -> Params:
 
 
 def smoothed(space: Space, candidates: Sequence[Params], values: Floats) -> Floats:
-    """A Gaussian process's mean over the unit cube, where half of what values vary by is noise.
+    """Kernel ridge regression over the unit cube, with a Laplacian kernel and a ridge of 1.
 
-    Its cost grows with the cube of their number, so of very many only the best get a finite one.
+    Its cost grows with the cube of their number, so of very many only the best get a finite value.
     """
     places = np.argsort(values, kind="stable")[:_MOST_SMOOTHED]
-    points = np.array([space.encode(candidates[place]) for place in places])
-    squares = (points**2).sum(axis=1)
-    apart = np.sqrt(np.maximum(squares[:, None] + squares - 2 * points @ points.T, 0))
-    kernel = np.exp(-apart / (_SMOOTHING_REACH * math.sqrt(len(space.free))))
+    axes = np.array([space.encode(candidates[place]) for place in places]).T
+    kernel = np.exp(-sum(np.abs(axis[:, None] - axis) for axis in axes) / len(axes))
     mean, means = values[places].mean(), np.full(values.size, np.inf)
     weights = np.linalg.solve(kernel + np.eye(places.size), values[places] - mean)
     means[places] = mean + kernel @ weights

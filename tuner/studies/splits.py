@@ -14,7 +14,7 @@ from tuner.scoring.examples import Example
 
 #: Windows skipped between two parts of one recording, so that none shares a sample.
 GAP_WINDOWS = WINDOW_S // STEP_S
-_LEAST_WINDOWS, _BLOCKS, _MOST_PERSONAL_FOLDS = 12, 5, 6
+_LEAST_WINDOWS, _BLOCKS, _MOST_PERSONAL_FOLDS, _INNER_FOLDS = 12, 5, 6, 5
 _PLURALS = {"activity": "activities", "dataset": "data sets"}
 _REMEDIES = {
     "subject": "Add other people's recordings, in a subfolder each, or use `tuner personalize`.",
@@ -79,9 +79,19 @@ def personal_folds(
     """
     if len(examples) <= 1:
         examples = _blocks(examples, recordings, subject)
-    count = min(len(examples), _MOST_PERSONAL_FOLDS)
-    tests = [list(examples[fold::count]) for fold in range(count)]
-    return [([example for example in examples if example not in test], test) for test in tests]
+    return _dealt(examples, _MOST_PERSONAL_FOLDS)
+
+
+def inner_folds(
+    examples: Sequence[Example], recordings: Mapping[str, Recording]
+) -> list[tuple[list[Example], list[Example]]]:
+    """(training, test) within a fit's own examples, however short. A lone one is cut in time."""
+    if len(examples) == 1:
+        [lone] = examples
+        is_scored = recordings[lone.fingerprint].scored[lone.first : lone.stop]
+        parts = np.array_split(lone.first + np.flatnonzero(is_scored), _INNER_FOLDS)
+        examples = [lone._replace(first=int(p[0]), stop=int(p[-1]) + 1) for p in parts if p.size]
+    return _dealt(examples, _INNER_FOLDS) if len(examples) > 1 else []
 
 
 def first_minutes(
@@ -100,6 +110,12 @@ def first_minutes(
         kept.append(example)
         left -= scored.size
     return kept
+
+
+def _dealt(examples: Sequence[Example], most: int) -> list[tuple[list[Example], list[Example]]]:
+    count = min(len(examples), most)
+    tests = [list(examples[fold::count]) for fold in range(count)]
+    return [([example for example in examples if example not in test], test) for test in tests]
 
 
 def _blocks(

@@ -1,13 +1,12 @@
 """Each wearer's fits and folds: their own profile competes with the start and the population's."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, compress
+from itertools import chain
 from statistics import fmean
 
 from tuner.errors import TunerError
-from tuner.fitting.deciding import CLEARLY_LESS, in_parts, inner_folds
+from tuner.fitting.deciding import CLEARLY_LESS, CLEARLY_LESS_THAN_TUNED
 from tuner.fitting.fitter import Outcome
 from tuner.fitting.plan import Fit
 from tuner.profiles.profile import Profile
@@ -16,7 +15,7 @@ from tuner.scoring.evaluator import Evaluator
 from tuner.scoring.examples import Example
 from tuner.studies.assessment import Assessed, Contest, assess, stitched
 from tuner.studies.conclusion import Choice
-from tuner.studies.splits import first_minutes, personal_folds
+from tuner.studies.splits import first_minutes, inner_folds, personal_folds
 from tuner.studies.study import Study
 
 Examples = Sequence[Example]
@@ -130,6 +129,8 @@ class _Work:
         if pick == PERSONAL and min(errors.values()) < errors[PERSONAL]:
             pick = min(errors, key=errors.__getitem__)
             why = "on their held-out data, fits to this person did worse"
+        elif pick == POPULATION and errors[START] < errors[POPULATION]:
+            pick, why = START, "on their held-out data, the population's profile did worse"
         if pick == PERSONAL:
             why = "the profile is fitted on all of their data"
         else:
@@ -157,10 +158,8 @@ class _Work:
 
         Unless that does harm on those that are left out of it: then nothing describes the wearer.
         """
-        evaluator, fit = self._evaluator, self._study.fit(examples)
-        parts, gain = in_parts(evaluator, fit), 0.0
-        for is_out in inner_folds(parts):
-            train, test = (list(compress(parts.examples, each)) for each in (~is_out, is_out))
+        evaluator, fit, gain = self._evaluator, self._study.fit(examples), 0.0
+        for train, test in inner_folds(examples, self._study.recordings):
             evaluator.run(start := self._calibrate(train), test)
             gain += evaluator.voted_errors(fit.search.start, test).sum()
             gain -= evaluator.voted_errors(start, test).sum()
@@ -174,14 +173,10 @@ class _Work:
         if fit.search.plan == self._study.plan:
             return outcome
         start = self._fixed[START]
-        self._evaluator.run(start, fit.examples)
-        before, after = (
-            self._evaluator.voted_mae(profile, fit.examples) for profile in (start, outcome.profile)
-        )
-        if after < CLEARLY_LESS * before:
+        if self._mae(outcome.profile, fit.examples) < CLEARLY_LESS * self._mae(start, fit.examples):
             return outcome
         reason = "what describes this person in some recordings does harm in the others"
-        return replace(outcome, profile=start, reason=reason, costs_bpm={}, validated_mae=None)
+        return replace(outcome, profile=start, reason=reason, costs_bpm={})
 
     def _calibrate(self, examples: Examples) -> Profile:
         start, space = self._study.moved_start, self._study.plan.space
@@ -190,20 +185,28 @@ class _Work:
 
     def _pick(self, fit: Fit, outcome: Outcome) -> str:
         """By the fit's own examples."""
-        evaluator, errors = self._evaluator, {}
-        for name, profile in (self._fixed | {PERSONAL: outcome.profile}).items():
-            evaluator.run(profile, fit.examples)
-            errors[name] = evaluator.voted_mae(profile, fit.examples)
-        to_beat = (1 - _LEAST_GAIN) * errors[START]
-        # The population's figure has none of the flattery that an in-sample one has.
-        expected_mae = fmean([errors[PERSONAL], outcome.validated_mae or errors[PERSONAL]])
-        if (
-            errors.get(POPULATION, math.inf)
-            <= min(to_beat, max(expected_mae, errors[PERSONAL]))
-            < errors[START]
-        ):
-            return POPULATION
-        return PERSONAL if errors[PERSONAL] < to_beat else START
+        start, calibrated, personal, population = (
+            self._mae(profile, fit.examples)
+            for profile in (self._fixed[START], fit.search.start, outcome.profile, self._baseline)
+        )
+        pick = PERSONAL if personal < (1 - _LEAST_GAIN) * start else START
+        # A calibration was tested on left-out data. A search was not, and flatters its result.
+        if self._baseline == self._fixed[START] or calibrated < min(start, population):
+            return pick
+        rival = min(start, personal / CLEARLY_LESS_THAN_TUNED)
+        return POPULATION if self._others and population <= rival * self._shortfall(fit) else pick
+
+    def _shortfall(self, fit: Fit) -> float:
+        """How many times as much data the others have each. A short fit misses most of life."""
+        own, others = (
+            sum(self._evaluator.windows(example).sum() for example in each)
+            for each in (fit.examples, self._others)
+        )
+        return max(1.0, float(others / len(set(self._study.people(self._others))) / own))
+
+    def _mae(self, profile: Profile, examples: Examples) -> float:
+        self._evaluator.run(profile, examples)
+        return self._evaluator.voted_mae(profile, examples)
 
     def _held_out(self, profiles: Sequence[Profile], tests: Sequence[Examples]) -> list[Assessed]:
         contests = [Contest(p, self._baseline, t) for p, t in zip(profiles, tests, strict=True)]
