@@ -108,6 +108,28 @@ def test_racing_finds_as_much_for_a_fraction_of_the_costly_work():
 
 
 @pytest.mark.parametrize("choice", ["robust", "best"])
+@pytest.mark.parametrize("space", [None, "full"])
+def test_any_budget_is_spent_exactly(choice, space):
+    def two_part(level, shift_bpm, order):
+        return level + shift_bpm + order
+
+    algorithm = variant(two_part, tuner.Parameter("order", 1.0, low=0, high=4, costly=True))
+    for budget in (*range(1, 11), 17, 37):
+        result = tuner.tune(algorithm, PEOPLE, space=space, choice=choice, budget=budget, **QUICK)
+        assert len(result.searches[0].trials) == budget
+
+
+def test_a_search_for_the_optimum_also_begins_in_the_middle_of_the_ranges():
+    def well(level, shift_bpm):
+        return level + 6 + (0 if abs(shift_bpm - 40) < 0.5 else 9)
+
+    parameters = [tuner.Parameter("shift_bpm", 0.0, low=0, high=80)]
+    algorithm = tuner.Algorithm("well", parameters=parameters, stages=[level, well])
+    result = tuner.tune(algorithm, PEOPLE, choice="best", budget=4, **QUICK)
+    assert result.params == {"shift_bpm": 40}
+
+
+@pytest.mark.parametrize("choice", ["robust", "best"])
 def test_a_small_space_is_tried_whole(choice):
     space = {"shift_bpm": {"choices": [0, 2, 4, 6, 8, 10]}}
     result = tuner.tune(SHIFT, PEOPLE, space=space, choice=choice, budget=7, **QUICK)

@@ -36,6 +36,31 @@ def test_a_trial_that_is_only_lucky_on_these_very_samples_does_not_win():
     assert best.params["shift_bpm"] < 0 < 3 < robust.params["shift_bpm"]
 
 
+def test_a_trial_among_good_neighbours_beats_one_that_is_a_little_better_among_bad_ones():
+    def erratic(signals, shift_bpm):
+        is_lucky = zlib.crc32(str(shift_bpm).encode()) % 6 == 0
+        error = 2 if shift_bpm > 3 else 8 if shift_bpm >= -3 else 1.8 if is_lucky else 20
+        return level(signals) + 6.2 + error
+
+    result = tuner.tune(algorithm(erratic), PEOPLE, budget=100, **QUICK)
+    best_bpm, *_ = min(result.searches[0].trials, key=lambda trial: trial[-2])
+    assert best_bpm < 0 < 3 < result.params["shift_bpm"]
+
+
+@pytest.mark.parametrize(("fails_from", "expected"), [(3, 3), (-99, 6)])
+def test_a_failure_on_the_copies_rules_a_trial_out_unless_the_start_has_it(fails_from, expected):
+    known = {each.signals.fingerprint for each in PEOPLE}
+
+    def brittle(signals, shift_bpm):
+        if shift_bpm > fails_from and signals.fingerprint not in known:
+            raise ValueError("unseen")
+        return level(signals) + shift_bpm
+
+    space = {"shift_bpm": {"choices": [0, 3, 6]}}
+    result = tuner.tune(algorithm(brittle), PEOPLE, space=space, budget=4, noise_limit=100, **QUICK)
+    assert result.params == {"shift_bpm": expected}
+
+
 def test_a_copy_lies_between_the_windows_and_its_reference_with_it():
     time_s = np.arange(660) / 10
     ramp = tuner.Recording(60 + time_s, rate_hz=10, reference_bpm=63.95 + 2 * np.arange(30))

@@ -5,6 +5,7 @@ import pytest
 
 import tuner
 from tests.helpers import QUICK, SHIFT, biased, scrambled
+from tests.studies.exact import exact
 from tuner.fitting.fitter import Fitter
 from tuner.report.tables import tuned_profiles
 from tuner.scoring.examples import Example
@@ -102,6 +103,24 @@ def test_a_population_that_harms_the_person_is_not_written_either():
     result = tuner.personalize(SHIFT, data, subject="me", **OPTIONS)
     assert result.mae < 1 < 7 < result.baseline_mae
     assert result.params.profile.members == [{"shift_bpm": 0}]
+
+
+@pytest.mark.parametrize(("minutes", "is_personal"), [(0.5, False), (None, True)])
+def test_the_shorter_a_calibration_the_more_it_must_beat_the_population(minutes, is_personal):
+    def swaying(name, bias_bpm, **labels):
+        return exact(name, [bias_bpm - 0.5, bias_bpm + 0.5] * 60, windows=120, **labels)
+
+    data = [swaying(name, 6) for name in "abc"] + [swaying(n, 9, subject="me") for n in "xy"]
+    result = tuner.personalize(SHIFT, data, subject="me", calibration_minutes=minutes, **OPTIONS)
+    assert (result.outcome == "personal") == is_personal
+    assert result.mae == pytest.approx(0.5 if is_personal else 3, abs=0.5)
+
+
+def test_a_population_is_not_written_if_it_harms_what_a_short_calibration_left_out():
+    data = [exact(name, 6, windows=120) for name in "abc"]
+    data += [exact(name, [6] * 20 + [0] * 100, windows=120, subject="me") for name in "xy"]
+    result = tuner.personalize(SHIFT, data, subject="me", calibration_minutes=0.5, **OPTIONS)
+    assert (result.outcome, result.params) == ("start", {"shift_bpm": 0})
 
 
 def test_calibration_minutes_limit_every_fit_and_not_what_is_scored(fits):

@@ -8,7 +8,7 @@ from tuner.fitting.committees import profiles
 from tuner.fitting.finalists import choose
 from tuner.fitting.plan import AUTO, CHOICES, ROBUST, Fit
 from tuner.fitting.scorer import Scorer
-from tuner.fitting.simplifying import simplify
+from tuner.fitting.simplifying import costs_bpm, simplify
 from tuner.fitting.trials import Contenders
 from tuner.profiles.profile import Profile
 from tuner.scoring.evaluator import Pending
@@ -54,14 +54,15 @@ def decide(scorer: Scorer, fit: Fit, trials: Contenders) -> Pending[Decision]:
 
 
 def _single(scorer: Scorer, fit: Fit, trials: Contenders) -> Pending[Decision]:
-    kept, trials = Profile(dict(scorer.start)), trials.only(trials.keeps_range, with_start=True)
+    kept, trials = Profile(dict(scorer.start)), trials.only(trials.keeps_range)
     errors = trials.scores.mae.mean(axis=1)
     must_halve = fit.start_is_fitted and scorer.plan.choice == ROBUST
     most = CLEARLY_LESS_THAN_TUNED * errors[0] if must_halve else np.inf
     if errors.min() <= most:
-        params, costs_bpm = yield from simplify(scorer, (yield from choose(scorer, trials)))
+        params = yield from simplify(scorer, (yield from choose(scorer, trials)))
         if params == scorer.start:
             return Decision(kept, _NO_GAIN)
         if scorer.evaluator.voted_mae(profile := Profile(dict(params)), fit.examples) <= most:
-            return Decision(profile, CHOICES[scorer.plan.choice], costs_bpm)
+            costs = {} if fit.is_fold else (yield from costs_bpm(scorer, params))
+            return Decision(profile, CHOICES[scorer.plan.choice], costs)
     return Decision(kept, "they were fitted on this data, and no one set halves their error")

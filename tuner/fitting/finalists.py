@@ -28,7 +28,7 @@ _ELITE_SHARE, _JITTER_SIGMA = 0.2, 0.03
 
 
 def choose(scorer: Scorer, trials: Contenders) -> Pending[Params]:
-    """A choice other than the robust one never does worse than the start on the examples."""
+    """It never does worse than the start on the examples as they are."""
     plan = scorer.plan
     if plan.choice == "best":
         return trials.candidates[int(trials.values.argmin())]
@@ -38,37 +38,30 @@ def choose(scorer: Scorer, trials: Contenders) -> Pending[Params]:
     likely = smoothed(plan.space, trials.candidates, values)
     order = np.argsort(likely, kind="stable")
     # Smoothing would pass over an optimum that is narrow and real.
-    places: list[int] = list(dict.fromkeys([0, *order[:FINALISTS].tolist(), int(values.argmin())]))
-    if plan.choice != ROBUST:
-        places = [place for place in places if trials.values[place] <= trials.values[0]]
+    best = dict.fromkeys([0, *order[:FINALISTS], values.argmin()])
+    places = [int(place) for place in best if trials.values[place] <= trials.values[0]]
     finalists = [trials.candidates[place] for place in places]
     if plan.choice == "jitter":
         scores = yield from _under_jitter(scorer, finalists)
     else:
-        altered = copies(scorer) if plan.choice == ROBUST else _perturbed(scorer)
-        scores = yield from rescored(scorer, finalists, altered)
+        altered = _copies(scorer) if plan.choice == ROBUST else _perturbed(scorer)
+        altered = [x for x in altered if x.stop > 0 and scorer.evaluator.windows(x).any()]
+        scores, _, remarks = yield from scorer.score(finalists, [*scorer.examples, *altered])
+        if remarks[0]:  # Even the start fails on them, so they say nothing.
+            scores = (yield from scorer.score(finalists)).scores
     return finalists[int((_log_values(scorer, scores) + likely[places]).argmin())]
 
 
-def copies(scorer: Scorer, most: int = _MOST_COPIES) -> list[Example]:
+def _copies(scorer: Scorer) -> list[Example]:
     """Their starts are spread over the first half of each example, and their shifts over a step."""
     windows = sum(scorer.evaluator.windows(example).sum() for example in scorer.examples)
     made = []
-    for turn in range(min(most, max(1, _ENOUGH_WINDOWS // windows))):
+    for turn in range(min(_MOST_COPIES, max(1, _ENOUGH_WINDOWS // windows))):
         share, shift = (turn + 0.5) / _MOST_COPIES / 2, (0.5 + turn / _MOST_COPIES) % 1
         for each in scorer.examples:
             first = each.first + int(share * (each.stop - each.first))
             made.append(each.restarted(first, shift=shift))
     return made
-
-
-def rescored(
-    scorer: Scorer, candidates: Sequence[Params], altered: Sequence[Example]
-) -> Pending[Scores]:
-    """On the examples and the altered ones, unless the first candidate, the start, fails there."""
-    altered = [each for each in altered if each.stop > 0 and scorer.evaluator.windows(each).any()]
-    scored = yield from scorer.score(candidates, [*scorer.examples, *altered])
-    return (yield from scorer.score(candidates)).scores if scored.remarks[0] else scored.scores
 
 
 def _log_values(scorer: Scorer, scores: Scores) -> Floats:

@@ -72,3 +72,5 @@ class Fit:
     people: tuple[int, ...]
     #: Some of the examples shaped the start, which therefore looks better on them than it is.
     start_is_fitted: bool = False
+    #: Its profile is only scored, so nobody asks what each change is worth.
+    is_fold: bool = False

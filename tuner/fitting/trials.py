@@ -1,6 +1,5 @@
 """Step 1, the search: a pool drawn around the start, then what the optimiser makes of it."""
 
-import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -24,6 +23,8 @@ from tuner.search.space import Space
 
 #: Folds share the pool, and pay for the rest of the budget each.
 _POOL_SHARE = 0.9
+#: Where only the optimum counts, the pool is a few points to begin at.
+_FIRST_POINTS = 10
 #: Where a moving wrist may raise the floor, some keep it, for a still one to choose from.
 _EVERY_NTH_KEEPS_RANGE = 4
 
@@ -53,8 +54,9 @@ class Contenders(NamedTuple):
     is_proposed: Bools
     keeps_range: Bools
 
-    def only(self, is_kept: Bools, *, with_start: bool = False) -> "Contenders":
-        is_kept = np.array([is_kept[0] or with_start, *is_kept[1:]])
+    def only(self, is_kept: Bools) -> "Contenders":
+        """The start is always kept."""
+        is_kept = np.array([True, *is_kept[1:]])
         candidates = [params for params, kept in zip(self.candidates, is_kept, strict=True) if kept]
         scores = Scores(*(each[is_kept] for each in self.scores))
         marks = self.is_proposed[is_kept], self.keeps_range[is_kept]
@@ -67,9 +69,8 @@ def draw_pool(setup: Setup, plan: Plan, start: Params) -> list[Params]:
         return _around(setup, plan, cheap_space(setup, plan), start, plan.budget // 4)
     if plan.form != "single" or plan.choice == ROBUST:
         return _around(setup, plan, plan.space, start, round(_POOL_SHARE * plan.budget))
-    # Only the optimum counts, so these are a few points to begin at, also in the ranges' middle.
-    count, middle = math.isqrt(plan.budget), plan.space.decode([0.5] * len(plan.space.free), start)
-    centre = _repaired(setup, plan, start, middle) or start
+    count, middle = min(_FIRST_POINTS, plan.budget // 2), [0.5] * len(plan.space.free)
+    centre = _repaired(setup, plan, start, plan.space.decode(middle, start)) or start
     far = _around(setup, plan, plan.space, centre, count // 2) if count > 1 else []
     return _around(setup, plan, plan.space, start, count - len(far)) + far
 
@@ -117,7 +118,7 @@ def _is_raced(setup: Setup, plan: Plan) -> bool:
 
 def _around(setup: Setup, plan: Plan, space: Space, centre: Params, count: int) -> list[Params]:
     repair = partial(_repaired, setup, plan, centre)
-    drawn = cloud(space, centre, count=count - 1, seed=plan.seed, repair=repair)
+    drawn = cloud(space, centre, count=max(0, count - 1), seed=plan.seed, repair=repair)
     keepers = drawn[::_EVERY_NTH_KEEPS_RANGE]
     drawn[::_EVERY_NTH_KEEPS_RANGE] = [repair(held(each, plan.limits)) or each for each in keepers]
     return [centre, *drawn]

@@ -167,7 +167,7 @@ class Study:
         Folds share a few searches. Each is steered by the examples that all its folds train on, so
         by nobody whom any of them holds out. Each fold then chooses on all of its own.
         """
-        fits = [self.fit(examples, seed=seed) for examples in folds]
+        fits = [replace(self.fit(examples, seed=seed), is_fold=True) for examples in folds]
         is_cheap = has_cheap_stage(self.algorithm, self.plan.space)
         count = _CHEAP_SEARCHES if is_cheap else _COSTLY_SEARCHES
         for first in range(min(count, len(folds))):

@@ -190,7 +190,8 @@ def _check_filler(lost: Floats, times_s: Floats, rows: Ints, what: str) -> None:
 
 def _slope(places: Ints, times_s: Floats) -> float:
     centred = places - places.mean()
-    return float(centred @ (times_s - times_s.mean()) / (centred @ centred))
+    # Plain sums, since waking the threads of a dot product takes longer than the work.
+    return float((centred * (times_s - times_s.mean())).sum() / (centred**2).sum())
 
 
 def _nominal(rate_hz: float, duration_s: float, jitter_s: float) -> float:
