@@ -1,26 +1,21 @@
 import numpy as np
 
 from tests.studies.exact import exact, scored, scoring, shifts, study_of
-from tuner.fitting.committees import profiles
+from tuner.fitting.committees import with_committees
 from tuner.fitting.trials import Contenders
 
 #: Each person is right at another shift, so that all of 3 to 7 do about as well.
 DATA = [exact(f"p{bias}", bias) for bias in (2, 4, 6, 8, 10)]
 
 
-def committees(values, proposed=(), narrowed=()):
-    """The members of each form's committees."""
+def committees(values, proposed=(), narrowed=(), form="committee"):
     candidates = shifts(0, *values)
-    with scoring(study_of(DATA)) as (scorer, fit):
+    with scoring(study_of(DATA, form=form)) as (scorer, fit):
         found = scored(scorer, candidates)
         marks = np.isin([0, *values], proposed), ~np.isin([0, *values], narrowed)
         trials = Contenders(candidates, found.scores, found.values, *marks)
-        by_form = profiles(scorer.evaluator, fit, trials, {})
-    return {
-        name: [member["shift_bpm"] for member in members]
-        for profile in by_form.values()
-        for name, members in profile.committees.items()
-    }
+        profile = with_committees(scorer.evaluator, fit, trials, {})
+    return {name: [m["shift_bpm"] for m in each] for name, each in profile.committees.items()}
 
 
 def test_members_are_an_odd_number_of_the_best_and_at_most_fifteen():
@@ -40,5 +35,8 @@ def test_only_the_best_of_the_optimisers_proposals_is_a_member():
 
 
 def test_only_a_moving_wrist_gets_a_member_that_narrows_the_range():
-    found = committees([3, 3.5, 3.75, 4], narrowed=[4])
-    assert [4 in found[name] for name in ("always", "still", "light", "hard")] == [0, 0, 1, 1]
+    plain, by_condition = (
+        committees([3, 3.5, 3.75, 4], narrowed=[4], form=form) for form in ("auto", "conditional")
+    )
+    has_it = {name: 4 in members for name, members in (plain | by_condition).items()}
+    assert has_it == {"always": False, "still": False, "light": True, "hard": True}

@@ -64,9 +64,10 @@ def hard(name, bias_bpm):
 
 
 def test_on_few_people_a_modest_gain_is_taken_only_as_one_set_that_helps_every_recording():
-    steady = outcome_of(study_of([hard(name, 3) for name in "abc"], budget=60))
+    steady = outcome_of(study_of([hard(name, 3) for name in "abcde"], budget=60))
     assert steady.profile == Profile(*shifts(3)) and steady.in_sample_mae == pytest.approx(8)
-    for data in ([hard("a", 3), hard("b", 3)], [hard("a", 3), hard("b", 3), hard("c", 0)]):
+    four = [hard(name, 3) for name in "abcd"]
+    for data in (four, [*four, hard("e", 0)]):
         lucky = outcome_of(study_of(data, budget=60))
         assert lucky.is_start and lucky.reason == f"on {len(data)} people, such a gain may be luck"
 

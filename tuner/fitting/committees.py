@@ -4,7 +4,7 @@ import numpy as np
 
 from tuner._types import Bools, Floats, Params
 from tuner.fitting.objectives import Scores, with_harm
-from tuner.fitting.plan import Fit
+from tuner.fitting.plan import AUTO, Fit
 from tuner.fitting.trials import Contenders
 from tuner.profiles.conditions import CONDITIONS
 from tuner.profiles.profile import ALWAYS, Committee, Profile
@@ -18,10 +18,8 @@ _MOST_BEHIND = 1.5
 _OTHERS_WEIGHT = 0.01
 
 
-def profiles(
-    evaluator: Evaluator, fit: Fit, trials: Contenders, single: Params
-) -> dict[str, Profile]:
-    """By form. Only a moving wrist may raise the floor."""
+def with_committees(evaluator: Evaluator, fit: Fit, trials: Contenders, single: Params) -> Profile:
+    """One for each condition, unless the form is a plain committee or the wrist never moves."""
     windows = np.array([evaluator.windows(example) for example in fit.examples])
     totals = windows.sum(axis=1, keepdims=True)
     sums = evaluator.sums(evaluator.numbers(trials.candidates), fit.examples)
@@ -35,16 +33,14 @@ def profiles(
         members = _members(np.where(is_allowed, values, np.inf), trials.is_proposed)
         return tuple(dict(trials.candidates[place]) for place in members)
 
-    each = np.eye(len(CONDITIONS)) + _OTHERS_WEIGHT
-    always = {ALWAYS: committee(np.ones(len(CONDITIONS)), trials.keeps_range)}
-    by_condition = {
-        name: committee(each[place], trials.keeps_range | (place > 0))
-        for place, name in enumerate(CONDITIONS)
-    }
-    return {
-        "committee": Profile(dict(single), always),
-        "conditional": Profile(dict(single), by_condition),
-    }
+    form, moves = fit.search.plan.form, windows[:, 1:].any()
+    if form == "committee" or (form == AUTO and not moves):
+        members = committee(np.ones(len(CONDITIONS)), trials.keeps_range)
+        return Profile(dict(single), {ALWAYS: members})
+    weights = np.eye(len(CONDITIONS)) + _OTHERS_WEIGHT
+    # Only a moving wrist may raise the floor.
+    each = (committee(row, trials.keeps_range | (place > 0)) for place, row in enumerate(weights))
+    return Profile(dict(single), dict(zip(CONDITIONS, each, strict=True)))
 
 
 def _members(values: Floats, is_proposed: Bools) -> list[int]:

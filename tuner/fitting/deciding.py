@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tuner.fitting.committees import profiles
+from tuner.fitting.committees import with_committees
 from tuner.fitting.finalists import choose
 from tuner.fitting.plan import AUTO, CHOICES, ROBUST, Fit
 from tuner.fitting.scorer import Scorer
@@ -17,6 +17,8 @@ from tuner.scoring.evaluator import Pending
 CLEARLY_LESS, _MANY_PEOPLE = 0.75, 10
 #: The same against constants that were themselves tuned. One set must always reach it.
 CLEARLY_LESS_THAN_TUNED = 0.5
+#: By chance, one set gains on every one of so many less than once in 20 times.
+_STEADY_RECORDINGS = 5
 _NO_GAIN = "nothing did clearly better"
 
 
@@ -30,27 +32,30 @@ class Decision:
 
 
 def decide(scorer: Scorer, fit: Fit, trials: Contenders) -> Pending[Decision]:
-    single, form = (yield from _single(scorer, fit, trials)), scorer.plan.form
-    if form == "single":
+    single, start = (yield from _single(scorer, fit, trials)), fit.search.start
+    if scorer.plan.form == "single":
         return single
-    by_form = profiles(scorer.evaluator, fit, trials, single.profile.params)
-    if form != AUTO:
-        return replace(single, profile=by_form[form], reason="it has the form that was asked for")
+    voting = with_committees(scorer.evaluator, fit, trials, single.profile.params)
+    if scorer.plan.form != AUTO:
+        return replace(single, profile=voting, reason="it has the form that was asked for")
 
-    rivals = [fit.search.start, single.profile, *by_form.values()]
-    errors = np.array([scorer.evaluator.voted_errors(p, fit.examples).sum(axis=1) for p in rivals])
-    best, people = int(errors.mean(axis=1).argmin()), len(set(fit.people))
+    usual, alone, voted = (
+        scorer.evaluator.voted_errors(profile, fit.examples).sum(axis=1)
+        for profile in (start, single.profile, voting)
+    )
+    best, errors = replace(single, profile=voting, reason="the best trials vote"), voted
+    if alone.mean() <= CLEARLY_LESS * voted.mean():
+        best, errors = single, alone
     share = CLEARLY_LESS_THAN_TUNED if fit.start_is_fitted else CLEARLY_LESS
-    if best == 0:
-        return Decision(fit.search.start, _NO_GAIN)
-    if people >= _MANY_PEOPLE or errors[best].mean() < share * errors[0].mean():
-        reason = "the vote of the best trials did best" if best > 1 else single.reason
-        return replace(single, profile=rivals[best], reason=reason)
+    people = len(set(fit.people))
+    if errors.mean() < (1 if people >= _MANY_PEOPLE else share) * usual.mean():
+        return best
     # One set has far less room for luck than a committee, so a steady gain will do.
-    if len(fit.examples) > 2 and (errors[1] < errors[0]).all():
+    if usual.size >= _STEADY_RECORDINGS and (alone < usual).all():
         return single
     whose = "one person" if people == 1 else f"{people} people"
-    return Decision(fit.search.start, f"on {whose}, such a gain may be luck")
+    reason = f"on {whose}, such a gain may be luck" if errors.mean() < usual.mean() else _NO_GAIN
+    return Decision(start, reason)
 
 
 def _single(scorer: Scorer, fit: Fit, trials: Contenders) -> Pending[Decision]:
