@@ -1,5 +1,7 @@
 """Stored scores are served for the very same work, and for nothing else."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
@@ -111,6 +113,36 @@ def test_a_slow_output_reaches_another_cache_through_the_disk(monkeypatch, mappe
     assert other.get("signals", "slow", "b") is other.get("other", "slow", "a") is None
     disk.remove()
     assert not disk.folder.exists()
+
+
+@pytest.mark.parametrize(
+    ("worth_s", "stored", "is_same", "is_taken_over"),
+    [
+        (0, True, True, True),
+        (60, True, True, False),
+        (0, False, True, False),
+        (0, True, False, False),
+    ],
+)
+def test_slow_outputs_outlive_a_stopped_study_until_the_next_one(
+    tune, monkeypatch, tmp_path, worth_s, stored, is_same, is_taken_over
+):
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(scratch))
+    monkeypatch.setattr("tuner.scoring.cache._WORTH_WRITING_S", 0)
+    monkeypatch.setattr("tuner.scoring.disk_cache._LEAST_FREE_BYTES", 0)
+    monkeypatch.setattr("tuner.scoring.disk_cache._WORTH_KEEPING_S", worth_s)
+    taken, get = [], DiskCache.get
+    with monkeypatch.context() as stopped, pytest.raises(KeyboardInterrupt):
+        stopped.setattr("tuner.fitting.fitter.decide", Mock(side_effect=KeyboardInterrupt))
+        tune(SHIFT, stored=stored)
+    assert len(list(scratch.glob("tuner-cache-*"))) == (stored and not worth_s)
+
+    monkeypatch.setattr(DiskCache, "get", lambda *key: taken.append(get(*key)) or taken[-1])
+    result = tune(SHIFT if is_same else LATE, stored=stored, seed=1)
+    assert any(output is not None for output in taken) == is_taken_over
+    assert not list(scratch.glob("tuner-cache-*"))
+    assert result.params == tune(SHIFT if is_same else LATE, stored=False, seed=1).params
 
 
 def test_a_failure_of_a_starting_member_is_not_kept(tune, monkeypatch):

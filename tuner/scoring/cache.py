@@ -51,8 +51,8 @@ class StageCache:
     def put(self, signals: str, stage: str, setting: str, output: Any) -> None:
         slot = self._slot(signals, stage, setting)
         began = self._missed_at.pop(stage, None)
-        if self._disk and began and time.perf_counter() - began > _WORTH_WRITING_S:
-            self._disk.put(slot, output)
+        if self._disk and began and (work_s := time.perf_counter() - began) > _WORTH_WRITING_S:
+            self._disk.put(slot, output, work_s)
         self._keep(slot, setting, output)
 
     def _keep(self, slot: tuple[str, str, str], setting: str, output: Any) -> None:

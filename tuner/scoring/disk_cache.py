@@ -18,6 +18,10 @@ from tuner._files import replacing
 from tuner._hashing import digest
 
 _PREFIX = "tuner-cache-"
+#: In a folder's name, in place of its process or its study.
+_NOBODY = "none"
+#: An empty file, made once a process has put in so much work.
+_WORTH_KEEPING, _WORTH_KEEPING_S = "worth-keeping", 4.0
 _ALIGNMENT = 64
 # Each mapping holds a file open, so small files are read instead.
 _MAPPED_FROM_BYTES = 32 * 2**20
@@ -30,26 +34,48 @@ class DiskCache:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._written_bytes = 0
+        self._written_bytes, self._work_s = 0, 0.0
 
     @classmethod
-    def create(cls) -> "DiskCache":
-        """In a folder of its own. Those that killed studies left behind are removed."""
-        for folder in Path(tempfile.gettempdir()).glob(f"{_PREFIX}{_machine()}-*"):
+    def create(cls, study: object = None) -> "DiskCache":
+        """In a folder of its own. It takes over one that the same `study` left, and removes others.
+
+        Nothing is taken from another user, or from before a reboot, which may have damaged it.
+        """
+        name = digest(study, round(psutil.boot_time()))[:16] if study else _NOBODY
+        own = Path(tempfile.mkdtemp(prefix=f"{_PREFIX}{_machine()}-{os.getpid()}-{name}-"))
+        for folder in own.parent.glob(f"{_PREFIX}{_machine()}-*"):
             owner = folder.name.split("-")[3]
-            if owner.isdecimal() and not psutil.pid_exists(int(owner)):
+            if owner == _NOBODY or (owner.isdecimal() and not psutil.pid_exists(int(owner))):
+                with suppress(OSError):
+                    is_mine = folder.lstat().st_uid == own.stat().st_uid
+                    if study and is_mine and f"-{name}-" in folder.name:
+                        folder.replace(own)
                 shutil.rmtree(folder, ignore_errors=True)
-        return cls(Path(tempfile.mkdtemp(prefix=f"{_PREFIX}{_machine()}-{os.getpid()}-")))
+        return cls(own)
 
     def remove(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def put(self, key: object, value: Any) -> None:
+    def leave(self) -> None:
+        """The study was stopped. If much work is in the folder, it stays until the next starts."""
+        parts = self.folder.name.split("-")
+        if parts[4] != _NOBODY and (self.folder / _WORTH_KEEPING).exists():
+            with suppress(OSError):
+                self.folder.rename(
+                    self.folder.with_name("-".join([*parts[:3], _NOBODY, *parts[4:]]))
+                )
+        self.remove()
+
+    def put(self, key: object, value: Any, work_s: float = 0.0) -> None:
         """Where there is room, and the value can be pickled. Otherwise it is made again."""
         with suppress(Exception):
             has_room = shutil.disk_usage(self.folder).free > _LEAST_FREE_BYTES
             if has_room and self._written_bytes < _MOST_BYTES:
                 self.write(key, value)
+                self._work_s += work_s
+                if self._work_s > _WORTH_KEEPING_S:
+                    (self.folder / _WORTH_KEEPING).touch()
 
     def write(self, key: object, value: Any) -> None:
         buffers: list[pickle.PickleBuffer] = []

@@ -33,7 +33,7 @@ def start_local(parent_pid: int, surroundings: str) -> None:
     os.dup2(2, 1)  # An algorithm's prints must not mix with the results.
     # loky takes a growing stage cache for a leak and restarts the worker. It has no setting for it.
     process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
-    end_with_parent(_remove_caches, meanwhile=lambda _: forget_ended(), parent_pid=parent_pid)
+    end_with_parent(_leave_caches, meanwhile=lambda _: forget_ended(), parent_pid=parent_pid)
 
 
 def run(
@@ -58,6 +58,6 @@ def forget_ended() -> None:
             _runners.pop(key, None)
 
 
-def _remove_caches() -> None:
+def _leave_caches() -> None:
     for folder, _ in list(_runners):
-        DiskCache(folder).remove()
+        DiskCache(folder).leave()

@@ -61,8 +61,9 @@ class Workers:
 
     def __enter__(self) -> Self:
         with ExitStack() as exits:
+            study = self._resources.storage_path and (self._setup.code_hash, self._setup.delayed)
             try:
-                self._disk = DiskCache.create()
+                self._disk = DiskCache.create(study)
             except OSError as error:
                 raise MachineError(
                     f"No temporary folder can be made: {error}. Set TMPDIR."
@@ -80,6 +81,8 @@ class Workers:
 
     def __exit__(self, *details: Any) -> None:
         del self.runner
+        if isinstance(details[1], KeyboardInterrupt | SystemExit | MachineError):
+            self._disk.leave()
         self._exits.__exit__(*details)
 
     def share_out(self) -> None:
