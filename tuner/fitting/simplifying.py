@@ -5,7 +5,7 @@ from tuner.fitting.plan import ROBUST
 from tuner.fitting.ranges import keeps
 from tuner.fitting.scorer import Scorer
 from tuner.scoring.evaluator import Pending
-from tuner.search.decoding import ROUNDEST_FIRST, rounded
+from tuner.search.decoding import rounded
 
 #: The share of the gain that all edits together may lose.
 _MOST_LOSS = 0.01
@@ -29,7 +29,7 @@ def simplify(scorer: Scorer, chosen: Params) -> Pending[Params]:
         for name in scorer.names:
             yield from edit(name, start[name])
         for dimension in (d for d in scorer.plan.space.free if params[d.name] != start[d.name]):
-            for units in ROUNDEST_FIRST if before is chosen else ():
+            for units in (5, 1, 0.1) if before is chosen else ():
                 setting = rounded(dimension, params[dimension.name], units)
                 if (yield from edit(dimension.name, setting)):
                     break

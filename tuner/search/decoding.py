@@ -10,8 +10,6 @@ from tuner.search.space import Dimension, Point, Space
 
 #: A candidate as it is to be tried, or None if it must not be.
 Repair = Callable[[Params], Params | None]
-#: For `rounded`.
-ROUNDEST_FIRST = (5, 1, 0.1)
 _TRIES = 20
 
 
