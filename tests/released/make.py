@@ -15,6 +15,7 @@ import os
 import re
 import shutil
 import sqlite3
+import subprocess
 import sys
 import tarfile
 import tempfile
@@ -105,6 +106,29 @@ import sys
 for line in sys.stdin.read().splitlines()[1:]:
     print(line.partition(",")[0], sys.argv[1], sep=",")
 """,
+    "caller.c": """
+#include <math.h>
+#include <stdio.h>
+#include "hmm.h"
+
+static hmm_tracker tracker;
+
+int main(void) {
+    static hmm_constants own;
+    hmm_reading reading = {0, 0, 0, 0, 0};
+    own = hmm_embedded;
+    if (!hmm_init(&tracker, &own)) return 1;
+    for (int sample = 0; sample < 30 * HMM_RATE_HZ; sample++) {
+        float ppg[HMM_CHANNELS] = {sinf(6.2831853f * 1.2f * sample / HMM_RATE_HZ)};
+        const float acc_g[3] = {0, 0, 1};
+        hmm_add(&tracker, ppg, acc_g);
+        while (hmm_update(&tracker, &reading)) {}
+    }
+    printf("%f %f %f ", reading.bpm, reading.low_bpm, reading.high_bpm);
+    printf("%f %d %d %d", reading.confidence, reading.has_pulse, HMM_LAGS, HMM_QUEUE);
+    return 0;
+}
+""",
     "program.toml": """
 format = 1
 command = ["python3", "program.py", "{level}"]
@@ -193,11 +217,20 @@ def _store(surface):
             name = Path(file).stem
             [model] = surface.tuner.register(result["run_id"], name=name, workspace="workspace")
             profiles[file]["model"] = model.uri
+    Path("patched").mkdir()
+    for file in ("pulse.c", "watch.toml"):
+        shutil.copy(file, "patched")
+    patched = run(f"tune patched/watch.toml people --choice best --out ../tuned.patch {where}")
+    patch = Path("../tuned.patch").read_bytes()
+    subprocess.run(["patch", "-p1", "-d", "patched"], input=patch, check=True)
+    surface.tuner.embed("hmm", "../embedded")
+    shutil.copy("../embedded/hmm.h", "released-hmm.h")
     # A model's copy of the package is only used where none is installed, and git has it.
     for copy in Path("workspace").rglob("ppg-tuner.zip"):
         copy.write_bytes(b"")
     return {
         "profiles": profiles,
+        "patched_mae": patched["mae"],
         "runs": run("runs --workspace workspace --json")["runs"],
         "constants": {s: {"params": r.start_params, "mae": r.mae} for s, r in read.items()},
         "recordings": run("inspect people/manifest.toml --json")["recordings"],

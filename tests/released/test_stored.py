@@ -3,6 +3,8 @@
 import csv
 import json
 import re
+import shutil
+import subprocess
 import sys
 from http.client import HTTPConnection
 
@@ -68,6 +70,34 @@ def test_profiles_firmware_and_models_give_what_they_gave(stored, files, monkeyp
     for file, then in stored["profiles"].items():
         result = tuner.evaluate(then["algorithm"], "people", params=file, jobs=1)
         assert result.mae == pytest.approx(then["mae"], abs=0.01), file
+
+
+def test_patched_sources_keep_their_history(stored):
+    if "patched_mae" not in stored:
+        pytest.skip("this release wrote no history files")
+    result = tuner.evaluate("patched/watch.toml", "people", **QUICK)
+    assert result.mae == pytest.approx(stored["patched_mae"], abs=0.01)
+    assert result.sample == "in-sample"
+
+
+def test_a_program_written_against_the_c_header_still_builds_and_reads(files, tmp_path):
+    if not (files / "caller.c").exists() or not shutil.which("cc"):
+        pytest.skip("needs cc, and a release with a C interface")
+    tuner.embed("hmm", tmp_path)
+
+    def constants_fields(header):
+        [fields] = re.findall(r"typedef struct \{([^}]*)\} hmm_constants;", header.read_text())
+        return re.sub(r"/\*.*?\*/", "", fields, flags=re.DOTALL).split()
+
+    # In order, because a caller may initialise the struct by position.
+    released = constants_fields(files / "released-hmm.h")
+    assert constants_fields(tmp_path / "hmm.h")[: len(released)] == released
+    program = tmp_path / "caller"
+    sources = ["caller.c", tmp_path / "hmm.c", "-I", tmp_path, "-DHMM_QUEUE=64"]
+    subprocess.run(["cc", "-Wall", "-Werror", *sources, "-lm", "-o", program], check=True)
+    bpm, low_bpm, high_bpm, confidence, *rest = map(float, subprocess.check_output(program).split())
+    assert low_bpm < bpm == pytest.approx(72, abs=1) and bpm < high_bpm
+    assert confidence > 0.9 and rest == [1, 12, 64]
 
 
 def test_export_writes_every_trial(stored, files, tmp_path):
