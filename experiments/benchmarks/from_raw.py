@@ -28,7 +28,7 @@ CANDIDATES = 10
 
 def cached_us(name: str, data: tuner.Dataset) -> float:
     algorithm = get_algorithm(name)
-    space = load_space(algorithm)
+    space = load_space(algorithm, "quick")
     study = Study(algorithm, data, Start(Profile(algorithm.defaults), ""), plan=Plan(space))
     points = np.random.default_rng(0).uniform(size=(CANDIDATES, len(space.free)))
     candidates = [space.decode(point, algorithm.defaults) for point in points]

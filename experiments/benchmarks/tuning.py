@@ -67,7 +67,7 @@ class Subject:
 
     def __init__(self, name: str, folder: Path) -> None:
         self.inner, self.data = get_algorithm(name), tuner.load(folder)
-        self.space = without_personal(self.inner, load_space(self.inner))
+        self.space = without_personal(self.inner, load_space(self.inner, "quick"))
         self.cache = StageCache(6000, volatile_stages(self.inner, self.space))
 
     def __reduce_ex__(self, protocol: Any) -> str:
@@ -102,7 +102,7 @@ class Subject:
             budget=BUDGET,
             form="single" if is_single else AUTO,
             limits=rate_limits(plain, start, None),
-            noise_limit=100,
+            probes=False,
             **options,
         )
         origin = Start(

@@ -245,8 +245,8 @@ def test_the_first_releases_constants_work_with_the_later_parts_on(runner):
     assert errors(runner, **released).mean() < 1
 
 
-def test_the_default_space_is_cheap_and_every_tuned_constant_has_a_neutral_value():
-    cheap, full = ({d.name for d in load_space(HMM, name).free} for name in (None, "full"))
+def test_the_quick_space_is_cheap_and_every_tuned_constant_has_a_neutral_value():
+    cheap, full = ({d.name for d in load_space(HMM, name).free} for name in ("quick", "full"))
     assert not any(HMM.parameters[name].costly for name in cheap)
     assert cheap < full == {*HMM.neutral, "trust"}
 

@@ -1,10 +1,12 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 
 from tests.helpers import SHIFT, level
 from tests.studies.exact import exact, shifts, study_of
 from tuner import Algorithm
+from tuner.fitting.deciding import needed_gain
 from tuner.fitting.fitter import Fitter
 from tuner.fitting.ranges import Limit
 from tuner.profiles.profile import ALWAYS, Profile
@@ -67,15 +69,22 @@ def test_on_few_people_a_modest_gain_is_taken_only_as_one_set_that_helps_every_r
     steady = outcome_of(study_of([hard(name, 3) for name in "abcde"], budget=60))
     assert steady.profile == Profile(*shifts(3)) and steady.in_sample_mae == pytest.approx(8)
     four = [hard(name, 3) for name in "abcd"]
-    for data in (four, [*four, hard("e", 0)]):
+    for data in (four[:1], [*four, hard("e", 0)]):
         lucky = outcome_of(study_of(data, budget=60))
-        assert lucky.is_start and lucky.reason == f"on {len(data)} people, such a gain may be luck"
+        assert lucky.is_start and lucky.reason.endswith("such a gain may be luck")
 
 
-@pytest.mark.parametrize(("people", "is_kept"), [(9, True), (10, False)])
+@pytest.mark.parametrize(("people", "is_kept"), [(4, True), (16, False)])
 def test_on_many_people_a_modest_gain_is_taken(people, is_kept):
     data = [hard(f"p{number}", 3 * bool(number)) for number in range(people)]
     assert outcome_of(study_of(data, budget=60)).is_start == is_kept
+
+
+@pytest.mark.parametrize("is_fitted", [False, True])
+def test_one_person_fewer_never_changes_the_needed_gain_by_much(is_fitted):
+    gains = [needed_gain(people, is_fitted) for people in range(1, 40)]
+    assert gains[0] == pytest.approx(0.5 if is_fitted else 0.25, abs=0.001)
+    assert all(0 < fewer - more < gains[0] / 8 for fewer, more in pairwise(gains))
 
 
 @pytest.mark.parametrize(("is_fitted", "is_kept"), [(False, False), (True, True)])

@@ -80,12 +80,12 @@ def test_a_limit_is_rounded_outwards():
     assert [limit.value for limit in limits] == [50, 181]
 
 
-def test_narrowing_by_an_undeclared_constant_is_found_on_slowed_copies(caplog):
+def test_without_probes_an_undeclared_floor_is_raised_and_slowed_copies_warn_of_it(caplog):
     """The sway is at 45 and the pulse at 90, so the slowed pulse falls under the tuned floor."""
     ppg = np.sin(3 * np.pi * TIME_S) + 2 * np.sin(2.1 * np.pi * TIME_S)
     data = [r.replace(ppg=r.ppg * 1e-3 + ppg, reference_bpm=np.full(90, 90.0)) for r in RUNNERS]
     start = {"floor": 47}
-    result = tuner.tune(picker(), data, set=start, choice="best", **OPTIONS)
+    result = tuner.tune(picker(), data, set=start, choice="best", probes=False, **OPTIONS)
     assert result.params["floor"] > 65
     assert result.metrics["slowed_mae"] > 10 > 2 > result.metrics["baseline_slowed_mae"]
     assert "heart rates from 90 to 90 bpm" in " ".join(result.notes)

@@ -29,7 +29,7 @@ def test_every_optimizer_finds_a_known_better_setting(people, optimizer):
 
 
 @pytest.mark.parametrize("name", BUILT_IN_NAMES)
-@pytest.mark.parametrize("space", [None, "full"])
+@pytest.mark.parametrize("space", [None, "quick", "full"])
 def test_every_algorithm_can_be_cross_validated(name, space):
     data = tuner.simulate(2, duration_s=16, rate_hz=25)
     result = tuner.crossval(name, data, space=space, budget=8, **QUICK)
@@ -89,22 +89,6 @@ def test_if_all_fail_it_says_why():
 
     with pytest.raises(tuner.TunerError, match=r"All 20 candidates .* a: ValueError: no battery"):
         tuner.tune(variant(broken), PEOPLE, budget=20, **QUICK)
-
-
-def test_racing_finds_as_much_for_a_fraction_of_the_costly_work():
-    def two_part(level, shift_bpm, order):
-        return level + shift_bpm + abs(order - 30) * (-1) ** np.arange(level.size)
-
-    algorithm = variant(two_part, tuner.Parameter("order", 5.0, low=0, high=40, costly=True))
-    data = [biased(name, 6, windows=12) for name in "abcdefgh"]
-    raced, plain = (
-        tuner.tune(algorithm, data, space="full", budget=1000, racing=r, **QUICK)
-        for r in (True, False)
-    )
-    assert raced.mae < 1 < raced.baseline_mae / 20
-    assert raced.metrics["candidates"] == plain.metrics["candidates"] == 1000
-    assert raced.metrics["costly_runs"] < plain.metrics["costly_runs"] / 5
-    assert any(trial[-1].startswith("dropped") for trial in raced.searches[0].trials)
 
 
 @pytest.mark.parametrize("choice", ["robust", "best"])

@@ -161,9 +161,10 @@ def fading(name):
 def test_tuning_does_not_open_a_gate_to_noise_unless_it_is_allowed_to():
     watch = algorithm(gated, tuner.Parameter("gate", 0.7, low=0, high=1), silent=True)
     data = [fading(name) for name in "ab"]
-    held, free = (tuner.tune(watch, data, budget=40, noise_limit=x, **QUICK) for x in (None, 100))
+    options = {"space": {"gate": {"low": 0, "high": 1}}, "budget": 40, **QUICK}
+    held, free = (tuner.tune(watch, data, noise_limit=x, **options) for x in (None, 100))
     assert held.metrics["noise_readings"] <= held.metrics["baseline_noise_readings"] + 0.05
-    assert any(trial[-1] == "reads a pulse in noise" for trial in held.searches[0].trials)
+    assert any("reads a pulse in noise" in trial[-1] for trial in held.searches[0].trials)
     assert held.metrics["failed_candidates"] == 0 and held.mae < held.baseline_mae
     assert free.mae < held.mae and free.metrics["noise_readings"] > 0.1
     assert any("with no pulse" in each for each in free.warnings)

@@ -20,10 +20,12 @@ cp = 3
 @pytest.mark.parametrize("name", BUILT_IN_NAMES)
 def test_shipped_spaces_tell_cheap_from_costly(name):
     algorithm = get_algorithm(name)
-    usual, full = ({d.name for d in load_space(algorithm, s).free} for s in (None, "full"))
-    assert not any(algorithm.parameters[each].costly for each in usual)
-    assert any(algorithm.parameters[each].costly for each in full)
-    assert usual < full
+    quick, usual, full = (
+        {d.name for d in load_space(algorithm, source).free} for source in ("quick", None, "full")
+    )
+    costly = {each for each in full if algorithm.parameters[each].costly}
+    assert costly and usual - quick == costly and quick < usual <= full
+    assert load_space(algorithm).budget == load_space(algorithm, "quick").budget
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1253"])

@@ -4,7 +4,7 @@ import statistics
 
 import pytest
 
-from tuner.search.neighbours import cloud, elite, jittered, middle
+from tuner.search.neighbours import cloud, jittered, middle
 from tuner.search.optimizers import OPTIMIZERS, Trial, refine
 from tuner.search.space import Dimension, Space
 
@@ -96,11 +96,12 @@ def test_failures_never_win(search):
             math.inf if c["x"] < 0 else v for c, v in zip(candidates, bowl(candidates), strict=True)
         ]
 
-    assert all(params["x"] >= 0 for params in elite(search(half_fail), 1.0))
+    assert min(search(half_fail), key=lambda trial: trial.value).params["x"] >= 0
 
 
 def test_one_dimension(search):
-    assert elite(search(space=SPACE.only(["x"]), budget=80), 0)[0]["x"] == pytest.approx(2, abs=0.3)
+    best = min(search(space=SPACE.only(["x"]), budget=80), key=lambda trial: trial.value)
+    assert best.params["x"] == pytest.approx(2, abs=0.3)
 
 
 def test_middle_and_jitter():

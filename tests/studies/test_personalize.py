@@ -40,7 +40,7 @@ def test_the_start_the_population_and_the_persons_own_fit_compete():
     assert (odd.outcome, plain.outcome) == ("personal", "start")
     assert (odd.start_mae, odd.population_mae) == pytest.approx((17, 11), abs=0.7)
     assert odd.mae == odd.personal_mae == odd.written_mae < 1
-    assert plain.mae == plain.start_mae < 1 < 5 < plain.baseline_mae
+    assert max(plain.mae, plain.start_mae) < 0.5 < 5 < plain.baseline_mae
     assert all(fold.mae < 1 for fold in usual)
     adapted = [fold.label for fold in result.folds if fold.outcome == "personal"]
     assert [row["label"] for row in tuned_profiles(result)] == adapted
@@ -86,7 +86,7 @@ def test_blocks_of_one_recording_share_no_sample_and_no_fit(fits):
     assert results[0].recordings[0].windows == 150 - 4 * 4
 
 
-def test_where_it_did_harm_held_out_it_writes_the_start(tmp_path):
+def test_where_a_fit_gains_nothing_it_writes_the_start(tmp_path):
     result = tuner.personalize(
         SHIFT, own(8, -6), out=tmp_path / "me.toml", choice="best", **OPTIONS
     )
@@ -116,11 +116,12 @@ def test_the_shorter_a_calibration_the_more_it_must_beat_the_population(minutes,
     assert result.mae == pytest.approx(0.5 if is_personal else 3, abs=0.5)
 
 
-def test_a_population_is_not_written_if_it_harms_what_a_short_calibration_left_out():
+def test_a_population_that_harms_what_a_short_calibration_left_out_gets_a_warning():
     data = [exact(name, 6, windows=120) for name in "abc"]
     data += [exact(name, [6] * 20 + [0] * 100, windows=120, subject="me") for name in "xy"]
     result = tuner.personalize(SHIFT, data, subject="me", calibration_minutes=0.5, **OPTIONS)
-    assert (result.outcome, result.params) == ("start", {"shift_bpm": 0})
+    assert result.outcome == "population"
+    assert "did worse than the defaults for me" in " ".join(result.warnings)
 
 
 def test_calibration_minutes_limit_every_fit_and_not_what_is_scored(fits):

@@ -158,9 +158,8 @@ def test_each_point_of_a_curve_has_its_own_fits_and_they_follow_the_seed(fits):
     assert [search.label for search in both.searches] == [f"fold {n}" for n in range(1, 6)]
 
 
-def test_a_fit_that_does_harm_held_out_is_not_written_though_it_gains_in_sample():
+def test_held_out_harm_is_a_warning_and_changes_nothing_that_is_written():
     data = [exact(f"r{n}", bias, subject="me") for n, bias in enumerate((6, 1))]
     result = tuner.personalize(SHIFT, data, **OPTIONS)
-    assert tuner.tune(SHIFT, data, **OPTIONS).params == {"shift_bpm": 6}
-    assert (result.params, result.folds[0].label) == ({"shift_bpm": 0}, "me")
-    assert "fits to this person did worse" in result.summary
+    assert result.params == tuner.tune(SHIFT, data, **OPTIONS).params != {"shift_bpm": 0}
+    assert "did worse than the defaults for me (5.50 bpm against 3.50)" in result.warnings[-1]

@@ -126,15 +126,13 @@ def test_the_first_minutes_run_on_through_the_examples(minutes, expected):
     assert spans(splits.first_minutes(examples, recordings, minutes)) == expected
 
 
-@pytest.mark.parametrize(("staged", "searches"), [(True, 4), (False, 2)])
-def test_a_shared_search_is_steered_by_nobody_whom_it_holds_out(staged, searches):
+@pytest.mark.parametrize("staged", [True, False])
+def test_a_shared_search_is_steered_by_nobody_whom_it_holds_out(staged):
     study = study_of(PAIRS, counting([], staged=staged))
     folds = [[example for example in study.examples if example != out] for out in study.examples]
     for place, fit in enumerate(study.fits(folds, seed=7)):
         assert list(fit.examples) == folds[place]
-        steering = [
-            example for n, example in enumerate(study.examples) if n % searches != place % searches
-        ]
+        steering = [example for n, example in enumerate(study.examples) if n % 2 != place % 2]
         assert list(fit.search.examples) == steering
         assert fit.search.plan == replace(study.plan, seed=7)
 

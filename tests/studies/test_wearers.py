@@ -7,6 +7,7 @@ import pytest
 
 import tuner
 from tests.helpers import QUICK, SHIFT, all_runs, biased, level, scrambled
+from tests.studies.exact import exact
 from tuner.algorithms.contract import is_live
 from tuner.estimators.hmm.response import USUAL
 from tuner.profiles.profile import Tuned
@@ -31,6 +32,26 @@ def test_the_response_guides_the_track_where_the_pulse_is_hidden(mine):
     assert mine.outcome == "personal" and mine.params["trust"] > 0
     assert mine.mae < 0.7 * mine.baseline_mae
     assert mine.params["own_rest_bpm"] == pytest.approx(81, abs=4)
+
+
+def test_a_personal_constant_is_scanned_and_takes_a_gain_that_a_search_would_not():
+    def leaning(level, own_bpm, weight):
+        return level + own_bpm * weight + 8 * (-1) ** np.arange(level.size)
+
+    parameters = [
+        tuner.Parameter("own_bpm", 0.0, personal=True),
+        tuner.Parameter("weight", 0.0, low=0, high=3, personal=True),
+    ]
+    algorithm = tuner.Algorithm(
+        "leaning",
+        parameters=parameters,
+        stages=[level, leaning],
+        calibrate=lambda level: {"own_bpm": 4.0, "weight": 1.0},
+    )
+    data = [exact(f"r{n}", [26, 2] * 10, subject="me") for n in range(3)]
+    result = tuner.personalize(algorithm, data, **OPTIONS | {"budget": 1})
+    assert result.params == {"own_bpm": 4, "weight": 2.5}
+    assert (result.baseline_mae, result.mae) == (14, 4)
 
 
 def test_the_response_is_live(mine, wearers):
@@ -155,7 +176,7 @@ def test_after_a_calibration_that_does_harm_only_a_clear_gain_is_taken(biases_bp
     algorithm = tuner.Algorithm(
         "both",
         parameters=[
-            tuner.Parameter("own_bpm", 0.0, low=-50, high=50, personal=True),
+            tuner.Parameter("own_bpm", 0.0, personal=True),
             tuner.Parameter("shift_bpm", 0.0, low=-20, high=20),
         ],
         stages=[level, both_shifts],

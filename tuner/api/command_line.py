@@ -36,8 +36,8 @@ def command_line(opening: Sequence[str], options: Mapping[str, Any]) -> str:
             words += [flag, value if isinstance(value, str) else ":".join(map(str, value))]
         elif name in ("set", "columns"):
             words += _pairs(flag.removesuffix("s"), value)
-        elif name == "racing":
-            words += ["--no-racing"] * (not value)
+        elif name in ("racing", "probes"):
+            words += [] if value else [f"--no-{name}"]
         elif name not in _LEFT_OUT and value is not False:
             for each in _listed(value):
                 words += [flag] if each is True else [flag, str(each)]

@@ -52,7 +52,7 @@ class StudyOptions(EvaluateOptions, total=False):
     optimizer: str
     budget: int | None
     seed: int
-    #: A file, a `[parameters]` table, or "full" for the space with the costly constants.
+    #: A file, a `[parameters]` table, "quick" for only the cheap constants, or "full".
     space: str | Path | dict[str, Any] | None
     objective: str
     choice: str
@@ -63,6 +63,8 @@ class StudyOptions(EvaluateOptions, total=False):
     bpm_range: str | Sequence[float] | None
     #: In how many more windows of 100 than the start the result may read a pulse in noise.
     noise_limit: float
+    #: False runs no candidate on slow pulses, fast pulses or noise.
+    probes: bool
     #: An algorithm whose delayed estimates choose the constants.
     teacher: str | Algorithm | None
     #: A constants file; or, for firmware, a name that ends in .patch.
@@ -101,6 +103,7 @@ _FLAGS = (
     "report",
     "progress",
     "racing",
+    "probes",
     "device_reference",
     "timed",
     "one_person",

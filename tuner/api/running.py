@@ -45,6 +45,7 @@ _PLAN_OPTIONS = (
     "racing",
     "form",
     "noise_limit",
+    "probes",
 )
 _LIVE_CHECK_WINDOWS = 24
 
@@ -145,9 +146,17 @@ def _plan(algorithm: Algorithm, space: Space, start: Start, options: Mapping[str
     ):
         chosen["form"] = "single"
     bpm_range = parse_bpm_range(options.get("bpm_range"))
-    released = [d.name for d in space.dimensions] if is_users_own(options.get("space")) else []
-    limits = rate_limits(algorithm, space.pin(start.params), bpm_range, released)
-    return Plan(space, bpm_range=bpm_range, limits=limits, **{"budget": space.budget} | chosen)
+    named = [d.name for d in space.dimensions] if is_users_own(options.get("space")) else []
+    limits = rate_limits(algorithm, space.pin(start.params), bpm_range, named)
+    bounds = [name for name in named if algorithm.parameters[name].bounds_rate]
+    return Plan(
+        space,
+        is_thorough="space" in options,
+        bpm_range=bpm_range,
+        limits=limits,
+        released_bounds=() if bpm_range else tuple(bounds),
+        **{"budget": space.budget} | chosen,
+    )
 
 
 def _check_patch(

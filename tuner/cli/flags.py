@@ -103,19 +103,23 @@ steering = _together(
 )
 searching = _together(
     steering,
-    option("--space", metavar="FILE|full", help="What to vary; full adds the costly constants."),
+    option("--space", metavar="FILE|quick|full",
+           help="What to vary: quick is only the cheap constants, and full spends more on all.  "
+           "[default: all, sparingly]"),
     option("--form", metavar="auto|single|committee|conditional",
            help="The profile's shape.  [default: auto]"),
     option("--bpm-range", metavar="LOW:HIGH",
            help="Heart rates that must stay readable.  [default: the start's]"),
     option("--noise-limit", type=float, metavar="PERCENT",
            help="Readings on noise allowed beyond the start's; 100 lifts it.  [default: 5]"),
+    option("--probes/--no-probes", default=True,
+           help="Test the best candidates on slow pulses, fast pulses and noise.  [default: on]"),
     option("--teacher", metavar="ALGO", help="With no strap: tune against its estimates."),
     option("--objective", metavar="mean|worst|lost|relative", help="[default: mean]"),
     option("--choice", metavar="robust|best|elite-mean|jitter|perturbed",
            help="How one set is chosen; implies --form single.  [default: robust]"),
     option("--racing/--no-racing", default=True,
-           help="Spend little on hopeless costly settings.  [default: on]"),
+           help="Screen the costly constants on short excerpts first.  [default: on]"),
     option("--out", type=PATH, metavar="FILE", help="Write the profile, or firmware's .patch."),
 )
 naming = option("--name", help="The MLflow run's name.")

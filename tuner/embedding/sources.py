@@ -91,8 +91,8 @@ def _as_comment(text: str) -> str:
 
 
 def _description(fitted_on: Sequence[str]) -> str:
-    """It offers the constants of hmm's default search, so the C can be tuned like any firmware."""
-    space = without_personal(HMM, load_space(HMM))
+    """It offers the constants of hmm's quick search, so the C can be tuned like any firmware."""
+    space = without_personal(HMM, load_space(HMM, "quick"))
     head = {
         "format": 1,
         "name": "hmm-c",

@@ -2,50 +2,56 @@
 
 import numpy as np
 
-from tuner._types import Bools, Floats, Params
+from tuner._types import Floats, Params
+from tuner.fitting.guard import Guard
 from tuner.fitting.objectives import Scores, with_harm
 from tuner.fitting.plan import AUTO, Fit
+from tuner.fitting.ranges import keeps
 from tuner.fitting.trials import Contenders
 from tuner.profiles.conditions import CONDITIONS
 from tuner.profiles.profile import ALWAYS, Committee, Profile
-from tuner.scoring.evaluator import Evaluator
+from tuner.scoring.evaluator import Evaluator, Pending
 from tuner.scoring.metrics import ERROR, LOST
 
 _MOST_MEMBERS = 15
 #: A member's value is at most this many times the best one's.
-_MOST_BEHIND = 1.5
+_MOST_BEHIND = 3.0
 #: The weight of the other conditions' windows, which decide where a condition has none.
 _OTHERS_WEIGHT = 0.01
 
 
-def with_committees(evaluator: Evaluator, fit: Fit, trials: Contenders, single: Params) -> Profile:
+def with_committees(
+    evaluator: Evaluator, guard: Guard, fit: Fit, trials: Contenders, single: Params
+) -> Pending[Profile]:
     """One for each condition, unless the form is a plain committee or the wrist never moves."""
+    plan, candidates = fit.search.plan, trials.candidates
     windows = np.array([evaluator.windows(example) for example in fit.examples])
     totals = windows.sum(axis=1, keepdims=True)
-    sums = evaluator.sums(evaluator.numbers(trials.candidates), fit.examples)
+    sums = evaluator.sums(evaluator.numbers(candidates), fit.examples)
     errors, lost = sums[..., ERROR] / totals, sums[..., LOST] / totals
     start_errors = evaluator.voted_errors(fit.search.start, fit.examples)
 
-    def committee(weights: Floats, is_allowed: Bools) -> Committee:
+    def committee(weights: Floats, *, moving: bool) -> Pending[Committee]:
+        """An odd number of the best safe trials, no two of which do the same."""
         weights = weights / (windows / totals @ weights).mean()
         scores = Scores(errors @ weights, lost @ weights)
-        values = with_harm(fit.search.plan.objective, scores, start_errors @ weights)
-        members = _members(np.where(is_allowed, values, np.inf), trials.is_proposed)
-        return tuple(dict(trials.candidates[place]) for place in members)
+        values = with_harm(plan.objective, scores, start_errors @ weights)
+        order = np.argsort(values, kind="stable")
+        order = order[[moving or keeps(candidates[place], plan.limits) for place in order]]
+        [best] = yield from guard.first_safe(candidates, order.tolist(), 1, moving=moving)
+        order = order[order.tolist().index(best) :]
+        distinct, firsts = np.unique(values[order], return_index=True)
+        order = order[firsts[distinct <= _MOST_BEHIND * max(distinct[0], 0)]]
+        # The optimiser's proposals are alike and share one luck, so only one of them votes.
+        is_proposed = trials.is_proposed[order]
+        order = order[~is_proposed | (np.cumsum(is_proposed) == 1)]
+        safe = yield from guard.first_safe(candidates, order.tolist(), _MOST_MEMBERS, moving=moving)
+        return tuple(dict(candidates[place]) for place in safe[: (len(safe) - 1) | 1])
 
-    form, moves = fit.search.plan.form, windows[:, 1:].any()
-    if form == "committee" or (form == AUTO and not moves):
-        members = committee(np.ones(len(CONDITIONS)), trials.keeps_range)
+    if plan.form == "committee" or (plan.form == AUTO and not windows[:, 1:].any()):
+        members = yield from committee(np.ones(len(CONDITIONS)), moving=False)
         return Profile(dict(single), {ALWAYS: members})
-    weights = np.eye(len(CONDITIONS)) + _OTHERS_WEIGHT
-    # Only a moving wrist may raise the floor.
-    each = (committee(row, trials.keeps_range | (place > 0)) for place, row in enumerate(weights))
-    return Profile(dict(single), dict(zip(CONDITIONS, each, strict=True)))
-
-
-def _members(values: Floats, is_proposed: Bools) -> list[int]:
-    """An odd number of the best. The optimiser's proposals share one luck, so one of them votes."""
-    distinct, order = np.unique(values, return_index=True)
-    order = order[distinct <= _MOST_BEHIND * max(distinct[0], 0)]
-    order = order[~is_proposed[order] | (np.cumsum(is_proposed[order]) == 1)][:_MOST_MEMBERS]
-    return [int(place) for place in order[: (order.size - 1) | 1]]
+    committees = {}
+    for name, weights in zip(CONDITIONS, np.eye(len(CONDITIONS)) + _OTHERS_WEIGHT, strict=True):
+        committees[name] = yield from committee(weights, moving=name != CONDITIONS[0])
+    return Profile(dict(single), committees)

@@ -7,18 +7,19 @@ import numpy as np
 from tuner.fitting.committees import with_committees
 from tuner.fitting.finalists import choose
 from tuner.fitting.plan import AUTO, CHOICES, ROBUST, Fit
+from tuner.fitting.ranges import keeps
 from tuner.fitting.scorer import Scorer
 from tuner.fitting.simplifying import costs_bpm, simplify
-from tuner.fitting.trials import Contenders
+from tuner.fitting.trials import Contenders, Trials
 from tuner.profiles.profile import Profile
 from tuner.scoring.evaluator import Pending
 
-#: The share of the start's error that a profile may leave, unless it comes from many people.
-CLEARLY_LESS, _MANY_PEOPLE = 0.75, 10
+#: The share of the start's error that a profile from one person may leave.
+CLEARLY_LESS = 0.75
 #: The same against constants that were themselves tuned. One set must always reach it.
 CLEARLY_LESS_THAN_TUNED = 0.5
-#: By chance, one set gains on every one of so many less than once in 20 times.
-_STEADY_RECORDINGS = 5
+#: With this many people, half as much gain is needed as with one.
+_HALVING_PEOPLE = 8
 _NO_GAIN = "nothing did clearly better"
 
 
@@ -31,40 +32,54 @@ class Decision:
     costs_bpm: dict[str, float] = field(default_factory=dict)
 
 
-def decide(scorer: Scorer, fit: Fit, trials: Contenders) -> Pending[Decision]:
-    single, start = (yield from _single(scorer, fit, trials)), fit.search.start
+def decide(scorer: Scorer, fit: Fit, search: Trials, trials: Contenders) -> Pending[Decision]:
+    """`trials` are the `search`'s shortlist, scored on the fit's examples."""
+    single, start = (yield from _single(scorer, fit, search, trials)), fit.search.start
     if scorer.plan.form == "single":
         return single
-    voting = with_committees(scorer.evaluator, fit, trials, single.profile.params)
+    evaluator, params = scorer.evaluator, single.profile.params
+    voting = yield from with_committees(evaluator, search.guard, fit, trials, params)
     if scorer.plan.form != AUTO:
         return replace(single, profile=voting, reason="it has the form that was asked for")
 
     usual, alone, voted = (
-        scorer.evaluator.voted_errors(profile, fit.examples).sum(axis=1)
+        evaluator.voted_errors(profile, fit.examples).sum(axis=1)
         for profile in (start, single.profile, voting)
     )
     best, errors = replace(single, profile=voting, reason="the best trials vote"), voted
     if alone.mean() <= CLEARLY_LESS * voted.mean():
         best, errors = single, alone
-    share = CLEARLY_LESS_THAN_TUNED if fit.start_is_fitted else CLEARLY_LESS
     people = len(set(fit.people))
-    if errors.mean() < (1 if people >= _MANY_PEOPLE else share) * usual.mean():
+    if errors.mean() < (1 - needed_gain(people, fit.start_is_fitted)) * usual.mean():
         return best
-    # One set has far less room for luck than a committee, so a steady gain will do.
-    if usual.size >= _STEADY_RECORDINGS and (alone < usual).all():
+    # One set has far less room for luck than a committee. If it gains on every recording, each of
+    # them counts as two people.
+    needed = needed_gain(2 * usual.size, fit.start_is_fitted)
+    if (alone < usual).all() and alone.mean() < (1 - needed) * usual.mean():
         return single
     whose = "one person" if people == 1 else f"{people} people"
     reason = f"on {whose}, such a gain may be luck" if errors.mean() < usual.mean() else _NO_GAIN
     return Decision(start, reason)
 
 
-def _single(scorer: Scorer, fit: Fit, trials: Contenders) -> Pending[Decision]:
-    kept, trials = Profile(dict(scorer.start)), trials.only(trials.keeps_range)
+def needed_gain(people: int, start_is_fitted: bool) -> float:
+    """By what share a profile must cut the start's training error.
+
+    It falls smoothly with the number of people. A step would let the folds of a cross-validation,
+    which have one person fewer, test another rule than the final fit uses.
+    """
+    most = 1 - (CLEARLY_LESS_THAN_TUNED if start_is_fitted else CLEARLY_LESS)
+    return most / (1 + (people / _HALVING_PEOPLE) ** 3)
+
+
+def _single(scorer: Scorer, fit: Fit, search: Trials, trials: Contenders) -> Pending[Decision]:
+    kept = Profile(dict(scorer.start))
+    trials = trials.only([keeps(params, scorer.plan.limits) for params in trials.candidates])
     errors = trials.scores.mae.mean(axis=1)
     must_halve = fit.start_is_fitted and scorer.plan.choice == ROBUST
     most = CLEARLY_LESS_THAN_TUNED * errors[0] if must_halve else np.inf
     if errors.min() <= most:
-        params = yield from simplify(scorer, (yield from choose(scorer, trials)))
+        params = yield from simplify(scorer, search, (yield from choose(scorer, search, trials)))
         if params == scorer.start:
             return Decision(kept, _NO_GAIN)
         if scorer.evaluator.voted_mae(profile := Profile(dict(params)), fit.examples) <= most:

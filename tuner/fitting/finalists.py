@@ -14,11 +14,10 @@ from tuner.fitting.objectives import Scores, with_harm
 from tuner.fitting.plan import ROBUST
 from tuner.fitting.ranges import held
 from tuner.fitting.scorer import Scorer
-from tuner.fitting.trials import Contenders, cheap_space
+from tuner.fitting.trials import Contenders, Trials, cheap_space
 from tuner.scoring.evaluator import Pending
 from tuner.scoring.examples import Example
-from tuner.search.neighbours import elite, jittered, middle, smoothed
-from tuner.search.optimizers import Trial
+from tuner.search.neighbours import jittered, middle, smoothed
 
 FINALISTS = 10
 #: There is always one copy. More are added, up to the most, until there are enough windows.
@@ -27,19 +26,24 @@ _MOST_COPIES, _ENOUGH_WINDOWS = 5, 4000
 _ELITE_SHARE, _JITTER_SIGMA = 0.2, 0.03
 
 
-def choose(scorer: Scorer, trials: Contenders) -> Pending[Params]:
-    """It never does worse than the start on the examples as they are."""
+def choose(scorer: Scorer, search: Trials, trials: Contenders) -> Pending[Params]:
+    """A safe set, which never does worse than the start on the examples as they are."""
     plan = scorer.plan
-    if plan.choice == "best":
-        return trials.candidates[int(trials.values.argmin())]
-    if plan.choice == "elite-mean":
-        return (yield from _elite_mean(scorer, list(map(Trial, trials.candidates, trials.values))))
+
+    def best_safe(values: Floats, count: int) -> Pending[list[int]]:
+        order = np.argsort(values, kind="stable")
+        order = order[trials.values[order] <= trials.values[0]]
+        return (yield from search.guard.first_safe(trials.candidates, order.tolist(), count))
+
+    if plan.choice in ("best", "elite-mean"):
+        count = 1 if plan.choice == "best" else max(1, round(_ELITE_SHARE * len(search.rows)))
+        elite = [trials.candidates[place] for place in (yield from best_safe(trials.values, count))]
+        return elite[0] if count == 1 else (yield from _elite_mean(scorer, search, elite))
     values = _log_values(scorer, trials.scores)
     likely = smoothed(plan.space, trials.candidates, values)
-    order = np.argsort(likely, kind="stable")
     # Smoothing would pass over an optimum that is narrow and real.
-    best = dict.fromkeys([0, *order[:FINALISTS], values.argmin()])
-    places = [int(place) for place in best if trials.values[place] <= trials.values[0]]
+    best = [*(yield from best_safe(likely, FINALISTS)), *(yield from best_safe(values, 1))]
+    places = list(dict.fromkeys([0, *best]))
     finalists = [trials.candidates[place] for place in places]
     if plan.choice == "jitter":
         scores = yield from _under_jitter(scorer, finalists)
@@ -68,13 +72,13 @@ def _log_values(scorer: Scorer, scores: Scores) -> Floats:
     return np.asarray(np.log(with_harm(scorer.plan.objective, scores, scores.mae[0]) + 1e-9))
 
 
-def _elite_mean(scorer: Scorer, trials: Sequence[Trial]) -> Pending[Params]:
-    plan, [best] = scorer.plan, elite(trials, 0)
-    if plan.racing:  # A mean of two costly settings is one that no race has tried.
-        trials = [t for t in trials if all(t.params[n] == best[n] for n in scorer.costly_names)]
-    mean = held(middle(plan.space, elite(trials, _ELITE_SHARE)), plan.limits)
+def _elite_mean(scorer: Scorer, search: Trials, elite: Sequence[Params]) -> Pending[Params]:
+    plan, best = scorer.plan, elite[0]
+    if search.screening.settings:  # A mean of two costly settings is one that nothing has tried.
+        elite = [each for each in elite if all(each[n] == best[n] for n in scorer.costly_names)]
+    mean = held(middle(plan.space, elite), plan.limits)
     start_value, value = (yield from scorer.score([scorer.start, mean])).values
-    return mean if value <= start_value else best
+    return mean if value <= start_value and (yield from search.guard.is_safe(mean)) else best
 
 
 def _under_jitter(scorer: Scorer, finalists: Sequence[Params]) -> Pending[Scores]:

@@ -4,7 +4,7 @@ import json
 import logging
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,7 @@ from tuner.errors import TunerError
 from tuner.fitting.deciding import Decision, decide
 from tuner.fitting.finalists import FINALISTS
 from tuner.fitting.plan import Fit, Search
-from tuner.fitting.ranges import keeps
-from tuner.fitting.scorer import FAILURE, Scored, Scorer
+from tuner.fitting.scorer import FAILURE, Scorer
 from tuner.fitting.trials import Contenders, Trials, draw_pool, run_search
 from tuner.profiles.profile import Profile
 from tuner.scoring.evaluator import Evaluator, Pending
@@ -32,7 +31,11 @@ class Outcome(Decision):
     #: See `SearchLog`.
     names: list[str]
     trials: list[list[Any]]
+    n_proposed: int
     costly_runs: int
+    #: See `Screening.rows` and `Trials.unmet`.
+    screening: list[dict[str, Any]]
+    unmet: list[str]
 
     @property
     def failures(self) -> list[str]:
@@ -102,43 +105,68 @@ class Fitter:
 
 
 def _conclude(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Outcome]:
-    """The search's trials are scored on all of this fit's examples, which may be more."""
     start = fit.search.start
-    scorer = Scorer(evaluator, fit.search, fit.examples)
-    places = [place for place in range(len(trials.candidates)) if place not in trials.raced]
-    candidates = [*(trials.candidates[place] for place in places), *start.members]
-    scored = yield from scorer.score(candidates)
-    logged = dict(
-        zip(places, zip(scored.values.tolist(), scored.remarks, strict=True), strict=False)
-    )
-    rows: list[list[Any]] = [
-        [*cells, None if remark else value, remark]
-        for place, cells in enumerate(trials.cells)
-        for value, remark in [logged.get(place) or trials.raced[place]]
-    ]
-    if np.isfinite(scored.values[[0, *range(len(places), len(candidates))]]).all():
-        is_proposed = np.array([*places, *[0] * len(start.members)]) >= trials.first_proposed
-        keeps_range = np.array([keeps(params, scorer.plan.limits) for params in candidates])
-        everyone = Contenders(candidates, scored.scores, scored.values, is_proposed, keeps_range)
-        decision = yield from decide(scorer, fit, everyone.only(np.isfinite(scored.values)))
+    if trials.replacement is not None:
+        search = replace(fit.search, start=Profile(dict(trials.replacement)))
+        fit = replace(fit, search=search, start_is_fitted=False)
+    if evaluator.setup.has_cheap_stage or fit.examples == fit.search.examples:
+        decision = yield from _decide(evaluator, fit, trials)
     else:
-        decision = _without_start(scorer, candidates, scored)
-    trials.had_failures |= scorer.has_seen_failures
+        decision = yield from _decide_with_others(evaluator, fit, trials)
+    if decision.profile == fit.search.start != start:
+        decision = replace(decision, reason="it is the best trial that reads all of --bpm-range")
     return Outcome(
         **vars(decision),
         is_start=decision.profile == start,
         in_sample_mae=evaluator.voted_mae(decision.profile, fit.examples),
-        names=scorer.names,
-        trials=rows,
+        names=[dimension.name for dimension in fit.search.plan.space.free],
+        trials=trials.rows,
+        n_proposed=trials.n_proposed,
         costly_runs=trials.costly_runs,
+        screening=trials.screening.rows,
+        unmet=trials.unmet,
     )
 
 
-def _without_start(scorer: Scorer, candidates: Sequence[Params], scored: Scored) -> Decision:
-    for place in np.argsort(scored.values, kind="stable"):
-        params = candidates[place]
-        if not scored.remarks[place] and keeps(params, scorer.plan.limits):
-            return Decision(Profile(dict(params)), "the start fails, so this is the best trial")
-    first = next(remark for remark in scored.remarks if remark).removeprefix(FAILURE)
-    name = scorer.evaluator.setup.algorithm.name
-    raise TunerError(f"All {scorer.plan.budget} candidates of {name} failed. The first: {first}")
+def _decide(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Decision]:
+    """The shortlist is scored on all of this fit's examples, which may be more than steered it."""
+    start, scorer = fit.search.start, Scorer(evaluator, fit.search, fit.examples)
+    candidates = [start.params, *trials.shortlist[1:], *start.members]
+    scored = yield from scorer.score(candidates)
+    has_run = np.isfinite(scored.values)
+    if has_run[0] and has_run[len(trials.shortlist) :].all():
+        is_proposed = np.array([*trials.is_proposed, *[False] * len(start.members)])
+        everyone = Contenders(candidates, scored.scores, scored.values, is_proposed)
+        decision = yield from decide(scorer, fit, trials, everyone.only(has_run))
+    else:
+        order = np.argsort(scored.values, kind="stable")[: has_run.sum()].tolist()
+        if not (places := (yield from trials.guard.first_safe(candidates, order, 1))):
+            first = next(remark for remark in scored.remarks if remark).removeprefix(FAILURE)
+            name, budget = evaluator.setup.algorithm.name, scorer.plan.budget
+            raise TunerError(f"All {budget} candidates of {name} failed. The first: {first}")
+        best = Profile(dict(candidates[places[0]]))
+        decision = Decision(best, "the start fails, so this is the best trial")
+    trials.had_failures |= scorer.has_seen_failures or trials.guard.has_seen_failures
+    return decision
+
+
+def _decide_with_others(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Decision]:
+    """Where each trial is a whole run, the folds that share a search share its decision too.
+
+    Each fold then checks it against the start on all of its own examples. So the folds together
+    cost no more than one fit on all data.
+    """
+    people = dict(zip(fit.examples, fit.people, strict=True))
+    examples = fit.search.examples
+    shared = replace(fit, examples=examples, people=tuple(people[each] for each in examples))
+    decision, start = (yield from _decide(evaluator, shared, trials)), fit.search.start
+    scorer = Scorer(evaluator, fit.search, fit.examples)
+    own = yield from scorer.score(decision.profile.members)
+    usual = yield from scorer.score(start.members)
+    trials.had_failures |= scorer.has_seen_failures
+    if any(own.remarks) or any(usual.remarks):
+        return (yield from _decide(evaluator, fit, trials))
+    after, before = (evaluator.voted_mae(each, fit.examples) for each in (decision.profile, start))
+    if after <= before or scorer.plan.form != "single":
+        return decision
+    return Decision(Profile(dict(start.params)), "the best set did worse on the other recordings")

@@ -31,10 +31,16 @@ class Plan:
     seed: int = 0
     objective: str = "mean"
     choice: str = ROBUST
+    #: Costly constants are screened. Otherwise every candidate may have its own.
     racing: bool = True
+    #: The screening goes on, with the optimiser, after it has moved each constant alone.
+    is_thorough: bool = False
     form: str = AUTO
     bpm_range: tuple[float, float] | None = None
     limits: tuple[Limit, ...] = ()
+    #: Declared bounds of the rate that the user's own space may move.
+    released_bounds: tuple[str, ...] = ()
+    probes: bool = True
     #: In how many more windows of 100 than the start a candidate may read a pulse in noise.
     noise_limit: float = USUAL_NOISE_LIMIT
 
@@ -47,8 +53,12 @@ class Plan:
         if not self.space.free:
             return {}
         kept = {limit.name: limit.value for limit in self.limits}
-        bpm_range = self.bpm_range and list(self.bpm_range)
-        return vars(self) | {"space": self.space.to_dict(), "limits": kept, "bpm_range": bpm_range}
+        return vars(self) | {
+            "space": self.space.to_dict(),
+            "limits": kept,
+            "released_bounds": list(self.released_bounds),
+            "bpm_range": self.bpm_range and list(self.bpm_range),
+        }
 
 
 @dataclass(frozen=True)

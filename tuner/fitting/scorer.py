@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from tuner._types import Floats, Ints, Params
-from tuner.fitting.noise import noise_segments, reading_shares
 from tuner.fitting.objectives import OBJECTIVES, Scores
 from tuner.fitting.plan import Search
 from tuner.scoring.evaluator import Evaluator, Pending, Request
@@ -14,7 +13,7 @@ from tuner.scoring.examples import Example
 from tuner.scoring.metrics import DIVERGED, ERROR, LOST, MISSING
 from tuner.scoring.tracks import FAILED
 
-FAILURE, READS_NOISE = "failed: ", "reads a pulse in noise"
+FAILURE = "failed: "
 _MOST_MISSING, _WARM_UP_WINDOWS = 0.1, 5
 # Silence is scored as the last reading, which could beat a start that reads badly.
 _LEAST_SHARE_OF_READINGS = 0.25
@@ -36,7 +35,6 @@ class Scorer:
         self.names = [dimension.name for dimension in self.plan.space.free]
         self.costly_names = [n for n in self.names if self._algorithm.parameters[n].costly]
         self.has_seen_failures = False
-        self._noise = [] if evaluator.setup.is_built_in else noise_segments(search.examples[0])
         self._costly_runs: set[tuple[object, ...]] = set()
 
     @property
@@ -48,31 +46,11 @@ class Scorer:
         self, candidates: Sequence[Params], examples: Sequence[Example] | None = None
     ) -> Pending[Scored]:
         examples = self.examples if examples is None else examples
-        remarks = yield from self._noise_remarks(candidates)
-        places = [place for place, remark in enumerate(remarks) if not remark]
-        errors = np.full((2, len(candidates), len(examples)), np.inf)
-        errors[:, places], own = yield from self._errors([candidates[p] for p in places], examples)
-        for place, remark in zip(places, own, strict=True):
-            remarks[place] = remark
+        errors, remarks = yield from self._errors(candidates, examples)
         self.has_seen_failures |= any(remark.startswith(FAILURE) for remark in remarks)
         errors[:, [bool(remark) for remark in remarks]] = np.inf
         scores = Scores(*errors)
         return Scored(scores, OBJECTIVES[self.plan.objective](scores), remarks)
-
-    def _noise_remarks(self, candidates: Sequence[Params]) -> Pending[list[str]]:
-        """Only the kinds of noise on which the start leaves room to break the limit are run."""
-        if not self._noise or self.plan.noise_limit >= 100:
-            return [""] * len(candidates)
-        [usual] = yield from reading_shares(self.evaluator, [self.start], self._noise)
-        allowed = usual + self.plan.noise_limit / 100
-        segments = [s for s, most in zip(self._noise, allowed, strict=True) if most < 1]
-        shares = yield from reading_shares(self.evaluator, candidates, segments)
-        remarks = [READS_NOISE * bool(row.any()) for row in shares > allowed[allowed < 1]]
-        for row in np.flatnonzero(np.isnan(shares).any(axis=1)).tolist():
-            table = self.evaluator.table(segments[int(np.isnan(shares[row]).argmax())])
-            [number] = self.evaluator.numbers([candidates[row]])
-            remarks[row] = _failure("noise", table.failures[number])
-        return remarks
 
     def _errors(
         self, candidates: Sequence[Params], examples: Sequence[Example]
@@ -112,9 +90,9 @@ class Scorer:
             elif sums[DIVERGED, row, column]:
                 cause = "the estimates diverged"
             name = self.evaluator.recordings[examples[column].fingerprint].name
-            remarks[row] = _failure(name, cause)
+            remarks[row] = failure_remark(name, cause)
         return remarks
 
 
-def _failure(where: str, cause: str) -> str:
+def failure_remark(where: str, cause: str) -> str:
     return f"{FAILURE}{where}: {' '.join(cause.split())[:_LONGEST_CAUSE]}"

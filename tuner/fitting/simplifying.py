@@ -1,9 +1,9 @@
 """Step 3, for one set: put back each constant that the gain does not need, and round the others."""
 
-from tuner._types import Params, Value
+from tuner._types import Params
 from tuner.fitting.plan import ROBUST
-from tuner.fitting.ranges import keeps
 from tuner.fitting.scorer import Scorer
+from tuner.fitting.trials import Trials
 from tuner.scoring.evaluator import Pending
 from tuner.search.decoding import rounded
 
@@ -11,27 +11,32 @@ from tuner.search.decoding import rounded
 _MOST_LOSS = 0.01
 
 
-def simplify(scorer: Scorer, chosen: Params) -> Pending[Params]:
-    """A choice other than the robust one gives nothing away."""
+def simplify(scorer: Scorer, search: Trials, chosen: Params) -> Pending[Params]:
+    """A choice other than the robust one gives nothing away. Every edit must be safe."""
     start, params, before = scorer.start, chosen, None
     usual, value = (yield from scorer.score([start, chosen])).values
     most = value + _MOST_LOSS * max(usual - value, 0) * (scorer.plan.choice == ROBUST)
 
-    def edit(name: str, setting: Value) -> Pending[bool]:
+    def edit(changes: Params) -> Pending[bool]:
         nonlocal params
-        edited = {**params, name: setting}
-        if keeps(edited, scorer.plan.limits) and (yield from scorer.score([edited])).values <= most:
+        edited = {**params, **changes}
+        is_as_good = (yield from scorer.score([edited])).values[0] <= most
+        if is_as_good and (yield from search.guard.is_safe(edited)):
             params = edited
         return params is edited
 
+    # Screened constants go back together, since any other setting would rerun the slow stages.
+    screened = search.screening.settings[0] if search.screening.settings else {}
+    dimensions = [each for each in scorer.plan.space.free if each.name not in screened]
     while params != before:
         before = params
-        for name in scorer.names:
-            yield from edit(name, start[name])
-        for dimension in (d for d in scorer.plan.space.free if params[d.name] != start[d.name]):
-            for units in (5, 1, 0.1) if before is chosen else ():
-                setting = rounded(dimension, params[dimension.name], units)
-                if (yield from edit(dimension.name, setting)):
+        yield from edit(screened)
+        for dimension in dimensions:
+            yield from edit({dimension.name: start[dimension.name]})
+        for dimension in dimensions if before is chosen else ():
+            for units in (5, 1, 0.1) if params[dimension.name] != start[dimension.name] else ():
+                value = rounded(dimension, params[dimension.name], units)
+                if (yield from edit({dimension.name: value})):
                     break
     return params
 

@@ -20,32 +20,41 @@ _SHIPPED = next(
     _PACKAGE,
 )
 _LOG_FROM_RATIO = 100
+_NAMED = ("quick", "full")
 
 
 def load_space(algorithm: Algorithm, source: str | Path | dict[str, Any] | None = None) -> Space:
-    """From a file, a `[parameters]` table, "full", or None for the algorithm's default.
+    """From a file, a `[parameters]` table, "quick", "full", or None for the algorithm's default.
 
-    The user's own algorithm varies each parameter that has finite bounds or choices; by default
-    only those that are not costly, if there are any.
+    The default is the quick space and the full one's costly constants. The user's own algorithm
+    varies each parameter that has finite bounds or choices; "quick" leaves out the costly ones.
     """
     if isinstance(source, dict):
         return _checked(algorithm, {"parameters": source}, "The search space")
-    if source is None or source == "full":
-        if algorithm.search_space is not None:
-            table = {"parameters": dict(algorithm.search_space), "budget": algorithm.search_budget}
-            return _checked(algorithm, table, algorithm.name)
-        if not is_built_in(algorithm):
-            return _declared(algorithm, with_costly=source == "full")
-        source = _SHIPPED / f"{algorithm.name}{'-full' if source else ''}.toml"
-    path = _located(source)
-    return _checked(algorithm, read_toml(path, newest_format=FORMAT), str(path))
+    if source is not None and source not in _NAMED:
+        path = _located(source)
+        return _checked(algorithm, read_toml(path, newest_format=FORMAT), str(path))
+    if algorithm.search_space is not None:
+        table = {"parameters": dict(algorithm.search_space), "budget": algorithm.search_budget}
+        return _checked(algorithm, table, algorithm.name)
+    if not is_built_in(algorithm):
+        return _declared(algorithm, with_costly=source != "quick")
+    quick, full = (
+        load_space(algorithm, _SHIPPED / f"{algorithm.name}{end}.toml") for end in ("", "-full")
+    )
+    if source:
+        return quick if source == "quick" else full
+    costly = [each for each in full.dimensions if algorithm.parameters[each.name].costly]
+    return Space((*quick.dimensions, *costly), quick.budget)
 
 
 def is_users_own(source: str | Path | dict[str, Any] | None) -> bool:
     """The space is none that ships with the tool or comes with the algorithm."""
-    if source is None or source == "full":
+    if isinstance(source, dict):
+        return True
+    if source is None or source in _NAMED:
         return False
-    return isinstance(source, dict) or _located(source).resolve().parent != _SHIPPED.resolve()
+    return _located(source).resolve().parent != _SHIPPED.resolve()
 
 
 def without_personal(algorithm: Algorithm, space: Space) -> Space:

@@ -1,48 +1,62 @@
 """Step 1, the search: a pool drawn around the start, then what the optimiser makes of it."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tuner._types import Bools, Floats, Params, Value
+from tuner._types import Bools, Floats, Params
+from tuner.fitting.guard import Guard
 from tuner.fitting.objectives import Scores
 from tuner.fitting.plan import ROBUST, Plan, Search
-from tuner.fitting.racing import race
+from tuner.fitting.probes import make_probes
 from tuner.fitting.ranges import held
-from tuner.fitting.scorer import Scored, Scorer
+from tuner.fitting.scorer import Scorer
+from tuner.fitting.screening import PANEL, Screening, screen
 from tuner.scoring.evaluator import Evaluator, Pending
 from tuner.scoring.runner import Setup
-from tuner.search.decoding import rounded
+from tuner.search.decoding import Repair, rounded
 from tuner.search.neighbours import cloud
 from tuner.search.optimizers import Trial, refine
-from tuner.search.space import Space
+from tuner.search.space import Dimension, Space
 
-#: Folds share the pool, and pay for the rest of the budget each.
-_POOL_SHARE = 0.9
+#: The share of the budget that is drawn at random. The optimiser proposes the rest.
+_POOL_SHARE = 0.25
 #: Where only the optimum counts, the pool is a few points to begin at.
 _FIRST_POINTS = 10
 #: Where a moving wrist may raise the floor, some keep it, for a still one to choose from.
 _EVERY_NTH_KEEPS_RANGE = 4
+#: A run of the optimiser is cut into this many parts, and a fit may choose the best of each.
+_SHORTLISTED = 10
+#: Added to what the optimiser is told, for each check that a candidate fails. It grows with the
+#: harm, which leads the optimiser back to safe candidates.
+_PENALTY_BPM = 1e4
 
 
 @dataclass
 class Trials:
-    """Candidates in the order in which they were tried."""
+    """A finished search."""
 
-    candidates: list[Params] = field(default_factory=list)
-    #: From this place on, they were proposed by the optimiser.
-    first_proposed: int = 0
-    #: By place, the (objective, remark) of those that only ran in a race, and cannot be chosen.
-    raced: dict[int, tuple[float, str]] = field(default_factory=dict)
-    costly_runs: int = 0
-    #: Each candidate's values of the searched constants, for the log of trials.
-    cells: list[list[Value]] = field(default_factory=list)
+    #: Each candidate as a row of `SearchLog`, in the order in which they were tried.
+    rows: list[list[Any]]
+    #: How many of them the optimiser proposed.
+    n_proposed: int
+    #: The candidates that a fit may choose from, the start first, and which of them were proposed.
+    shortlist: list[Params]
+    is_proposed: list[bool]
+    guard: Guard
+    screening: Screening
+    #: The best trial that keeps `--bpm-range`, where the start does not. It replaces the start.
+    replacement: Params | None
+    #: What `--bpm-range` asks for and no trial does, as remarks of the probes.
+    unmet: list[str]
+    costly_runs: int
     #: Something failed, which may not happen again.
-    had_failures: bool = False
+    had_failures: bool
 
 
 class Contenders(NamedTuple):
@@ -52,58 +66,140 @@ class Contenders(NamedTuple):
     scores: Scores
     values: Floats
     is_proposed: Bools
-    keeps_range: Bools
 
-    def only(self, is_kept: Bools) -> "Contenders":
+    def only(self, is_kept: Bools | Sequence[bool]) -> "Contenders":
         """The start is always kept."""
         is_kept = np.array([True, *is_kept[1:]])
         candidates = [params for params, kept in zip(self.candidates, is_kept, strict=True) if kept]
         scores = Scores(*(each[is_kept] for each in self.scores))
-        marks = self.is_proposed[is_kept], self.keeps_range[is_kept]
-        return Contenders(candidates, scores, self.values[is_kept], *marks)
+        return Contenders(candidates, scores, self.values[is_kept], self.is_proposed[is_kept])
 
 
 def draw_pool(setup: Setup, plan: Plan, start: Params) -> list[Params]:
     """The start, and candidates around it. No score has been seen, so every fold may share it."""
-    if _is_raced(setup, plan):
-        return _around(setup, plan, cheap_space(setup, plan), start, plan.budget // 4)
+    space = cheap_space(setup, plan) if is_screened(setup, plan) else plan.space
+    count = int(_POOL_SHARE * plan.budget)
     if plan.form != "single" or plan.choice == ROBUST:
-        return _around(setup, plan, plan.space, start, round(_POOL_SHARE * plan.budget))
-    count, middle = min(_FIRST_POINTS, plan.budget // 2), [0.5] * len(plan.space.free)
-    centre = _repaired(setup, plan, start, plan.space.decode(middle, start)) or start
-    far = _around(setup, plan, plan.space, centre, count // 2) if count > 1 else []
-    return _around(setup, plan, plan.space, start, count - len(far)) + far
+        return _around(setup, plan, space, start, count)
+    count, middle = min(_FIRST_POINTS, max(count, 2), plan.budget), [0.5] * len(space.free)
+    centre = _repaired(setup, plan, start, space.decode(middle, start), moving=False) or start
+    far = _around(setup, plan, space, centre, count // 2) if count > 1 else []
+    return _around(setup, plan, space, start, count - len(far)) + far
 
 
 def run_search(evaluator: Evaluator, search: Search, pool: Sequence[Params]) -> Pending[Trials]:
-    setup, plan, found = evaluator.setup, search.plan, Trials()
+    setup, plan, start = evaluator.setup, search.plan, search.start.params
     scorer = Scorer(evaluator, search, search.examples)
+    guard = Guard(evaluator, search, (yield from make_probes(evaluator, search)))
+    space, screening = plan.space, Screening([], [])
+    if is_screened(setup, plan):
+        repair: Repair = partial(_repaired, setup, plan, start, moving=False)
+        drawn = cloud(cheap_space(setup, plan), start, count=PANEL - 1, seed=0, repair=repair)
+        screening = yield from screen(scorer, guard, [start, *drawn], repair)
+        space = _with_settings(cheap_space(setup, plan), screening.settings)
+        pool = _spread(pool, screening.settings)[: plan.budget]
 
-    def try_out(candidates: Sequence[Params]) -> Pending[list[float]]:
-        scored = yield from scorer.score(candidates)
-        found.candidates += candidates
-        return [float(value) for value in scored.values]
+    log = _Log(scorer, guard)
+    yield from log.score(pool)
+    shortlist = list(pool)
+    # One run of the optimiser looks for a safe set, and another for a moving wrist's.
+    moves = any(evaluator.windows(example)[1:].any() for example in search.examples)
+    goals = [False, True] if plan.may_switch and moves else [False]
+    for turn, moving in enumerate(goals):
+        repair = _snapped(partial(_repaired, setup, plan, start, moving=moving), screening.settings)
+        proposed = yield from refine(
+            partial(log.try_out, moving=moving),
+            space,
+            (yield from log.begin(moving=moving)),
+            optimizer=plan.optimizer,
+            budget=(plan.budget - len(log.candidates)) // (len(goals) - turn),
+            seed=plan.seed + turn,
+            repair=repair,
+        )
+        shortlist += _shortlisted(proposed, plan)
 
-    def log_raced(candidates: Sequence[Params], scored: Scored, remark: str) -> None:
-        for params, value, own in zip(candidates, scored.values, scored.remarks, strict=True):
-            found.raced[len(found.candidates)] = float(value), own or remark
-            found.candidates.append(params)
-
-    repair = partial(_repaired, setup, plan, scorer.start)
-    space, known = plan.space, list(map(Trial, pool, (yield from try_out(pool))))
-    if _is_raced(setup, plan):
-        space = cheap_space(setup, plan)
-        leader = yield from race(scorer, known, repair, log_raced)
-        near = _around(setup, plan, space, leader, (plan.budget - len(found.candidates) + 1) // 2)
-        known = list(map(Trial, near, (yield from try_out(near))))
-    found.first_proposed = len(found.candidates)
-    left = plan.budget - len(found.candidates)
-    yield from refine(
-        try_out, space, known, optimizer=plan.optimizer, budget=left, seed=plan.seed, repair=repair
+    replacement, unmet = None, [probe.remark for probe in guard.probes if probe.is_new_demand]
+    if unmet:
+        if places := (yield from guard.first_safe(log.candidates, log.ranking(), 1)):
+            replacement, unmet = log.candidates[places[0]], []
+        else:
+            guard.without_new_demands()
+    return Trials(
+        log.rows(moving=goals[-1]),
+        len(log.candidates) - len(pool),
+        shortlist,
+        [place >= len(pool) for place in range(len(shortlist))],
+        guard,
+        screening,
+        replacement,
+        unmet,
+        scorer.costly_runs,
+        scorer.has_seen_failures,
     )
-    found.costly_runs, found.had_failures = scorer.costly_runs, scorer.has_seen_failures
-    found.cells = [[params[name] for name in scorer.names] for params in found.candidates]
-    return found
+
+
+def _shortlisted(proposed: Sequence[Trial], plan: Plan) -> list[Params]:
+    """The best proposals of all are near copies of each other, so they are taken over time."""
+    size = 1 if plan.choice == "elite-mean" else max(1, math.ceil(len(proposed) / _SHORTLISTED))
+    parts = (proposed[first : first + size] for first in range(0, len(proposed), size))
+    return [min(part, key=lambda trial: trial.value).params for part in parts]
+
+
+class _Log:
+    """A search's trials. Only those that would be the best so far are run on the probes."""
+
+    def __init__(self, scorer: Scorer, guard: Guard) -> None:
+        self._scorer, self._guard = scorer, guard
+        self.candidates: list[Params] = []
+        self._values: list[float] = []
+        self._remarks: list[str] = []
+        self._best = math.inf
+
+    def score(self, candidates: Sequence[Params]) -> Pending[list[float]]:
+        scored = yield from self._scorer.score(candidates)
+        self.candidates += candidates
+        self._values += (values := [float(value) for value in scored.values])
+        self._remarks += scored.remarks
+        return values
+
+    def ranking(self) -> list[int]:
+        """The places of the trials that did not fail, the best first."""
+        order = np.argsort(self._values, kind="stable").tolist()
+        return [place for place in order if not self._remarks[place]]
+
+    def begin(self, *, moving: bool) -> Pending[list[Trial]]:
+        """The trials so far, as a new run of the optimiser is to be told them."""
+        yield from self._guard.first_safe(self.candidates, self.ranking(), 1, moving=moving)
+        told = self._penalised(self.candidates, self._values, moving)
+        self._best = min(told)
+        return list(map(Trial, self.candidates, told))
+
+    def try_out(self, candidates: Sequence[Params], *, moving: bool) -> Pending[list[float]]:
+        values = yield from self.score(candidates)
+        order = [place for place in np.argsort(values).tolist() if values[place] < self._best]
+        yield from self._guard.first_safe(candidates, order, 1, moving=moving)
+        told = self._penalised(candidates, values, moving)
+        self._best = min(self._best, *told)
+        return told
+
+    def rows(self, *, moving: bool) -> list[list[Any]]:
+        """A trial that can serve nowhere has a remark in place of its value."""
+        faults = self._guard.known_faults(self.candidates, moving=moving)
+        remarks = [
+            own or "; ".join(dict.fromkeys(fault.remark for fault in found))
+            for own, found in zip(self._remarks, faults, strict=True)
+        ]
+        return [
+            [*(params[name] for name in self._scorer.names), None if remark else value, remark]
+            for params, value, remark in zip(self.candidates, self._values, remarks, strict=True)
+        ]
+
+    def _penalised(
+        self, candidates: Sequence[Params], values: Sequence[float], moving: bool
+    ) -> list[float]:
+        faults = self._guard.known_faults(candidates, moving=moving)
+        penalties = (_PENALTY_BPM * sum(1 + fault.harm for fault in own) for own in faults)
+        return [value + penalty for value, penalty in zip(values, penalties, strict=True)]
 
 
 def cheap_space(setup: Setup, plan: Plan) -> Space:
@@ -111,20 +207,49 @@ def cheap_space(setup: Setup, plan: Plan) -> Space:
     return plan.space.only([d.name for d in plan.space.free if not parameters[d.name].costly])
 
 
-def _is_raced(setup: Setup, plan: Plan) -> bool:
+def is_screened(setup: Setup, plan: Plan) -> bool:
     has_costly = len(cheap_space(setup, plan).free) < len(plan.space.free)
-    return plan.racing and has_costly and setup.has_cheap_stage and plan.budget >= 4
+    return plan.racing and has_costly and setup.has_cheap_stage
+
+
+def _spread(pool: Sequence[Params], settings: Sequence[Params]) -> list[Params]:
+    """The pool, dealt out among the settings in runs. The start is tried with each."""
+    if len(settings) == 1:
+        return list(pool)
+    drawn = pool[1 : max(1, len(pool) - len(settings) + 1)]
+    turns = (place // _EVERY_NTH_KEEPS_RANGE % len(settings) for place in range(len(drawn)))
+    dealt = [{**params, **settings[turn]} for params, turn in zip(drawn, turns, strict=True)]
+    return [*({**pool[0], **setting} for setting in settings), *dealt]
+
+
+def _with_settings(cheap: Space, settings: Sequence[Params]) -> Space:
+    """Each costly constant in which the settings differ becomes a choice between their values."""
+    values = {name: (*dict.fromkeys(each[name] for each in settings),) for name in settings[0]}
+    costly = [Dimension(n, "categorical", choices=v) for n, v in values.items() if len(v) > 1]
+    return Space((*costly, *cheap.dimensions), cheap.budget)
+
+
+def _snapped(repair: Repair, settings: Sequence[Params]) -> Repair:
+    """A mix of two settings would rerun the slow stages, so it becomes the nearer one."""
+
+    def snap(params: Params) -> Params | None:
+        nearest = min(settings, key=lambda each: sum(params[n] != v for n, v in each.items()))
+        return repair({**params, **nearest})
+
+    return snap if len(settings) > 1 else repair
 
 
 def _around(setup: Setup, plan: Plan, space: Space, centre: Params, count: int) -> list[Params]:
-    repair = partial(_repaired, setup, plan, centre)
+    repair = partial(_repaired, setup, plan, centre, moving=plan.may_switch)
     drawn = cloud(space, centre, count=max(0, count - 1), seed=plan.seed, repair=repair)
     keepers = drawn[::_EVERY_NTH_KEEPS_RANGE]
     drawn[::_EVERY_NTH_KEEPS_RANGE] = [repair(held(each, plan.limits)) or each for each in keepers]
     return [centre, *drawn]
 
 
-def _repaired(setup: Setup, plan: Plan, start: Params, params: Params) -> Params | None:
+def _repaired(
+    setup: Setup, plan: Plan, start: Params, params: Params, *, moving: bool
+) -> Params | None:
     """Within the range of rates, and None if it breaks the algorithm's constraint.
 
     No data tells a third digit apart from luck, so only a search for the very optimum keeps it.
@@ -132,7 +257,7 @@ def _repaired(setup: Setup, plan: Plan, start: Params, params: Params) -> Params
     if plan.choice == ROBUST:
         moved = (d for d in plan.space.free if params[d.name] != start[d.name])
         params = {**params, **{d.name: rounded(d, params[d.name]) for d in moved}}
-    params = held(params, plan.limits, moving=plan.may_switch)
+    params = held(params, plan.limits, moving=moving)
     with suppress(Exception):  # A constraint that raises is reported when the candidate is run.
         if setup.algorithm.constraint and setup.algorithm.constraint(params):
             return None

@@ -13,7 +13,7 @@ import numpy as np
 
 from tuner.dsp.gravity import reading_for_one_g
 from tuner.model.recording import Recording
-from tuner.simulation.noise import level_and_amplitude
+from tuner.simulation.probe_signals import level_and_amplitude
 
 _MARK = re.compile(r"device1:(\d+):(\d+):(-?\d+):(-?\d+):(-?\d+)")
 #: In half powers of ten. Skin and fit move the PPG's amplitude by up to some thirty times.

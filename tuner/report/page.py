@@ -89,7 +89,9 @@ def _figures(result: Result) -> Iterator[tuple[str, str, str, Figure]]:
     caption = f"One dot a window. {labels}"
     yield "agreement", "Agreement with the reference", caption, accuracy.agreement_figure(result)
     if result.searches:
-        caption = "One line a search." + " Blue gave the constants to use." * bool(result.params)
+        caption = "A line is one search's best value so far. Dots are the last search's trials."
+        if result.params:
+            caption += " The blue line's search gave the constants to use."
         yield "convergence", "Convergence", caption, searches.convergence_figure(result)
     if tables.tuned_profiles(result):
         whose = {"crossval": "fold", "personalize": "person"}.get(result.command, "group")

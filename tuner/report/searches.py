@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import LogFormatter, PercentFormatter
 
 from tuner.algorithms.parameter import format_value
 from tuner.profiles.conditions import CONDITIONS
@@ -15,16 +15,31 @@ _MOST_CURVES = 60
 
 
 def convergence_figure(result: Result) -> Figure:
-    figure, [axes] = style.new_panels(3.2)
+    """Each search's best value so far, and every trial of the last search."""
+    figure, [axes] = style.new_panels(3.2, lines_above=1)
+    last = result.searches[-1]
+    values = np.array([trial[-2] for trial in last.trials], dtype=float)
+    numbers, drawn = np.arange(1, values.size + 1), values.size - last.n_proposed
+    for part, colour, label in (
+        (slice(drawn), style.NEUTRAL, "Drawn at random"),
+        (slice(drawn, None), style.TUNED, "Proposed by the optimiser"),
+    ):
+        axes.plot(numbers[part], values[part], ".", color=colour, ms=3, alpha=0.4, label=label)
     for log in result.searches[-_MOST_CURVES:]:
-        is_final = log is result.searches[-1] and result.params is not None
-        axes.step(
-            *zip(*log.best_so_far(), strict=True),
-            where="post",
-            color=style.TUNED if is_final else style.NEUTRAL,
-            lw=2 if is_final else 0.8,
-        )
-    axes.set(xlabel="Candidates tried", ylabel="Lowest objective, in-sample (bpm)")
+        is_final = log is last and result.params is not None
+        if steps := log.best_so_far():
+            axes.step(
+                *zip(*steps, strict=True),
+                where="post",
+                color=style.TUNED if is_final else style.NEUTRAL,
+                lw=2 if is_final else 0.8,
+            )
+    if np.nanmin(values, initial=np.inf) > 0:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
+    axes.set(xlabel="Candidates tried", ylabel="Objective, in-sample (bpm)")
+    figure.legend(loc="upper right", ncols=2, markerscale=3)
     return figure
 
 

@@ -19,6 +19,9 @@ _HEADERS = {
     "population_mae": "Population (bpm)",
     "personal_mae": "Personal (bpm)",
     "cost_bpm": "Putting it back costs (bpm)",
+    "best_alone": "Best value, moved alone",
+    "error_share": "Error, as a share of the start's",
+    "is_searched": "Searched further",
     "share": "Share of time",
     "tuned": "Single set",
     "mae_low": "95% from",
@@ -74,6 +77,7 @@ _METRIC_TITLES = {
     "quickened_mae": "Error on quickened copies (bpm)",
     "baseline_quickened_mae": "… before tuning",
     "candidates": "Trials, summed over the searches",
+    "proposed_candidates": "… that the optimiser proposed",
     "failed_candidates": "… that failed",
     "ms_per_window": "Time a window (ms)",
 }
@@ -81,6 +85,7 @@ _TABLE_TITLES = {
     "conditions": "By the wrist's motion",
     "constants": "Constants (a committee's is its members' median; spread is the deviation "
     "between folds, as a share of the searched range)",
+    "screening": "Which costly constants matter (in-sample, on excerpts of the training data)",
     "seeds": "Each seed",
     "algorithms": "Algorithms",
     "pairs": "Paired tests of the first against the second",
@@ -88,8 +93,9 @@ _TABLE_TITLES = {
 }
 _ROWS_ON_SCREEN = 6
 _FOLD_KINDS = {"crossval": "Held out", "personalize": "Person", "transfer": "Tuned on"}
-_SHARES = ("spread", "interval_coverage", "scored_share", "share")
-_CONSTANT_COLUMNS = ("start", "tuned", "lowest", "typical", "highest", ALWAYS, *CONDITIONS)
+_SHARES = ("spread", "interval_coverage", "scored_share", "share", "error_share")
+_VALUE_COLUMNS = ("start", "tuned", "best_alone", "lowest", "typical", "highest")
+_CONSTANT_COLUMNS = (*_VALUE_COLUMNS, ALWAYS, *CONDITIONS)
 
 
 class Table(NamedTuple):
@@ -249,7 +255,7 @@ def _table(
 
 def _named_table(result: Result, name: str) -> Table:
     rows = [_without_idle_intervals(row) for row in result.tables[name]]
-    if name in ("constants", "pairs"):
+    if name in ("constants", "pairs", "screening"):
         rows = [row | dict.fromkeys(("importance", "cost_bpm", "at_edge")) for row in rows]
         return make_table(_TABLE_TITLES[name], rows)
     return _table(result, _TABLE_TITLES[name], rows)

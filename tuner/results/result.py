@@ -91,6 +91,8 @@ class SearchLog:
     names: list[str]
     #: [*values, objective or None, remark]
     trials: list[list[Any]]
+    #: How many of the trials, the last ones, the optimiser proposed. The others were drawn.
+    n_proposed: int = 0
 
     def best_so_far(self) -> list[tuple[int, float]]:
         """(candidates tried, lowest objective) at each improvement, and at the end."""

@@ -11,7 +11,9 @@ from tuner._types import Floats
 from tuner.model.recording import Recording
 from tuner.model.signals import Signals
 from tuner.model.windows import STEP_S, WINDOW_S, window_starts_s
-from tuner.simulation.noise import noise_like
+from tuner.simulation.probe_signals import Pulse, noise_like, pulse_like
+
+PULSE_WINDOWS = 24
 
 
 class Segment(NamedTuple):
@@ -28,10 +30,14 @@ class Segment(NamedTuple):
     shift: float = 0.0
     #: A seed. The segment is then noise at the scale of those signals, with no pulse in it.
     noise: int | None = None
+    #: The segment is then this clean pulse, at the scale of the windows that it names.
+    pulse: Pulse | None = None
 
     @property
     def n_windows(self) -> int:
         """Exact at its own speed."""
+        if self.pulse:
+            return PULSE_WINDOWS
         return round((self.stop - self.first - bool(self.shift)) / self.speed)
 
     def cut_from(self, signals: Signals) -> Signals:
@@ -39,6 +45,8 @@ class Segment(NamedTuple):
             return noise_like(signals, self.noise, self.n_windows)
         if (self.first, self.stop) != (0, signals.n_windows):
             signals = signals.cut(self.first, self.stop)
+        if self.pulse:
+            return pulse_like(signals, self.pulse, PULSE_WINDOWS)
         if self.shift:
             signals = _started_at(signals, self.shift * STEP_S)
         if self.channel:
@@ -48,6 +56,8 @@ class Segment(NamedTuple):
 
     def reference_bpm(self, recording: Recording, signals: Signals) -> Floats:
         """For each window of the segment's `signals`; NaN where it cannot be scored."""
+        if self.pulse:
+            return np.full(signals.n_windows, float(self.pulse.bpm))
         if recording.reference_bpm is None:
             return np.full(signals.n_windows, np.nan)
         bpm = recording.reference_bpm[self.first : self.stop]

@@ -8,7 +8,7 @@ import numpy as np
 from tuner._types import Floats, Ints
 from tuner.model.recording import Recording
 from tuner.model.signals import Signals
-from tuner.profiles.conditions import conditions
+from tuner.profiles.conditions import conditions, motion_g
 from tuner.profiles.voting import vote
 from tuner.scoring.examples import Example, Segment
 from tuner.scoring.metrics import span_sums
@@ -32,6 +32,10 @@ class TrackTable:
     @cached_property
     def condition(self) -> Ints:
         return conditions(self.signals)
+
+    @cached_property
+    def motion_g(self) -> Floats:
+        return motion_g(self.signals)
 
     def rows(self, numbers: Ints) -> Ints:
         """Where each candidate's track is; or `UNKNOWN`, or `FAILED`."""

@@ -4,6 +4,7 @@ import random
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import cycle
 from typing import NamedTuple
 
 from deap import tools
@@ -15,6 +16,8 @@ _ELITE = 2
 _TOURNAMENT = 3
 _CROSSOVER_RATE = 0.9
 _CROWDING = 10.0
+#: Children take these in turn. With 0, a gene may land anywhere, which leads off a plateau.
+_MUTATION_CROWDINGS = (_CROWDING, _CROWDING, 0.0)
 _GLOBAL_RANDOM = threading.Lock()
 
 
@@ -47,10 +50,10 @@ class Genetic:
             for one, other in zip(children[::2], children[1::2], strict=False):
                 if random.random() < _CROSSOVER_RATE:
                     tools.cxSimulatedBinaryBounded(one, other, _CROWDING, 0.0, 1.0)
-            for child, parent in zip(children, parents, strict=True):
+            for child, parent, crowding in zip(children, parents, cycle(_MUTATION_CROWDINGS)):
                 # A copy of its parent would waste a candidate.
                 rate = 1.0 if child == parent.genes else 1 / self._n_genes
-                tools.mutPolynomialBounded(child, _CROWDING, 0.0, 1.0, rate)
+                tools.mutPolynomialBounded(child, crowding, 0.0, 1.0, rate)
             return children
 
     def tell(self, points: Sequence[Point], values: Sequence[float]) -> None:

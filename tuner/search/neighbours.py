@@ -1,6 +1,5 @@
 """Candidates near others: the middle of a group, a cloud around one, and smoothed values."""
 
-import math
 from collections.abc import Sequence
 from statistics import fmean, mode
 
@@ -8,17 +7,10 @@ import numpy as np
 
 from tuner._types import Floats, Params
 from tuner.search.decoding import Decoder, Repair
-from tuner.search.optimizers import Trial
 from tuner.search.space import Space
 
 _CLOUD_SIGMAS = (0.12, 0.25, 0.5)
 _MOST_SMOOTHED = 400
-
-
-def elite(trials: Sequence[Trial], share: float) -> list[Params]:
-    """The best `share` of the trials that did not fail, best first; at least one if any."""
-    ranked = sorted((t for t in trials if math.isfinite(t.value)), key=lambda trial: trial.value)
-    return [trial.params for trial in ranked[: max(1, round(share * len(ranked)))]]
 
 
 def middle(space: Space, candidates: Sequence[Params]) -> Params:
@@ -38,7 +30,11 @@ def smoothed(space: Space, candidates: Sequence[Params], values: Floats) -> Floa
     """
     places = np.argsort(values, kind="stable")[:_MOST_SMOOTHED]
     axes = np.array([space.encode(candidates[place]) for place in places]).T
-    kernel = np.exp(-sum(np.abs(axis[:, None] - axis) for axis in axes) / len(axes))
+    axes = axes[np.ptp(axes, axis=1) > 0]
+    distances = np.zeros((places.size, places.size))
+    for axis in axes:
+        distances += np.abs(axis[:, None] - axis)
+    kernel = np.exp(-distances / max(1, len(axes)))
     mean, means = values[places].mean(), np.full(values.size, np.inf)
     weights = np.linalg.solve(kernel + np.eye(places.size), values[places] - mean)
     means[places] = mean + kernel @ weights

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tuner.fitting.noise import noise_segments
 from tuner.fitting.plan import USUAL_NOISE_LIMIT
+from tuner.fitting.probes import noise_examples
 from tuner.profiles.profile import Profile
 from tuner.scoring.evaluator import Evaluator
 from tuner.scoring.examples import Example
@@ -52,9 +52,9 @@ def _on_noise(study: Study, evaluator: Evaluator, results: Sequence[Trained]) ->
     shares = {}
     for name, is_start in (("baseline_noise_readings", True), ("noise_readings", False)):
         wanted = [
-            (study.start.profile if is_start else profile, segment)
+            (study.start.profile if is_start else profile, noise.segment)
             for profile, examples in results
-            for segment in noise_segments(examples[0], draw=1)
+            for noise in noise_examples(examples[0], draw=1)
         ]
         tracks = [each["bpm"] for each in evaluator.columns(wanted) if not isinstance(each, str)]
         if not tracks:

@@ -89,7 +89,10 @@ def conclude(
         settings=study.settings | options,
         folds=list(fold_results),
         tracks=list({each.result.name: each.track for each in reversed(assessed)}.values())[::-1],
-        searches=[SearchLog(c.label, c.outcome.names, c.outcome.trials) for c in choices],
+        searches=[
+            SearchLog(c.label, c.outcome.names, c.outcome.trials, c.outcome.n_proposed)
+            for c in choices
+        ],
         fitted_on=fitted_on,
         form=form,
         single_mae=metrics["single_mae"],
@@ -101,9 +104,11 @@ def conclude(
     if outcomes:
         costs_bpm = final.outcome.costs_bpm if final else {}
         tables["constants"] = breakdown.constants_table(study, result, costs_bpm)
+        tables["screening"] = final.outcome.screening if final else []
         tables["profiles"] = breakdown.profiles_table(study, result)
     result.tables = {name: rows for name, rows in tables.items() if rows}
-    for warning in (*_edge_warnings(result), *_guess_warnings(result)):
+    result.notes += _screening_notes(result)
+    for warning in (*_range_warnings(outcomes), *_edge_warnings(result), *_guess_warnings(result)):
         result.warn(warning)
     return result
 
@@ -141,6 +146,26 @@ def reason(outcome: Outcome) -> str:
 
 def _outcome(outcome: Outcome) -> str:
     return START if outcome.is_start else TUNED
+
+
+def _screening_notes(result: Result) -> list[str]:
+    if not (rows := result.tables.get("screening")):
+        return []
+    searched = [row["constant"] for row in rows if row["is_searched"]]
+    found = (
+        f"The search went on with {', '.join(searched)}" if searched else "None of them mattered"
+    )
+    return [f"Costly constants were screened on excerpts, {len(rows)} in all. {found}."]
+
+
+def _range_warnings(outcomes: Sequence[Outcome]) -> list[str]:
+    if not (unmet := dict.fromkeys(remark for outcome in outcomes for remark in outcome.unmet)):
+        return []
+    return [
+        f"Nothing that was tried keeps --bpm-range, and neither does the start: it "
+        f"{' and '.join(unmet)}. Add the constants that limit the rate to the search space, or ask "
+        "for a narrower range."
+    ]
 
 
 def _edge_warnings(result: Result) -> list[str]:
@@ -184,6 +209,7 @@ def _totals(recordings: Sequence[RecordingResult], outcomes: Sequence[Outcome]) 
     if outcomes:
         totals["gain"] = totals["baseline_mae"] - totals["mae"]
         totals["candidates"] = sum(len(outcome.trials) for outcome in outcomes)
+        totals["proposed_candidates"] = sum(outcome.n_proposed for outcome in outcomes)
         totals["failed_candidates"] = sum(len(outcome.failures) for outcome in outcomes)
     if costly_runs := sum(outcome.costly_runs for outcome in outcomes):
         totals["costly_runs"] = costly_runs

@@ -22,6 +22,9 @@ from tuner.studies.wearers import (
     tunes_population,
 )
 
+#: A held-out error of this many times the start's gets a warning.
+_HARM_RATIO = 1.05
+
 
 def personalize(
     study: Study, *, subject: str | None = None, calibration_minutes: float | None = None
@@ -63,6 +66,8 @@ def personalize(
         others = (study.recordings[example.fingerprint] for example in people[0].others)
         result.start_params = Tuned.of(people[0].baseline, study.history.after(others))
     result.summary = _summary(study, result, people)
+    for warning in _harm_warnings(study, folds):
+        result.warn(warning)
     return result
 
 
@@ -96,6 +101,21 @@ def _summary(study: Study, result: Result, people: Sequence[Person]) -> str:
         count = f"{metrics['adapted_people']} of {len(people)}"
         return f"{said} Constants were adapted for {count} people."
     return f"{said} {fold.reason}"
+
+
+def _harm_warnings(study: Study, folds: Sequence[Fold]) -> list[str]:
+    """The held-out figures change nothing that is written, or they would not be held-out."""
+    harmed = [
+        f"{fold.label} ({fold.mae:.2f} bpm against {fold.start_mae:.2f})"
+        for fold in folds
+        if fold.outcome != START and fold.start_mae and fold.mae > _HARM_RATIO * fold.start_mae
+    ]
+    if not harmed:
+        return []
+    return [
+        f"On recordings that were left out, tuning did worse than {study.start.title} for "
+        f"{', '.join(harmed)}. Record more days before you use such a profile."
+    ]
 
 
 def _wearers_table(study: Study, evaluator: Evaluator, people: Sequence[Person]) -> list[Row]:

@@ -34,8 +34,8 @@ from tuner.search.space import Space
 from tuner.studies.history import History, Start
 from tuner.studies.teaching import Lessons
 
-#: How many searches a study's folds share, where a trial costs little and where it does not.
-_CHEAP_SEARCHES, _COSTLY_SEARCHES = 4, 2
+#: How many searches a study's folds share. With two, they cost as much as one on all data.
+_SHARED_SEARCHES = 2
 
 
 @dataclass(frozen=True)
@@ -164,13 +164,12 @@ class Study:
     def fits(self, folds: Sequence[Sequence[Example]], *, seed: int | None = None) -> list[Fit]:
         """A fit for each fold's training examples.
 
-        Folds share a few searches. Each is steered by the examples that all its folds train on, so
+        Folds share two searches. Each is steered by the examples that all its folds train on, so
         by nobody whom any of them holds out. Each fold then chooses on all of its own.
         """
         fits = [replace(self.fit(examples, seed=seed), is_fold=True) for examples in folds]
-        is_cheap = has_cheap_stage(self.algorithm, self.plan.space)
-        count = _CHEAP_SEARCHES if is_cheap else _COSTLY_SEARCHES
-        for first in range(min(count, len(folds))):
+        count = min(_SHARED_SEARCHES, len(folds))
+        for first in range(count):
             common = set.intersection(*map(set, folds[first::count]))
             shared = tuple(example for example in folds[first] if example in common)
             for place in range(first, len(folds), count):

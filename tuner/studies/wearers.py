@@ -3,15 +3,15 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
-from statistics import fmean
 
 from tuner.errors import TunerError
-from tuner.fitting.deciding import CLEARLY_LESS, CLEARLY_LESS_THAN_TUNED
+from tuner.fitting.calibrating import calibrate
+from tuner.fitting.deciding import CLEARLY_LESS_THAN_TUNED
 from tuner.fitting.fitter import Outcome
 from tuner.fitting.plan import Fit
 from tuner.profiles.profile import Profile
 from tuner.results.result import PERSONAL, POPULATION, START
-from tuner.scoring.evaluator import Evaluator
+from tuner.scoring.evaluator import Evaluator, Pending, Request
 from tuner.scoring.examples import Example
 from tuner.studies.assessment import Assessed, Contest, assess, stitched
 from tuner.studies.conclusion import Choice
@@ -64,8 +64,14 @@ def adapt_people(
         for length in minutes
         for subject in subjects
     ]
-    outcomes = iter(fit_all([fit for each in work for fit in each.fits]))
-    people = [each.person([next(outcomes) for _ in each.fits]) for each in work]
+    fits = [fit for each in work for fit in each.fits]
+    if study.algorithm.calibration:
+        # The workers share the slow stages, which a calibration then finds in the cache.
+        evaluator.run(study.moved_start, [example for fit in fits for example in fit.examples])
+        calibrated = dict(evaluator.drive([_calibrated(study, evaluator, fit) for fit in fits]))
+        fits = [calibrated[place] for place in range(len(fits))]
+    fitted = iter(zip(fits, fit_all(fits), strict=True))
+    people = [each.person([next(fitted) for _ in each.fits]) for each in work]
     return [people[first : first + len(subjects)] for first in range(0, len(people), len(subjects))]
 
 
@@ -81,6 +87,23 @@ def _populations(
     fits = [by_subject[subject] for subject in subjects]
     found = zip(subjects, fits, fit_all(fits), strict=True)
     return {subject: (outcome.profile, fit.examples) for subject, fit, outcome in found}
+
+
+def _calibrated(study: Study, evaluator: Evaluator, fit: Fit) -> Pending[Fit]:
+    """The fit, with a search that begins at the wearer's calibration.
+
+    Unless that does harm on examples that are left out of it: then nothing describes the wearer.
+    """
+    search, gain = fit.search, 0.0
+    for train, test in inner_folds(fit.examples, study.recordings):
+        profile = yield from calibrate(evaluator, replace(search, examples=tuple(train)))
+        yield Request(evaluator.numbers(profile.members), [example.segment for example in test])
+        gain += evaluator.voted_errors(search.start, test).sum()
+        gain -= evaluator.voted_errors(profile, test).sum()
+    if gain >= 0:
+        return replace(fit, search=replace(search, start=(yield from calibrate(evaluator, search))))
+    general = study.for_everyone.plan
+    return replace(fit, search=replace(search, plan=general)) if general.space.free else fit
 
 
 class _Work:
@@ -110,78 +133,40 @@ class _Work:
             first_minutes(train, study.recordings, minutes)
             for train in (*(train for train, _ in folds), self._examples)
         )
-        if study.algorithm.calibration:
-            evaluator.run(study.moved_start, self._examples)  # The workers share the slow stages.
-            self.fits = [self._calibrated(train) for train in (*trains, everything)]
+        is_all = everything == self._examples
+        self._extent = "all of their data" if is_all else f"their first {minutes:g} minutes"
+        if study.algorithm.calibration:  # Each fold has its own start, so none shares a search.
+            self.fits = [replace(study.fit(train), is_fold=True) for train in trains]
         else:
-            self.fits = [*study.fits(trains), study.fit(everything)]
+            self.fits = study.fits(trains)
+        self.fits.append(study.fit(everything))
 
-    def person(self, outcomes: Sequence[Outcome]) -> Person:
-        outcomes = list(map(self._unless_doubtful, self.fits, outcomes))
-        study, (*folded, last) = self._study, outcomes
-        *picks, pick = (self._pick(*pair) for pair in zip(self.fits, outcomes, strict=True))
+    def person(self, fitted: Sequence[tuple[Fit, Outcome]]) -> Person:
+        """The last fit is judged by the same rule as the folds, so that their figure is its own."""
+        study, tests = self._study, self._tests
+        *folded, last = (outcome for _, outcome in fitted)
+        *picks, pick = (self._pick(*pair) for pair in fitted)
         profiles = {name: [profile] * len(folded) for name, profile in self._fixed.items()}
         profiles[PERSONAL] = [outcome.profile for outcome in folded]
-        tests, why = self._tests, last.reason if last.profile == self._fixed[START] else ""
-        rivals = {name: self._held_out(each, tests) for name, each in profiles.items()}
-        errors = {name: fmean(a.result.mae for a in each) for name, each in rivals.items()}
-        # Only the last fit may learn from the folds, since nothing is scored with it.
-        if pick == PERSONAL and min(errors.values()) < errors[PERSONAL]:
-            pick = min(errors, key=errors.__getitem__)
-            why = "on their held-out data, fits to this person did worse"
-        elif pick == POPULATION and errors[START] < errors[POPULATION]:
-            pick, why = START, "on their held-out data, the population's profile did worse"
+        why = "a fit to this person did no better"
         if pick == PERSONAL:
-            why = "the profile is fitted on all of their data"
+            why = f"the profile is fitted on {self._extent}"
         else:
+            why = last.reason if last.profile == self._fixed[START] else why
             last = replace(last, profile=self._fixed[pick], costs_bpm={})
-        last = replace(
-            last,
-            reason=why or "a fit to this person did no better",
-            is_start=pick == START,
-            in_sample_mae=study.in_sample_mae(
-                self._evaluator, last.profile, self.fits[-1].examples
-            ),
-        )
+        examples = self.fits[-1].examples
+        in_sample_mae = study.in_sample_mae(self._evaluator, last.profile, examples)
+        last = replace(last, reason=why, is_start=pick == START, in_sample_mae=in_sample_mae)
         if study.has_two_references:
-            if not any(tests := [study.for_scoring(self._evaluator, test) for test in tests]):
+            tests = [study.for_scoring(self._evaluator, test) for test in tests]
+            if not any(tests):
                 raise TunerError(f"{self._subject}: the reference covers no held-out window.")
-            rivals = {name: self._held_out(each, tests) for name, each in profiles.items()}
+        rivals = {name: self._held_out(each, tests) for name, each in profiles.items()}
         picked = [profiles[name][fold] for fold, name in enumerate(picks)]
         shaped_by = [*(self._others if pick == POPULATION else ()), *self._examples]
         choice = Choice(self._subject, last, shaped_by, study.plan.seed)
         assessed = self._held_out(picked, tests)
         return Person(choice, pick, self._baseline, self._others, assessed, rivals)
-
-    def _calibrated(self, examples: Examples) -> Fit:
-        """Its search begins at what the algorithm fits directly to the examples.
-
-        Unless that does harm on those that are left out of it: then nothing describes the wearer.
-        """
-        evaluator, fit, gain = self._evaluator, self._study.fit(examples), 0.0
-        for train, test in inner_folds(examples, self._study.recordings):
-            evaluator.run(start := self._calibrate(train), test)
-            gain += evaluator.voted_errors(fit.search.start, test).sum()
-            gain -= evaluator.voted_errors(start, test).sum()
-        if gain >= 0:
-            return replace(fit, search=replace(fit.search, start=self._calibrate(examples)))
-        general = self._study.for_everyone.plan
-        return replace(fit, search=replace(fit.search, plan=general)) if general.space.free else fit
-
-    def _unless_doubtful(self, fit: Fit, outcome: Outcome) -> Outcome:
-        """Where a wearer's own constants do not carry over between recordings, nor will luck."""
-        if fit.search.plan == self._study.plan:
-            return outcome
-        start = self._fixed[START]
-        if self._mae(outcome.profile, fit.examples) < CLEARLY_LESS * self._mae(start, fit.examples):
-            return outcome
-        reason = "what describes this person in some recordings does harm in the others"
-        return replace(outcome, profile=start, reason=reason, costs_bpm={})
-
-    def _calibrate(self, examples: Examples) -> Profile:
-        start, space = self._study.moved_start, self._study.plan.space
-        found = self._evaluator.calibrated(start.params, examples)
-        return start.with_each(lambda params: space.pin(params | found))
 
     def _pick(self, fit: Fit, outcome: Outcome) -> str:
         """By the fit's own examples."""

@@ -1,4 +1,6 @@
-"""Signals with no pulse in them, as from a watch that lies on a table or sits loose on an arm."""
+"""Noise with no pulse in it, and a clean pulse, both at the scale of a recorded device."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,16 +18,49 @@ KINDS = [
 # Drift levels off under this, or its slowest wave would be all that there is.
 _SLOWEST_HZ = 0.1
 _MOST_MEASURED_WINDOWS = 50
+_PULSE_NOISE = 0.05
 
 
 def noise_like(signals: Signals, seed: int, n_windows: int) -> Signals:
-    """At the rate, level and amplitude of `signals`. The seeds take each of `KINDS` in turn."""
+    """As from a watch on a table or loose on an arm. Seeds take each of `KINDS` in turn."""
     slope, size, moves = KINDS[seed % len(KINDS)]
     rng, rate_hz = np.random.default_rng(seed), signals.rate_hz
-    n_samples = int(samples_before(WINDOW_S + STEP_S * (n_windows - 1), rate_hz))
+    n_samples = _n_samples(n_windows, rate_hz)
     hz = np.maximum(np.fft.rfftfreq(n_samples, 1 / rate_hz), _SLOWEST_HZ)
     white = np.fft.rfft(rng.standard_normal((len(signals.ppg), n_samples)))
     ppg = np.fft.irfft(white / hz**slope, n_samples)
+    return _scaled_like(signals, ppg, rng, size=size, moves=moves)
+
+
+class Pulse(NamedTuple):
+    bpm: float
+    #: The second harmonic's size beside the fundamental's. The third has 0.4 of that.
+    harmonic: float
+    #: Where in a beat it begins, as a share of the beat.
+    phase: float = 0.0
+
+
+def pulse_like(signals: Signals, pulse: Pulse, n_windows: int) -> Signals:
+    """A steady pulse on a still wrist, the same in every channel, with a little noise."""
+    rng, rate_hz = np.random.default_rng(0), signals.rate_hz
+    time_s = np.arange(_n_samples(n_windows, rate_hz)) / rate_hz
+    phase = 2 * np.pi * (pulse.phase + pulse.bpm / 60 * time_s)
+    ppg = np.sin(phase) + _PULSE_NOISE * rng.standard_normal((len(signals.ppg), phase.size))
+    for number, size, shift in ((2, pulse.harmonic, -0.9), (3, 0.4 * pulse.harmonic, -1.7)):
+        if number * pulse.bpm / 60 < rate_hz / 2:
+            ppg += size * np.sin(number * phase + shift)
+    return _scaled_like(signals, ppg, rng, size=1.0, moves=False)
+
+
+def _n_samples(n_windows: int, rate_hz: float) -> int:
+    return int(samples_before(WINDOW_S + STEP_S * (n_windows - 1), rate_hz))
+
+
+def _scaled_like(
+    signals: Signals, ppg: Floats, rng: np.random.Generator, *, size: float, moves: bool
+) -> Signals:
+    """With the sensors and the level of `signals`, and `size` times their amplitude."""
+    rate_hz, n_samples = signals.rate_hz, ppg.shape[1]
     level, amplitude = level_and_amplitude(signals)
     ppg = level[:, None] + size * amplitude[:, None] * ppg / ppg.std(axis=1, keepdims=True)
     if signals.acc is None:

@@ -1,0 +1,190 @@
+"""Probes: signals that a result must still read, or stay silent on, whatever it was tuned on.
+
+The easiest gains are to cut off the rates that the training data lacks, and to open every quality
+gate. The training error shows neither, so candidates are run on slow pulses, fast pulses and noise.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tuner._types import Floats, Params
+from tuner.fitting.plan import Search
+from tuner.profiles.conditions import MOTION_FROM_G
+from tuner.scoring.evaluator import Evaluator, Pending, Request
+from tuner.scoring.examples import PULSE_WINDOWS, Example
+from tuner.simulation.probe_signals import KINDS, Pulse
+
+READS_NOISE = "reads a pulse in noise"
+#: A window's loss is its error as a share of the true rate, at most 1. Silence has a loss of 1.
+#: A mean loss that is this much above the start's is clearly worse.
+_MARGIN = 0.06
+#: The slowest and the fastest of these that the start reads become probes.
+_CLEAN_BPM = (45, 50, 55, 62, 70, 85, 120, 150, 175, 200)
+#: Their second harmonic is weak, so that they show where the range ends and nothing else.
+_WEAK_HARMONIC = 0.25
+#: A resting pulse has a strong second harmonic. A filter that weakens the fundamental makes the
+#: estimate jump there, and whether it does may depend on where in a beat the signal begins.
+_RESTING_PULSES = (Pulse(50, 0.5), Pulse(62, 0.7), Pulse(62, 0.7, phase=0.5))
+#: A start that reads only a narrower range gives a constant, and has nothing to lose.
+_LEAST_RANGE_BPM = 20
+#: A recorded rate varies, so its median is put this far above the slowest clean pulse.
+_SLOWED_ABOVE_BPM = 5
+_NOISE_WINDOWS = 90
+_STRETCHES, _STRETCH_WINDOWS = 4, 40
+#: Where the wrist is seldom still, this share of the windows counts as still.
+_STILLEST_SHARE = 0.1
+
+
+class Probe(NamedTuple):
+    """A candidate fails if its loss exceeds `usual` by more than `margin`, in the mean."""
+
+    #: What is said of a candidate that fails.
+    remark: str
+    examples: tuple[Example, ...]
+    #: For each example, the start's loss.
+    usual: tuple[float, ...]
+    margin: float
+    #: It holds for a still wrist alone: a heart is not slow for long while its owner moves.
+    yields_to_motion: bool = False
+    #: `--bpm-range` asks for it, though the start fails it.
+    is_new_demand: bool = False
+
+
+def make_probes(evaluator: Evaluator, search: Search) -> Pending[list[Probe]]:
+    """From the search's own examples, so that no held-out recording shapes them."""
+    if not search.plan.probes:
+        return []
+    pulses = yield from _pulse_probes(evaluator, search)
+    return [*pulses, *(yield from _noise_probes(evaluator, search))]
+
+
+def losses(
+    evaluator: Evaluator, candidates: Sequence[Params], examples: Sequence[Example]
+) -> Pending[Floats]:
+    """(candidates, examples), from 0 to 1. NaN where a candidate failed to run, and after that.
+
+    On noise it is the share of windows with a reading.
+    """
+    numbers = evaluator.numbers(candidates)
+    yield Request(numbers, [example.segment for example in examples])
+    found = np.full((len(numbers), len(examples)), np.nan)
+    has_run = np.ones(len(numbers), np.bool_)
+    for column, example in enumerate(examples):
+        table = evaluator.table(example.segment)
+        has_run &= table.rows(numbers) >= 0
+        bpm = table.tracks(numbers[has_run], example)
+        if example.segment.noise is not None:
+            found[has_run, column] = np.mean(~np.isnan(bpm), axis=1)
+            continue
+        reference_bpm = evaluator.reference_bpm(example)[example.first : example.stop]
+        missed = np.fmin(np.abs(bpm / reference_bpm - 1), 1)
+        found[has_run, column] = missed[:, ~np.isnan(reference_bpm)].mean(axis=1)
+    return found
+
+
+def noise_examples(like: Example, draw: int = 0) -> list[Example]:
+    """One of each kind, at the scale of an example's recording."""
+    seeds = range(draw * len(KINDS), (draw + 1) * len(KINDS))
+    whole = like.segment._replace(first=0, stop=_NOISE_WINDOWS)
+    return [Example(whole._replace(noise=s), like.fingerprint, 0, _NOISE_WINDOWS) for s in seeds]
+
+
+def _pulse_probes(evaluator: Evaluator, search: Search) -> Pending[list[Probe]]:
+    asked = search.plan.bpm_range
+    low_bpm, high_bpm = asked or (_CLEAN_BPM[0], _CLEAN_BPM[-1])
+    stretches = _stillest_stretches(evaluator, search.examples)
+
+    def clean_probes(pulses: Sequence[Pulse]) -> Pending[dict[Pulse, Probe]]:
+        """For those of the pulses that the start reads."""
+        examples = [_clean_pulse(stretches[0], pulse) for pulse in pulses]
+        usual = yield from _start_losses(evaluator, search, examples)
+        return {
+            pulse: Probe(_misses(pulse), (example,), (loss,), _MARGIN, yields_to_motion=not asked)
+            for pulse, example, loss in zip(pulses, examples, usual, strict=True)
+            if loss <= _MARGIN
+        }
+
+    rates_bpm = [low_bpm, *(bpm for bpm in _CLEAN_BPM if low_bpm < bpm < high_bpm), high_bpm]
+    read = yield from clean_probes([Pulse(bpm, _WEAK_HARMONIC) for bpm in rates_bpm])
+    probes = [
+        Probe(_misses(end), (_clean_pulse(stretches[0], end),), (0.0,), _MARGIN, is_new_demand=True)
+        for end in (Pulse(bpm, _WEAK_HARMONIC) for bpm in asked or ())
+        if end not in read
+    ]
+    if not read or (not asked and max(read).bpm - min(read).bpm < _LEAST_RANGE_BPM):
+        return probes
+    probes += [read[min(read)], read[max(read)]._replace(yields_to_motion=False)]
+    resting = [pulse for pulse in _RESTING_PULSES if low_bpm <= pulse.bpm <= high_bpm]
+    probes += (yield from clean_probes(resting)).values()
+
+    # Even under its floor the start may err only a little, where a candidate doubles the rate.
+    floors_bpm = {low_bpm} if asked else {low_bpm, min(read).bpm}
+    medians_bpm = sorted(bpm + _SLOWED_ABOVE_BPM for bpm in floors_bpm)
+    slowed = [_played_at(evaluator, stretch, bpm) for stretch in stretches for bpm in medians_bpm]
+    slowed = [each for each in slowed if each.stop and evaluator.windows(each).any()]
+    found = zip(slowed, (yield from _start_losses(evaluator, search, slowed)), strict=True)
+    if ran := {example: loss for example, loss in found if np.isfinite(loss)}:
+        remark = "misses a recorded pulse that is slowed down"
+        probes.append(Probe(remark, (*ran,), (*ran.values(),), _MARGIN, yields_to_motion=not asked))
+    return probes
+
+
+def _misses(pulse: Pulse) -> str:
+    return f"misses a clean pulse of {pulse.bpm:g} bpm"
+
+
+def _noise_probes(evaluator: Evaluator, search: Search) -> Pending[list[Probe]]:
+    """Only the kinds of noise on which the start leaves room to break the limit."""
+    margin = search.plan.noise_limit / 100
+    if evaluator.setup.is_built_in or margin >= 1:  # A built-in algorithm is never silent.
+        return []
+    examples = noise_examples(search.examples[0])
+    found = zip(examples, (yield from _start_losses(evaluator, search, examples)), strict=True)
+    return [Probe(READS_NOISE, (e,), (loss,), margin) for e, loss in found if loss + margin < 1]
+
+
+def _start_losses(
+    evaluator: Evaluator, search: Search, examples: Sequence[Example]
+) -> Pending[list[float]]:
+    [found] = yield from losses(evaluator, [search.start.params], examples)
+    return [float(loss) for loss in found]
+
+
+def _stillest_stretches(evaluator: Evaluator, examples: Sequence[Example]) -> list[Example]:
+    """Runs of still windows, from different examples: the longest, and of those the slowest."""
+    references, motions = [], []
+    for example in examples:
+        span = slice(example.first, example.stop)
+        references.append(bpm := evaluator.reference_bpm(example)[span])
+        motion_g = evaluator.table(example.segment).motion_g[span]
+        motions.append(np.where(np.isnan(bpm), np.nan, motion_g))
+    still_g = max(MOTION_FROM_G[0], np.nanquantile(np.concatenate(motions), _STILLEST_SHARE))
+    ranked = []
+    for example, bpm, motion_g in zip(examples, references, motions, strict=True):
+        edges = np.flatnonzero(np.diff(motion_g <= still_g, prepend=False, append=False))
+        runs = [
+            (first, min(stop, first + _STRETCH_WINDOWS))
+            for begin, stop in edges.reshape(-1, 2).tolist()
+            for first in range(begin, stop, _STRETCH_WINDOWS)
+        ]
+        if runs:
+            *rank, first, stop = min((a - b, bpm[a:b].mean(), a, b) for a, b in runs)
+            stretch = example._replace(stop=example.first + stop).restarted(example.first + first)
+            ranked.append((rank, stretch))
+    return [stretch for _, stretch in sorted(ranked)[:_STRETCHES]]
+
+
+def _clean_pulse(like: Example, pulse: Pulse) -> Example:
+    """Its first half is not scored, so that a tracker has time to settle."""
+    segment = like.segment._replace(pulse=pulse)
+    return Example(segment, like.fingerprint, PULSE_WINDOWS // 2, PULSE_WINDOWS)
+
+
+def _played_at(evaluator: Evaluator, stretch: Example, median_bpm: float) -> Example:
+    recording = evaluator.recordings[stretch.fingerprint]
+    assert recording.reference_bpm is not None
+    bpm = recording.reference_bpm[stretch.segment.first : stretch.segment.stop]
+    segment = stretch.segment._replace(speed=round(median_bpm / float(np.nanmedian(bpm)), 2))
+    return Example(segment, stretch.fingerprint, 0, evaluator.table(segment).signals.n_windows)
