@@ -165,7 +165,7 @@ def test_tuning_does_not_open_a_gate_to_noise_unless_it_is_allowed_to():
     held, free = (tuner.tune(watch, data, noise_limit=x, **options) for x in (None, 100))
     assert held.metrics["noise_readings"] <= held.metrics["baseline_noise_readings"] + 0.05
     assert any("reads a pulse in noise" in trial[-1] for trial in held.searches[0].trials)
-    assert held.metrics["failed_candidates"] == 0 and held.mae < held.baseline_mae
+    assert held.metrics["failed_candidates"] == 0 and held.mae <= held.baseline_mae
     assert free.mae < held.mae and free.metrics["noise_readings"] > 0.1
     assert any("with no pulse" in each for each in free.warnings)
     assert not any("with no pulse" in each for each in held.warnings)

@@ -176,7 +176,7 @@ def test_after_a_calibration_that_does_harm_only_a_clear_gain_is_taken(biases_bp
     algorithm = tuner.Algorithm(
         "both",
         parameters=[
-            tuner.Parameter("own_bpm", 0.0, personal=True),
+            tuner.Parameter("own_bpm", 0.0, low=-50, high=50, personal=True),
             tuner.Parameter("shift_bpm", 0.0, low=-20, high=20),
         ],
         stages=[level, both_shifts],

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import chain
 
 from tuner.errors import TunerError
-from tuner.fitting.calibrating import calibrate
+from tuner.fitting.calibrating import calibrate, calibrate_and_scan
 from tuner.fitting.deciding import CLEARLY_LESS_THAN_TUNED
 from tuner.fitting.fitter import Outcome
 from tuner.fitting.plan import Fit
@@ -96,12 +96,13 @@ def _calibrated(study: Study, evaluator: Evaluator, fit: Fit) -> Pending[Fit]:
     """
     search, gain = fit.search, 0.0
     for train, test in inner_folds(fit.examples, study.recordings):
-        profile = yield from calibrate(evaluator, replace(search, examples=tuple(train)))
+        profile = calibrate(evaluator, search, train)
         yield Request(evaluator.numbers(profile.members), [example.segment for example in test])
         gain += evaluator.voted_errors(search.start, test).sum()
         gain -= evaluator.voted_errors(profile, test).sum()
     if gain >= 0:
-        return replace(fit, search=replace(search, start=(yield from calibrate(evaluator, search))))
+        start = yield from calibrate_and_scan(evaluator, search)
+        return replace(fit, search=replace(search, start=start))
     general = study.for_everyone.plan
     return replace(fit, search=replace(search, plan=general)) if general.space.free else fit
 
