@@ -65,7 +65,7 @@ def screen(
             safe = moved if safe == start else (yield from judge.better(safe, moved))
             if plan.may_switch:
                 best = yield from judge.better(best, {**best, dimension.name: value})
-    proposals = [safe, (yield from judge.better(safe, best))]
+    proposals = [safe, best]
 
     if plan.is_thorough:
         further = yield from refine(

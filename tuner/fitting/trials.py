@@ -242,8 +242,19 @@ def _snapped(repair: Repair, settings: Sequence[Params]) -> Repair:
 def _around(setup: Setup, plan: Plan, space: Space, centre: Params, count: int) -> list[Params]:
     repair = partial(_repaired, setup, plan, centre, moving=plan.may_switch)
     drawn = cloud(space, centre, count=max(0, count - 1), seed=plan.seed, repair=repair)
-    keepers = drawn[::_EVERY_NTH_KEEPS_RANGE]
-    drawn[::_EVERY_NTH_KEEPS_RANGE] = [repair(held(each, plan.limits)) or each for each in keepers]
+    floors = {x.name: x.value for x in plan.limits if x.yields_to_motion and plan.may_switch}
+    dimensions = [dimension for dimension in space.free if dimension.name in floors]
+    random = np.random.default_rng(plan.seed)
+    for place, params in enumerate(drawn):
+        changed = held(params, plan.limits)
+        if place % _EVERY_NTH_KEEPS_RANGE:
+            # Where a moving wrist's floor belongs has nothing to do with the start's floor.
+            lowest = {each: each.encode(floors[each.name]) for each in dimensions}
+            changed = {
+                **params,
+                **{d.name: d.decode(random.uniform(x, 1)) for d, x in lowest.items()},
+            }
+        drawn[place] = repair(changed) or params
     return [centre, *drawn]
 
 
