@@ -16,7 +16,8 @@ from tuner.tracking.workspace import Workspace
 ROOT = Path(__file__).parents[1]
 EXAMPLE = f"{ROOT / 'examples' / 'peak_tracker.py'}:peak_tracker"
 TUNER = [sys.executable, "-m", "tuner"]
-QUICK = {"workspace": None, "jobs": 1}
+#: All in the test's own process, where it can see what an algorithm was called with.
+QUICK = {"workspace": None, "jobs": 1, "timeout": 0}
 #: cumspec at a fifth of the cost.
 LIGHT = {"working_rate_hz": 25, "ar_order": 100, "fft_size": 6554}
 

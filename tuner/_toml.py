@@ -13,10 +13,14 @@ from tuner.errors import TunerError, suggest
 _NO_BREAK = re.compile("\xa0(?= ?=)|(?<==)\xa0")
 
 
+def toml_text(path: Path) -> str:
+    text = path.read_text(detect_encoding(path), errors="replace")
+    return _NO_BREAK.sub(" ", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
 def parse_toml(path: Path) -> dict[str, Any]:
     try:
-        text = path.read_text(detect_encoding(path), errors="replace")
-        return tomllib.loads(_NO_BREAK.sub(" ", text.lstrip("\ufeff").rstrip("\x1a")))
+        return tomllib.loads(toml_text(path))
     except OSError as error:
         raise TunerError(f"{path}: {error.strerror}. Check the path.") from error
     except tomllib.TOMLDecodeError as error:

@@ -9,5 +9,6 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
+#: A parameter of the user's that lists None among its choices may also be None.
 Value: TypeAlias = bool | int | float | str
 Params: TypeAlias = Mapping[str, Value]

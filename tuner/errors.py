@@ -12,8 +12,14 @@ class MachineError(TunerError):
     """The machine failed, not the candidate. It stops the study, and is never stored as a score."""
 
 
+class KilledError(TunerError):
+    """A candidate's process was killed. It is run once more, in case the machine was the cause."""
+
+
 def describe(error: BaseException) -> str:
     """Our own message as it is; any other error with its type."""
+    if isinstance(error, SystemExit):
+        return f"it called sys.exit({'' if error.code is None else repr(error.code)})"
     return str(error) if isinstance(error, TunerError) else f"{type(error).__name__}: {error}"
 
 

@@ -11,7 +11,7 @@ import pytest
 import tuner
 from tests.helpers import QUICK, SHIFT, biased, counting
 from tuner._files import replacing
-from tuner.api.outputs import check_out, check_plot
+from tuner.outputs.destinations import check_out, check_plot
 from tuner.simulation.writing import write_recordings
 
 PEOPLE = [biased(name, 6, windows=10) for name in "ab"]

@@ -1,6 +1,7 @@
 from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
 import pytest
 
 from tests.helpers import SHIFT, level
@@ -16,7 +17,7 @@ DATA = [exact(name, 6) for name in "ab"]
 
 def picky(level, shift_bpm):
     if shift_bpm < 1:
-        raise ValueError("too low")
+        return level * np.nan
     return level + shift_bpm
 
 
@@ -28,10 +29,12 @@ def outcome_of(study, **changes):
         return Fitter(evaluator).fit([replace(study.fit(study.examples), **changes)])[0]
 
 
-def test_where_the_start_fails_the_best_trial_is_taken():
+def test_where_the_start_gives_no_estimates_the_best_trial_is_taken():
     outcome = outcome_of(study_of(DATA, PICKY, budget=20))
     assert (outcome.names, outcome.trials[0][:2]) == (["shift_bpm"], [0, None])
-    assert outcome.failures[0] == "a: ValueError: too low"
+    assert outcome.failures[0] == (
+        "a: over a tenth of the estimates are missing (NaN) (with shift_bpm = 0.0)"
+    )
     mae, shift_bpm = min((value, shift) for shift, value, remark in outcome.trials if not remark)
     assert outcome.profile == Profile(*shifts(shift_bpm))
     assert outcome.in_sample_mae == pytest.approx(mae)
@@ -74,7 +77,7 @@ def test_on_few_people_a_modest_gain_is_taken_only_as_one_set_that_helps_every_r
         assert lucky.is_start and lucky.reason.endswith("such a gain may be luck")
 
 
-@pytest.mark.parametrize(("people", "is_kept"), [(4, True), (16, False)])
+@pytest.mark.parametrize(("people", "is_kept"), [(4, True), (20, False)])
 def test_on_many_people_a_modest_gain_is_taken(people, is_kept):
     data = [hard(f"p{number}", 3 * bool(number)) for number in range(people)]
     assert outcome_of(study_of(data, budget=60)).is_start == is_kept

@@ -85,9 +85,9 @@ def test_a_failing_candidate_is_counted_and_never_wins(failure):
 
 def test_if_all_fail_it_says_why():
     def broken(level, shift_bpm):
-        raise ValueError("no battery")
+        return level * np.nan
 
-    with pytest.raises(tuner.TunerError, match=r"All 20 candidates .* a: ValueError: no battery"):
+    with pytest.raises(tuner.TunerError, match=r"All 20 candidates .* a: over a tenth"):
         tuner.tune(variant(broken), PEOPLE, budget=20, **QUICK)
 
 

@@ -68,7 +68,7 @@ def biased_people():
 
 def test_a_dead_workers_task_is_run_again(tmp_path, biased_people, caplog):
     result = tuner.crossval(
-        dying(tmp_path / "died"), biased_people, budget=30, jobs=2, workspace=None
+        dying(tmp_path / "died"), biased_people, budget=30, jobs=2, workspace=None, timeout=0
     )
     assert "A worker died" in caplog.text
     assert outcome(result) == outcome(
@@ -79,7 +79,7 @@ def test_a_dead_workers_task_is_run_again(tmp_path, biased_people, caplog):
 def test_workers_that_always_die_end_the_study_clearly(tmp_path, biased_people, monkeypatch):
     monkeypatch.setattr(workers, "_MOST_DEATHS_IN_A_ROW", 2)
     with pytest.raises(tuner.TunerError, match="Workers keep dying"):
-        tuner.crossval(dying(tmp_path / "died", always=True), biased_people, jobs=2, workspace=None)
+        tuner.crossval(dying(tmp_path / "died", always=True), biased_people, **QUICK | {"jobs": 2})
 
 
 @pytest.fixture
@@ -110,8 +110,10 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(
     address, processes = cluster
     algorithm = dying(tmp_path / "died")
     for study in (tuner.crossval, tuner.tune):
-        remote = study(algorithm, biased_people, budget=30, scheduler=address, workspace=None)
+        remote = study(algorithm, biased_people, budget=30, scheduler=address, **QUICK)
         assert outcome(remote) == outcome(study(counting([]), biased_people, budget=30, **QUICK))
+    isolated = tuner.tune(SHIFT, biased_people, budget=30, scheduler=address, workspace=None)
+    assert isolated.params == tuner.tune(SHIFT, biased_people, budget=30, **QUICK).params
     wait_until(lambda: sorted(process.poll() or 0 for process in processes) == [-9, 0])
 
 

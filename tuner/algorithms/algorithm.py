@@ -3,11 +3,12 @@
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from tuner._types import Params, Value
 from tuner.algorithms.parameter import Parameter
-from tuner.errors import TunerError, suggest
+from tuner.errors import TunerError, describe, suggest
 from tuner.model.signals import Signals
 
 SIGNALS = "signals"
@@ -45,6 +46,8 @@ class Algorithm:
 
     #: NaN is this algorithm's way to show no reading, so no number of them is a failure.
     may_be_silent = False
+    #: It is firmware or another program, which runs in processes of its own.
+    is_program = False
     #: A `[parameters]` table and a budget that stand in for the parameters' own bounds.
     search_space: Mapping[str, Any] | None = None
     search_budget = 200
@@ -129,18 +132,18 @@ class Algorithm:
         return params
 
     def check_together(self, params: Params) -> None:
-        if self.constraint and (conflict := self.constraint(params)):
+        if self.constraint and (conflict := call_users(self.constraint, params)):
             raise TunerError(f"{self.name}: {conflict}")
 
     def _add_stage(self, function: Callable[..., Any]) -> str:
-        name = function.__name__
+        name = _name_of(function)
         if name in (SIGNALS, DELAYED, *self.stages, *self.parameters):
             raise TunerError(f"{self.name}: the stage name '{name}' is taken. Rename the function.")
         self.stages[name] = self._wired(function)
         return name
 
     def _wired(self, function: Callable[..., Any], also: tuple[str, ...] = ()) -> Stage:
-        name, sources = function.__name__, (SIGNALS, *also, *self.stages)
+        name, sources = _name_of(function), (SIGNALS, *also, *self.stages)
         inputs, reads = [], []
         for argument in inspect.signature(function).parameters.values():
             if argument.name in sources:
@@ -160,6 +163,26 @@ class Algorithm:
         return Stage(function, tuple(inputs), tuple(reads), depends_on)
 
 
+def call_users(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+    """A call to `sys.exit` in the user's function is its failure, not the end of the program."""
+    try:
+        return function(*arguments, **keywords)
+    except SystemExit as error:
+        raise TunerError(f"{_name_of(function)}: {describe(error)}") from None
+
+
+def _unwrapped(function: Callable[..., Any]) -> Callable[..., Any]:
+    return _unwrapped(function.func) if isinstance(function, partial) else function
+
+
+def _name_of(function: Callable[..., Any]) -> str:
+    """A `functools.partial` has its function's name, and a callable object its class's."""
+    if not callable(function):
+        raise TunerError(f"A stage must be a function, not {function!r}.")
+    inner = _unwrapped(function)
+    return str(getattr(function, "__name__", getattr(inner, "__name__", type(inner).__name__)))
+
+
 def algorithm(
     *parameters: Parameter,
     needs_acc: bool = False,
@@ -168,9 +191,9 @@ def algorithm(
     """Decorate one plain function of `signals` and the parameters to make it an `Algorithm`."""
 
     def wrap(function: Callable[..., Any]) -> Algorithm:
-        summary = (inspect.getdoc(function) or "").partition("\n")[0]
+        summary = (inspect.getdoc(_unwrapped(function)) or "").partition("\n")[0]
         return Algorithm(
-            function.__name__,
+            _name_of(function),
             parameters=parameters,
             stages=[function],
             summary=summary,

@@ -1,9 +1,12 @@
 """A constant of an algorithm, declared once."""
 
+import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +23,8 @@ _RATE_BOUNDS = {"min_bpm": "below", "max_bpm": "above"}
 class Parameter:
     """A named constant. The default's type (bool, int, float or str) is the parameter's type.
 
-    `low` and `high` bound the valid values, ends included; `choices` lists them instead.
+    `low` and `high` bound the valid values, ends included; `choices` lists them instead, and may
+    mix types and hold None. A whole default with a fractional `low` counts as a float.
     `costly` marks one that reruns a slow stage, so that a search changes it rarely.
     `bounds_rate` is "below" or "above" for one that limits the rates that can be read, and grows
     with that limit; tuning then keeps the range. `min_bpm` and `max_bpm` are taken to be such.
@@ -43,17 +47,45 @@ class Parameter:
     def __post_init__(self) -> None:
         if not self.name.isidentifier() or self.name == "delayed":
             raise TunerError(f"'{self.name}' cannot name a parameter. Use another Python name.")
-        if isinstance(self.default, np.generic):
-            object.__setattr__(self, "default", self.default.item())
-        if not isinstance(self.default, bool | int | float | str):
-            raise TunerError(f"{self.name}: the default must be a bool, int, float or str.")
+        self._check_declaration()
         if self.bounds_rate not in ("", *_RATE_BOUNDS.values()):
             raise TunerError(f"{self.name}: bounds_rate must be 'below' or 'above'.")
         if not self.bounds_rate and type(self.default) in (int, float):
             object.__setattr__(self, "bounds_rate", _RATE_BOUNDS.get(self.name.lower(), ""))
-        choices = (False, True) if isinstance(self.default, bool) else tuple(self.choices)
-        object.__setattr__(self, "choices", choices)
-        self.check(self.default)
+        for value in (self.default, *self.choices):
+            self.check(value)
+
+    def _check_declaration(self) -> None:
+        """Refuses what cannot be searched or stored, and turns NumPy's values into Python's."""
+        default, low, high = map(_plain, (self.default, self.low, self.high))
+        if isinstance(self.choices, str) or not isinstance(self.choices, Iterable):
+            raise TunerError(f"{self.name}: choices must be a list, not {self.choices!r}.")
+        choices = tuple(map(_plain, self.choices))
+        if isinstance(self.choices, set | frozenset):  # Its order differs between processes.
+            choices = tuple(sorted(choices, key=sort_key))
+        for value in (default, *choices):
+            if not isinstance(value, bool | int | float | str) and not (value is None and choices):
+                raise TunerError(
+                    f"{self.name}: the default and each choice must be a bool, int, float or str, "
+                    f"not {value!r}. With choices, None will do too."
+                )
+        if not all(isinstance(end, Real) and not math.isnan(end) for end in (low, high)):
+            raise TunerError(
+                f"{self.name}: low and high must be numbers, not {low!r} and {high!r}."
+            )
+        if low > high:
+            raise TunerError(f"{self.name}: low ({low}) must not be above high ({high}).")
+        if type(default) is int and not choices and math.isfinite(low) and low != int(low):
+            default = float(default)  # No range of whole numbers starts there.
+        if isinstance(default, bool) and all(choice in (False, True) for choice in choices):
+            choices = (False, True)
+        for name, value in {
+            "default": default,
+            "low": low,
+            "high": high,
+            "choices": choices,
+        }.items():
+            object.__setattr__(self, name, value)
 
     @property
     def valid_values(self) -> str:
@@ -63,13 +95,35 @@ class Parameter:
 
     def check(self, value: object) -> Value:
         """`value` in this parameter's type. Text is parsed, as `--set` gives it."""
-        converted = self._convert(value)
+        converted = self._as_choice(value) if self._is_mixed else self._convert(value)
         if self.choices and converted not in self.choices:
             hint = suggest(str(value), map(format_value, self.choices))
             raise TunerError(f"{self.name} cannot be {value!r}. {hint}")
-        if not isinstance(converted, str) and not self.low <= converted <= self.high:
+        if isinstance(converted, int | float) and not self.low <= converted <= self.high:
             raise TunerError(f"{self.name} cannot be {value}: it runs from {self.valid_values}.")
         return converted
+
+    @property
+    def _is_mixed(self) -> bool:
+        """Some choices are not of the default's type. A float takes whole numbers too."""
+        kinds = {type(value) for value in (self.default, *self.choices)}
+        if type(self.default) is float:
+            kinds.discard(int)
+        return len(kinds) > 1 or self.default is None
+
+    def _as_choice(self, value: object) -> Any:
+        """The choice that `value` is or spells, or else `value` itself."""
+        value = _plain(value)
+        for choice in self.choices:
+            if value == choice and isinstance(value, bool) == isinstance(choice, bool):
+                return choice
+        for choice in self.choices if isinstance(value, str) else ():
+            with suppress(ValueError):
+                if type(choice) in (int, float) and float(str(value)) == choice:
+                    return choice
+            if str(value).strip().lower() in (str(choice).lower(), json.dumps(choice)):
+                return choice
+        return value
 
     def _convert(self, value: object) -> Value:
         if isinstance(self.default, str):
@@ -90,6 +144,15 @@ class Parameter:
         if not number.is_integer():
             raise TunerError(f"{self.name} must be a whole number, not {value}.")
         return int(number)
+
+
+def sort_key(value: Value | None) -> tuple[int, Any]:
+    """Orders values of any mix of types: None, then numbers, then text."""
+    return (0, 0) if value is None else (2 if isinstance(value, str) else 1, value)
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def format_value(value: Value) -> str:

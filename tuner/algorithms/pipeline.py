@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from tuner._types import Floats, Params, Value
-from tuner.algorithms.algorithm import DELAYED, REFERENCE, SIGNALS, Algorithm
+from tuner.algorithms.algorithm import DELAYED, REFERENCE, SIGNALS, Algorithm, call_users
 from tuner.errors import TunerError
 from tuner.model.signals import Signals
 
@@ -28,7 +28,9 @@ class Pipeline:
         self._arguments = {name: {p: values[p] for p in stage.reads} for name, stage in stages}
         self._values, self._settings = values, dict[str, str]()
         needs_acc = algorithm.needs_acc
-        self._needs_acc = needs_acc if isinstance(needs_acc, bool) else needs_acc(params)
+        self._needs_acc = (
+            needs_acc if isinstance(needs_acc, bool) else call_users(needs_acc, params)
+        )
 
     def raw_bpm(self, signals: Signals, memo: Memo | None = None) -> Floats:
         """The estimates, before unusable windows are blanked."""
@@ -43,8 +45,7 @@ class Pipeline:
 
     def columns(self, signals: Signals, memo: Memo | None = None) -> dict[str, Floats]:
         """Columns with one value a window, "bpm" first. Unusable windows are NaN."""
-        columns = self.raw_columns(signals, memo)
-        return {name: np.where(signals.usable, columns[name], np.nan) for name in ("bpm", *columns)}
+        return blanked(self.raw_columns(signals, memo), signals)
 
     def restore(self, signals: Signals) -> Floats:
         """The cleaned pulse wave, one value for each input sample."""
@@ -69,7 +70,7 @@ class Pipeline:
             return {}
         known = [self._inputs(signals) | {REFERENCE: bpm} for signals, bpm in recordings]
         inputs = {name: [self._output(name, k, memo) for k in known] for name in stage.inputs}
-        found = stage.function(**inputs, **{name: self._values[name] for name in stage.reads})
+        found = call_users(stage.function, **inputs, **{n: self._values[n] for n in stage.reads})
         if not isinstance(found, Mapping):
             raise TunerError(f"it returned {type(found).__name__}. Return a dict of constants.")
         named = ((algorithm.parameter(name), value) for name, value in found.items())
@@ -109,7 +110,7 @@ class Pipeline:
     def _compute(self, name: str, known: dict[str, Any], memo: Memo | None) -> Any:
         stage = self._algorithm.stages[name]
         inputs = {source: self._output(source, known, memo) for source in stage.inputs}
-        return stage.function(**inputs, **self._arguments[name])
+        return call_users(stage.function, **inputs, **self._arguments[name])
 
     def _checked(self, output: Any, length: int, each: str) -> Floats:
         values = np.asarray(output, dtype=np.float64)
@@ -119,6 +120,11 @@ class Pipeline:
                 f"a {each}, here ({length},)."
             )
         return values
+
+
+def blanked(columns: Mapping[str, Floats], signals: Signals) -> dict[str, Floats]:
+    """With "bpm" first, and NaN in the unusable windows."""
+    return {name: np.where(signals.usable, columns[name], np.nan) for name in ("bpm", *columns)}
 
 
 def arrays_in(output: Any) -> list[np.ndarray[Any, Any]]:

@@ -8,7 +8,7 @@ from types import ModuleType
 from tuner._hashing import digest
 from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.watching import content_hash, watching
-from tuner.errors import TunerError, suggest
+from tuner.errors import TunerError, describe, suggest
 
 
 def load_from_file(reference: str) -> Algorithm:
@@ -48,12 +48,15 @@ def execute(path: Path, source: bytes) -> tuple[dict[str, object], list[Path]]:
     sys.dont_write_bytecode = True
     try:
         exec(compile(source, path, "exec"), vars(module))
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         lines = [
             f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)
         ]
         where = f"{path}, line {lines[-1]}" if lines else str(path)
-        raise TunerError(f"{where}: {type(error).__name__}: {error}") from error
+        cause = f"{type(error).__name__}: {error}"
+        if isinstance(error, SystemExit):
+            cause = f'{describe(error)}. Put that under `if __name__ == "__main__":`.'
+        raise TunerError(f"{where}: {cause}") from error
     finally:
         sys.dont_write_bytecode = wrote_bytecode
         sys.path.remove(str(path.parent))

@@ -7,13 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 from tuner._files import write_whole
 from tuner.algorithms.algorithm import Algorithm
 from tuner.api.inputs import constants_of, params_sources
 from tuner.model.recording import Recording
 from tuner.profiles.files import write_constants
+from tuner.profiles.layout import as_toml
 
 _RENAMED = {"rate_hz": "rate", "reference_offset_s": "reference-offset", "sizes": "size"}
 #: These change no figure, or are spelt out apart.
@@ -59,7 +58,7 @@ def with_tables_as_files(options: Mapping[str, Any], folder: Path) -> dict[str, 
             write_constants(replace(constants, profile=plain), path)
     if isinstance(space := options.get("space"), dict):
         changed["space"] = folder / "space.toml"
-        write_whole(changed["space"], tomli_w.dumps({"parameters": json.loads(_as_json(space))}))
+        write_whole(changed["space"], as_toml({"parameters": json.loads(_as_json(space))}, {}))
     return changed
 
 

@@ -11,9 +11,9 @@ from tuner._toml import check_keys, read_toml
 from tuner.algorithms.parameter import format_value
 from tuner.api import studies
 from tuner.api.options import EvaluateOptions, StudyOptions, check_options
-from tuner.api.outputs import check_out
 from tuner.errors import TunerError, suggest
 from tuner.estimators.registry import get_algorithm
+from tuner.outputs.destinations import check_out
 from tuner.reading.fetching import PUBLIC_SETS, data_folder
 from tuner.results.result import Result
 
@@ -85,7 +85,8 @@ def run_experiment(
     steps = [step for step in experiment.steps if step.name in wanted]
     for step in steps:  # A later study's mistake shows before the first one's work.
         if "out" in step.options:
-            check_out(step.options["out"], get_algorithm(step.algorithm.split(",")[0]))
+            algorithms = [get_algorithm(name.strip()) for name in step.algorithm.split(",")]
+            check_out(step.options["out"], algorithms)
     results: dict[str, Result] = {}
     for step in steps:
         taken = {k: v for k, v in overrides.items() if k in _options_of(step.command)}

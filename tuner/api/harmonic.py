@@ -8,10 +8,11 @@ import numpy as np
 from tuner._version import __version__
 from tuner.api.inputs import Data, as_list, get_dataset, get_start
 from tuner.api.options import EstimateOptions, check_options
-from tuner.api.outputs import check_out, input_files
 from tuner.errors import TunerError
 from tuner.estimators.cumspec import CUMSPEC, LARGEST_CH, harmonic_ratios
-from tuner.profiles.files import Constants, write_constants
+from tuner.outputs.constants_file import write_out
+from tuner.outputs.destinations import check_out, input_files
+from tuner.profiles.files import Constants
 from tuner.profiles.profile import Profile
 from tuner.studies.splits import check_subject
 
@@ -25,7 +26,7 @@ def harmonic_profile(
     options = check_options(given, EstimateOptions.__annotations__)
     params, dataset = get_start(CUMSPEC, options).params, get_dataset(as_list(data), options)
     if out:
-        check_out(out, CUMSPEC, input_files([], dataset, options))
+        check_out(out, [CUMSPEC], input_files([], dataset, options))
     subjects = dataset.subjects
     if subject is None and len(subjects) > 1:
         raise TunerError(f"{dataset.name} has {len(subjects)} subjects. Name one with --subject.")
@@ -42,5 +43,5 @@ def harmonic_profile(
     ch = min(float(np.median(ratios)), LARGEST_CH)
     constants = Constants(CUMSPEC.name, Profile(params | {"ch": ch}), origin)
     if out:
-        write_constants(constants, out)
+        write_out(constants, out, subject)
     return constants

@@ -9,10 +9,11 @@ from typing import Any, Self
 from tuner._files import check_writable, write_whole
 from tuner.algorithms.algorithm import Algorithm
 from tuner.api.command_line import command_line, with_tables_as_files
-from tuner.api.outputs import check_out, input_files, is_patch
-from tuner.api.written import constants_of_result, patch_of_result, why_no_patch
 from tuner.errors import TunerError
 from tuner.model.dataset import Dataset
+from tuner.outputs.constants_file import constants_of_result, write_out
+from tuner.outputs.destinations import check_out, input_files, is_patch
+from tuner.outputs.patch import patch_of_result
 from tuner.profiles.files import Constants, write_constants
 from tuner.results.result import Fold, Result, Row
 from tuner.studies.assessment import Assessed
@@ -43,20 +44,22 @@ class Keeper:
     def __init__(
         self,
         options: Mapping[str, Any],
-        algorithm: Algorithm,
-        command: str,
+        algorithms: Sequence[Algorithm],
+        labels: Sequence[str],
         names: Sequence[str | Algorithm],
         dataset: Dataset,
     ) -> None:
-        self._options, self._algorithm = options, algorithm
+        """`labels` are those of the records that the study will hand over."""
+        self._options, self._algorithm = options, algorithms[0]
         self._out = Path(options["out"]).expanduser() if "out" in options else None
         if self._out:
-            if command == "curve":
+            if not labels:
                 raise TunerError(
-                    f"A learning curve ends in no constants to write to {self._out}. Leave out "
+                    f"This study ends in no constants to write to {self._out}. Leave out "
                     "--out, or use crossval or personalize."
                 )
-            check_out(self._out, algorithm, input_files(names, dataset, options))
+            inputs = input_files(names, dataset, options)
+            check_out(self._out, algorithms, inputs, has_labels=all(labels))
         folder = options["workspace"]
         self.workspace = None if folder is None else Workspace(folder)
         self._live, self._patch = None, b""
@@ -110,11 +113,11 @@ class Keeper:
     def keep(self, result: Result, opening: Sequence[str], given: Mapping[str, Any]) -> None:
         """Fills in the result's paths and run id. A step that fails costs no other."""
         name = self._options.get("name") or _run_name(result)
-        constants, failure = constants_of_result(result, name, self._algorithm), None
+        constants, failure = constants_of_result(result, name), None
         if self._algorithm.patch and result.params and result.form == "single":
             self._patch = patch_of_result(result, self._algorithm, command_line(opening, given))
             if result.searches and not self._patch:
-                why = why_no_patch(result) or "the sources have these constants already"
+                why = result.handovers[0].objection or "the sources have these constants already"
                 result.summary += f" There is nothing to apply: {why}."
         try:
             self._write_out(result, constants)
@@ -131,7 +134,7 @@ class Keeper:
             self._write_patch(result, self._out)
         elif self._out:
             assert constants
-            write_constants(constants, self._out)
+            write_out(constants, self._out, result.handovers[0].label)
             result.constants_path = self._out.absolute()
 
     def _track(

@@ -42,6 +42,8 @@ class EvaluateOptions(EstimateOptions, total=False):
     jobs: int | None
     scheduler: str | None
     cache_mb: float
+    #: The most seconds for one candidate on one recording. 0 runs Python in the study's process.
+    timeout: float | None
     report: bool
     progress: bool
     #: The MLflow run's name.
@@ -115,6 +117,7 @@ _CHECKS = {
     "repeats": _number(Integral, 1, 1000),
     "folds": _number(Integral, 2),
     "noise_limit": _number(Real, 0, 100),
+    "timeout": _number(Real, 0),
     "cache_mb": _number(Real, 0),
     "rate_hz": _number(Real, 1e-3),
     "calibration_minutes": _number(Real, 0.5),

@@ -6,11 +6,12 @@ import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from tuner.api import bundling, model_loader
+from tuner.api import model_loader
 from tuner.api.model_check import check_model
 from tuner.errors import TunerError
 from tuner.estimators.registry import get_algorithm, is_built_in
 from tuner.fitting.spaces import check_made_for
+from tuner.outputs import bundling
 from tuner.profiles.files import Constants, write_constants
 from tuner.tracking import registry
 from tuner.tracking.history import run_constants
@@ -80,7 +81,8 @@ def _bundle(
     if is_file := not is_built_in(algorithm):
         copy = bundling.copy_algorithm(source, algorithm, profile, folder / "algorithm")
         source = Path(copy).relative_to(folder).as_posix()
-    settings = {"algorithm": source, "is_file": is_file, "delayed": tags["timing"] == "delayed"}
+    delayed = json.loads(tags.get("runs_delayed", json.dumps(tags["timing"] == "delayed")))
+    settings = {"algorithm": source, "is_file": is_file, "delayed": delayed}
     (folder / model_loader.SETTINGS).write_text(json.dumps(settings), "utf-8")
     if is_file:
         write_constants(constants, folder / model_loader.PROFILE)

@@ -1,12 +1,10 @@
 """The steps that every public study function shares."""
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from tuner.algorithms.algorithm import Algorithm
-from tuner.algorithms.pipeline import Pipeline
 from tuner.api.command_line import opening_words
 from tuner.api.inputs import (
     Data,
@@ -20,13 +18,13 @@ from tuner.api.inputs import (
 )
 from tuner.api.keeping import Keeper
 from tuner.api.options import EvaluateOptions, StudyOptions, check_options, parse_bpm_range
-from tuner.api.outputs import is_patch
 from tuner.errors import TunerError
-from tuner.estimators.registry import get_algorithm, is_built_in
+from tuner.estimators.registry import get_algorithm
 from tuner.fitting.plan import AUTO, Plan
 from tuner.fitting.ranges import rate_limits
 from tuner.fitting.spaces import is_users_own, load_space, without_personal
 from tuner.model.dataset import Dataset
+from tuner.outputs.destinations import is_patch
 from tuner.results.result import Result
 from tuner.scoring.cache import DEFAULT_CACHE_MB
 from tuner.scoring.workers import Resources
@@ -47,7 +45,6 @@ _PLAN_OPTIONS = (
     "noise_limit",
     "probes",
 )
-_LIVE_CHECK_WINDOWS = 24
 
 
 def run_study(
@@ -79,9 +76,10 @@ def run_study(
     starts = [get_start(algorithm, options, neutral=neutral) for algorithm in algorithms]
     warnings = device_warnings(starts[0], dataset)
     plans = [_plan(*each, options) for each in zip(algorithms, spaces, starts, strict=True)]
+    labels = _labels(command, algorithms, dataset, own) if "out" in options else []
     if is_patch(options.get("out")):
-        _check_patch(command, algorithms[0], plans[0], dataset, own)
-    with Keeper(options, algorithms[0], command, names, dataset) as keeper:
+        _check_patch(algorithms[0], plans[0], labels)
+    with Keeper(options, algorithms, labels, names, dataset) as keeper:
         if teacher:
             dataset, lessons = teach(teacher, dataset)
         studies = [
@@ -96,6 +94,7 @@ def run_study(
                 lessons,
                 keeper.on_fold,
                 is_personal,
+                options.get("timeout"),
             )
             for place, (algorithm, start, plan) in enumerate(
                 zip(algorithms, starts, plans, strict=True)
@@ -106,7 +105,6 @@ def run_study(
         for warning in warnings:
             result.warn(warning)
         result.notes += skipped + reference_notes(dataset)
-        result.notes += [note for study in studies for note in _look_ahead_note(study)]
         opening = opening or opening_words(command, names, items)
         used = {key: result.settings[key] for key in ("optimizer", "budget", "seed") if searches}
         keeper.keep(result, opening, own | options | used)
@@ -159,19 +157,26 @@ def _plan(algorithm: Algorithm, space: Space, start: Start, options: Mapping[str
     )
 
 
-def _check_patch(
-    command: str, algorithm: Algorithm, plan: Plan, dataset: Dataset, own: Mapping[str, Any]
-) -> None:
+def _labels(
+    command: str, algorithms: Sequence[Algorithm], dataset: Dataset, own: Mapping[str, Any]
+) -> list[str]:
+    """Those of the records that a study will hand over, so that `out` is checked before it runs."""
+    labels: dict[str, Callable[[], Iterable[str]]] = {
+        "tune": lambda: dataset.groups(own["by"]) if "by" in own else [""],
+        "transfer": lambda: dataset.groups(own.get("by", "subject")),
+        "personalize": lambda: [own["subject"]] if "subject" in own else dataset.subjects,
+        "compare": lambda: [algorithm.name for algorithm in algorithms],
+        "crossval": lambda: [""],
+    }
+    return list(labels[command]()) if command in labels else []
+
+
+def _check_patch(algorithm: Algorithm, plan: Plan, labels: Sequence[str]) -> None:
     if algorithm.patch is None:
         raise TunerError(
             f"{algorithm.name} has no C or C++ sources to patch. Give --out a name in .toml."
         )
-    has_groups = {
-        "crossval": False,
-        "tune": "by" in own,
-        "personalize": "subject" not in own and len(dataset.subjects) > 1,
-    }
-    if has_groups.get(command, True) or plan.form != "single":
+    if len(labels) > 1 or plan.form != "single":
         raise TunerError(
             "A patch holds one set of constants, and this study gives several. Use crossval, tune "
             "or personalize for one subject, with a single set; or give --out a name in .toml."
@@ -185,24 +190,3 @@ def _person_starts_neutral(
     only_presets = all(str(source) in algorithm.presets for source in params_sources(options))
     is_seen = not algorithm.fitted_on or any(r.dataset in algorithm.fitted_on for r in dataset)
     return len(dataset.subjects) > 1 and only_presets and is_seen
-
-
-def _look_ahead_note(study: Study) -> list[str]:
-    """The built-in algorithms are tested for this; the user's own is tried here."""
-    if study.delayed or is_built_in(study.algorithm):
-        return []
-    from tuner.algorithms.contract import is_live  # It brings scipy.signal, which takes a second.
-
-    pipeline, signals = Pipeline(study.algorithm, study.start.params), study.dataset[0].signals
-    opening = signals.cut(0, min(signals.n_windows, _LIVE_CHECK_WINDOWS))
-    with suppress(Exception):
-        if not is_live(
-            lambda part: pipeline.columns(part)["bpm"],
-            opening,
-            with_end=study.algorithm.may_be_silent,
-        ):
-            return [
-                f"{study.algorithm.name} is not live: its estimates change when later samples are "
-                "cut off. Read these figures as delayed, and see `tuner check`."
-            ]
-    return []

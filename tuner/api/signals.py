@@ -13,11 +13,11 @@ from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.pipeline import Pipeline
 from tuner.api.inputs import Data, as_list, device_warnings, get_dataset, get_start
 from tuner.api.options import EstimateOptions, check_options
-from tuner.api.outputs import check_plot
 from tuner.errors import TunerError
 from tuner.estimators.registry import get_algorithm, is_built_in
 from tuner.model.recording import Recording
 from tuner.model.windows import WINDOW_S, window_starts_s
+from tuner.outputs.destinations import check_plot
 from tuner.profiles.profile import Profile
 from tuner.profiles.running import run_profile
 

@@ -22,7 +22,7 @@ def inspect(data: tuple[str, ...], plot: Path | None, as_json: bool, **options: 
     from tuner.reading.inspection import inspect_recordings
 
     if plot:
-        from tuner.api.outputs import check_plot
+        from tuner.outputs.destinations import check_plot
 
         check_plot(plot)
     dataset = tuner.load(*data, **flags.given(options))

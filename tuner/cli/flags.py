@@ -90,6 +90,9 @@ running = _together(
     option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
     option("--cache-mb", type=float, metavar="MB",
            help="Each process's limit for cached stages.  [default: 256]"),
+    option("--timeout", type=float, metavar="SECONDS",
+           help="The longest that one candidate may take on one recording. With 0, Python runs in "
+           "the study's own process.  [default: ten times the start's time, at least 5]"),
     option("--report/--no-report", default=True, help="Draw the HTML report.  [default: on]"),
     workspace,
     as_json,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from tuner.profiles.files import Constants
 from tuner.results import wording
-from tuner.tracking.entries import AGREEMENTS, named
+from tuner.results.wording import AGREEMENTS, named
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ CLEARLY_LESS = 0.75
 #: The same against constants that were themselves tuned. One set must always reach it.
 CLEARLY_LESS_THAN_TUNED = 0.5
 #: With this many people, half as much gain is needed as with one.
-_HALVING_PEOPLE = 8
+_HALVING_PEOPLE = 12
 _NO_GAIN = "nothing did clearly better"
 
 
@@ -53,8 +53,8 @@ def decide(scorer: Scorer, fit: Fit, search: Trials, trials: Contenders) -> Pend
     if errors.mean() < (1 - needed_gain(people, fit.start_is_fitted)) * usual.mean():
         return best
     # One set has far less room for luck than a committee. If it gains on every recording, each of
-    # them counts as two people.
-    needed = needed_gain(2 * usual.size, fit.start_is_fitted)
+    # them counts as three people.
+    needed = needed_gain(3 * usual.size, fit.start_is_fitted)
     if (alone < usual).all() and alone.mean() < (1 - needed) * usual.mean():
         return single
     whose = "one person" if people == 1 else f"{people} people"
@@ -69,7 +69,7 @@ def needed_gain(people: int, start_is_fitted: bool) -> float:
     which have one person fewer, test another rule than the final fit uses.
     """
     most = 1 - (CLEARLY_LESS_THAN_TUNED if start_is_fitted else CLEARLY_LESS)
-    return most / (1 + (people / _HALVING_PEOPLE) ** 3)
+    return most / (1 + (people / _HALVING_PEOPLE) ** 4)
 
 
 def _single(scorer: Scorer, fit: Fit, search: Trials, trials: Contenders) -> Pending[Decision]:

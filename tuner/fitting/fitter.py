@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from tuner._hashing import digest
-from tuner._types import Params
+from tuner._types import Params, Value
 from tuner.errors import TunerError
 from tuner.fitting.deciding import Decision, decide
 from tuner.fitting.finalists import FINALISTS
@@ -27,6 +27,8 @@ _log = logging.getLogger("tuner")
 @dataclass(frozen=True, kw_only=True)
 class Outcome(Decision):
     is_start: bool
+    #: The start could not be kept, because it does not read all of `--bpm-range`.
+    is_forced: bool
     in_sample_mae: float
     #: See `SearchLog`.
     names: list[str]
@@ -39,7 +41,16 @@ class Outcome(Decision):
 
     @property
     def failures(self) -> list[str]:
-        return [row[-1].removeprefix(FAILURE) for row in self.trials if row[-1].startswith(FAILURE)]
+        """Each failed trial's cause, and its constants."""
+        return [
+            f"{remark.removeprefix(FAILURE)} (with {_spelt(self.names, values)})"
+            for *values, _, remark in self.trials
+            if remark.startswith(FAILURE)
+        ]
+
+
+def _spelt(names: Sequence[str], values: Sequence[Value]) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in zip(names, values, strict=True))
 
 
 class Fitter:
@@ -118,6 +129,7 @@ def _conclude(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Outcome
     return Outcome(
         **vars(decision),
         is_start=decision.profile == start,
+        is_forced=trials.replacement is not None,
         in_sample_mae=evaluator.voted_mae(decision.profile, fit.examples),
         names=[dimension.name for dimension in fit.search.plan.space.free],
         trials=trials.rows,
@@ -131,6 +143,8 @@ def _conclude(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Outcome
 def _decide(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Decision]:
     """The shortlist is scored on all of this fit's examples, which may be more than steered it."""
     start, scorer = fit.search.start, Scorer(evaluator, fit.search, fit.examples)
+    if trials.replacement is None:
+        yield from scorer.check_start(start)
     candidates = [start.params, *trials.shortlist[1:], *start.members]
     scored = yield from scorer.score(candidates)
     has_run = np.isfinite(scored.values)

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tuner._types import Floats, Ints, Params
+from tuner.errors import TunerError
 from tuner.fitting.objectives import OBJECTIVES, Scores
 from tuner.fitting.plan import Search
+from tuner.profiles.profile import Profile
 from tuner.scoring.evaluator import Evaluator, Pending, Request
 from tuner.scoring.examples import Example
 from tuner.scoring.metrics import DIVERGED, ERROR, LOST, MISSING
@@ -51,6 +53,16 @@ class Scorer:
         errors[:, [bool(remark) for remark in remarks]] = np.inf
         scores = Scores(*errors)
         return Scored(scores, OBJECTIVES[self.plan.objective](scores), remarks)
+
+    def check_start(self, start: Profile) -> Pending[None]:
+        """Stops the study if the start raises, crashes or hangs. Poor estimates can be tuned."""
+        numbers = self.evaluator.numbers([start.params, *start.members])
+        yield Request(numbers, list(dict.fromkeys(example.segment for example in self.examples)))
+        for example in self.examples:
+            failures = self.evaluator.table(example.segment).failures
+            if cause := next((failures[n] for n in numbers.tolist() if n in failures), None):
+                name = self.evaluator.recordings[example.fingerprint].name
+                raise TunerError(f"The starting constants fail on {name}: {cause}")
 
     def _errors(
         self, candidates: Sequence[Params], examples: Sequence[Example]

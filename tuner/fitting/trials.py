@@ -90,6 +90,7 @@ def draw_pool(setup: Setup, plan: Plan, start: Params) -> list[Params]:
 def run_search(evaluator: Evaluator, search: Search, pool: Sequence[Params]) -> Pending[Trials]:
     setup, plan, start = evaluator.setup, search.plan, search.start.params
     scorer = Scorer(evaluator, search, search.examples)
+    yield from scorer.check_start(search.start)
     guard = Guard(evaluator, search, (yield from make_probes(evaluator, search)))
     space, screening = plan.space, Screening([], [])
     if is_screened(setup, plan):
@@ -269,7 +270,8 @@ def _repaired(
         moved = (d for d in plan.space.free if params[d.name] != start[d.name])
         params = {**params, **{d.name: rounded(d, params[d.name]) for d in moved}}
     params = held(params, plan.limits, moving=moving)
-    with suppress(Exception):  # A constraint that raises is reported when the candidate is run.
+    # A constraint that raises is reported when the candidate is run.
+    with suppress(Exception, SystemExit):
         if setup.algorithm.constraint and setup.algorithm.constraint(params):
             return None
     return params

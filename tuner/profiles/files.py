@@ -46,19 +46,27 @@ class Constants:
 
 
 def write_constants(constants: Constants, path: Path) -> None:
-    """As TOML, or as JSON if the name ends so; in the oldest format that holds them."""
-    profiles = [each.profile for each in (constants, *constants.groups.values())]
-    version = FORMAT if any(profile and profile.committees for profile in profiles) else 1
+    write_whole(path, constants_text(constants, as_json=path.suffix.lower() == ".json"))
+
+
+def constants_text(constants: Constants, *, as_json: bool) -> str:
+    """TOML or JSON, in the oldest format that holds them."""
+    parts = (constants, *constants.groups.values())
+    version = FORMAT if any(each.profile and each.profile.committees for each in parts) else 1
     table = {"format": version} | constants.to_dict()
-    if path.suffix.lower() == ".json":
-        write_whole(path, json.dumps(table, indent=2) + "\n")
-    else:
-        write_whole(path, as_toml(table, constants.comments))
+    if as_json:
+        return json.dumps(table, indent=2) + "\n"
+    return as_toml(table, {name: text for each in parts for name, text in each.comments.items()})
+
+
+def read_table(path: Path) -> dict[str, Any]:
+    """All that the file holds but its format, unchecked."""
+    return _read_json(path) or read_toml(path, newest_format=FORMAT)
 
 
 def read_constants(path: Path, group: str | None = None) -> Constants:
     """One profile. A file written by hand may hold nothing but `name = value` lines."""
-    table = _read_json(path) or read_toml(path, newest_format=FORMAT)
+    table = read_table(path)
     if "parameters" in table:
         raise TunerError(f"{path} is a search space. Give it as --space, or name it [params].")
     if "params" in table or "groups" in table:

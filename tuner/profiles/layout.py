@@ -41,6 +41,7 @@ def _inline(value: Any) -> str:
         return f"{{ {pairs} }}" if pairs else "{}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_inline, value))}]"
+    value = "None" if value is None else value  # TOML has none. A parameter reads this back.
     return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
 
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from statistics import median_low
 from typing import Any
 
 from tuner._types import Params, Value
+from tuner.algorithms.parameter import sort_key
 from tuner.profiles.conditions import CONDITIONS, MOTION_FROM_G
 
 FORMS = ("single", "committee", "conditional")
@@ -92,7 +92,8 @@ def profile_of(params: Mapping[str, Any]) -> Profile:
 
 
 def typical(committee: Committee, name: str) -> Value:
-    return median_low(member[name] for member in committee)
+    """The lower median."""
+    return sorted((member[name] for member in committee), key=sort_key)[(len(committee) - 1) // 2]
 
 
 def identity(params: Params) -> tuple[tuple[str, Value], ...]:

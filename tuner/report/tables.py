@@ -53,6 +53,8 @@ _METRIC_TITLES = {
     "ratio_low": "… its 95% interval, from",
     "ratio_high": "… to",
     "single_mae": "Error of the best single set (bpm)",
+    "written_mae": "Error of the written constants (bpm)",
+    "written_in_sample_mae": "… in-sample",
     "coverage": "Windows with a reading",
     "baseline_coverage": "… before tuning",
     "noise_readings": "Windows of noise with a reading",

@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 
 from tuner._types import Floats, Ints, Value
 from tuner.model.recording import Recording
+from tuner.results import wording
+from tuner.results.handover import Handover
 
 Row: TypeAlias = dict[str, Any]
 #: Whose constants a study or a fold ends in. The last two are `personalize`'s.
@@ -65,9 +67,12 @@ class Fold:
     start_mae: float | None = None
     population_mae: float | None = None
     personal_mae: float | None = None
-    #: For a person: that of `params`, and of its best single set. `mae` is of the folds' picks.
+    #: Where `params` are handed over: the figures of their record, and its `origin`. A person's
+    #: `mae` is of each fold's own pick, and `written_mae` of the kind of profile that is written.
     written_mae: float | None = None
     written_single_mae: float | None = None
+    written_in_sample_mae: float | None = None
+    origin: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -158,6 +163,8 @@ class Result:
     outcome: str = ""
     #: Those of the notes that tell of a danger.
     warnings: list[str] = field(default_factory=list)
+    #: A record for each profile that the study hands over: that of `params`, or one for each fold.
+    handovers: list[Handover] = field(default_factory=list, repr=False, metadata=_NOT_IN_JSON)
 
     def __repr__(self) -> str:
         return f"<Result of {self.command} {self.algorithm}: {self.mae:.2f} bpm, {self.labels}>"
@@ -165,9 +172,7 @@ class Result:
     @property
     def labels(self) -> str:
         """Such as "held-out, live, real data"."""
-        timing = "delayed" if self.delayed else "live"
-        labels = f"{self.sample}, {timing}, {'simulated' if self.simulated else 'real'} data"
-        return labels if self.measure == "error" else f"{self.measure}, {labels}"
+        return wording.labels(self.sample, self.delayed, self.simulated, self.measure)
 
     def warn(self, warning: str) -> None:
         self.notes.append(warning)

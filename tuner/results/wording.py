@@ -11,6 +11,8 @@ SAME_PERSON, UNVERIFIED, SELECTED = "same person", "unverified", "best of severa
 #: What a result's `measure` may be.
 ERROR = "error"
 TEACHER, DEVICE = "agreement with the teacher", "agreement with the device"
+#: What takes the place of "mae" in the name of a figure that is no error.
+AGREEMENTS = {TEACHER: "teacher_agreement", DEVICE: "device_agreement"}
 _WHERE = {
     HELD_OUT: "on held-out data",
     IN_SAMPLE: "on data that had shaped the starting constants",
@@ -18,6 +20,21 @@ _WHERE = {
     UNVERIFIED: "on data that may have shaped the starting constants",
 }
 _SHAPES = {"single": "constants", "committee": "committee", "conditional": "profile"}
+
+
+def labels(sample: str, delayed: bool, simulated: bool, measure: str) -> str:
+    """Such as "held-out, live, real data"."""
+    said = (
+        f"{sample}, {'delayed' if delayed else 'live'}, {'simulated' if simulated else 'real'} data"
+    )
+    return said if measure == ERROR else f"{measure}, {said}"
+
+
+def named(figure: str, measure: str) -> str:
+    """The name of a figure in files and in MLflow. One that is no error is not called one."""
+    if measure == ERROR:
+        return figure
+    return figure.replace("mae", AGREEMENTS[measure]).replace("error", "difference")
 
 
 def worded(text: str, measure: str) -> str:

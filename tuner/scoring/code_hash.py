@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.metadata import version
@@ -14,10 +14,12 @@ from tuner._hashing import digest
 from tuner._types import Params
 from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.pipeline import Pipeline
+from tuner.algorithms.time_limit import after, long_after_start, programs_limited_to
 from tuner.algorithms.watching import content_hash, is_installed, watching
-from tuner.errors import MachineError
+from tuner.errors import MachineError, TunerError
 from tuner.estimators.registry import is_built_in
 from tuner.model.signals import Signals
+from tuner.scoring.isolation import call_isolated, is_isolated, seconds_taken
 from tuner.scoring.state import Extents, State
 from tuner.search.space import Space
 
@@ -52,7 +54,12 @@ def package_hash() -> str:
 
 
 def code_hash(
-    algorithm: Algorithm, start: Params, space: Space, signals: Iterable[Signals], delayed: bool
+    algorithm: Algorithm,
+    start: Params,
+    space: Space,
+    signals: Iterable[Signals],
+    delayed: bool,
+    timeout_s: float | None = 0,
 ) -> str:
     """Covers this package, its libraries, and the user's code with the data that it reads.
 
@@ -61,24 +68,49 @@ def code_hash(
     """
     own = ""
     if not is_built_in(algorithm):
-        probe = partial(_probe, algorithm, start, space, signals, delayed)
-        try:
-            # Firmware and programs run in processes of their own, which cannot be watched.
-            own = probe() if algorithm.may_be_silent else _watched(algorithm, probe)
-        except RecursionError:  # What cannot be hashed shares scores with nothing.
-            own = os.urandom(16).hex()
+        whole = min(signals, key=lambda each: each.fingerprint)
+        first = int(whole.usable.argmax())
+        opening = whole.cut(first, min(first + _PROBE_WINDOWS, whole.n_windows))
+        others = [space.decode([_PROBE_POSITION] * len(space.free), start)] if space.free else []
+        both, alone = (
+            partial(_own_hash, algorithm, candidates, opening, delayed)
+            for candidates in ([start, *others], [start])
+        )
+        if is_isolated(algorithm, timeout_s):
+            own = _isolated(both, alone, timeout_s)
+        else:
+            with programs_limited_to(timeout_s):
+                own = both()
     return digest(package_hash(), library_versions(), algorithm.name, algorithm.source_hash, own)
 
 
-def _probe(
-    algorithm: Algorithm, start: Params, space: Space, signals: Iterable[Signals], delayed: bool
+def _isolated(both: Callable[[], str], alone: Callable[[], str], timeout_s: float | None) -> str:
+    """The other point may crash or hang. If the start does, the study will say so."""
+    limit = after(timeout_s) if timeout_s else long_after_start(cache(lambda: seconds_taken(alone)))
+    for function, overdue in ((both, limit), (alone, after(timeout_s))):
+        try:
+            return call_isolated(function, overdue)
+        except MachineError:
+            raise
+        except TunerError:
+            continue
+    return os.urandom(16).hex()
+
+
+def _own_hash(
+    algorithm: Algorithm, candidates: Sequence[Params], opening: Signals, delayed: bool
 ) -> str:
-    whole = min(signals, key=lambda each: each.fingerprint)
-    first = int(whole.usable.argmax())
-    opening = whole.cut(first, min(first + _PROBE_WINDOWS, whole.n_windows))
-    candidates = [start]
-    if space.free:
-        candidates.append(space.decode([_PROBE_POSITION] * len(space.free), start))
+    probe = partial(_probe, algorithm, candidates, opening, delayed)
+    try:
+        # Firmware and programs run in processes of their own, which cannot be watched.
+        return probe() if algorithm.is_program else _watched(algorithm, probe)
+    except RecursionError:  # What cannot be hashed shares scores with nothing.
+        return os.urandom(16).hex()
+
+
+def _probe(
+    algorithm: Algorithm, candidates: Sequence[Params], opening: Signals, delayed: bool
+) -> str:
     outputs = []
     for params in candidates:
         try:

@@ -54,8 +54,8 @@ def run(
 def forget_ended() -> None:
     """Free the caches of studies whose disk cache is gone."""
     for key in list(_runners):
-        if not key[0].exists():
-            _runners.pop(key, None)
+        if not key[0].exists() and (runner := _runners.pop(key, None)):
+            runner.close()
 
 
 def _leave_caches() -> None:

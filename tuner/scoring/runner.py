@@ -2,21 +2,24 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from tuner._types import Floats, Params, Value
 from tuner.algorithms.algorithm import Algorithm
-from tuner.algorithms.pipeline import Pipeline
-from tuner.errors import MachineError, TunerError, describe
+from tuner.algorithms.pipeline import Pipeline, blanked
+from tuner.algorithms.time_limit import Overdue, after, long_after_start, programs_limited_to
+from tuner.errors import KilledError, MachineError, TunerError, describe
 from tuner.model.signals import Signals
 from tuner.profiles.profile import Profile, identity
 from tuner.profiles.running import Columns, combine
 from tuner.scoring.cache import DEFAULT_CACHE_MB, StageCache
 from tuner.scoring.disk_cache import DiskCache
 from tuner.scoring.examples import Segment
+from tuner.scoring.isolation import ChildProcess, is_isolated, seconds_taken
 
 _MOST_PIPELINES = 20_000
 # A batch returns what it has by then, so that a study that is killed loses no more.
@@ -39,6 +42,9 @@ class Setup:
     has_cheap_stage: bool = False
     #: A built-in algorithm's tracks are many and quick to make again, so half the digits will do.
     is_built_in: bool = False
+    #: `--timeout`; see `is_isolated`. The default limit is measured on the `start`.
+    timeout_s: float | None = 0
+    start: Params = field(default_factory=dict)
 
     @property
     def track_type(self) -> type[np.float32 | np.float64]:
@@ -67,14 +73,19 @@ class Runner:
     def __init__(self, setup: Setup, disk: DiskCache | None = None) -> None:
         self._setup = setup
         self._cache = StageCache(setup.cache_mb, setup.volatile_stages, disk)
-        self._pipelines: dict[int, Pipeline] = {}
+        self._pipelines: dict[object, Pipeline] = {}
         self._cut: dict[Segment, Signals] = {}
+        self._start_s: dict[Segment, float] = {}
+        isolated = is_isolated(setup.algorithm, setup.timeout_s)
+        self._child = ChildProcess(self._run_here) if isolated else None
+
+    def close(self) -> None:
+        if self._child:
+            self._child.close()
 
     def tracks(self, batch: Batch) -> list[Tracks]:
         """A candidate that fails on a segment is not tried on the next, where it may hang too."""
-        setup, pipelines = self._setup, self._pipelines
-        if len(pipelines) > _MOST_PIPELINES:
-            pipelines.clear()
+        setup = self._setup
         cells = [(segment, number) for segment, numbers in batch.wanted for number in numbers]
         if not setup.has_cheap_stage:
             cells.sort(key=lambda cell: cell[1])
@@ -90,16 +101,14 @@ class Runner:
                     continue
                 tracks = found[segment]
                 try:
-                    if number not in pipelines:
-                        pipelines[number] = self._pipeline(batch.candidates[number])
-                    columns = pipelines[number].raw_columns(self._cut[segment], self._cache)
+                    columns = self._run(number, batch.candidates[number], segment)
                 except Exception as error:
                     tracks.failures[number] = _cause(error)
                     failed.add(number)
-                    continue
-                tracks.bpm[len(tracks.numbers)] = columns["bpm"]
-                tracks.numbers.append(number)
-                has_more_columns |= len(columns) > 1
+                else:
+                    tracks.bpm[len(tracks.numbers)] = columns["bpm"]
+                    tracks.numbers.append(number)
+                    has_more_columns |= len(columns) > 1
                 if time.perf_counter() > deadline:
                     break
         for segment, tracks in found.items():
@@ -116,7 +125,7 @@ class Runner:
 
         def columns_of(params: Params) -> Columns:
             if (key := identity(params)) not in known:
-                known[key] = self._pipeline(params).columns(signals, self._cache)
+                known[key] = blanked(self._run(key, params, task[0]), signals)
             return known[key]
 
         outputs: list[Columns | str] = []
@@ -136,6 +145,44 @@ class Runner:
         except Exception as error:
             name = self._setup.algorithm.name
             raise TunerError(f"The calibration of {name} failed: {_cause(error)}") from error
+
+    def _run(self, key: object, params: Params, segment: Segment) -> Columns:
+        """One candidate's raw columns. Equal keys mean equal constants."""
+        try:
+            return self._run_once(key, params, segment)
+        except KilledError:
+            return self._run_once(key, params, segment)
+
+    def _run_once(self, key: object, params: Params, segment: Segment) -> Columns:
+        if self._child:
+            overdue = self._overdue(params, segment)
+            columns: Columns = self._child.call(key, params, segment, overdue=overdue)
+            return columns
+        if not self._setup.algorithm.is_program:
+            return self._run_here(key, params, segment)
+        with programs_limited_to(self._setup.timeout_s):
+            return self._run_here(key, params, segment)
+
+    def _run_here(self, key: object, params: Params, segment: Segment) -> Columns:
+        if key not in self._pipelines:
+            if len(self._pipelines) > _MOST_PIPELINES:
+                self._pipelines.clear()
+            self._pipelines[key] = self._pipeline(params)
+        return self._pipelines[key].raw_columns(self._signals(segment), self._cache)
+
+    def _overdue(self, params: Params, segment: Segment) -> Overdue:
+        if self._setup.timeout_s or params == self._setup.start:
+            return after(self._setup.timeout_s)
+        return long_after_start(partial(self._time_start, segment))
+
+    def _time_start(self, segment: Segment) -> float:
+        """With no cache, since a candidate may have to run every stage."""
+        if segment not in self._start_s:
+            pipeline = self._pipeline(self._setup.start)
+            self._start_s[segment] = seconds_taken(
+                partial(pipeline.raw_bpm, self._signals(segment))
+            )
+        return self._start_s[segment]
 
     def _pipeline(self, params: Params) -> Pipeline:
         self._setup.algorithm.check_together(params)

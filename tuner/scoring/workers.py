@@ -80,6 +80,7 @@ class Workers:
         return self
 
     def __exit__(self, *details: Any) -> None:
+        self.runner.close()
         del self.runner
         if isinstance(details[1], KeyboardInterrupt | SystemExit | MachineError):
             self._disk.leave()
@@ -123,8 +124,9 @@ class Workers:
             except BrokenProcessPool as error:
                 if (deaths := deaths + 1) >= _MOST_DEATHS_IN_A_ROW:
                     raise MachineError(
-                        "Workers keep dying, from a crash in the algorithm or too little memory. "
-                        "Finished work is kept. Try a lower --cache-mb, or --jobs 1."
+                        "Workers keep dying, from too little memory or a crash. Finished work is "
+                        "kept. Try a lower --cache-mb. A --timeout above 0 runs each candidate "
+                        "apart from its worker, so that a crash fails only that candidate."
                     ) from error
                 _log.warning("A worker died. Its work is run again.")
 

@@ -67,7 +67,9 @@ def in_dependency_order(dimensions: Iterable[Dimension]) -> tuple[Dimension, ...
 
 def _values(name: str, values: Any) -> tuple[Value, ...]:
     listed = values if isinstance(values, list) else [values]
-    if not listed or not all(isinstance(value, bool | int | float | str) for value in listed):
+    if not listed or not all(
+        isinstance(value, bool | int | float | str | None) for value in listed
+    ):
         raise TunerError(f"{name}: give numbers, text or true/false, not {values!r}.")
     return tuple(listed)
 

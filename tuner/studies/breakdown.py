@@ -6,6 +6,7 @@ from statistics import median_low, mode, pstdev
 import numpy as np
 
 from tuner._types import Value
+from tuner.algorithms.parameter import sort_key
 from tuner.profiles.conditions import CONDITIONS
 from tuner.profiles.profile import Profile, profile_of, typical
 from tuner.results.result import Result, Row
@@ -62,9 +63,9 @@ def constants_table(study: Study, result: Result, costs_bpm: Mapping[str, float]
         values: list[Value] = [typical(each, name) for each in members]
         if len(values) > 1:
             row |= {
-                "lowest": min(values),
+                "lowest": min(values, key=sort_key),
                 "typical": mode(values) if dimension.choices else median_low(values),
-                "highest": max(values),
+                "highest": max(values, key=sort_key),
                 "spread": pstdev(map(dimension.encode, values)),
             }
         rows.append(

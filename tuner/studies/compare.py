@@ -9,6 +9,7 @@ from tuner.profiles.profile import profile_of
 from tuner.results import statistics, wording
 from tuner.results.certainty import paired_metrics
 from tuner.results.result import Fold, Result, Row
+from tuner.studies.conclusion import with_record
 from tuner.studies.crossval import crossval
 from tuner.studies.study import Study
 from tuner.studies.timing import ms_per_window
@@ -52,6 +53,7 @@ def compare(
         test += f" The difference is {'clear' if wording.is_clear(lead, gain) else 'not clear'}"
         test += f" after correcting for {len(pairs)} pairs." if len(pairs) > 1 else "."
     notes = [(note, r.algorithm) for r in results for note in r.notes]
+    written = best.handovers[0].metrics
     shared = [note for note in best.notes if all(note in r.notes for r in results)]
     return replace(
         best,
@@ -89,6 +91,9 @@ def compare(
             for r in results
             for log in r.searches
         ],
+        handovers=[replace(r.handovers[0], label=r.algorithm) for r in results],
+        metrics={name: value for name, value in best.metrics.items() if name not in written},
+        delayed=any(result.delayed for result in results),
         fitted_on={result.algorithm: result.fitted_on[""] for result in results},
     )
 
@@ -125,7 +130,7 @@ def _pairs(results: Sequence[Result]) -> list[Row]:
 
 def _as_fold(result: Result) -> Fold:
     params = result.params or result.start_params
-    return Fold(
+    fold = Fold(
         result.algorithm,
         ", ".join(dict.fromkeys(recording.subject for recording in result.recordings)),
         result.algorithm,
@@ -141,5 +146,5 @@ def _as_fold(result: Result) -> Fold:
         single_mae=result.single_mae,
         coverage=result.coverage,
         sample=result.sample,
-        outcome=result.outcome,
     )
+    return with_record(fold, result.handovers[0])

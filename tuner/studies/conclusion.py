@@ -1,39 +1,26 @@
 """From assessed profiles to a result that says what its figures are."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from statistics import fmean, mode
 from typing import Any
 
 from tuner.algorithms.parameter import format_value
 from tuner.fitting.fitter import Outcome
-from tuner.profiles.profile import Profile, Tuned
+from tuner.profiles.profile import Tuned
 from tuner.results import wording
 from tuner.results.certainty import certainty
-from tuner.results.result import START, TUNED, Fold, RecordingResult, Result, SearchLog
-from tuner.scoring.examples import Example
+from tuner.results.handover import Handover
+from tuner.results.result import Fold, RecordingResult, Result, SearchLog
 from tuner.scoring.metrics import DIVERGED_BPM, constant_guess
 from tuner.studies import breakdown
 from tuner.studies.assessment import Assessed, by_recording, coverage, mean_errors, pooled_metrics
 from tuner.studies.checks import Checked
+from tuner.studies.handing_over import Choice
 from tuner.studies.study import Study
 
 #: An error that small is of use, however little the rate varies.
 _USELESS_BPM = 5.0
-
-
-@dataclass(frozen=True)
-class Choice:
-    """A labelled outcome, and the examples that it was chosen on."""
-
-    label: str
-    outcome: Outcome
-    examples: Sequence[Example]
-    seed: int
-
-    @property
-    def trained(self) -> tuple[Profile, Sequence[Example]]:
-        return self.outcome.profile, self.examples
 
 
 def conclude(
@@ -43,6 +30,8 @@ def conclude(
     sample: str,
     assessed: Sequence[Assessed],
     *,
+    handovers: Sequence[Handover] = (),
+    is_tested: bool = True,
     choices: Sequence[Choice] = (),
     final: Choice | None = None,
     fold_results: Sequence[Fold] = (),
@@ -50,15 +39,17 @@ def conclude(
     baseline_title: str = "",
     **options: Any,
 ) -> Result:
-    """`final` holds the profile to use, if there is one. `options` join the settings."""
+    """`final` holds the profile to use, if there is one. `options` join the settings.
+
+    With `is_tested`, the profiles were scored on data that was left out of their fits.
+    """
     recordings = by_recording([recording.name for recording in study.dataset], assessed)
     choices = [*choices, *([final] if final else [])]
     outcomes = [choice.outcome for choice in choices]
     metrics = pooled_metrics(assessed) | _totals(recordings, outcomes)
-    is_tested = bool(choices) and command != "tune"
     if is_tested or sample == wording.HELD_OUT:
         metrics |= certainty(recordings, is_tested=is_tested)
-    fitted_on = {choice.label: list(_marks(study, choice)) for choice in choices}
+    fitted_on = {choice.label: list(choice.params(study).history) for choice in choices}
     fitted_on[""] = fitted_on[final.label] if final else list(study.start.marks)
     title, measure = baseline_title or study.start.title, study.measure
     shown = final.outcome.profile if final else None if choices else study.start.profile
@@ -68,13 +59,18 @@ def conclude(
         summary = wording.tested_verdict(metrics, title, measure, sample)
     elif choices:
         summary = wording.in_sample_verdict(metrics, title, measure, form)
+    guess_warning = _guess_warning(study, metrics, assessed)
+    if guess_warning and choices:  # A gain that leaves it useless must not lead the answer.
+        summary = f"{guess_warning} {summary}"
+    if final:
+        metrics |= handovers[0].metrics
     result = Result(
         command=command,
         protocol=protocol,
         algorithm=study.algorithm.name,
         dataset=study.dataset.name,
         sample=sample,
-        delayed=study.delayed,
+        delayed=study.is_delayed,
         simulated=any(recording.simulated for recording in study.dataset),
         mae=metrics["mae"],
         baseline_mae=metrics["baseline_mae"],
@@ -85,7 +81,7 @@ def conclude(
         metrics=metrics | (checked.metrics if checked else {}),
         notes=[*_notes(study, recordings, assessed, outcomes), *(checked.notes if checked else [])],
         warnings=[*(checked.warnings if checked else [])],
-        outcome=_outcome(final.outcome) if final else "",
+        outcome=handovers[0].outcome if final else "",
         settings=study.settings | options,
         folds=list(fold_results),
         tracks=list({each.result.name: each.track for each in reversed(assessed)}.values())[::-1],
@@ -99,6 +95,7 @@ def conclude(
         coverage=metrics["coverage"],
         measure=measure,
         start_is_fitted=bool(study.history.n_fitted),
+        handovers=list(handovers),
     )
     tables = {"conditions": breakdown.conditions_table(assessed, shown)}
     if outcomes:
@@ -108,8 +105,9 @@ def conclude(
         tables["profiles"] = breakdown.profiles_table(study, result)
     result.tables = {name: rows for name, rows in tables.items() if rows}
     result.notes += _screening_notes(result)
-    for warning in (*_range_warnings(outcomes), *_edge_warnings(result), *_guess_warnings(result)):
-        result.warn(warning)
+    for warning in (*_range_warnings(outcomes), *_edge_warnings(result), guess_warning):
+        if warning:
+            result.warn(warning)
     return result
 
 
@@ -125,7 +123,7 @@ def make_fold(
         ", ".join(dict.fromkeys(result.subject for result in results)),
         study.algorithm.name,
         choice.seed,
-        Tuned.of(outcome.profile, _marks(study, choice)),
+        choice.params(study),
         *mean_errors(assessed),
         in_sample_mae=outcome.in_sample_mae,
         changed=outcome.profile != study.start.profile,
@@ -135,17 +133,25 @@ def make_fold(
         single_mae=fmean(result.single_mae for result in results),
         coverage=coverage(results),
         sample=sample,
-        outcome=_outcome(outcome),
+        outcome=choice.kind,
+    )
+
+
+def with_record(fold: Fold, record: Handover) -> Fold:
+    """For a fold whose profile is handed over."""
+    return replace(
+        fold,
+        outcome=record.outcome,
+        written_mae=record.mae,
+        written_single_mae=record.single_mae,
+        written_in_sample_mae=record.in_sample_mae,
+        origin=record.origin,
     )
 
 
 def reason(outcome: Outcome) -> str:
     """Why the profile is what it is, as a sentence."""
     return f"{'Kept the starting constants' if outcome.is_start else 'Tuned'}: {outcome.reason}."
-
-
-def _outcome(outcome: Outcome) -> str:
-    return START if outcome.is_start else TUNED
 
 
 def _screening_notes(result: Result) -> list[str]:
@@ -178,20 +184,17 @@ def _edge_warnings(result: Result) -> list[str]:
     ]
 
 
-def _guess_warnings(result: Result) -> list[str]:
+def _guess_warning(study: Study, metrics: dict[str, float], assessed: Sequence[Assessed]) -> str:
     """Where rates hardly vary, the best constant is close too, and says nothing against it."""
-    guess_bpm, guess_mae = constant_guess([track.reference_bpm for track in result.tracks])
-    result.metrics["constant_guess_mae"] = guess_mae
-    if result.mae < max(guess_mae, _USELESS_BPM):
-        return []
-    return [
-        f"{result.algorithm} does no better than a constant guess: always showing "
-        f"{guess_bpm:.0f} bpm would be off by {guess_mae:.2f} bpm, against {result.mae:.2f}."
-    ]
-
-
-def _marks(study: Study, choice: Choice) -> tuple[str, ...]:
-    return study.history.after(study.recordings[example.fingerprint] for example in choice.examples)
+    references = {each.result.name: each.track.reference_bpm for each in reversed(assessed)}
+    guess_bpm, guess_mae = constant_guess(list(references.values()))
+    metrics["constant_guess_mae"] = guess_mae
+    if metrics["mae"] < max(guess_mae, _USELESS_BPM):
+        return ""
+    return (
+        f"{study.algorithm.name} does no better than a constant guess: always showing "
+        f"{guess_bpm:.0f} bpm would be off by {guess_mae:.2f} bpm, against {metrics['mae']:.2f}."
+    )
 
 
 def _totals(recordings: Sequence[RecordingResult], outcomes: Sequence[Outcome]) -> dict[str, float]:
@@ -229,6 +232,11 @@ def _notes(
         notes.append(
             f"Every figure is {study.measure}, as a mean absolute difference. Where both are "
             "wrong, it does not show."
+        )
+    if study.looks_ahead:
+        notes.append(
+            f"{study.algorithm.name} is not live: its estimates change when later samples are cut "
+            "off. So these figures are labelled delayed. See `tuner check`."
         )
     notes += study.lessons.notes if study.lessons else []
     notes += study.history.notes(is_searched=bool(outcomes))

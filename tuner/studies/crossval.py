@@ -1,13 +1,17 @@
 """Cross-validation: each fold's profile is fitted without the recordings that score it."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain
 from statistics import fmean
 
-from tuner.results.result import START, Result, Row
+from tuner.results.handover import Handover
+from tuner.results.result import START, Fold, Result, Row
 from tuner.studies.assessment import Assessed, Contest, assess, mean_errors
 from tuner.studies.checks import check_results
-from tuner.studies.conclusion import Choice, conclude, make_fold, reason
+from tuner.studies.conclusion import conclude, make_fold, reason
+from tuner.studies.handing_over import Choice, against_start, hand_over, sample_of_kind
 from tuner.studies.splits import hold_out, shared_people_note
 from tuner.studies.study import Study
 from tuner.studies.tune import ALL_DATA
@@ -43,13 +47,16 @@ def crossval(
             for pair in zip(choices, assessed, strict=True)
         ]
         checked = check_results(study, evaluator, [final.trained])
+        in_sample = against_start(study, evaluator, last.profile, study.examples)
 
+    record = _record(study, final, in_sample, scored, list(chain(*assessed)), sample)
     result = conclude(
         study,
         "crossval",
         f"{folds}-fold by {by}" if folds else f"leave-one-{by}-out",
         sample,
         list(chain(*assessed)),
+        handovers=[record],
         choices=choices,
         final=final,
         fold_results=scored,
@@ -64,9 +71,30 @@ def crossval(
     if kept := sum(fold.outcome == START for fold in scored):
         result.notes.append(f"{kept} of {len(choices)} folds kept the starting constants.")
     result.notes.append(f"The constants to use come from a fit on all data. {reason(last)}")
+    if not math.isclose(record.mae, result.mae):
+        result.summary += f" {record.sentence}"
+    if record.outcome != START and kept == len(choices):
+        result.warn("The final fit was tuned, but no fold was. So no held-out figure is its own.")
     if repeats > 1:
         result.tables["seeds"] = [_seed_row(seed, choices, assessed) for seed in seeds]
     return result
+
+
+def _record(
+    study: Study,
+    final: Choice,
+    own: Sequence[Assessed],
+    folds: Sequence[Fold],
+    tested: Sequence[Assessed],
+    sample: str,
+) -> Handover:
+    """A tuned profile has the folds' figure, if any of them was tuned. The start has its own."""
+    kinds = [fold.outcome for fold in folds]
+    if final.kind == START:
+        return hand_over(study, own, final, sample=sample_of_kind(START, kinds, sample))
+    if final.kind in kinds:
+        return hand_over(study, own, final, tested=tested, sample=sample)
+    return replace(hand_over(study, own, final), objection="no fold found a gain to test")
 
 
 def _seed_row(seed: int, choices: Sequence[Choice], assessed: Sequence[list[Assessed]]) -> Row:

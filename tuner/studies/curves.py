@@ -11,7 +11,8 @@ from tuner.results.result import Result
 from tuner.scoring.evaluator import Evaluator
 from tuner.studies.assessment import Assessed, Contest, assess, mean_errors
 from tuner.studies.checks import check_results
-from tuner.studies.conclusion import Choice, conclude
+from tuner.studies.conclusion import conclude
+from tuner.studies.handing_over import Choice
 from tuner.studies.splits import hold_out, personal_folds
 from tuner.studies.study import Study
 from tuner.studies.wearers import adapt_people, baseline_title, population_source

@@ -7,6 +7,7 @@ from tuner.profiles.profile import Profile
 from tuner.results.result import Result
 from tuner.studies.assessment import Contest, assess, mean_errors
 from tuner.studies.conclusion import conclude
+from tuner.studies.handing_over import hand_over
 from tuner.studies.study import Study
 from tuner.studies.timing import ms_per_window
 
@@ -27,7 +28,11 @@ def evaluate(study: Study, *, timed: bool = False) -> Result:
             raise TunerError(f"{each.result.name}: {study.algorithm.name} gave no finite estimate.")
     if all(np.isnan(each.track.columns["bpm"]).all() for each in assessed):
         raise study.silence_error()
-    result = conclude(study, "evaluate", "evaluation", study.history.sample_of_start(), assessed)
+    sample = study.history.sample_of_start()
+    records = [hand_over(study, assessed, sample=sample)]
+    result = conclude(
+        study, "evaluate", "evaluation", sample, assessed, handovers=records, is_tested=False
+    )
     if untuned and not any(each.failures for each in untuned[0]):
         result.metrics["defaults_mae"] = mae = mean_errors(untuned[0])[0]
         result.summary += f" With the defaults it is {mae:.2f}."

@@ -7,11 +7,13 @@ from statistics import fmean
 
 from tuner.profiles.profile import Tuned
 from tuner.results import wording
+from tuner.results.handover import Handover
 from tuner.results.result import PERSONAL, POPULATION, START, Fold, Result, Row
 from tuner.scoring.evaluator import Evaluator
-from tuner.studies.assessment import Assessed, coverage
+from tuner.studies.assessment import Assessed
 from tuner.studies.checks import check_results
-from tuner.studies.conclusion import conclude, make_fold
+from tuner.studies.conclusion import conclude, make_fold, with_record
+from tuner.studies.handing_over import against_start, hand_over, sample_of_kind
 from tuner.studies.splits import check_subject
 from tuner.studies.study import Study
 from tuner.studies.wearers import (
@@ -33,7 +35,11 @@ def personalize(
     subjects = dataset.subjects if subject is None else [check_subject(dataset, subject)]
     with study.evaluator() as evaluator:
         [people] = adapt_people(study, evaluator, subjects, [calibration_minutes])
-        folds = [study.announce(_fold(study, person, sample)) for person in people]
+        records = [_record(study, evaluator, person, sample) for person in people]
+        folds = [
+            study.announce(with_record(_fold(study, person, sample), record))
+            for person, record in zip(people, records, strict=True)
+        ]
         choices = [person.choice for person in people]
         checked = check_results(study, evaluator, [choice.trained for choice in choices])
         wearers = _wearers_table(study, evaluator, people)
@@ -44,6 +50,7 @@ def personalize(
         "personal calibration",
         sample,
         list(chain(*(person.assessed for person in people))),
+        handovers=records,
         choices=[] if final else choices,
         final=final,
         fold_results=folds,
@@ -62,7 +69,6 @@ def personalize(
     if tunes_population(study):
         result.notes.append("The population's constants are tuned on everyone else.")
     if final:
-        result.outcome = people[0].outcome
         others = (study.recordings[example.fingerprint] for example in people[0].others)
         result.start_params = Tuned.of(people[0].baseline, study.history.after(others))
     result.summary = _summary(study, result, people)
@@ -71,20 +77,31 @@ def personalize(
     return result
 
 
+def _record(study: Study, evaluator: Evaluator, person: Person, sample: str) -> Handover:
+    """Its figure is that of the kind of profile that is written, in every fold."""
+    choice, kind = person.choice, person.outcome
+    examples = [study.examples[index] for index in study.dataset.groups("subject")[choice.label]]
+    return hand_over(
+        study,
+        against_start(study, evaluator, choice.outcome.profile, examples),
+        choice,
+        label=choice.label,
+        tested=person.rivals[kind],
+        sample=sample_of_kind(kind, person.picks, sample),
+        kind=kind,
+    )
+
+
 def _fold(study: Study, person: Person, sample: str) -> Fold:
     errors = {f"{name}_mae": _mae(each) for name, each in person.rivals.items()}
-    written = person.assessed if person.outcome == PERSONAL else person.rivals[person.outcome]
     opening = {START: f"Kept {study.start.title}", POPULATION: "Kept the population's constants"}
     return replace(
         make_fold(study, person.choice, person.assessed, sample),
         changed=person.choice.outcome.profile != person.baseline,
         reason=f"{opening.get(person.outcome, 'Adapted')}: {person.choice.outcome.reason}.",
-        outcome=person.outcome,
         start_mae=errors["start_mae"],
         population_mae=errors.get("population_mae"),
         personal_mae=errors["personal_mae"],
-        written_mae=_mae(written),
-        written_single_mae=fmean(each.result.single_mae for each in written),
     )
 
 
@@ -93,13 +110,13 @@ def _summary(study: Study, result: Result, people: Sequence[Person]) -> str:
     metrics, [fold, *others] = result.metrics, result.folds
     sides = wording.side_by_side(metrics, study.start.title)
     if not others and fold.outcome != PERSONAL:
-        written = [each.result for each in people[0].rivals[fold.outcome]]
-        figures = {"mae": fmean(r.mae for r in written), "coverage": coverage(written)}
-        return f"{fold.reason} {wording.plain_verdict(figures, 'them', result.measure)} {sides}"
+        return f"{fold.reason} {result.handovers[0].sentence} {sides}"
     said = f"{result.summary} {sides}" if tunes_population(study) else result.summary
     if others:
         count = f"{metrics['adapted_people']} of {len(people)}"
         return f"{said} Constants were adapted for {count} people."
+    if len(set(people[0].picks) | {PERSONAL}) > 1:
+        said += f" {result.handovers[0].sentence}"
     return f"{said} {fold.reason}"
 
 

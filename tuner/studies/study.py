@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,8 @@ import numpy as np
 from tuner._hashing import digest
 from tuner._version import __version__
 from tuner.algorithms.algorithm import Algorithm
+from tuner.algorithms.pipeline import Pipeline
+from tuner.algorithms.time_limit import after, programs_limited_to
 from tuner.errors import TunerError
 from tuner.estimators.registry import is_built_in
 from tuner.fitting.fitter import Fitter, Outcome
@@ -28,6 +30,7 @@ from tuner.scoring.cache import DEFAULT_CACHE_MB
 from tuner.scoring.code_hash import code_hash, library_versions
 from tuner.scoring.evaluator import Evaluator, open_evaluator
 from tuner.scoring.examples import Example
+from tuner.scoring.isolation import call_isolated, is_isolated
 from tuner.scoring.runner import Setup
 from tuner.scoring.workers import Resources
 from tuner.search.space import Space
@@ -36,6 +39,7 @@ from tuner.studies.teaching import Lessons
 
 #: How many searches a study's folds share. With two, they cost as much as one on all data.
 _SHARED_SEARCHES = 2
+_LIVE_CHECK_WINDOWS = 24
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,8 @@ class Study:
     on_fold: Callable[[Fold], None] | None = None
     #: Each fit is for one wearer, and so may have the constants that describe one.
     is_personal: bool = False
+    #: For one candidate on one recording. None is the default limit, and 0 is none.
+    timeout_s: float | None = 0
 
     def __post_init__(self) -> None:
         for recording in self.dataset:
@@ -133,12 +139,43 @@ class Study:
                 self.plan.space,
                 [recording.signals for recording in self.dataset],
                 self.delayed,
+                self.timeout_s,
             ),
             self.cache_mb,
             volatile_stages(self.algorithm, self.plan.space),
             has_cheap_stage(self.algorithm, self.plan.space),
             is_built_in(self.algorithm),
+            self.timeout_s,
+            self.start.params,
         )
+
+    @cached_property
+    def looks_ahead(self) -> bool:
+        """It was to run live, but does not. The built-in algorithms are tested for this."""
+        if self.delayed or is_built_in(self.algorithm):
+            return False
+        from tuner.algorithms.contract import is_live  # Its scipy.signal takes a second to import.
+
+        signals = self.dataset[0].signals
+        opening = signals.cut(0, min(signals.n_windows, _LIVE_CHECK_WINDOWS))
+
+        def check() -> bool:
+            pipeline = Pipeline(self.algorithm, self.start.params)
+            with_end = self.algorithm.may_be_silent
+            return not is_live(lambda x: pipeline.columns(x)["bpm"], opening, with_end=with_end)
+
+        # The study reports a start that fails.
+        with suppress(Exception), programs_limited_to(self.timeout_s):
+            if is_isolated(self.algorithm, self.timeout_s):
+                # The check runs the start on several parts of the opening.
+                return call_isolated(check, after(self.timeout_s and 10 * self.timeout_s))
+            return check()
+        return False
+
+    @property
+    def is_delayed(self) -> bool:
+        """What its figures are labelled."""
+        return self.delayed or self.looks_ahead
 
     def evaluator(self) -> AbstractContextManager[Evaluator]:
         return open_evaluator(self.setup, self.recordings, self.resources)

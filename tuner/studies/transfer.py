@@ -6,7 +6,8 @@ from tuner.results.result import Result
 from tuner.results.wording import HELD_OUT
 from tuner.studies.assessment import Assessed, Contest, assess, mean_errors
 from tuner.studies.checks import check_results
-from tuner.studies.conclusion import Choice, conclude, make_fold
+from tuner.studies.conclusion import conclude, make_fold, with_record
+from tuner.studies.handing_over import Choice, hand_over
 from tuner.studies.splits import labelled_groups, shared_people_note
 from tuner.studies.study import Study
 
@@ -28,8 +29,15 @@ def transfer(study: Study, *, by: str = "subject") -> Result:
         assessed = assess(evaluator, contests)
         checked = check_results(study, evaluator, [choice.trained for choice in choices])
     matrix, elsewhere = [], list[list[Assessed]]()
-    for source, row in zip(groups, assessed, strict=True):
+    records, folds = [], []
+    for source, choice, row in zip(groups, choices, assessed, strict=True):
         elsewhere.append([each for index, each in enumerate(row) if index not in groups[source]])
+        own = [row[index] for index in groups[source]]
+        records.append(
+            hand_over(study, own, choice, label=source, tested=elsewhere[-1], sample=sample)
+        )
+        fold = make_fold(study, choice, elsewhere[-1], sample)
+        folds.append(study.announce(with_record(fold, records[-1])))
         for target, indices in groups.items():
             mae, baseline_mae = mean_errors([row[index] for index in indices])
             is_held_out = source != target and sample == HELD_OUT
@@ -42,10 +50,8 @@ def transfer(study: Study, *, by: str = "subject") -> Result:
         sample,
         list(chain(*elsewhere)),
         choices=choices,
-        fold_results=[
-            study.announce(make_fold(study, *p, sample))
-            for p in zip(choices, elsewhere, strict=True)
-        ],
+        handovers=records,
+        fold_results=folds,
         checked=checked,
         by=by,
     )

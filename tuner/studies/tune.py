@@ -6,7 +6,8 @@ from tuner.results.result import Result
 from tuner.results.wording import IN_SAMPLE, plain_verdict
 from tuner.studies.assessment import Contest, assess
 from tuner.studies.checks import check_results
-from tuner.studies.conclusion import Choice, conclude, make_fold, reason
+from tuner.studies.conclusion import conclude, make_fold, reason, with_record
+from tuner.studies.handing_over import Choice, hand_over
 from tuner.studies.splits import labelled_groups
 from tuner.studies.study import Study
 
@@ -28,9 +29,14 @@ def tune(study: Study, *, by: str | None = None) -> Result:
             for outcome, indices in zip(outcomes, groups.values(), strict=True)
         ]
         assessed = assess(evaluator, contests)
-        scored = zip(choices, assessed, strict=True) if by else ()
+        records = [
+            hand_over(study, own, choice, label=choice.label if by else "")
+            for choice, own in zip(choices, assessed, strict=True)
+        ]
         folds = [
-            study.announce(make_fold(study, choice, each, IN_SAMPLE)) for choice, each in scored
+            study.announce(with_record(make_fold(study, choice, own, IN_SAMPLE), record))
+            for choice, own, record in zip(choices, assessed, records, strict=True)
+            if by
         ]
         checked = check_results(study, evaluator, [choice.trained for choice in choices])
     final = choices[0] if len(choices) == 1 else None
@@ -40,6 +46,8 @@ def tune(study: Study, *, by: str | None = None) -> Result:
         f"tuning by {by}" if by else "tuning",
         IN_SAMPLE,
         list(chain(*assessed)),
+        handovers=records,
+        is_tested=False,
         choices=[] if final else choices,
         final=final,
         fold_results=folds,

@@ -14,7 +14,7 @@ from tuner.results.result import PERSONAL, POPULATION, START
 from tuner.scoring.evaluator import Evaluator, Pending, Request
 from tuner.scoring.examples import Example
 from tuner.studies.assessment import Assessed, Contest, assess, stitched
-from tuner.studies.conclusion import Choice
+from tuner.studies.handing_over import Choice
 from tuner.studies.splits import first_minutes, inner_folds, personal_folds
 from tuner.studies.study import Study
 
@@ -30,13 +30,15 @@ class Person:
     choice: Choice
     #: START, POPULATION or PERSONAL.
     outcome: str
+    #: The same for each fold.
+    picks: list[str]
     #: The population's profile, or else the start.
     baseline: Profile
     #: What the population's profile was fitted on.
     others: Examples
     #: The procedure, with each fold's own pick of the three, against the baseline.
     assessed: list[Assessed]
-    #: Each of the three on the same windows, as if every fold had picked it.
+    #: Each of the three on the same windows, as if every fold had picked it, against the start.
     rivals: Mapping[str, list[Assessed]]
 
 
@@ -135,7 +137,7 @@ class _Work:
             for train in (*(train for train, _ in folds), self._examples)
         )
         is_all = everything == self._examples
-        self._extent = "all of their data" if is_all else f"their first {minutes:g} minutes"
+        self._extent = "all of their data" if is_all else f"their first {minutes:g} min"
         if study.algorithm.calibration:  # Each fold has its own start, so none shares a search.
             self.fits = [replace(study.fit(train), is_fold=True) for train in trains]
         else:
@@ -149,11 +151,12 @@ class _Work:
         *picks, pick = (self._pick(*pair) for pair in fitted)
         profiles = {name: [profile] * len(folded) for name, profile in self._fixed.items()}
         profiles[PERSONAL] = [outcome.profile for outcome in folded]
-        why = "a fit to this person did no better"
+        # The figures beside this are held-out and may have another measure, so name what decided.
+        judge = f", against {study.lessons.teacher}'s estimates" if study.lessons else ""
+        why = f"on the training data{judge}, a fit to this person did not do clearly better"
         if pick == PERSONAL:
             why = f"the profile is fitted on {self._extent}"
         else:
-            why = last.reason if last.profile == self._fixed[START] else why
             last = replace(last, profile=self._fixed[pick], costs_bpm={})
         examples = self.fits[-1].examples
         in_sample_mae = study.in_sample_mae(self._evaluator, last.profile, examples)
@@ -162,12 +165,13 @@ class _Work:
             tests = [study.for_scoring(self._evaluator, test) for test in tests]
             if not any(tests):
                 raise TunerError(f"{self._subject}: the reference covers no held-out window.")
-        rivals = {name: self._held_out(each, tests) for name, each in profiles.items()}
+        start = study.start.profile
+        rivals = {name: self._held_out(each, start, tests) for name, each in profiles.items()}
         picked = [profiles[name][fold] for fold, name in enumerate(picks)]
         shaped_by = [*(self._others if pick == POPULATION else ()), *self._examples]
         choice = Choice(self._subject, last, shaped_by, study.plan.seed)
-        assessed = self._held_out(picked, tests)
-        return Person(choice, pick, self._baseline, self._others, assessed, rivals)
+        assessed = self._held_out(picked, self._baseline, tests)
+        return Person(choice, pick, picks, self._baseline, self._others, assessed, rivals)
 
     def _pick(self, fit: Fit, outcome: Outcome) -> str:
         """By the fit's own examples."""
@@ -194,6 +198,8 @@ class _Work:
         self._evaluator.run(profile, examples)
         return self._evaluator.voted_mae(profile, examples)
 
-    def _held_out(self, profiles: Sequence[Profile], tests: Sequence[Examples]) -> list[Assessed]:
-        contests = [Contest(p, self._baseline, t) for p, t in zip(profiles, tests, strict=True)]
+    def _held_out(
+        self, profiles: Sequence[Profile], baseline: Profile, tests: Sequence[Examples]
+    ) -> list[Assessed]:
+        contests = [Contest(p, baseline, t) for p, t in zip(profiles, tests, strict=True)]
         return stitched(list(chain(*assess(self._evaluator, contests))))

@@ -11,12 +11,11 @@ from tuner._hashing import digest
 from tuner.algorithms.parameter import format_value
 from tuner.profiles.profile import Profile, typical
 from tuner.results import wording
+from tuner.results.wording import named
 from tuner.tracking.profiles import STUDY, unpack_profile
 
 Plain: TypeAlias = Mapping[str, Any]
 DESCRIPTION, OUTCOME = "mlflow.note.content", "outcome"
-#: What takes the place of "mae" in the name of a figure that is no error.
-AGREEMENTS = {wording.TEACHER: "teacher_agreement", wording.DEVICE: "device_agreement"}
 #: They may differ each time that the same study is run.
 VOLATILE = ("ms_per_window", "costly_runs")
 _FOLD_FIGURES = (
@@ -29,6 +28,8 @@ _FOLD_FIGURES = (
     "population_mae",
     "personal_mae",
     "written_mae",
+    "written_single_mae",
+    "written_in_sample_mae",
 )
 _MOST_DESCRIBED_CONSTANTS = 25
 
@@ -110,12 +111,6 @@ def condition_metrics(heading: Plain, rows: Sequence[Plain]) -> dict[str, float]
         for figure in ("share", "baseline_mae", "mae")
         if row[figure] is not None
     }
-
-
-def named(figure: str, measure: str) -> str:
-    if measure == wording.ERROR:
-        return figure
-    return figure.replace("mae", AGREEMENTS[measure]).replace("error", "difference")
 
 
 def literal(text: str) -> str:

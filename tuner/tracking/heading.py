@@ -43,7 +43,7 @@ def make_heading(
         "algorithm": ",".join(study.algorithm.name for study in studies),
         "dataset": first.dataset.name,
         "subject": own.get("subject"),
-        "delayed": first.delayed,
+        "delayed": any(study.is_delayed for study in studies),
         "simulated": simulated,
         "measure": first.measure,
         "algorithms": {
@@ -71,6 +71,9 @@ def _about(given: str | Algorithm, study: Study) -> dict[str, Any]:
     return {
         "algorithm_source": source,
         "algorithm_hash": study.algorithm.source_hash,
+        # One that looks ahead unasked is labelled delayed, but must be run as it was.
+        "timing": "delayed" if study.is_delayed else "live",
+        "runs_delayed": study.delayed,
         "start_is_fitted": bool(study.history.n_fitted),
         "signals": {"rate_hz": study.dataset[0].rate_hz, "channels": len(study.dataset[0].ppg)},
     }

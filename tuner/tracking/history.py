@@ -12,8 +12,7 @@ from tuner.errors import TunerError
 from tuner.profiles.files import Constants, read_constants
 from tuner.profiles.profile import Profile
 from tuner.results.result import Row
-from tuner.results.wording import ERROR
-from tuner.tracking.entries import AGREEMENTS
+from tuner.results.wording import AGREEMENTS, ERROR
 from tuner.tracking.profiles import CONSTANTS, unpack_profile
 from tuner.tracking.record import RECORD, TRIALS, read_record
 from tuner.tracking.store import Store

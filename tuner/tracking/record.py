@@ -16,8 +16,8 @@ from tuner._text import spreadsheet_text
 from tuner._toml import check_format
 from tuner.errors import TunerError
 from tuner.results.result import Result, Row
-from tuner.results.wording import ERROR
-from tuner.tracking.entries import OUTCOME, named, study_entry
+from tuner.results.wording import ERROR, named
+from tuner.tracking.entries import OUTCOME, study_entry
 from tuner.tracking.profiles import pack_profiles
 from tuner.tracking.workspace import Workspace
 

@@ -19,8 +19,8 @@ from sqlalchemy.exc import NoSuchModuleError, SQLAlchemyError
 
 from tuner._hashing import digest
 from tuner.errors import TunerError
+from tuner.results.wording import AGREEMENTS
 from tuner.tracking.embedded import create_store, follow_move, sqlite_uri
-from tuner.tracking.entries import AGREEMENTS
 from tuner.tracking.workspace import Workspace
 
 EXPERIMENT = "ppg-tuner"

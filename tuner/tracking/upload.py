@@ -173,7 +173,9 @@ class StudyRun:
         self._log_datasets(run, entry)
         with tempfile.TemporaryDirectory() as scratch:
             file = Path(scratch, CONSTANTS)
-            write_constants(Constants(fold["algorithm"], profile, origin), file)
+            write_constants(
+                Constants(fold["algorithm"], profile, {**origin, **fold.get("origin", {})}), file
+            )
             self._store.artifacts(run).log_artifact(str(file))
         self._terminate(part, ended_ms)
 

@@ -8,10 +8,11 @@ import threading
 import psutil
 import pytest
 
+import tuner
 from tests.algorithms.programs.making import glue, load, one_file, shown
-from tests.helpers import ROOT, end_tree, is_alive, wait_until
+from tests.helpers import QUICK, ROOT, biased, end_tree, is_alive, wait_until
 from tuner import TunerError
-from tuner.errors import MachineError
+from tuner.errors import KilledError
 
 pytestmark = pytest.mark.usefixtures("compiler")
 
@@ -87,7 +88,7 @@ def test_runaway_memory(folder):
         shown(algorithm, FAULT=8)
 
 
-def test_a_kill_from_outside_is_the_machines_fault(folder, scratch):
+def test_a_kill_from_outside_is_told_from_a_crash(folder, scratch):
     algorithm = one_file(folder, SOURCE, "FAULT = {}", "timeout_s = 120")
 
     def kill():
@@ -95,7 +96,7 @@ def test_a_kill_from_outside_is_the_machines_fault(folder, scratch):
         running(scratch)[0].kill()
 
     threading.Thread(target=kill).start()
-    with pytest.raises(MachineError, match="killed from outside"):
+    with pytest.raises(KilledError, match="killed from outside"):
         shown(algorithm, FAULT=7)
 
 
@@ -104,6 +105,27 @@ def test_waiting_for_a_core_is_no_hang(folder, monkeypatch):
     monkeypatch.setattr(psutil.Process, "status", lambda _: psutil.STATUS_RUNNING)
     source = "#include <unistd.h>\n" + glue("if (ppg[0] == 1) sleep(1); return 70;")
     assert shown(one_file(folder, source, top="timeout_s = 0.2")) == [70] * 3
+
+
+def test_a_blocked_program_times_out_where_every_process_is_reported_as_running(
+    folder, monkeypatch
+):
+    monkeypatch.setattr(psutil.Process, "status", lambda _: psutil.STATUS_RUNNING)
+    source = "#include <unistd.h>\n" + glue("pause(); return 70;")
+    with pytest.raises(TunerError, match="hung"):
+        shown(one_file(folder, source, top="timeout_s = 0.2"))
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"), [("raise(SIGKILL)", "killed from outside"), ("pause()", "(--timeout)")]
+)
+def test_firmware_that_is_killed_or_overdue_fails_only_its_trial(folder, fault, cause):
+    source = "#include <signal.h>\n#include <unistd.h>\n#define N 90\n"
+    source += glue(f"if (N == 110) {fault}; return N;")
+    watch = one_file(folder, source, "N = { choices = [90, 100, 110] }", "timeout_s = 600")
+    result = tuner.tune(watch, biased("a", 0), budget=4, **QUICK | {"timeout": 0.5})
+    assert result.params == {"N": 100}
+    assert any(row[0] == 110 and cause in row[-1] for row in result.searches[0].trials)
 
 
 def test_nothing_outlives_a_study_that_is_killed(folder, scratch):
@@ -124,7 +146,7 @@ def test_nothing_outlives_a_study_that_is_killed(folder, scratch):
 
 
 def test_a_command_that_fails_hangs_or_floods(folder, monkeypatch):
-    monkeypatch.setattr("tuner.algorithms.programs.command._LEAST_TIMEOUT_S", 0.3)
+    monkeypatch.setattr("tuner.algorithms.programs.command.LEAST_TIMEOUT_S", 0.3)
     script = 'case $1 in 1) echo "no licence" >&2; exit 3;; 2) sleep 100 & wait;; 3) yes;; esac'
     toml = 'command = ["sh", "run.sh", "{fault}"]\nparameters = { fault = { default = 0 } }'
     algorithm = load(folder, toml, {"run.sh": script})

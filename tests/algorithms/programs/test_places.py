@@ -120,6 +120,26 @@ def test_a_value_that_overflows_on_its_way_fails(folder):
         shown(algorithm, N=336)
 
 
+@pytest.mark.parametrize("compiler_name", ["gcc", "clang"])
+@pytest.mark.parametrize(
+    ("use", "too_large"),
+    [
+        ("unsigned char x = N; return x;", 336),
+        ("return N * 1000000 / 1000000;", 3000),
+        ("struct { unsigned bits : 6; } x = {N}; return x.bits;", 70),
+        ("return (N << 24) >> 24;", 300),
+    ],
+)
+def test_each_compiler_refuses_each_overflow(folder, monkeypatch, compiler_name, use, too_large):
+    if not shutil.which(compiler_name):
+        pytest.skip(f"needs {compiler_name}")
+    monkeypatch.setenv("CC", compiler_name)
+    algorithm = one_file(folder, "#define N 50\n" + glue(use), "N = {}")
+    assert shown(algorithm, N=60) == [60] * 3
+    with pytest.raises(TunerError, match="does not fit its type"):
+        shown(algorithm, N=too_large)
+
+
 def test_definitions_among_vendors_macros(folder):
     write(folder, {"sdk.h": "#define PROGMEM\n#define BEGIN\n#define FAST\n#define API\n"})
     source = """#include "sdk.h"

@@ -39,6 +39,29 @@ def test_with_no_held_out_gain_the_patch_is_empty(compiler, folder, biases_bpm):
     assert out.read_bytes() == b"" and "There is nothing to apply" in result.summary
 
 
+def test_a_wearer_who_keeps_the_populations_constants_gets_them_as_a_patch(compiler, folder):
+    data, out = [biased(name, 10) for name in "abc"], folder / "me.patch"
+    options = OPTIONS | {"budget": 12, "subject": "a", "out": out}
+    result = tuner.personalize(one_file(folder, LEVEL, RANGES), data, **options)
+    assert result.outcome == "population" and "nothing to apply" not in result.summary
+    assert "+#define LEVEL 110" in out.read_text()
+    header = " ".join(line[2:].strip() for line in out.read_text().splitlines())
+    assert f"{result.mae:.2f} bpm against {result.metrics['start_mae']:.2f} with the def" in header
+
+
+def test_only_our_own_patch_for_this_firmware_is_replaced(compiler, folder):
+    watch, out = one_file(folder, LEVEL, RANGES), folder / "tuned.patch"
+    for _ in range(2):
+        tuner.tune(watch, biased("a", 10), out=out, **OPTIONS)
+    ours = out.read_text()
+    by_hand = "".join(line for line in ours.splitlines(True) if not line.startswith("# "))
+    for text in (by_hand, ours.replace("for watch,", "for ring,")):
+        out.write_text(text)
+        with pytest.raises(tuner.TunerError, match="not a patch that ppg-tuner wrote for watch"):
+            tuner.tune(watch, biased("a", 10), out=out, **OPTIONS)
+        assert out.read_text() == text
+
+
 @pytest.mark.parametrize("study", [tuner.evaluate, tuner.tune])
 def test_firmware_that_never_gives_a_reading_is_an_error(compiler, folder, study):
     watch = one_file(

@@ -22,7 +22,11 @@ from tuner.errors import MachineError, TunerError
 
 #: Debugging data would differ with the order of the headers, where the code does not.
 PLAIN = ("-g0",)
-_OVERFLOW = re.compile(r"(.*?:\d+):\d+: warning: (.*) \[-W(?:overflow|constant-conversion)\]")
+# GCC has one warning for a value that does not fit. Clang has one for each way to overflow.
+_OVERFLOW = re.compile(
+    r"(.*?:\d+):\d+: warning: (.*) \[-W(?:(?:integer-|shift-|shift-count-)?overflow=?|"
+    r"[a-z-]*constant-conversion|literal-range|(?<=is undefined \[-W)literal-conversion)\]"
+)
 
 
 class Builder:

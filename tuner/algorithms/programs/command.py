@@ -20,6 +20,7 @@ from tuner.algorithms.programs.processes import Ended, Limits, run
 from tuner.algorithms.programs.scratch_copy import MOST_FILES, MOST_MB, ScratchCopies
 from tuner.algorithms.programs.snapshot import Snapshot, levels_up, name_in
 from tuner.algorithms.programs.workshop import Workshop
+from tuner.algorithms.time_limit import LEAST_TIMEOUT_S, TIMES_THE_START, after, given_timeout_s
 from tuner.errors import MachineError, TunerError
 from tuner.model.signals import Signals
 from tuner.model.windows import WINDOW_S, window_starts_s
@@ -33,7 +34,7 @@ _READING = re.compile(
     re.MULTILINE | re.IGNORECASE,
 )
 _MEMORY_MB = 2048.0
-_LEAST_TIMEOUT_S, _TIMES_THE_DEFAULTS, _DEFAULTS_S_PER_SIGNAL_S = 5.0, 10, 0.1
+_DEFAULTS_S_PER_SIGNAL_S = 0.1
 # A time that was summed up sample by sample is a little off.
 _SLACK_S = 1e-6
 
@@ -92,7 +93,9 @@ class Command:
             return str(value).lower() if isinstance(value, bool) else str(value)
 
         def overdue(spent_s: float) -> str:
-            timeout_s = self._description.timeout_s or _LEAST_TIMEOUT_S
+            if (given_s := given_timeout_s.get()) is not None:
+                return after(given_s)(spent_s)
+            timeout_s = self._description.timeout_s or LEAST_TIMEOUT_S
             if spent_s > timeout_s and not self._description.timeout_s:
                 timeout_s = self._timeout_s(signals, params)
             return f"hung, or needs over {timeout_s:.3g} s (timeout_s)" * (spent_s > timeout_s)
@@ -115,12 +118,12 @@ class Command:
     def _timeout_s(self, signals: Signals, params: Params) -> float:
         """A program shows no progress, so a slow candidate is measured against the defaults."""
         defaults = {parameter.name: parameter.default for parameter in self.parameters}
-        most_s = 2 * _LEAST_TIMEOUT_S + _DEFAULTS_S_PER_SIGNAL_S * signals.duration_s
+        most_s = 2 * LEAST_TIMEOUT_S + _DEFAULTS_S_PER_SIGNAL_S * signals.duration_s
         if params == defaults:
             return most_s
         if signals.fingerprint not in self._timeouts_s:
             usual = self._run(signals, defaults)
-            timeout_s = max(_LEAST_TIMEOUT_S, _TIMES_THE_DEFAULTS * usual.spent_s)
+            timeout_s = max(LEAST_TIMEOUT_S, TIMES_THE_START * usual.spent_s)
             self._timeouts_s[signals.fingerprint] = most_s if usual.cause else timeout_s
         return self._timeouts_s[signals.fingerprint]
 

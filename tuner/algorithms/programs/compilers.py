@@ -11,7 +11,7 @@ from pathlib import Path
 from tuner._hashing import digest
 from tuner.algorithms.programs.processes import Ended, Limits, run
 from tuner.algorithms.programs.workshop import Workshop
-from tuner.errors import MachineError, TunerError
+from tuner.errors import KilledError, MachineError, TunerError
 
 LANGUAGES = {".c": "c"} | dict.fromkeys((".cpp", ".cc", ".cxx", ".c++", ".C", ".ino"), "c++")
 _NAMES = {"c": ("CC", "cc", "gcc", "clang"), "c++": ("CXX", "c++", "g++", "clang++")}
@@ -115,7 +115,10 @@ def program_fingerprint(path: Path) -> str:
 
 def attempt(workshop: Workshop, words: Sequence[str | Path], folder: Path, scratch: Path) -> Ended:
     environment = {**os.environ, "LC_ALL": "C", "TMPDIR": str(scratch)}
-    return run(workshop, words, folder, _LIMITS, environment=environment)
+    try:
+        return run(workshop, words, folder, _LIMITS, environment=environment)
+    except KilledError as error:
+        raise MachineError(f"The compiler could not work: {error}. Use fewer --jobs.") from error
 
 
 def call(workshop: Workshop, words: Sequence[str | Path], folder: Path, scratch: Path) -> Ended:

@@ -2,7 +2,7 @@
 
 import os
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from tuner.algorithms.programs.patching import edited, unified_diff
 from tuner.algorithms.programs.processes import Ended, Limits, run
 from tuner.algorithms.programs.sources import collect
 from tuner.algorithms.programs.workshop import Workshop, blaming_machine
+from tuner.algorithms.time_limit import Overdue, after, given_timeout_s
 from tuner.errors import MachineError, TunerError
 from tuner.model.signals import Signals
 from tuner.model.windows import window_bounds
@@ -136,7 +137,7 @@ class Firmware:
         head = _INPUT_HEAD.pack(len(rows), len(signals.ppg), signals.n_windows, rate_hz)
         return head + last_samples.astype(np.int32).tobytes() + rows.astype(np.float32).tobytes()
 
-    def _watchdog(self, results: int, signals: Signals, allowance: int) -> Callable[[float], str]:
+    def _watchdog(self, results: int, signals: Signals, allowance: int) -> Overdue:
         """The firmware has `timeout_s` for each stretch of signal, however long the recording."""
         timeout_s = allowance * (self._description.timeout_s or _TIMEOUT_S)
         stretch = _SIGNAL_S_PER_TIMEOUT * self._description.feed.rate_for(signals)
@@ -144,6 +145,8 @@ class Firmware:
 
         def overdue(spent_s: float) -> str:
             nonlocal began_s, began_at
+            if (given_s := given_timeout_s.get()) is not None:
+                return after(given_s)(spent_s)
             n_done = _OUTPUT_HEAD.unpack(os.pread(results, _OUTPUT_HEAD.size, 0))[1]
             if n_done >= began_at + stretch:
                 began_s, began_at = spent_s, n_done

@@ -7,38 +7,27 @@ import select
 import signal
 import subprocess
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import psutil
 
+from tuner._processes import Meter, ending, family, signal_name
 from tuner._text import printable
 from tuner.algorithms.programs.workshop import Workshop
-from tuner.errors import MachineError, TunerError
+from tuner.algorithms.time_limit import Overdue
+from tuner.errors import KilledError, MachineError, TunerError
 
 _MOST_MESSAGE_BYTES, _MOST_MESSAGE_LINES, _MOST_OUTPUT_LINES = 1 << 16, 12, 4
 _FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP", "SIGQUIT", "SIGXCPU", "SIGXFSZ")
 _DISK_FULL = re.compile(b"No space left on device|Disk quota exceeded")
-# How much of the time in a state is a process's own. One is mostly stopped from outside.
-_OWN_SHARE = {
-    psutil.STATUS_RUNNING: 0.0,
-    psutil.STATUS_DISK_SLEEP: 0.0,
-    psutil.STATUS_STOPPED: 0.05,
-}
-_CAUSES = {
-    "SIGSEGV": "crashed with a bad memory access or a full stack",
-    "SIGBUS": "crashed with a bad memory access",
-    "SIGFPE": "crashed with a division by zero",
-    "SIGABRT": "crashed by aborting, as a failed assertion does",
-}
 
 
 @dataclass(frozen=True)
 class Limits:
-    #: From the program's own time so far, why it must be stopped; or "" to let it go on.
-    overdue: Callable[[float], str]
+    overdue: Overdue
     memory_mb: float
     #: The most that it may write to stdout. With 0, any amount: only the end is kept.
     output_bytes: int = 0
@@ -66,10 +55,7 @@ class Ended:
         """What went wrong, to follow the program's name; or ""."""
         if self.stopped_for or not self.status:
             return self.stopped_for
-        if self.status > 0:
-            return f"ended with exit status {self.status}"
-        name = _signal_name(-self.status)
-        return f"{_CAUSES.get(name, 'crashed')} ({name})"
+        return ending(self.status)
 
     def fault(self, headline: str) -> TunerError:
         """The headline, then the last that it wrote to stderr and to stdout."""
@@ -106,12 +92,9 @@ def run(
     if ended.status and (full := _DISK_FULL.search(ended.printed)):
         raise MachineError(f"{full[0].decode()}. Free some, or set TMPDIR to another disk.")
     # A shell or a launcher reports its child's signal as 128 plus its number.
-    name = _signal_name(ended.status - 128 if ended.status > 128 else -ended.status)
+    name = signal_name(ended.status - 128 if ended.status > 128 else -ended.status)
     if not ended.stopped_for and name in _FROM_OUTSIDE:
-        raise MachineError(
-            f"A program of the study was killed from outside ({name}), perhaps for want of "
-            "memory. Run it again, with fewer --jobs if memory is short."
-        )
+        raise KilledError(f"it was killed from outside ({name}), perhaps for want of memory")
     return ended
 
 
@@ -156,7 +139,7 @@ def _follow(
             ended.stopped_for = f"wrote over {limits.output_bytes >> 20} MB"
         return bool(ready)
 
-    meter = _Meter(process.pid)
+    meter = Meter(process.pid)
     while process.poll() is None and not ended.stopped_for:
         drain(limits.check_every_s if sinks or wakes_at_exit else 0.001)
         if time.monotonic() - meter.read_at_s >= limits.check_every_s and process.poll() is None:
@@ -171,40 +154,11 @@ def _follow(
         pass
 
 
-class _Meter:
-    """The time and memory of a process and its descendants."""
-
-    def __init__(self, pid: int) -> None:
-        self._pid, self._cpu_s = pid, 0.0
-        self.read_at_s = time.monotonic()
-
-    def read(self, most_asleep_s: float) -> tuple[float, float]:
-        """Their own time since the last reading, and their megabytes."""
-        cpu_s, memory_bytes, own_share = 0.0, 0, 1.0
-        for member in _family(self._pid):
-            with suppress(psutil.Error), member.oneshot():
-                cpu_s += sum(member.cpu_times()[:4])
-                memory_bytes += member.memory_info().rss
-                own_share = min(own_share, _OWN_SHARE.get(member.status(), 1.0))
-        passed_s = time.monotonic() - self.read_at_s
-        spent_s = max(0.0, cpu_s - self._cpu_s) or own_share * min(passed_s, most_asleep_s)
-        self._cpu_s, self.read_at_s = cpu_s, time.monotonic()
-        return min(spent_s, passed_s), memory_bytes / 2**20
-
-
-def _family(pid: int) -> list[psutil.Process]:
-    try:
-        head = psutil.Process(pid)
-        return [head, *head.children(recursive=True)]
-    except psutil.Error:
-        return []
-
-
 def _kill(process: "subprocess.Popen[bytes]") -> None:
-    family = _family(process.pid) if process.returncode is None else []
+    members = family(process.pid) if process.returncode is None else []
     with suppress(OSError):
         os.killpg(process.pid, signal.SIGKILL)
-    for member in family:  # Some may have left the group.
+    for member in members:  # Some may have left the group.
         with suppress(psutil.Error):
             member.kill()
 
@@ -212,10 +166,3 @@ def _kill(process: "subprocess.Popen[bytes]") -> None:
 def _lines(written: bytearray) -> list[str]:
     text = written.decode(errors="replace").expandtabs()
     return [printable(line)[:400] for line in text.splitlines() if line.strip()]
-
-
-def _signal_name(number: int) -> str:
-    try:
-        return signal.Signals(number).name
-    except ValueError:
-        return f"signal {number}"

@@ -25,7 +25,7 @@ _STAGE = "program run"  # No parameter can have this name.
 class Program(Algorithm):
     """It carries its sources as they were when it was loaded, and serves any number of threads."""
 
-    may_be_silent = True
+    may_be_silent = is_program = True
 
     def __init__(self, path: Path, table: dict[str, Any]) -> None:
         description = describe(table, path.absolute().parent.resolve())

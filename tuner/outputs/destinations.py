@@ -10,26 +10,50 @@ from typing import Any
 from tuner._files import Kind, check_output
 from tuner._toml import parse_toml
 from tuner.algorithms.algorithm import Algorithm
+from tuner.errors import TunerError
 from tuner.estimators.registry import get_algorithm, is_built_in
 from tuner.model.recording import Recording
-from tuner.profiles.files import read_constants
+from tuner.outputs.patch import first_words
+from tuner.profiles.files import read_constants, read_table
 from tuner.report.formats import BEGINNINGS, picture_format
 
 #: A larger file is none of ours, and is not read to find that out.
 _MOST_BYTES = 2**28
-_DIFF = re.compile(rb"^--- .*\n\+\+\+ .*\n@@ ", re.MULTILINE)
 
 
 def is_patch(out: str | Path | None) -> bool:
     return Path(out or "").suffix.lower() in (".patch", ".diff")
 
 
-def check_out(path: Path, algorithm: Algorithm, inputs: Iterable[str | Path] = ()) -> None:
-    """For `--out`. The file of `--params` is no input here: it may be tuned in place."""
-    kind = Kind("a file of constants", partial(_holds_constants, algorithm))
+def check_out(
+    path: Path,
+    algorithms: Sequence[Algorithm],
+    inputs: Iterable[str | Path] = (),
+    *,
+    has_labels: bool = True,
+) -> None:
+    """For `--out`. The file of `--params` is no input here: it may be tuned in place.
+
+    With `has_labels`, each profile is for a named group or person, and can join others in a file.
+    """
+    name = ",".join(algorithm.name for algorithm in algorithms)
     if is_patch(path):
-        kind = Kind("a patch", lambda file: bool(_DIFF.search(_content(file))))
-    check_output(path, kind, inputs)
+        check_output(
+            path, Kind(f"a patch that ppg-tuner wrote for {name}", partial(_is_ours, name)), inputs
+        )
+        return
+    check_output(
+        path, Kind("a file of constants", partial(_holds_constants, algorithms[0])), inputs
+    )
+    table = read_table(path) if path.is_file() and path.stat().st_size else {}
+    remedy = "Choose another name, or delete it first."
+    if (other := str(table.get("algorithm", name)).strip()).lower() != name.lower():
+        raise TunerError(f"{path} holds constants for {other}, which would be lost. {remedy}")
+    if table.get("groups") and not has_labels:
+        raise TunerError(
+            f"{path} holds a profile for each of {', '.join(table['groups'])}, and this study "
+            f"gives one for no group. {remedy}"
+        )
 
 
 def check_plot(path: Path) -> None:
@@ -44,7 +68,7 @@ def input_files(
     options: Mapping[str, Any],
 ) -> Iterator[str | Path]:
     """What a study reads, but for `params`."""
-    from tuner.api.bundling import algorithm_files
+    from tuner.outputs.bundling import algorithm_files
 
     yield from (source.file for recording in recordings for source in recording.sources)
     named = (options.get("space"), options.get("reference"))
@@ -54,15 +78,22 @@ def input_files(
             yield from algorithm_files(str(name), algorithm)
 
 
+def _is_ours(name: str, path: Path) -> bool:
+    lines = _content(path).decode(errors="replace").splitlines()
+    header = " ".join(line[1:].strip() for line in lines if line.startswith("#"))
+    return first_words(name) in header
+
+
 def _holds_constants(algorithm: Algorithm, path: Path) -> bool:
-    """As `--out` writes them, or by hand as bare lines that each set one of this algorithm's."""
+    """As `--out` writes them, or by hand with only this algorithm's constants."""
     content = _content(path)
     table = json.loads(content) if content.lstrip().startswith(b"{") else parse_toml(path)
     groups = table.get("groups")
     group = next(iter(groups), None) if isinstance(groups, dict) else None
     profile = read_constants(path, group).profile
     assert profile
-    return bool(group or "params" in table or all(map(algorithm.parameter, profile.params)))
+    is_written = "algorithm" in table and bool(group or "params" in table)
+    return is_written or all(map(algorithm.parameter, profile.params))
 
 
 def _content(path: Path) -> bytes:

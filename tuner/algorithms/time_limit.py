@@ -1,0 +1,45 @@
+"""How long one candidate may take on one recording."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+#: By default, this many times as long as the start takes, and at least this long.
+TIMES_THE_START, LEAST_TIMEOUT_S = 10, 5.0
+#: `--timeout`, while a study runs a candidate. Firmware and programs read it here.
+given_timeout_s: ContextVar[float | None] = ContextVar("given_timeout_s", default=None)
+
+#: From a candidate's own time so far, why it must be stopped; or "" to let it go on.
+Overdue = Callable[[float], str]
+
+
+@contextmanager
+def programs_limited_to(timeout_s: float | None) -> Iterator[None]:
+    """With None or 0, they keep the limits of their descriptions."""
+    token = given_timeout_s.set(timeout_s or None)
+    try:
+        yield
+    finally:
+        given_timeout_s.reset(token)
+
+
+def after(timeout_s: float | None) -> Overdue:
+    """None and 0 are no limit."""
+
+    def overdue(spent_s: float) -> str:
+        if timeout_s and spent_s > timeout_s:
+            return f"hung, or needs over {timeout_s:.3g} s (--timeout)"
+        return ""
+
+    return overdue
+
+
+def long_after_start(start_s: Callable[[], float]) -> Overdue:
+    """The default limit. The start is timed only when a candidate is slow."""
+
+    def overdue(spent_s: float) -> str:
+        if spent_s <= LEAST_TIMEOUT_S:
+            return ""
+        return after(max(LEAST_TIMEOUT_S, TIMES_THE_START * start_s()))(spent_s)
+
+    return overdue

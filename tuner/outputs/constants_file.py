@@ -1,0 +1,91 @@
+"""A study's records as a constants file."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import tomlkit
+
+from tuner._files import write_whole
+from tuner._toml import toml_text
+from tuner._version import __version__
+from tuner.profiles.files import Constants, constants_text, read_table, write_constants
+from tuner.profiles.profile import profile_of
+from tuner.results.handover import Handover
+from tuner.results.result import Result
+
+
+def constants_of_result(result: Result, name: str) -> Constants | None:
+    """One profile, or one for each group. None where the study hands over nothing."""
+
+    def constants(record: Handover, study: str) -> Constants:
+        origin = {
+            "study": study,
+            **record.origin,
+            "data_fingerprint": result.settings["data_fingerprint"],
+            "version": __version__,
+            "fitted_on": list(record.params.history),
+        }
+        profile = profile_of(record.params)
+        return Constants(record.algorithm, profile, origin, comments=record.comments)
+
+    if result.params:
+        return constants(result.handovers[0], name)
+    groups = {each.label: constants(each, f"{name}: {each.label}") for each in result.handovers}
+    return Constants(result.algorithm, None, groups=groups) if groups else None
+
+
+def write_out(constants: Constants, path: Path, label: str = "") -> None:
+    """For `--out`. Groups that the file has, and these constants lack, stay as they are.
+
+    In a file of groups, a single profile becomes the group `label`.
+    """
+    with _locked(path.parent):
+        if not _has_groups(path):
+            write_constants(constants, path)
+            return
+        if not constants.groups:
+            constants = replace(constants, profile=None, origin={}, groups={label: constants})
+        is_json = path.read_bytes().lstrip().startswith(b"{")
+        merge = _merged_json if is_json else _merged_toml
+        write_whole(path, merge(path, constants_text(constants, as_json=is_json)))
+
+
+def _merged_json(path: Path, text: str) -> str:
+    old, new = json.loads(path.read_bytes()), json.loads(text)
+    version = max(old.get("format", 1), new["format"])
+    table = new | old | {"format": version, "groups": old["groups"] | new["groups"]}
+    return json.dumps(table, indent=2) + "\n"
+
+
+def _merged_toml(path: Path, text: str) -> str:
+    """tomlkit keeps the comments and the layout of all that is not replaced."""
+    document, new = tomlkit.parse(toml_text(path)), tomlkit.parse(text)
+    document["format"] = max(document.get("format", 1), new.get("format", 1))
+    groups = document.get("groups", {})
+    for label, group in new.get("groups", {}).items():
+        groups[label] = group
+    return tomlkit.dumps(document)
+
+
+def _has_groups(path: Path) -> bool:
+    return path.is_file() and bool(path.stat().st_size) and bool(read_table(path).get("groups"))
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Studies of several people may end at once. Locking the folder leaves no lock file."""
+    handle = None
+    with suppress(ImportError, OSError):  # Windows and some network disks have no such lock.
+        import fcntl
+
+        handle = os.open(folder, os.O_RDONLY)
+        fcntl.flock(handle, fcntl.LOCK_EX)
+    try:
+        yield
+    finally:
+        if handle is not None:
+            os.close(handle)

@@ -1,0 +1,58 @@
+"""A study's record as a patch of the firmware's sources, with the figures in its header."""
+
+import math
+import textwrap
+
+from tuner._version import __version__
+from tuner.algorithms.algorithm import Algorithm
+from tuner.algorithms.parameter import format_value
+from tuner.results.handover import Handover
+from tuner.results.result import Result
+from tuner.results.wording import HELD_OUT
+
+
+def first_words(algorithm_name: str) -> str:
+    """How the header begins. A later study knows its own patch by this."""
+    return f"Constants for {algorithm_name}, tuned by ppg-tuner"
+
+
+def patch_of_result(result: Result, algorithm: Algorithm, command: str) -> bytes:
+    """Empty where the record has an objection, or the sources have these constants."""
+    assert algorithm.patch
+    [record] = result.handovers
+    if record.objection:
+        return b""
+    header = [line for text in _header(result, record, algorithm) for line in _wrapped(text)]
+    header.append(f"Command: {command}")  # It is for pasting, so it stays on one line.
+    return algorithm.patch(dict(record.params), header=header, history=record.params.history)
+
+
+def _header(result: Result, record: Handover, algorithm: Algorithm) -> list[str]:
+    metrics, recordings = result.metrics, result.recordings
+    people = len({recording.subject for recording in recordings})
+    lines = [
+        f"{first_words(record.algorithm)} {__version__}.",
+        f"Data: {result.dataset}, {len(recordings)} recordings of {people} "
+        f"{'people' if people > 1 else 'person'}, "
+        f"{sum(r.windows for r in recordings)} windows of 8 s.",
+        record.sentence + ("" if record.sample == HELD_OUT else " This is not a held-out figure."),
+        f"The study ({result.labels}): {result.summary}",
+        f"Coverage: a reading in {record.coverage:.0%} of windows, and before in "
+        f"{record.start_coverage:.0%}.",
+    ]
+    if "noise_readings" in metrics:
+        lines.append(
+            f"Readings on simulated noise with no pulse: {metrics['noise_readings']:.0%} of "
+            f"windows, and before {metrics['baseline_noise_readings']:.0%}."
+        )
+    for name, before in algorithm.defaults.items():
+        if record.params[name] != before:
+            said = f"{name}: {format_value(before)} to {format_value(record.params[name])}"
+            if math.isfinite(cost_bpm := record.costs_bpm.get(name, math.nan)):
+                said += f"; putting it back would cost {cost_bpm:.2f} bpm, in-sample"
+            lines.append(f"{said}.")
+    return lines + ([f"Warning: {warning}" for warning in result.warnings] or ["Warnings: none."])
+
+
+def _wrapped(text: str) -> list[str]:
+    return textwrap.wrap(text, 98, subsequent_indent="  ", break_on_hyphens=False)
