@@ -14,10 +14,11 @@ def restored_wave() -> None:
         ppg = recording.ppg.mean(axis=0) - recording.ppg.mean()
         waves = [sosfilt(band, ppg), sosfiltfilt(band, ppg)]
         waves += [
-            tuner.restore(name, recording)["pulse"] for name in ("lms-newton", "hsum-tracked")
+            tuner.restore(name, recording)["pulse"]
+            for name in ("lms-newton", "hsum", "hsum-tracked")
         ]
         correlations.append([np.corrcoef(wave, pulse)[0, 1] for wave in waves])
-    print("Correlation with the pulse: band-pass, zero-phase band-pass, lms-newton, hsum-tracked")
+    print("Correlation with the pulse: band-pass, zero-phase, lms-newton, hsum, hsum-tracked")
     print(np.round(correlations, 2), np.mean(correlations, axis=0).round(2), sep="\n")
 
 

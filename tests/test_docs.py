@@ -64,7 +64,7 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("name", ["cumspec", "lms-newton", "osc-anf", "cpc", "hsum-tracked"])
+@pytest.mark.parametrize("name", ["cumspec", "lms-newton", "osc-anf", "cpc", "hsum"])
 def test_the_listed_defaults_are_the_real_ones(name):
     section = (DOCS / "algorithms.md").read_text("utf-8").split(f"## {name}\n")[1]
     table = section.split("\n\n")[0]

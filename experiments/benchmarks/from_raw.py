@@ -21,6 +21,7 @@ from tuner.studies.study import Study
 PEERS = {
     "cumspec": (peers.cumspec, {}),
     "lms-newton": (peers.lms_newton_peaks, {"tracking": False, "correction": False}),
+    "hsum": (peers.hsum, {}),
     "cpc": (peers.cpc_peaks, {"gate_bpm": 250, "last_weight": 0, "before_last_weight": 0}),
 }
 CANDIDATES = 10

@@ -127,3 +127,39 @@ def cpc_peaks(signals: Signals) -> np.ndarray:
         mixed = band(lms / np.linalg.norm(lms) + rls / np.linalg.norm(rls))
         peaks.append(np.abs(fft.rfft(mixed, 4096)[:133]).argmax() * 60 * 125 / 4096)
     return np.array(peaks)
+
+
+def hsum(signals: Signals) -> np.ndarray:
+    """The equations of docs/papers.md. All that does not depend on the signals is made once."""
+    time_s, bpm = np.arange(200) / 25, np.arange(100, 334) * 0.6
+
+    def waves(hz: np.ndarray) -> np.ndarray:
+        """(..., cosine or sine, samples)"""
+        phase = 2 * np.pi * hz[..., None] * time_s
+        return np.stack([np.cos(phase), np.sin(phase)], axis=-2)
+
+    series = waves(np.outer(np.arange(70, 200) / 100, [1, 2, 3, 4])).reshape(-1, 8, 200)
+    series = np.concatenate([np.ones((len(series), 1, 200)), series], axis=1)
+    orthonormal = np.linalg.qr(series.swapaxes(1, 2))[0].swapaxes(1, 2).reshape(-1, 200)
+    heart = waves(np.outer([1, 2], bpm / 60)).reshape(-1, 2, 200)
+    flat, gram = heart.reshape(-1, 200), heart @ heart.swapaxes(1, 2)
+    step = np.exp(-0.5 * ((bpm[:, None] - bpm) / 5) ** 2) + 1e-6
+    rows, belief, track = np.vstack([signals.ppg, signals.acc]), np.ones(bpm.size), []
+    for window in range(signals.n_windows):
+        frames = rows[:, 250 * window : 250 * window + 1000].reshape(-1, 200, 5).mean(axis=2)
+        frames -= frames.mean(axis=1, keepdims=True)
+        ppg, acc = frames[:-3], frames[-3:]
+        best = ((orthonormal @ acc.T) ** 2).reshape(len(series), -1).sum(axis=1).argmax()
+        motion = np.vstack([series[best], _z(np.vstack([acc, np.gradient(acc, axis=1)])) / 2**0.5])
+        whitened = np.linalg.solve(np.linalg.cholesky(motion @ motion.T + 10 * np.eye(15)), motion)
+        left = ppg - ppg @ whitened.T @ whitened
+        shared = (flat @ whitened.T).reshape(-1, 2, 15)
+        along = (flat @ left.T).reshape(-1, 2, len(ppg))
+        explained = (along * np.linalg.solve(gram - shared @ shared.swapaxes(1, 2), along)).sum(1)
+        first, second = explained.reshape(2, bpm.size, -1) / (ppg * left).sum(axis=1)
+        share = np.minimum(first + 0.3 * second, 0.98)
+        belief = step @ belief * (share / (1 - share)).sum(axis=1)
+        belief /= belief.sum()
+        near = np.abs(bpm - bpm[belief.argmax()]) < 3.01
+        track.append(np.average(bpm[near], weights=belief[near]))
+    return np.array(track)

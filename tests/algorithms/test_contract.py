@@ -99,7 +99,7 @@ def test_without_an_accelerometer(name):
             tuner.estimate(name, recording)
 
 
-@pytest.mark.parametrize("name", ["lms-newton", "hsum-tracked"])
+@pytest.mark.parametrize("name", ["lms-newton", "hsum", "hsum-tracked"])
 def test_the_restored_wave_is_nearer_the_pulse_than_the_band_passed_ppg(name):
     band, gains = butter(2, [0.4, 4], "bandpass", fs=125, output="sos"), []
     for person in range(4):

@@ -70,15 +70,7 @@ def test_gated_track():
     np.testing.assert_allclose(fast, track)
 
 
-def test_belief_track_and_refinement():
-    gains, columns = random_spectra(60), np.arange(LOW, HIGH + 1)
-    moves = np.exp(-0.5 * (np.subtract.outer(columns, columns) / 4) ** 2) + 1e-4
-    belief, track = np.ones(columns.size), []
-    for gain in gains:
-        belief = moves @ (belief / belief.sum()) * gain[columns]
-        track.append(columns[belief.argmax()])
-    fast = peaks.belief_track(gains, LOW, HIGH, 4.0, 1e-4)
-    np.testing.assert_array_equal(fast, track)
-    other = gains[::-1].copy()
-    refined = [highest(s, k - 3, k + 3) for s, k in zip(other, track, strict=True)]
-    np.testing.assert_array_equal(peaks.refine_peaks(other, fast, 3.0, LOW, HIGH), refined)
+def test_refinement():
+    spectra, columns = random_spectra(60), np.resize(np.arange(LOW, HIGH + 1), 60)
+    refined = [highest(s, k - 3, k + 3) for s, k in zip(spectra, columns, strict=True)]
+    np.testing.assert_array_equal(peaks.refine_peaks(spectra, columns, 3.0, LOW, HIGH), refined)

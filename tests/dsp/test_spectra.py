@@ -55,12 +55,19 @@ def test_music(frames):
     np.testing.assert_allclose(fast, 1 / power(noise_space).sum(axis=0)[:300], rtol=1e-6)
 
 
+def test_music_weighted_by_the_eigenvalues(frames):
+    values, vectors = np.linalg.eigh(linalg.toeplitz(lags(frames[0], 40)))
+    plain = 1 / (power(vectors[:, :-2].T) / values[:-2, None]).sum(axis=0)[:300]
+    fast = spectra.music(frames, 40, 2, weighted=True).power(4096, 0, 300)[0]
+    np.testing.assert_allclose(fast / fast.max(), plain / plain.max(), rtol=1e-6)
+
+
 def test_imat():
     measured = np.random.default_rng(3).uniform(0, 1, 60) ** 8
     basis = np.cos(np.pi * np.outer(np.arange(30), np.arange(60) + 0.5) / 60)
     basis /= np.linalg.norm(basis, axis=1, keepdims=True)
     sparse = np.zeros(60)
-    for k in range(4):
+    for k in range(1, 5):
         sparse = sparse + 0.9 * basis.T @ basis @ (measured - sparse)
         sparse[sparse < 0.4 * np.exp(-0.5 * k)] = 0
     fast = spectra.imat(

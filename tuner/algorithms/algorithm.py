@@ -54,6 +54,8 @@ class Algorithm:
     #: Constants as a unified diff of the algorithm's sources, where it has any. Its keywords are
     #: `header`, lines that `patch` passes over, and `history`, marks for the patched sources.
     patch: Callable[..., bytes] | None = None
+    #: Completes constants that an earlier release stored, so that they give what they gave.
+    upgrade: Callable[[Params], dict[str, Value]] = dict
     #: The marks of the recordings that shaped the defaults, as applied patches left them.
     history: tuple[str, ...] = ()
     #: What the compiler's sanitisers find with these constants, each with its file and line.

@@ -102,7 +102,8 @@ def get_start(algorithm: Algorithm, options: Mapping[str, Any], *, neutral: bool
         assert constants.profile
         try:
             check_made_for(algorithm, constants.algorithm)
-            profile = _laid_over(algorithm, profile, constants.profile)
+            stored = constants.profile.with_each(algorithm.upgrade)
+            profile = _laid_over(algorithm, profile, stored)
             profile.with_each(lambda params: algorithm.resolve(params, settings))
         except TunerError as error:
             raise TunerError(

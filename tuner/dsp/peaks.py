@@ -193,35 +193,6 @@ def gated_track(
 
 
 @kernel
-def belief_track(gains: Floats, low: int, high: int, sigma: float, floor: float) -> Ints:
-    """The peak of p ← (K·p) ⊙ gain, with K = exp(−Δ²/2σ²) + floor. All in columns.
-
-    `gains` is (windows, bins), and the result (windows,). p starts flat over low…high.
-    """
-    count, reach = high - low + 1, min(math.ceil(5 * sigma), high - low)
-    spread = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2).astype(np.float32)
-    padded = np.zeros(count + 2 * reach, dtype=np.float32)
-    belief, prior = padded[reach : reach + count], np.empty(count, dtype=np.float32)
-    belief[:] = 1 / count
-    track = np.empty(gains.shape[0], dtype=np.int64)
-    for window in range(track.size):
-        prior[:] = floor
-        for tap in range(spread.size):
-            moved, weight = padded[tap:], spread[tap]
-            for column in range(count):
-                prior[column] += weight * moved[column]
-        gain, total = gains[window, low:], np.float32(0)
-        for column in range(count):
-            prior[column] *= gain[column]
-            total += prior[column]
-        if total > 1e-30:
-            for column in range(count):
-                belief[column] = prior[column] / total
-        track[window] = low + _argmax(belief.view(np.int32), 0, count - 1)
-    return track
-
-
-@kernel
 def refine_peaks(spectra: Floats, columns: Ints, reach: float, low: int, high: int) -> Ints:
     """argmax of S[w, k] over |k − columns[w]| ≤ `reach`: (windows,), for S of (windows, bins)."""
     bits = spectra.view(np.int32)

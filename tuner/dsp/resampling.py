@@ -11,7 +11,7 @@ from tuner.dsp._jit import kernel
 from tuner.model.windows import STEP_S, WINDOW_S
 
 _TABLE_STEPS = 4096
-_HALF_WIDTH = 5.0
+HALF_WIDTH = 5.0
 _SAME_RATE = 1e-6
 
 
@@ -20,7 +20,7 @@ def resample(
     rate_hz: float,
     new_rate_hz: float,
     *,
-    half_width: float = _HALF_WIDTH,
+    half_width: float = HALF_WIDTH,
     causal: bool = True,
 ) -> Floats:
     """Resample (channels, samples) at any ratio with a Kaiser-windowed sinc.
@@ -38,10 +38,10 @@ def resample(
     return _interpolate(rows, n_out, ratio, reach, reach if causal else 0.0, _table(half_width))
 
 
-def lag_s(rate_hz: float, new_rate_hz: float) -> float:
-    """How late a causal `resample` of the default width is."""
+def lag_s(rate_hz: float, new_rate_hz: float, half_width: float = HALF_WIDTH) -> float:
+    """How late a causal `resample` is."""
     is_same = abs(rate_hz / new_rate_hz - 1) < _SAME_RATE
-    return 0.0 if is_same else _HALF_WIDTH / min(rate_hz, new_rate_hz)
+    return 0.0 if is_same else half_width / min(rate_hz, new_rate_hz)
 
 
 def frame(rows: Floats, rate_hz: int, n_windows: int) -> Floats:

@@ -133,23 +133,27 @@ def arma(frames: Floats, ar_order: int, ma_order: int) -> Model:
     )
 
 
-def music(frames: Floats, size: int, subspace: int) -> Model:
-    """1/‖projection on the noise subspace‖² of the autocorrelation matrix with `size` rows."""
+def music(frames: Floats, size: int, subspace: int, *, weighted: bool = False) -> Model:
+    """1/Σ w·|V(ω)|² over the noise subspace of the autocorrelation matrix with `size` rows.
+
+    V is an eigenvector's transform. w is 1, or with `weighted` the reciprocal of its eigenvalue.
+    """
     from scipy import linalg
 
-    largest = [size - subspace, size - 1]
-    vectors = np.array(
-        [
-            linalg.eigh(linalg.toeplitz(lags), subset_by_index=largest)[1].T
-            for lags in autocorrelation(frames, size - 1)
-        ]
-    )
+    # The sum is a cosine series, whose coefficients are the sums of a matrix's diagonals.
+    series = np.empty((len(frames), size))
+    lags = np.abs(np.arange(size)[:, None] - np.arange(size)).ravel()
+    for row, correlations in enumerate(autocorrelation(frames, size - 1)):
+        values, vectors = linalg.eigh(linalg.toeplitz(correlations), driver="evd")
+        noise = vectors[:, : size - subspace]
+        least = 1e-14 * values[-1] or 1.0
+        weights = least / np.maximum(values[: size - subspace], least) if weighted else np.ones(1)
+        series[row] = np.bincount(lags, (noise * (weights / weights.max()) @ noise.T).ravel())
     has_signal = frames.any(axis=1, keepdims=True)
 
     def power(*grid: int) -> Floats:
-        # The difference cancels at the peaks, so it needs the exact transform.
-        in_subspace = (np.abs(band_dft(vectors, *grid)) ** 2).sum(axis=1)
-        return np.asarray(has_signal / np.maximum(size - in_subspace, 1e-9))
+        # The series cancels at the peaks, so it needs the exact transform.
+        return np.asarray(has_signal / np.maximum(band_dft(series, *grid).real, 1e-12))
 
     return Model(power, _coarse_size(frames))
 
@@ -169,12 +173,13 @@ def imat(
 ) -> Floats:
     """Sparsify: D ← T_k(D + λ·SᵀS(D₀ − D)) from D = 0, where T_k zeroes all under T₀·e^(−αk).
 
+    k counts from 1.
     S holds the first `known_share` of the cosine transform's rows: the lags that a frame covers.
     `threshold` is T₀ for each row of `spectra`.
     """
     n_known = max(1, round(known_share * spectra.shape[-1]))
     sparse = np.zeros_like(spectra)
-    for iteration in range(iterations):
+    for iteration in range(1, iterations + 1):
         lags = fft.dct(spectra - sparse, norm="ortho")
         lags[..., n_known:] = 0
         sparse += relaxation * fft.idct(lags, norm="ortho")

@@ -1,9 +1,10 @@
 """Cascaded LMS and RLS cancellers, combined in parallel."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tuner._types import Floats
 from tuner.algorithms.algorithm import Algorithm
@@ -46,6 +47,8 @@ PARAMETERS = [
       meaning="The accelerometer's reading for 1 g; 0 finds it from the first window"),
     P("equalise_channels", False, costly=True,
       meaning="Z-score the PPG channels before averaging, for devices whose gains differ"),
+    P("second_band_pass", True, costly=True,
+      meaning="Band-pass the cancellers' outputs; the published table was made without"),
     *frontend.band_pass(0.4, 3.5),
     P("fft_size", 4096, symbol="NF", low=512, high=65536, unit="samples", costly=True,
       meaning="Sets the bin spacing"),
@@ -59,6 +62,8 @@ class Spectra(NamedTuple):
     lms: Floats
     cross: Floats
     rls: Floats
+    #: The spectrum whose peak starts the track.
+    opening: Floats
     grid: Grid
 
 
@@ -68,6 +73,7 @@ def spectra(
     working_rate_hz: int,
     acc_per_g: float,
     equalise_channels: bool,
+    second_band_pass: bool,
     band_low_hz: float,
     band_high_hz: float,
     lms_mu: float,
@@ -86,15 +92,25 @@ def spectra(
         partial(adaptive.rls, taps=rls_taps, forgetting=rls_forgetting, p0=rls_p0),
     ]
     products = np.empty((3, working.windows.size, grid.stop_bin), dtype=np.float32)
+    opening = np.zeros(grid.stop_bin, dtype=np.float32)
+
+    def transform(outputs: Floats) -> NDArray[Any]:
+        scaled = unit_norm(outputs)
+        return band_dft(band(scaled) if second_band_pass else scaled, fft_size, 0, grid.stop_bin)
+
     for (places, ppg), (_, acc) in zip(
         working.chunks(working.ppg), working.chunks(working.acc), strict=True
     ):
         pulse = unit_norm(band(frontend.average_channels(ppg, equalise=equalise_channels)))
         axes = band(acc)
-        outputs = np.array([adaptive.cascade(pulse, axes, cancel) for cancel in cancellers])
-        lms, rls = band_dft(band(unit_norm(outputs)), fft_size, 0, grid.stop_bin)
+        lms, rls = transform(np.array([adaptive.cascade(pulse, axes, c) for c in cancellers]))
         products[:, places] = np.real([lms * lms.conj(), lms * rls.conj(), rls * rls.conj()])
-    return Spectra(products[0], products[1], products[2], grid)
+        if places.start == 0 and second_band_pass:
+            opening = products[2, 0]
+        elif places.start == 0:  # The published table starts from a PPG that is band-passed twice.
+            [first] = transform(adaptive.cascade(band(pulse[:1]), axes[:, :1], cancellers[1]))
+            opening = np.abs(first)
+    return Spectra(products[0], products[1], products[2], opening, grid)
 
 
 def track(
@@ -115,10 +131,10 @@ def track(
     delayed: bool,
 ) -> Floats:
     """Eq. 2 and section 3.3."""
-    lms, cross, rls, grid = spectra
+    lms, cross, rls, opening, grid = spectra
     powers = np.abs(mix**2 * lms + 2 * mix * (1 - mix) * cross + (1 - mix) ** 2 * rls)
     low, high = grid.columns(min_bpm, max_bpm)
-    start = low + int(rls[0, low : high + 1].argmax()) if len(rls) else low
+    start = low + int(opening[low : high + 1].argmax())
     weights = (1 - last_weight - before_last_weight, last_weight, before_last_weight)
     gate = gate_bpm / grid.bin_bpm
     bpm = gated_track(powers, start, low, high, gate, reach_bins, weights, _SETTLING_WINDOWS)
@@ -136,5 +152,6 @@ CPC = Algorithm(
     parameters=PARAMETERS,
     stages=[spectra, track],
     needs_acc=True,
+    presets={"published": {"second_band_pass": False}},
     constraint=frontend.ranges_conflict,
 )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tuner._types import Floats, Params
+from tuner._types import Floats, Params, Value
 from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.parameter import Parameter as P
 from tuner.algorithms.pipeline import Pipeline
@@ -18,6 +18,7 @@ from tuner.model.windows import WINDOW_S
 
 #: The paper's bound on Ch.
 LARGEST_CH = 2.0
+_USUAL_SUBSPACE = 50
 # fmt: off
 PARAMETERS = [
     P("cd", 0.031, symbol="Cd", low=1e-6, high=100,
@@ -40,8 +41,10 @@ PARAMETERS = [
       meaning="Order of the AR part; for MUSIC, the size of the correlation matrix"),
     P("ma_order", 10, symbol="q", low=1, high=250, unit="samples", costly=True,
       meaning="Order of ARMA's moving-average part"),
-    P("music_subspace", 16, low=1, high=200, costly=True,
-      meaning="Dimensions of MUSIC's signal subspace, two for each sinusoid"),
+    P("music_subspace", 0, low=0, high=200, costly=True,
+      meaning="Dimensions of MUSIC's signal subspace; 0 is half of ar_order, and at most 50"),
+    P("music_weighted", True, costly=True,
+      meaning="MUSIC weighs each noise dimension by the reciprocal of its eigenvalue"),
     P("fft_size", 32768, low=512, high=262144, unit="samples", costly=True,
       meaning="Sets the bin spacing, on which the meaning of Cd depends"),
     frontend.high_pass_cutoff(),
@@ -49,7 +52,7 @@ PARAMETERS = [
     P("imat_iterations", 0, low=0, high=50,
       meaning="IMAT passes over the cleansed spectrum; 0 is off, and the paper uses 6"),
     P("imat_threshold", 0.7, symbol="T0", low=0, high=1,
-      meaning="IMAT's first threshold, as a share of the highest peak"),
+      meaning="IMAT's threshold before its first decay, as a share of the highest peak"),
     P("imat_decay", 0.87, symbol="α", low=0, high=10, meaning="Decay of that threshold a pass"),
     P("imat_relaxation", 1.0, symbol="λ", low=0.01, high=2, meaning="IMAT's step size"),
 ]
@@ -69,6 +72,7 @@ def spectra(
     ar_order: int,
     ma_order: int,
     music_subspace: int,
+    music_weighted: bool,
     fft_size: int,
     highpass_hz: float,
     working_rate_hz: int,
@@ -79,7 +83,8 @@ def spectra(
         if spectrum == "arma":
             return estimators.arma(frames, ar_order, ma_order)
         if spectrum == "music":
-            return estimators.music(frames, ar_order, music_subspace)
+            subspace = music_subspace or min(ar_order // 2, _USUAL_SUBSPACE)
+            return estimators.music(frames, ar_order, subspace, weighted=music_weighted)
         if spectrum == "periodogram":
             return estimators.periodogram(frames)
         return estimators.autoregressive(frames, ar_order)
@@ -190,6 +195,12 @@ def _conflict(params: Params) -> str | None:
     return frontend.ranges_conflict(params)
 
 
+def _upgraded(params: Params) -> dict[str, Value]:
+    """A whole set from before `music_weighted` existed was for MUSIC without weights."""
+    is_old = CUMSPEC.parameters.keys() - params.keys() == {"music_weighted"}
+    return {**params, "music_weighted": params["spectrum"] != "music"} if is_old else dict(params)
+
+
 CUMSPEC = Algorithm(
     "cumspec",
     summary="AR spectra, spectral division, cumulative spectrum and a lazy tracker",
@@ -201,6 +212,7 @@ CUMSPEC = Algorithm(
     constraint=_conflict,
     calibrate=calibrate,
 )
+CUMSPEC.upgrade = _upgraded
 
 
 def harmonic_ratios(signals: Signals, params: Params) -> Floats:

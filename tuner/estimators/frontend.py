@@ -9,7 +9,7 @@ from tuner._types import Floats, Ints, Params
 from tuner.algorithms.parameter import Parameter
 from tuner.dsp.filters import brick_wall, centre, z_score
 from tuner.dsp.gravity import reading_for_one_g
-from tuner.dsp.resampling import frame, lag_s, resample
+from tuner.dsp.resampling import HALF_WIDTH, frame, lag_s, resample
 from tuner.dsp.smoothing import running_median
 from tuner.model.signals import Signals
 from tuner.model.windows import STEP_S, WINDOW_S
@@ -49,21 +49,27 @@ class Working:
 
 
 def prepare(
-    signals: Signals, rate_hz: int, *, acc_per_g: float = 0.0, causal: bool = True
+    signals: Signals,
+    rate_hz: int,
+    *,
+    acc_per_g: float = 0.0,
+    causal: bool = True,
+    half_width: float = HALF_WIDTH,
 ) -> Working:
     """Offset, signs and the size of 1 g all come from the first usable window, so live is live."""
     windows = np.flatnonzero(signals.usable)
     start = int(windows[0]) * STEP_S * rate_hz if windows.size else 0
     opening = slice(start, start + WINDOW_S * rate_hz)
-    ppg = resample(signals.ppg, signals.rate_hz, rate_hz, causal=causal)
+    ppg = resample(signals.ppg, signals.rate_hz, rate_hz, half_width=half_width, causal=causal)
     ppg = ppg - ppg[:, opening].mean(axis=1, keepdims=True)
     pulses = z_score(brick_wall(ppg[:, opening], rate_hz, 0.8, 3.5))
     ppg[(pulses * pulses[0]).mean(axis=1) < _INVERTED_CORRELATION] *= -1
     acc: Floats = np.empty((0, ppg.shape[1]))
     if signals.acc is not None:
-        acc = resample(signals.acc, signals.rate_hz, rate_hz, causal=causal)
+        acc = resample(signals.acc, signals.rate_hz, rate_hz, half_width=half_width, causal=causal)
         acc = acc / (acc_per_g or reading_for_one_g(acc[:, opening]))
-    return Working(ppg, acc, rate_hz, lag_s(signals.rate_hz, rate_hz) if causal else 0.0, windows)
+    late_s = lag_s(signals.rate_hz, rate_hz, half_width) if causal else 0.0
+    return Working(ppg, acc, rate_hz, late_s, windows)
 
 
 def pick_channel(ppg: Floats, number: int) -> Floats:
