@@ -79,13 +79,15 @@ def test_an_input_that_looks_like_constants_is_kept(out):
         tuner.tune("mine.py:mine", PEOPLE, out=out, **QUICK)
 
 
-def test_what_is_a_patch():
-    for content in ("", DIFF, DIFF.replace("\n", "\r\n"), f"In this folder: patch -p1\n{DIFF}"):
+def test_only_an_empty_file_or_our_own_patch_is_replaced_by_a_patch():
+    ours = f"# Constants for shift, tuned by ppg-tuner 0.3.0.\n{DIFF}"
+    for content in ("", ours, ours.replace("\n", "\r\n"), f"In this folder: patch -p1\n{ours}"):
         Path("a.patch").write_text(content)
-        check_out(Path("a.patch"), SHIFT)
-    Path("a.patch").write_text("--- My notes ---\n")
-    with pytest.raises(tuner.TunerError, match="is not a patch"):
-        check_out(Path("a.patch"), SHIFT)
+        check_out(Path("a.patch"), [SHIFT])
+    for content in ("--- My notes ---\n", DIFF):
+        Path("a.patch").write_text(content)
+        with pytest.raises(tuner.TunerError, match="is not a patch"):
+            check_out(Path("a.patch"), [SHIFT])
 
 
 @pytest.mark.parametrize("name", ["p", "p.png", "p.svg", "p.pdf", "p.JPG"])

@@ -6,7 +6,7 @@ import pytest
 
 from tests.helpers import SHIFT, level
 from tests.studies.exact import exact, shifts, study_of
-from tuner import Algorithm
+from tuner import Algorithm, TunerError
 from tuner.fitting.deciding import needed_gain
 from tuner.fitting.fitter import Fitter
 from tuner.fitting.ranges import Limit
@@ -16,7 +16,7 @@ DATA = [exact(name, 6) for name in "ab"]
 
 
 def picky(level, shift_bpm):
-    if shift_bpm < 1:
+    if shift_bpm < 1 and level.size == 20:
         return level * np.nan
     return level + shift_bpm
 
@@ -39,6 +39,15 @@ def test_where_the_start_gives_no_estimates_the_best_trial_is_taken():
     assert outcome.profile == Profile(*shifts(shift_bpm))
     assert outcome.in_sample_mae == pytest.approx(mae)
     assert not outcome.is_start
+
+
+def test_where_the_start_is_always_silent_and_the_others_read_noise_the_error_says_so():
+    def mute(level, shift_bpm):
+        return level + (shift_bpm or np.nan)
+
+    algorithm = Algorithm("mute", parameters=SHIFT.parameters.values(), stages=[level, mute])
+    with pytest.raises(TunerError, match="the best one reads a pulse in noise"):
+        outcome_of(study_of(DATA, algorithm, budget=20))
 
 
 def test_a_kept_start_and_a_start_without_its_committee_are_told_apart():

@@ -31,11 +31,11 @@ def tune(tmp_path, monkeypatch):
 def test_a_repeated_or_larger_study_runs_only_what_is_new(tune):
     calls = []
     algorithm = counting(calls)
-    tune(algorithm)
+    tune(algorithm, timeout=0)
     first = set(calls)
     for options, most in (({}, 35), ({"budget": 25}, 60)):
         calls.clear()
-        tune(algorithm, **options)
+        tune(algorithm, timeout=0, **options)
         assert len(calls) <= most < len(first)
 
 
@@ -139,7 +139,7 @@ def test_slow_outputs_outlive_a_stopped_study_until_the_next_one(
     assert len(list(scratch.glob("tuner-cache-*"))) == (stored and not worth_s)
 
     monkeypatch.setattr(DiskCache, "get", lambda *key: taken.append(get(*key)) or taken[-1])
-    result = tune(SHIFT if is_same else LATE, stored=stored, seed=1)
+    result = tune(SHIFT if is_same else LATE, stored=stored, seed=1, timeout=0)
     assert any(output is not None for output in taken) == is_taken_over
     assert not list(scratch.glob("tuner-cache-*"))
     assert result.params == tune(SHIFT if is_same else LATE, stored=False, seed=1).params
@@ -156,6 +156,7 @@ def test_a_failure_of_a_starting_member_is_not_kept(tune, monkeypatch):
     algorithm = tuner.Algorithm("f", parameters=SHIFT.parameters.values(), stages=[level, fragile])
     start = Tuned.of(Profile({"shift_bpm": 0.0}, {"always": ({"shift_bpm": 1.2345},)}))
     monkeypatch.setenv("BROKEN", "1")
-    assert "the start fails" in " ".join(tune(algorithm, params=start).notes)
+    with pytest.raises(tuner.TunerError, match="starting constants fail on a: MemoryError"):
+        tune(algorithm, params=start)
     monkeypatch.delenv("BROKEN")
-    assert "the start fails" not in " ".join(tune(algorithm, params=start).notes)
+    assert tune(algorithm, params=start).metrics["failed_candidates"] == 0

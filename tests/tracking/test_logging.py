@@ -159,7 +159,7 @@ def test_the_export_opens_in_optuna(workspace, cli, tmp_path):
         [t.params["gain"], t.params["shift_bpm"], t.value, t.user_attrs.get("remark", "")]
         for t in exported
     ] == result.searches[-1].trials
-    assert {trial.state.name for trial in exported} == {"COMPLETE", "FAIL", "PRUNED"}
+    assert {trial.state.name for trial in exported} == {"COMPLETE", "FAIL"}
     assert "exists" in cli("export", result.run_id, "--out", "study.log", status=2).stderr
 
 

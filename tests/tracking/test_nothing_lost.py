@@ -195,9 +195,8 @@ def test_work_outlives_a_server_that_fails_midway(relay, workspace, cli, monkeyp
         state, parameters=SHIFT.parameters.values(), stages=[break_the_server]
     )
     algorithm.source_hash = "it holds a socket, which cannot be pickled"
-    result = tuner.tune(
-        algorithm, biased("a", 5), budget=20, jobs=1, workspace=workspace, report=False
-    )
+    options = {"budget": 20, "jobs": 1, "timeout": 0, "workspace": workspace, "report": False}
+    result = tuner.tune(algorithm, biased("a", 5), **options)
     assert result.run_id is None
     assert "`tuner log`" in result.notes[-1]
     assert ("has not answered" in result.notes[-1]) == (state == "stuck")

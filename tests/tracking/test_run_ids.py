@@ -16,7 +16,7 @@ OPTIONS = {"jobs": 1, "report": False}
 
 
 def test_file_run_id_and_params_agree_after_a_move(people, workspace, tmp_path):
-    options = {"set": LIGHT, "budget": 60, "form": "conditional", **OPTIONS}
+    options = {"set": LIGHT, "budget": 160, "space": "quick", "form": "conditional", **OPTIONS}
     result = tuner.crossval("cumspec", people[:3], workspace=workspace, **options)
     file = result.constants_path.relative_to(workspace)
     moved = shutil.move(workspace, tmp_path / "moved")

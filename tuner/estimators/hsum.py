@@ -43,7 +43,7 @@ PARAMETERS = [
     P("fit", "ridge", choices=["ridge", "exact"], costly=True,
       meaning="A ridge fit of each channel that also has the axes, or the paper's least squares"),
     P("ridge", 10.0, low=0.1, high=1e4, costly=True,
-      meaning="Ridge fit: penalty on the motion's amplitudes; at 25 Hz a wave has an energy of 100"),
+      meaning="Ridge fit: penalty on the motion; a wave has an energy of 100 at 25 Hz"),
     P("with_axes", True, costly=True,
       meaning="Ridge fit: the axes and their slopes join the motion's harmonics"),
     P("heart_harmonics", 2, symbol="Mh", low=1, high=20, costly=True,

@@ -157,6 +157,12 @@ def _decide(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Decision]
         if not (places := (yield from trials.guard.first_safe(candidates, order, 1))):
             first = next(remark for remark in scored.remarks if remark).removeprefix(FAILURE)
             name, budget = evaluator.setup.algorithm.name, scorer.plan.budget
+            if order:
+                [[fault, *_]] = yield from trials.guard.faults([candidates[order[0]]])
+                raise TunerError(
+                    f"The start of {name} fails ({first}), and no other candidate is safe: the "
+                    f"best one {fault.remark}. Start from other constants, or give --no-probes."
+                )
             raise TunerError(f"All {budget} candidates of {name} failed. The first: {first}")
         best = Profile(dict(candidates[places[0]]))
         decision = Decision(best, "the start fails, so this is the best trial")

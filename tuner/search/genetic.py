@@ -1,5 +1,6 @@
 """A real-coded genetic algorithm with elitism, from DEAP's operators."""
 
+import math
 import random
 import threading
 from collections.abc import Iterator, Sequence
@@ -29,7 +30,8 @@ class _Member(NamedTuple):
 class Genetic:
     """30 members a generation; fewer where the budget would allow under 14 generations.
 
-    The first generation is the best of the `known` points, which come best first.
+    The first generation is the best of the `known` points, which come best first. Random points
+    fill it up, and take the place of a generation in which all have failed.
     """
 
     def __init__(
@@ -37,14 +39,16 @@ class Genetic:
     ) -> None:
         self._size = min(POPULATION, max(6, budget // 14))
         self._n_genes = len(space.free)
-        self._population = [_Member(point, -value) for point, value in known[: self._size]]
+        best = known[: self._size]
+        self._population = [_Member(point, -value) for point, value in best if value < math.inf]
+        self._n_missing = self._size - len(self._population)
         self._state = random.Random(seed).getstate()
 
     def ask(self) -> list[list[float]]:
         with self._own_random():
-            if len(self._population) == 1:
+            if self._n_missing:
                 genes = range(self._n_genes)
-                return [[random.random() for _ in genes] for _ in range(self._size - 1)]
+                return [[random.random() for _ in genes] for _ in range(self._n_missing)]
             parents = tools.selTournament(self._population, self._size, _TOURNAMENT)
             children = [list(parent.genes) for parent in parents]
             for one, other in zip(children[::2], children[1::2], strict=False):
@@ -58,8 +62,9 @@ class Genetic:
 
     def tell(self, points: Sequence[Point], values: Sequence[float]) -> None:
         children = [_Member(point, -value) for point, value in zip(points, values, strict=True)]
-        elite = tools.selBest(self._population, _ELITE)
+        elite = self._population if self._n_missing else tools.selBest(self._population, _ELITE)
         self._population = tools.selBest(elite + children, self._size)
+        self._n_missing = 0 if self._population[0].fitness > -math.inf else self._size
 
     @contextmanager
     def _own_random(self) -> Iterator[None]:
