@@ -46,7 +46,8 @@ def test_a_costly_constant_that_matters_is_moved_by_default_and_not_by_a_quick_s
     rows = {row["constant"]: row for row in result.tables["screening"]}
     assert rows["order"]["is_searched"] and rows["order"]["error_share"] < 0.2
     assert not rows["idle"]["is_searched"] and rows["idle"]["error_share"] == 1
-    assert tuner.tune(algorithm, PEOPLE, space="quick", **OPTIONS).params["order"] == 5
+    for quick in ({"space": "quick"}, {"racing": False}):
+        assert tuner.tune(algorithm, PEOPLE, **quick, **OPTIONS).params["order"] == 5
 
 
 def test_where_none_matters_only_the_starts_setting_runs_on_whole_recordings():

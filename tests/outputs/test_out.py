@@ -30,6 +30,23 @@ def test_one_persons_profile_takes_its_place_among_the_others(tmp_path, name, su
     assert "format = 2" in out.read_text() or '"format": 2' in out.read_text()
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[groups.zed.params]\nshift_bpm = 1.5\n",
+        "groups = { zed = { params = { shift_bpm = 1.5 } } }\n",
+        "groups.zed.params.shift_bpm = 1.5\n",
+    ],
+)
+def test_groups_that_were_written_by_hand_are_kept(tmp_path, text, encoding):
+    out = tmp_path / "all.toml"
+    out.write_text(text, encoding, newline="\r\n")
+    result = tuner.tune(SHIFT, DATA[0], by="subject", out=out, **OPTIONS)
+    assert read_constants(out, "zed").profile.params == {"shift_bpm": 1.5}
+    assert read_constants(out, "ann").profile == result.params.profile
+
+
 def test_new_groups_join_those_that_the_file_has(tmp_path):
     out = tmp_path / "all.toml"
     tuner.tune(SHIFT, DATA[:2], by="subject", out=out, **OPTIONS)

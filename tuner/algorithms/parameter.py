@@ -79,12 +79,8 @@ class Parameter:
             default = float(default)  # No range of whole numbers starts there.
         if isinstance(default, bool) and all(choice in (False, True) for choice in choices):
             choices = (False, True)
-        for name, value in {
-            "default": default,
-            "low": low,
-            "high": high,
-            "choices": choices,
-        }.items():
+        checked = {"default": default, "low": low, "high": high, "choices": choices}
+        for name, value in checked.items():
             object.__setattr__(self, name, value)
 
     @property
@@ -105,10 +101,12 @@ class Parameter:
 
     @property
     def _is_mixed(self) -> bool:
-        """Some choices are not of the default's type. A float takes whole numbers too."""
+        """Some choices are not of the default's type. Numbers that convert without loss are."""
         kinds = {type(value) for value in (self.default, *self.choices)}
         if type(self.default) is float:
             kinds.discard(int)
+        elif type(self.default) is int and kinds == {int, float}:
+            return not all(float(choice).is_integer() for choice in self.choices)
         return len(kinds) > 1 or self.default is None
 
     def _as_choice(self, value: object) -> Any:

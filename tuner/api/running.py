@@ -126,7 +126,9 @@ def _resources(
 
 def _space(algorithm: Algorithm, options: Mapping[str, Any], is_personal: bool) -> Space:
     """What describes a wearer is varied for one alone, unless the user's own space names it."""
-    space = load_space(algorithm, options.get("space"))
+    # With no screening, each trial would rerun the slow stages. Only a named space asks for that.
+    usual = None if options.get("racing", True) else "quick"
+    space = load_space(algorithm, options.get("space", usual))
     if is_personal or is_users_own(options.get("space")):
         return space
     if not (space := without_personal(algorithm, space)).free:

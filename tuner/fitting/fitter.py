@@ -96,6 +96,7 @@ class Fitter:
             later = 2 * (FINALISTS + len(fit.search.plan.space.free))  # Choosing and simplifying.
             for example in fit.examples:
                 shared.add((example.segment, id(pool), len(pool) + later))
+            for example in fit.search.examples:
                 shared.add((example.segment, source, fit.search.plan.budget - len(pool)))
         counts = Counter[Segment]()
         for segment, _, count in shared:

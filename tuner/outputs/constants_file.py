@@ -2,17 +2,21 @@
 
 import json
 import os
-from collections.abc import Iterator
+import tomllib
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import tomlkit
+from tomlkit.exceptions import TOMLKitError
 
 from tuner._files import write_whole
-from tuner._toml import toml_text
+from tuner._toml import parse_toml, toml_text
 from tuner._version import __version__
 from tuner.profiles.files import Constants, constants_text, read_table, write_constants
+from tuner.profiles.layout import as_toml
 from tuner.profiles.profile import profile_of
 from tuner.results.handover import Handover
 from tuner.results.result import Result
@@ -54,21 +58,26 @@ def write_out(constants: Constants, path: Path, label: str = "") -> None:
         write_whole(path, merge(path, constants_text(constants, as_json=is_json)))
 
 
-def _merged_json(path: Path, text: str) -> str:
-    old, new = json.loads(path.read_bytes()), json.loads(text)
+def _merged(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
     version = max(old.get("format", 1), new["format"])
-    table = new | old | {"format": version, "groups": old["groups"] | new["groups"]}
-    return json.dumps(table, indent=2) + "\n"
+    return {**new, **old, "format": version, "groups": old["groups"] | new["groups"]}
+
+
+def _merged_json(path: Path, text: str) -> str:
+    return json.dumps(_merged(json.loads(path.read_bytes()), json.loads(text)), indent=2) + "\n"
 
 
 def _merged_toml(path: Path, text: str) -> str:
-    """tomlkit keeps the comments and the layout of all that is not replaced."""
-    document, new = tomlkit.parse(toml_text(path)), tomlkit.parse(text)
-    document["format"] = max(document.get("format", 1), new.get("format", 1))
-    groups = document.get("groups", {})
-    for label, group in new.get("groups", {}).items():
-        groups[label] = group
-    return tomlkit.dumps(document)
+    """tomlkit keeps the comments of all that is not replaced, where the file's layout allows."""
+    table = _merged(parse_toml(path), tomllib.loads(text))
+    with suppress(ValueError, TOMLKitError):
+        document = tomlkit.parse(toml_text(path))
+        document["format"], document["algorithm"] = table["format"], table["algorithm"]
+        for label, group in tomlkit.parse(text).get("groups", {}).items():
+            document.get("groups", {})[label] = group
+        if tomllib.loads(edited := tomlkit.dumps(document)) == table:
+            return edited
+    return as_toml(table, {})
 
 
 def _has_groups(path: Path) -> bool:
