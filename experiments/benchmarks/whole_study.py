@@ -1,6 +1,7 @@
 """Whole commands, by the clock: against a release, and two workers against one.
 
 Usage: whole_study.py FOLDER_OF_SPC2015 [CHECKOUT_OF_A_RELEASE]. galaxy may lie beside spc2015.
+With a release and --spaces at the end, it times the default and the quick space on new devices.
 """
 
 import os
@@ -34,13 +35,35 @@ def two_workers(title: str, *words: object) -> None:
     print(f"{title}: two workers {two:.1f} s, one {one:.1f} s, {two / one:.2f}", flush=True)
 
 
+def spaces(release: Path, data: Path) -> None:
+    """Against the release's default study. bami1 and galaxy lie beside spc2015."""
+    cells = [("cumspec", data, ["--space", "quick"]), ("cumspec", data, [])]
+    cells += [
+        (name, data.parent / dataset, [])
+        for dataset in ("galaxy", "bami1")
+        for name in ("lms-newton", "cpc", "osc-anf", "cumspec")
+    ]
+    for name, folder, options in cells:
+        old, new = (
+            seconds(checkout, "crossval", name, folder, *own)
+            for checkout, own in ((release, []), (HERE, options))
+        )
+        title = " ".join(["crossval", name, folder.name, *options])
+        print(f"{title}: {new:.1f} s against {old:.1f} s, {new / old:.2f}", flush=True)
+
+
 def main(scratch: Path) -> None:
-    data, releases = spc2015().absolute(), [Path(word) for word in sys.argv[2:]]
+    data = spc2015().absolute()
+    releases = [Path(word) for word in sys.argv[2:] if word != "--spaces"]
     write_recordings(tuner.simulate(2, duration_s=60, rate_hz=25), scratch)
     minute = min(scratch.glob("*.csv"), key=lambda file: len(file.name))
     for checkout in (HERE, *releases):
-        for name in ("cumspec", "hmm"):  # This compiles the kernels.
+        names = ("lms-newton", "cpc", "osc-anf") if "--spaces" in sys.argv else ("hmm",)
+        for name in ("cumspec", *names):  # This compiles the kernels.
             seconds(checkout, "crossval", name, scratch, "--budget", 40, "--jobs", 1)
+    if "--spaces" in sys.argv:
+        spaces(releases[0], data)
+        return
     for release in releases:
         against(release, "crossval cumspec spc2015", 2, "crossval", "cumspec", data)
         for name in ("cumspec", "hmm"):
