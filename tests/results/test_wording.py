@@ -73,7 +73,7 @@ def test_tables_show_only_intervals_that_say_something(n_people, is_shown):
     fixed = [tuner.Parameter("shift_bpm", 0.0, low=-0.1, high=0.1)]
     stuck = tuner.Algorithm("stuck", parameters=fixed, stages=[level, shifted])
     people = [biased(f"p{n}", 29 if n == 1 else 10, windows=10) for n in range(n_people)]
-    result = tuner.compare([stuck, SHIFT], people, folds=3, budget=20, choice="best", **QUICK)
+    result = tuner.compare([stuck, SHIFT], people, folds=3, budget=80, choice="best", **QUICK)
     assert result.metrics.keys() >= {"mae_low", "gain_low", "ratio_low", "people_better"}
     assert ("The difference is clear" in result.summary) == is_shown
     assert ("interval" in result.summary) == is_shown
