@@ -96,7 +96,9 @@ def test_failures_never_win(search):
             math.inf if c["x"] < 0 else v for c, v in zip(candidates, bowl(candidates), strict=True)
         ]
 
-    assert min(search(half_fail), key=lambda trial: trial.value).params["x"] >= 0
+    trials = search(half_fail)
+    assert min(trials, key=lambda trial: trial.value).params["x"] >= 0
+    assert all(math.isfinite(trial.value) == (trial.params["x"] >= 0) for trial in trials)
 
 
 def test_one_dimension(search):

@@ -6,8 +6,8 @@ from contextvars import ContextVar
 
 #: By default, this many times as long as the start takes, and at least this long.
 TIMES_THE_START, LEAST_TIMEOUT_S = 10, 5.0
-#: `--timeout`, while a study runs a candidate. Firmware and programs read it here.
-given_timeout_s: ContextVar[float | None] = ContextVar("given_timeout_s", default=None)
+#: `--timeout`, while a study runs a candidate.
+_given_timeout_s: ContextVar[float | None] = ContextVar("given_timeout_s", default=None)
 
 #: From a candidate's own time so far, why it must be stopped; or "" to let it go on.
 Overdue = Callable[[float], str]
@@ -16,11 +16,17 @@ Overdue = Callable[[float], str]
 @contextmanager
 def programs_limited_to(timeout_s: float | None) -> Iterator[None]:
     """With None or 0, they keep the limits of their descriptions."""
-    token = given_timeout_s.set(timeout_s or None)
+    token = _given_timeout_s.set(timeout_s or None)
     try:
         yield
     finally:
-        given_timeout_s.reset(token)
+        _given_timeout_s.reset(token)
+
+
+def given_or(own: Overdue) -> Overdue:
+    """The limit of firmware or a program: `--timeout` if that was given, or else its own."""
+    timeout_s = _given_timeout_s.get()
+    return own if timeout_s is None else after(timeout_s)
 
 
 def after(timeout_s: float | None) -> Overdue:

@@ -20,7 +20,7 @@ from tuner.algorithms.programs.processes import Ended, Limits, run
 from tuner.algorithms.programs.scratch_copy import MOST_FILES, MOST_MB, ScratchCopies
 from tuner.algorithms.programs.snapshot import Snapshot, levels_up, name_in
 from tuner.algorithms.programs.workshop import Workshop
-from tuner.algorithms.time_limit import LEAST_TIMEOUT_S, TIMES_THE_START, after, given_timeout_s
+from tuner.algorithms.time_limit import LEAST_TIMEOUT_S, TIMES_THE_START, given_or
 from tuner.errors import MachineError, TunerError
 from tuner.model.signals import Signals
 from tuner.model.windows import WINDOW_S, window_starts_s
@@ -93,8 +93,6 @@ class Command:
             return str(value).lower() if isinstance(value, bool) else str(value)
 
         def overdue(spent_s: float) -> str:
-            if (given_s := given_timeout_s.get()) is not None:
-                return after(given_s)(spent_s)
             timeout_s = self._description.timeout_s or LEAST_TIMEOUT_S
             if spent_s > timeout_s and not self._description.timeout_s:
                 timeout_s = self._timeout_s(signals, params)
@@ -103,7 +101,7 @@ class Command:
         words = [self._words[0], *(_PLACEHOLDER.sub(fill, word) for word in self._words[1:])]
         table = self._workshop.file(signals.fingerprint, lambda: self._table(signals))
         memory_mb = self._description.memory_mb or _MEMORY_MB
-        limits = Limits(overdue, memory_mb, (32 << 20) + 2 * table.stat().st_size)
+        limits = Limits(given_or(overdue), memory_mb, (32 << 20) + 2 * table.stat().st_size)
         with self._copies.copy() as home:
             try:
                 return run(self._workshop, words, home, limits, stdin=table)

@@ -18,7 +18,7 @@ from tuner.algorithms.programs.patching import edited, unified_diff
 from tuner.algorithms.programs.processes import Ended, Limits, run
 from tuner.algorithms.programs.sources import collect
 from tuner.algorithms.programs.workshop import Workshop, blaming_machine
-from tuner.algorithms.time_limit import Overdue, after, given_timeout_s
+from tuner.algorithms.time_limit import Overdue, given_or
 from tuner.errors import MachineError, TunerError
 from tuner.model.signals import Signals
 from tuner.model.windows import window_bounds
@@ -145,11 +145,9 @@ class Firmware:
 
         def overdue(spent_s: float) -> str:
             nonlocal began_s, began_at
-            if (given_s := given_timeout_s.get()) is not None:
-                return after(given_s)(spent_s)
             n_done = _OUTPUT_HEAD.unpack(os.pread(results, _OUTPUT_HEAD.size, 0))[1]
             if n_done >= began_at + stretch:
                 began_s, began_at = spent_s, n_done
             return f"hung for {timeout_s:g} s (timeout_s)" * (spent_s - began_s > timeout_s)
 
-        return overdue
+        return given_or(overdue)
