@@ -9,7 +9,7 @@ from tuner.fitting.finalists import choose
 from tuner.fitting.plan import AUTO, CHOICES, ROBUST, Fit
 from tuner.fitting.ranges import keeps
 from tuner.fitting.scorer import Scorer
-from tuner.fitting.simplifying import costs_bpm, simplify
+from tuner.fitting.simplifying import confirmed, costs_bpm, simplify
 from tuner.fitting.trials import Contenders, Trials
 from tuner.profiles.profile import Profile
 from tuner.scoring.evaluator import Pending
@@ -33,7 +33,7 @@ class Decision:
 
 
 def decide(scorer: Scorer, fit: Fit, search: Trials, trials: Contenders) -> Pending[Decision]:
-    """`trials` are the `search`'s shortlist, scored on the fit's examples."""
+    """`trials` are the `search`'s shortlist, with the `scorer`'s scores."""
     single, start = (yield from _single(scorer, fit, search, trials)), fit.search.start
     if scorer.plan.form == "single":
         return single
@@ -73,16 +73,24 @@ def needed_gain(people: int, start_is_fitted: bool) -> float:
 
 
 def _single(scorer: Scorer, fit: Fit, search: Trials, trials: Contenders) -> Pending[Decision]:
-    kept = Profile(dict(scorer.start))
+    evaluator, kept = scorer.evaluator, Profile(dict(scorer.start))
     trials = trials.only([keeps(params, scorer.plan.limits) for params in trials.candidates])
     errors = trials.scores.mae.mean(axis=1)
     must_halve = fit.start_is_fitted and scorer.plan.choice == ROBUST
-    most = CLEARLY_LESS_THAN_TUNED * errors[0] if must_halve else np.inf
-    if errors.min() <= most:
-        params = yield from simplify(scorer, search, (yield from choose(scorer, search, trials)))
-        if params == scorer.start:
-            return Decision(kept, _NO_GAIN)
-        if scorer.evaluator.voted_mae(profile := Profile(dict(params)), fit.examples) <= most:
-            costs = {} if fit.is_fold else (yield from costs_bpm(scorer, params))
-            return Decision(profile, CHOICES[scorer.plan.choice], costs)
-    return Decision(kept, "they were fitted on this data, and no one set halves their error")
+    not_halved = Decision(kept, "they were fitted on this data, and no one set halves their error")
+    if must_halve and errors.min() > CLEARLY_LESS_THAN_TUNED * errors[0]:
+        return not_halved
+
+    chosen = yield from choose(scorer, search, trials)
+    simplified = yield from simplify(scorer, search, chosen)
+    own = Scorer(evaluator, fit.search, fit.examples)
+    params = yield from confirmed(own, chosen, simplified)
+    search.had_failures |= own.has_seen_failures
+    if params == scorer.start:
+        return Decision(kept, _NO_GAIN)
+    profile = Profile(dict(params))
+    before, after = (evaluator.voted_mae(each, fit.examples) for each in (kept, profile))
+    if must_halve and after > CLEARLY_LESS_THAN_TUNED * before:
+        return not_halved
+    costs = {} if fit.is_fold else (yield from costs_bpm(own, params))
+    return Decision(profile, CHOICES[scorer.plan.choice], costs)

@@ -121,10 +121,7 @@ def _conclude(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Outcome
     if trials.replacement is not None:
         search = replace(fit.search, start=Profile(dict(trials.replacement)))
         fit = replace(fit, search=search, start_is_fitted=False)
-    if evaluator.setup.has_cheap_stage or fit.examples == fit.search.examples:
-        decision = yield from _decide(evaluator, fit, trials)
-    else:
-        decision = yield from _decide_with_others(evaluator, fit, trials)
+    decision = yield from _decide(evaluator, fit, trials)
     if decision.profile == fit.search.start != start:
         decision = replace(decision, reason="it is the best trial that reads all of --bpm-range")
     return Outcome(
@@ -141,11 +138,23 @@ def _conclude(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Outcome
     )
 
 
-def _decide(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Decision]:
-    """The shortlist is scored on all of this fit's examples, which may be more than steered it."""
-    start, scorer = fit.search.start, Scorer(evaluator, fit.search, fit.examples)
+def _choosing_scorer(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Scorer]:
+    """On the fit's own examples, which may be more than steered the search.
+
+    Where every trial is a whole run, one set is found on the search's examples, so that the folds
+    share that work. `decide` then judges it on the fit's own examples, as it does every result.
+    """
+    start, own = fit.search.start, Scorer(evaluator, fit.search, fit.examples)
     if trials.replacement is None:
-        yield from scorer.check_start(start)
+        yield from own.check_start(start)
+    if evaluator.setup.has_cheap_stage or own.plan.form != "single":
+        return own
+    start_fails = any((yield from own.score([start.params, *start.members])).remarks)
+    return own if start_fails else Scorer(evaluator, fit.search, fit.search.examples)
+
+
+def _decide(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Decision]:
+    start, scorer = fit.search.start, (yield from _choosing_scorer(evaluator, fit, trials))
     candidates = [start.params, *trials.shortlist[1:], *start.members]
     scored = yield from scorer.score(candidates)
     has_run = np.isfinite(scored.values)
@@ -169,25 +178,3 @@ def _decide(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Decision]
         decision = Decision(best, "the start fails, so this is the best trial")
     trials.had_failures |= scorer.has_seen_failures or trials.guard.has_seen_failures
     return decision
-
-
-def _decide_with_others(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Decision]:
-    """Where each trial is a whole run, the folds that share a search share its decision too.
-
-    Each fold then checks it against the start on all of its own examples. So the folds together
-    cost no more than one fit on all data.
-    """
-    people = dict(zip(fit.examples, fit.people, strict=True))
-    examples = fit.search.examples
-    shared = replace(fit, examples=examples, people=tuple(people[each] for each in examples))
-    decision, start = (yield from _decide(evaluator, shared, trials)), fit.search.start
-    scorer = Scorer(evaluator, fit.search, fit.examples)
-    own = yield from scorer.score(decision.profile.members)
-    usual = yield from scorer.score(start.members)
-    trials.had_failures |= scorer.has_seen_failures
-    if any(own.remarks) or any(usual.remarks):
-        return (yield from _decide(evaluator, fit, trials))
-    after, before = (evaluator.voted_mae(each, fit.examples) for each in (decision.profile, start))
-    if after <= before or scorer.plan.form != "single":
-        return decision
-    return Decision(Profile(dict(start.params)), "the best set did worse on the other recordings")

@@ -12,10 +12,9 @@ _MOST_LOSS = 0.01
 
 
 def simplify(scorer: Scorer, search: Trials, chosen: Params) -> Pending[Params]:
-    """A choice other than the robust one gives nothing away. Every edit must be safe."""
+    """Every edit must be safe, and keep nearly all of the gain."""
     start, params, before = scorer.start, chosen, None
-    usual, value = (yield from scorer.score([start, chosen])).values
-    most = value + _MOST_LOSS * max(usual - value, 0) * (scorer.plan.choice == ROBUST)
+    most = _most_value(scorer, *(yield from scorer.score([start, chosen])).values)
 
     def edit(changes: Params) -> Pending[bool]:
         nonlocal params
@@ -39,6 +38,20 @@ def simplify(scorer: Scorer, search: Trials, chosen: Params) -> Pending[Params]:
                 if (yield from edit({dimension.name: value})):
                     break
     return params
+
+
+def confirmed(scorer: Scorer, chosen: Params, simplified: Params) -> Pending[Params]:
+    """The simplified set if it keeps the gain here; or else the chosen one, if that has a gain."""
+    usual, value, simple = (yield from scorer.score([scorer.start, chosen, simplified])).values
+    if simple <= min(usual, _most_value(scorer, usual, value)):
+        return simplified
+    return chosen if value <= usual else scorer.start
+
+
+def _most_value(scorer: Scorer, start_value: float, chosen_value: float) -> float:
+    """What a simpler set may reach. A choice other than the robust one gives nothing away."""
+    loss = _MOST_LOSS if scorer.plan.choice == ROBUST else 0.0
+    return chosen_value + loss * max(start_value - chosen_value, 0)
 
 
 def costs_bpm(scorer: Scorer, params: Params) -> Pending[dict[str, float]]:

@@ -202,7 +202,7 @@ class Study:
         """A fit for each fold's training examples.
 
         Folds share two searches. Each is steered by the examples that all its folds train on, so
-        by nobody whom any of them holds out. `fitter.py` says which examples then choose.
+        by nobody whom any of them holds out. Each fold then decides on all of its own.
         """
         fits = [replace(self.fit(examples, seed=seed), is_fold=True) for examples in folds]
         count = min(_SHARED_SEARCHES, len(folds))
