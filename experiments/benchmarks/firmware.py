@@ -28,8 +28,8 @@ import numpy as np
 
 import tuner
 from tuner.algorithms.pipeline import Pipeline
-from tuner.algorithms.programs.feed import Feed
 from tuner.estimators.registry import get_algorithm
+from tuner.firmware.feed import Feed
 from tuner.fitting.spaces import load_space
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "firmware"

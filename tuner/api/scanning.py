@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from tuner._files import check_writable
-from tuner.algorithms.programs.scan.numbers import Number, find_numbers
-from tuner.algorithms.programs.scan.project import read_project
-from tuner.algorithms.programs.scan.starting_files import write_starting_files
-from tuner.algorithms.programs.workshop import blaming_machine, require_posix
 from tuner.errors import TunerError
+from tuner.firmware.scan.numbers import Number, find_numbers
+from tuner.firmware.scan.project import read_project
+from tuner.firmware.scan.starting_files import write_starting_files
+from tuner.firmware.system.workshop import blaming_machine, require_posix
 
 _log = logging.getLogger("tuner")
 

@@ -25,7 +25,7 @@ def get_algorithm(name: str | os.PathLike[str] | Algorithm) -> Algorithm:
         return name
     name = os.fspath(name)
     if name.lower().endswith(".toml"):
-        from tuner.algorithms.programs.program import load_program
+        from tuner.firmware.program import load_program
 
         return load_program(name)
     if built_in := _BUILT_IN.get(name.lower().replace("_", "-")):

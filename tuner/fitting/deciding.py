@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from tuner.fitting.committees import with_committees
 from tuner.fitting.finalists import choose
 from tuner.fitting.plan import AUTO, CHOICES, ROBUST, Fit

@@ -12,14 +12,14 @@ from pathlib import Path
 from tuner._toml import read_toml
 from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.pipeline import Pipeline
-from tuner.algorithms.programs.description import FORMAT, describe
-from tuner.algorithms.programs.snapshot import Snapshot
-from tuner.algorithms.programs.sources import collect
-from tuner.algorithms.programs.workshop import Workshop
 from tuner.algorithms.user_file import execute
 from tuner.algorithms.watching import watching
 from tuner.errors import TunerError
 from tuner.estimators.registry import get_algorithm
+from tuner.firmware.build.sources import collect
+from tuner.firmware.description import FORMAT, describe
+from tuner.firmware.system.snapshot import Snapshot
+from tuner.firmware.system.workshop import Workshop
 from tuner.profiles.profile import Profile
 from tuner.simulation.simulator import simulate
 

@@ -1,0 +1,1 @@
+"""From sources and a set of constants to an executable."""

@@ -1,0 +1,29 @@
+"""Sources with other constants in them. Builds and patches both come from `edited`."""
+
+import re
+from collections.abc import Iterable
+
+from tuner._types import Params
+from tuner.firmware.build.constants import Constant
+from tuner.firmware.system.snapshot import Snapshot
+
+
+def edited(snapshot: Snapshot, constants: Iterable[Constant], params: Params) -> dict[str, bytes]:
+    """The files that change. A literal that keeps its value keeps its text."""
+    changes = [
+        (site.file, site.literal.start, site.literal.end, site.literal.spell(params[c.name]))
+        for c in constants
+        for site in c.sites
+        if params[c.name] != site.literal.value
+    ]
+    files: dict[str, bytes] = {}
+    for name, start, end, text in sorted(changes, reverse=True):
+        content = files.get(name, snapshot.files[name])
+        files[name] = _joined(_joined(content[:start], text.encode()), content[end:])
+    return files
+
+
+def _joined(left: bytes, right: bytes) -> bytes:
+    """With a space where two tokens would become one, as in a--3, return5 and 0xE+60."""
+    merges = re.fullmatch(rb"--|\w[\w.]|[eE][+-]", left[-1:] + right[:1])
+    return left + b" " * bool(merges) + right

@@ -1,0 +1,119 @@
+"""The user's files as the compiler sees them: which branches count, and what the types are."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+
+from tree_sitter import Node
+
+from tuner.firmware.parse.number_types import NumberType, Types
+from tuner.firmware.parse.syntax import Definition, SourceFile, text_of
+from tuner.firmware.parse.tokens import tokenize
+
+_MARK = "tuner_saw_"
+_BYTE_ORDER_MARK = b"\xef\xbb\xbf"
+# A value passes through these unchanged.
+_PASSING = ("parenthesized_expression", "unary_expression", "initializer_list")
+# Each holds a value under the first name, and who receives it under the second.
+_ASSIGNING = {
+    "assignment_expression": ("right", "left"),
+    "initializer_pair": ("value", "designator"),
+}
+
+
+class Code:
+    """`preprocess` gives each unit's text for edited files. Only `of_interest` are asked about."""
+
+    def __init__(
+        self,
+        files: Mapping[str, bytes],
+        of_interest: Iterable[str],
+        preprocess: Callable[[Mapping[str, bytes]], list[str]],
+    ) -> None:
+        self.files, names = files, sorted(set(of_interest))
+        texts = preprocess({name: _marked(files[name], n) for n, name in enumerate(names)})
+        self.types = Types(texts)
+        self._compiled: dict[str, set[int]] = {name: set() for name in names}
+        for text in texts:
+            for file, stretch in re.findall(rf"{_MARK}(\d+)_(\d+)", text):
+                self._compiled[names[int(file)]].add(int(stretch))
+        self._parsed: dict[str, SourceFile] = {}
+
+    def file(self, name: str) -> SourceFile:
+        if name not in self._parsed:
+            self._parsed[name] = SourceFile(name, self.files[name], self._compiled.get(name))
+        return self._parsed[name]
+
+    def mentioning(self, text: str) -> list[SourceFile]:
+        return [self.file(name) for name, content in self.files.items() if text.encode() in content]
+
+    def definitions(self, name: str) -> list[Definition]:
+        return [each for file in self.mentioning(name) for each in file.definitions(name)]
+
+    def receiving_type(self, file: SourceFile, offset: int) -> NumberType | None:
+        """Of the cast, variable, member or element that takes the literal there as it is."""
+        node, is_element = file.node_at(offset), False
+        while (parent := node.parent) and _passes(parent, node):
+            node, is_element = parent, is_element or parent.type == "initializer_list"
+        if not parent:
+            return None
+        if parent.type == "cast_expression":
+            return self._type(_words(parent.child_by_field_name("type")))
+        if parent.type == "call_expression":
+            words = _words(parent.child_by_field_name("function"))
+            return self._type(words[2:-1] if words[:1] == ["static_cast"] else words)
+        if parent.type == "field_initializer":
+            return self._type_of_name(parent.children[0], is_element)
+        if (fields := _ASSIGNING.get(parent.type)) and parent.child_by_field_name(
+            fields[0]
+        ) == node:
+            is_plain = any(child.type == "=" for child in parent.children)
+            receivers = parent.children_by_field_name(fields[1])
+            return self._type_of_name(receivers[-1], is_element) if is_plain else None
+        is_value = any(node in parent.children_by_field_name(f) for f in ("value", "default_value"))
+        declaration = parent.parent if parent.type == "init_declarator" else parent
+        if is_value and declaration and declaration.type.endswith("declaration"):
+            words = _words(declaration.child_by_field_name("type"))
+            in_macro = file.directive_at(offset)  # There the offsets of nodes are not the file's.
+            return self._type(words if in_macro else file.type_words(declaration), is_element)
+        return None
+
+    def _type_of_name(self, receiver: Node, is_element: bool) -> NumberType | None:
+        """Scopes are not followed, so all that have the name must agree."""
+        name = last_name(receiver)
+        declared = [words for file in self.mentioning(name) for words in file.declared_types(name)]
+        found = {self._type(words, is_element or "[" in text_of(receiver)) for words in declared}
+        return found.pop() if len(found) == 1 else None
+
+    def _type(self, words: Iterable[str], is_element: bool = False) -> NumberType | None:
+        text = " ".join(words)
+        if is_element and (inner := re.search(r"\b(?:array|vector) < ([^<>,]+)[,>]", text)):
+            text = inner[1]
+        return self.types.named(text.split())
+
+
+def last_name(node: Node | None) -> str:
+    """`gain` of `state->gain[i]`."""
+    names = re.findall(r"\b[A-Za-z_]\w*", re.sub(r"\[.*\]", "", text_of(node)))
+    return names[-1] if names else ""
+
+
+def _passes(parent: Node, node: Node) -> bool:
+    if parent.type == "conditional_expression":
+        return node != parent.child_by_field_name("condition")
+    return parent.type in _PASSING or (
+        parent.type == "argument_list" and parent.named_child_count == 1
+    )
+
+
+def _words(node: Node | None) -> list[str]:
+    return [token.text for token in tokenize(text_of(node).encode()).code]
+
+
+def _marked(content: bytes, number: int) -> bytes:
+    """A word at the start of each stretch, which gets through the preprocessor if that counts."""
+    content = content.removeprefix(_BYTE_ORDER_MARK)
+    starts = [0, *tokenize(content).stretches()]
+    return b"".join(
+        f"\n{_MARK}{number}_{stretch}\n".encode() + content[start:end]
+        for stretch, (start, end) in enumerate(zip(starts, [*starts[1:], None], strict=True))
+    )

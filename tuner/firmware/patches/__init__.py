@@ -1,0 +1,1 @@
+"""Tuned constants as a patch of the sources."""

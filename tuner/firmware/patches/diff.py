@@ -1,0 +1,46 @@
+"""Edited sources as a unified diff."""
+
+import difflib
+import logging
+import os
+import re
+import shlex
+from collections.abc import Iterable, Mapping
+from pathlib import PurePosixPath
+
+from tuner._text import printable
+from tuner.firmware import history
+from tuner.firmware.system.snapshot import Snapshot, levels_up
+
+_log = logging.getLogger("tuner")
+
+
+def unified_diff(snapshot: Snapshot, files: Mapping[str, bytes], header: Iterable[str]) -> bytes:
+    """For `patch -p1` in the TOML file's folder, or above it if a changed file is."""
+    if not files:
+        return b""
+    lines, home = [], PurePosixPath()
+    # patch refuses a name with .. in it.
+    if levels := max(map(levels_up, files), default=0):
+        home = PurePosixPath(*PurePosixPath(snapshot.home).parts[-levels:])
+        advice = f"patch -p1 -d {shlex.quote('/'.join(['..'] * levels))}"
+        _log.warning(f"The patch changes files above the TOML file's folder. Use `{advice}` there.")
+        lines.append(f"In the TOML file's folder: {advice}\n".encode())
+    # Behind this margin, nothing can pass for a part of a diff.
+    for text in (line for each in header for line in each.splitlines() or [""]):
+        lines.append(f"# {printable(text)}".rstrip().encode(errors="replace") + b"\n")
+    for name in sorted(files, key=lambda name: (name.endswith(history.SUFFIX), name)):
+        path = os.fsencode(os.path.normpath(home / name))
+        contents = snapshot.files.get(name, b""), files[name]
+        old, new = (re.findall(rb"[^\n]*\n|[^\n]+", content) for content in contents)
+        before = _label(b"a/" + path) if name in snapshot.files else b"/dev/null"
+        labels = before, _label(b"b/" + path)
+        for line in difflib.diff_bytes(difflib.unified_diff, old, new, *labels):
+            lines += [line] if line.endswith(b"\n") else [line, b"\n\\ No newline at end of file\n"]
+    return b"".join(lines)
+
+
+def _label(path: bytes) -> bytes:
+    if re.search(rb'["\\\x00-\x1f]', path):
+        return b'"%b"' % re.sub(rb'["\\\x00-\x1f]', lambda match: b"\\%03o" % match[0][0], path)
+    return path + b"\t" * (b" " in path)

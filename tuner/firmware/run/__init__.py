@@ -1,0 +1,1 @@
+"""Running compiled firmware or another program on one recording."""

@@ -1,0 +1,1 @@
+"""Processes, scratch folders and caches, which the other folders share."""
