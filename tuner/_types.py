@@ -12,3 +12,5 @@ Bools: TypeAlias = NDArray[np.bool_]
 #: A parameter of the user's that lists None among its choices may also be None.
 Value: TypeAlias = bool | int | float | str
 Params: TypeAlias = Mapping[str, Value]
+#: What putting a tuned constant back adds to the error, in bpm; or why that cannot be measured.
+Cost: TypeAlias = float | str

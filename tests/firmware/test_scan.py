@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 import tomllib
 
 import pytest
@@ -70,6 +71,37 @@ def test_from_sources_without_their_vendors_headers_to_a_build(folder, cli, monk
     assert algorithm.defaults == {name: each["value"] for name, each in numbers.items()}
     assert len(load_space(algorithm).free) == len(numbers)
     assert shown(algorithm, MIN_HR=55) == [55] * 3
+
+
+def test_a_number_that_a_comment_warns_of_is_left_out_with_that_comment(folder):
+    source = """#define SECONDS 4 // WARNING: if you change this, you MUST recalcuate the sum below!
+/* Keep in sync
+   with the table. */
+#define TAPS 12
+#define MEAN 49
+#define GATE 30 // The change from one beat to the next.
+const float sum = 833.0f; // Must be recomputed from MEAN.
+int f(int x) { return x * SECONDS * TAPS * MEAN * GATE * sum; }
+"""
+    write(folder, {"a.c": source})
+    doubts = {each.name: each.doubt for each in tuner.scan(folder / "a.c", out=folder / "a.toml")}
+    assert doubts["TAPS"] == 'a comment warns: "Keep in sync with the table."'
+    assert doubts["MEAN"] == doubts["sum"] == 'a comment warns: "Must be recomputed from MEAN."'
+    assert "you MUST recalcuate" in doubts["SECONDS"]
+    assert list(tomllib.loads((folder / "a.toml").read_text())["parameters"]) == ["GATE"]
+
+
+def test_a_coefficient_in_a_variable_that_is_set_again_is_offered(folder):
+    source = "void f(float *x) {\nfloat alpha = 0.816f;\n*x *= alpha;\nalpha = 0.3f; *x *= alpha; }"
+    write(folder, {"a.c": source})
+    assert [each.value for each in tuner.scan(folder / "a.c") if not each.doubt] == [0.816, 0.3]
+
+
+def test_the_oximeters_description_is_what_scan_writes(folder):
+    examples = ROOT / "examples" / "firmware"
+    shutil.copytree(examples / "oximeter", folder / "oximeter")
+    tuner.scan(folder / "oximeter", out=folder / "oximeter.toml")
+    assert (folder / "oximeter.toml").read_text() == (examples / "oximeter.toml").read_text()
 
 
 def test_no_file_is_overwritten(folder):

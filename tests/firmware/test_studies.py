@@ -19,6 +19,7 @@ EXAMPLES = ROOT / "examples"
     [
         ("firmware/band.toml", "c++"),
         ("firmware/ring.toml", "c++"),
+        ("firmware/oximeter.toml", "cc"),
         ("command/python/beats.toml", "python3"),
         ("command/octave/spectral.toml", "octave"),
     ],
@@ -33,7 +34,7 @@ def test_an_example_reads_a_clean_pulse(example, needs):
 
 def test_the_page_leads_to_a_patch_with_the_scored_figure(compiler, folder, cli, people_folder):
     page = (ROOT / "docs" / "firmware.md").read_text("utf-8")
-    [glue_c], [toml, _] = (re.findall(rf"(?s)```{kind}\n(.*?)```", page) for kind in ("c", "toml"))
+    glue_c, toml = (re.search(rf"(?s)```{kind}\n(.*?)```", page)[1] for kind in ("c", "toml"))
     shutil.copytree(EXAMPLES / "firmware" / "c", folder / "c")
     write(folder, {"watch_glue.c": glue_c, "watch.toml": toml})
     study = [folder / "watch.toml", people_folder, "--json", "--jobs", 1, "--no-report"]

@@ -1,5 +1,6 @@
 """What a study of firmware says in its patch and its answer."""
 
+import re
 import subprocess
 
 import pytest
@@ -7,6 +8,7 @@ import pytest
 import tuner
 from tests.firmware.making import apply, glue, one_file
 from tests.helpers import QUICK, biased
+from tuner.report.tables import screen_tables
 
 LEVEL = "#define LEVEL 90\n#define IDLE 7\n" + glue("return LEVEL + 0 * IDLE;")
 RANGES = "LEVEL = { low = 60, high = 140, step = 10 }\nIDLE = { low = 0, high = 9 }"
@@ -17,7 +19,7 @@ def test_a_patch_carries_its_verdict_and_its_history(compiler, folder):
     watch, data = one_file(folder, LEVEL, RANGES), [biased(name, 10) for name in "abc"]
     result = tuner.crossval(watch, data, out=folder / "tuned.patch", **OPTIONS)
     patch = (folder / "tuned.patch").read_text()
-    header = " ".join(line[2:].strip() for line in patch.splitlines() if line.startswith("# "))
+    header = header_of(folder / "tuned.patch")
     for part in ("3 recordings of 3 people", "held-out, live", f"{result.mae:.2f} bpm against"):
         assert part in header
     for part in ("Coverage", "no pulse", "Warning", "putting it back", "Command: tuner crossval"):
@@ -26,6 +28,40 @@ def test_a_patch_carries_its_verdict_and_its_history(compiler, folder):
     subprocess.run(["git", "apply", "--check", "tuned.patch"], cwd=folder, check=True)
     apply(patch.encode(), folder)
     assert tuner.crossval(str(folder / "watch.toml"), data, **OPTIONS).sample == "in-sample"
+
+
+def header_of(path):
+    lines = path.read_text().splitlines()
+    return " ".join(line[2:].strip() for line in lines if line.startswith("# "))
+
+
+def test_the_header_lists_a_changed_constants_other_uses_and_its_comment(compiler, folder):
+    source = (
+        "#define LEVEL 90 /* 1.5 Hz */\n#define IDLE 7 // a week\n#if 0\nint unused = LEVEL;\n"
+        "#endif\nint alarm_bpm = LEVEL + 30;\n" + glue("return LEVEL + 0 * IDLE;")
+    )
+    out = folder / "tuned.patch"
+    tuner.tune(one_file(folder, source, RANGES), biased("a", 10), out=out, **OPTIONS)
+    assert "Used at pulse.c:6, pulse.c:8. Check that the comment on its" in header_of(out)
+    assert '"1.5 Hz"' in header_of(out) and "a week" not in header_of(out)
+
+
+def test_a_change_with_no_cost_says_why(compiler, folder):
+    source = "#define LOW 90\n#define HIGH 95\n#define IDLE 7\n" + glue("return LOW + 0 * IDLE;")
+    ranges = "LOW = { choices = [90, 110] }\nHIGH = { choices = [95, 120] }\nIDLE = { value = 3 }"
+    watch = one_file(folder, source, ranges, 'constraints = ["LOW < HIGH"]')
+    out = folder / "tuned.patch"
+    result = tuner.tune(watch, biased("a", 10), out=out, **OPTIONS | {"budget": 12})
+    assert result.params == {"LOW": 110, "HIGH": 120, "IDLE": 3}
+    assert re.search(r"HIGH: 95 to 120; it has no cost in bpm \([^)]*LOW < HIGH", header_of(out))
+    assert "IDLE: 7 to 3; it has no cost in bpm (this value was given" in header_of(out)
+    [row] = [row for row in screen_tables(result)[-1].rows if row[0] == "HIGH"]
+    assert "LOW < HIGH" in row[-1]
+
+
+def test_a_study_that_saves_no_patch_leaves_no_history(compiler, folder):
+    tuner.tune(one_file(folder, LEVEL, RANGES), biased("a", 10), **OPTIONS)
+    assert sorted(file.name for file in folder.iterdir()) == ["pulse.c", "watch.toml"]
 
 
 @pytest.mark.parametrize("biases_bpm", [(-10, -10, -10), (10, -30)])

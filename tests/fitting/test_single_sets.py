@@ -171,6 +171,20 @@ def test_tuning_does_not_open_a_gate_to_noise_unless_it_is_allowed_to():
     assert not any("with no pulse" in each for each in held.warnings)
 
 
+def test_a_gate_is_not_opened_to_noise_that_all_channels_share():
+    def two_gates(signals, shift_bpm, gate):
+        """Noise that is independent in each channel never gets past its first test."""
+        agree = [np.corrcoef(window.ppg)[0, 1] > 0.99 for window in signals.windows()]
+        return np.where(agree, gated(signals, shift_bpm, gate), np.nan)
+
+    watch = algorithm(two_gates, tuner.Parameter("gate", 0.7, low=0, high=1), silent=True)
+    data = [each.replace(ppg=np.tile(each.ppg, (2, 1))) for each in map(fading, "ab")]
+    options = {"space": {"gate": {"low": 0, "high": 1}}, "budget": 40, **QUICK}
+    held, free = (tuner.tune(watch, data, noise_limit=x, **options) for x in (None, 100))
+    assert held.metrics["noise_readings"] < 0.05 and free.metrics["noise_readings"] > 0.1
+    assert free.params["gate"] < held.params["gate"]
+
+
 def test_an_algorithm_that_does_no_better_than_a_constant_is_said_to():
     data = [biased("slow", -30), biased("fast", 10), biased("faster", 30)]
     result = tuner.evaluate(SHIFT, data, **QUICK)

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from types import MappingProxyType
 from typing import Any
 
 from tuner._types import Params, Value
@@ -52,8 +53,12 @@ class Algorithm:
     search_space: Mapping[str, Any] | None = None
     search_budget = 200
     #: Constants as a unified diff of the algorithm's sources, where it has any. Its keywords are
-    #: `header`, lines that `patch` passes over, and `history`, marks for the patched sources.
+    #: `header`, lines that `patch` passes over, and `history`, marks that count once it is applied.
     patch: Callable[..., bytes] | None = None
+    #: For each constant, sentences on what else in the sources a change of it may concern.
+    contexts: Mapping[str, str] = MappingProxyType({})
+    #: Runs it, and gives the tolerance of each output besides the rate that tuning must not change.
+    output_tolerances: Callable[[Params, Signals], dict[str, float]] | None = None
     #: Completes constants that an earlier release stored, so that they give what they gave.
     upgrade: Callable[[Params], dict[str, Value]] = dict
     #: The marks of the recordings that shaped the defaults, as applied patches left them.

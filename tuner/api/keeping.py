@@ -115,7 +115,9 @@ class Keeper:
         name = self._options.get("name") or _run_name(result)
         constants, failure = constants_of_result(result, name), None
         if self._algorithm.patch and result.params and result.form == "single":
-            self._patch = patch_of_result(result, self._algorithm, command_line(opening, given))
+            command = command_line(opening, given)
+            is_saved = self.workspace is not None or is_patch(self._out)
+            self._patch = patch_of_result(result, self._algorithm, command, is_saved=is_saved)
             if result.searches and not self._patch:
                 why = result.handovers[0].objection or "the sources have these constants already"
                 result.summary += f" There is nothing to apply: {why}."

@@ -122,7 +122,7 @@ searching = _together(
     option("--choice", metavar="robust|best|elite-mean|jitter|perturbed",
            help="How one set is chosen; implies --form single.  [default: robust]"),
     option("--racing/--no-racing", default=True,
-           help="Screen the costly constants on short excerpts first.  [default: on]"),
+           help="Screen costly constants, and all of firmware's, first.  [default: on]"),
     option("--out", type=PATH, metavar="FILE", help="Write the profile, or firmware's .patch."),
 )
 naming = option("--name", help="The MLflow run's name.")

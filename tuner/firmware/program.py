@@ -49,6 +49,7 @@ class Program(Algorithm):
         self.explain_silence = partial(_explain_silence, path, description)
         if isinstance(runner, Firmware):
             self.patch, self.sanitize, self.history = runner.patch, runner.sanitize, runner.history
+            self.output_tolerances, self.contexts = runner.output_tolerances, runner.contexts
         self.source_hash = digest(
             runner.fingerprint, description.feed, description.timeout_s, description.memory_mb
         )
@@ -76,11 +77,17 @@ def _explain_silence(path: Path, description: Description, signals: Signals) -> 
     return f"{description.feed.describe(signals)} That table is in {path}. Also check that {duty}."
 
 
-def _readings(runner: Firmware | Command, /, signals: Signals, **params: Value) -> Floats:
+def _readings(
+    runner: Firmware | Command, /, signals: Signals, **params: Value
+) -> dict[str, Floats]:
     with blaming_machine():
-        bpm = runner.shown_bpm(signals, params)
+        if isinstance(runner, Firmware):
+            columns = runner.shown(signals, params)
+        else:
+            columns = {"bpm": runner.shown_bpm(signals, params)}
+    bpm = columns["bpm"]
     if np.isinf(bpm[signals.usable]).any():
         raise TunerError(
             "the rate is infinite, as after a division by zero. For no reading, give 0."
         )
-    return np.where(bpm > 0, bpm, np.nan)
+    return columns | {"bpm": np.where(bpm > 0, bpm, np.nan)}

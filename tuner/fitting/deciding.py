@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field, replace
 
+from tuner._types import Cost
 from tuner.fitting.committees import with_committees
 from tuner.fitting.finalists import choose
 from tuner.fitting.plan import AUTO, CHOICES, ROBUST, Fit
 from tuner.fitting.ranges import keeps
 from tuner.fitting.scorer import Scorer
-from tuner.fitting.simplifying import confirmed, costs_bpm, simplify
+from tuner.fitting.simplifying import confirmed, costs, simplify
 from tuner.fitting.trials import Contenders, Trials
 from tuner.profiles.profile import Profile
 from tuner.scoring.evaluator import Pending
@@ -26,8 +27,8 @@ class Decision:
     profile: Profile
     #: A clause that says why.
     reason: str
-    #: For each constant that the best single set changes, what putting it back costs, in bpm.
-    costs_bpm: dict[str, float] = field(default_factory=dict)
+    #: For each constant that the best single set changes, what putting it back costs.
+    costs: dict[str, Cost] = field(default_factory=dict)
 
 
 def decide(scorer: Scorer, fit: Fit, search: Trials, trials: Contenders) -> Pending[Decision]:
@@ -90,5 +91,5 @@ def _single(scorer: Scorer, fit: Fit, search: Trials, trials: Contenders) -> Pen
     before, after = (evaluator.voted_mae(each, fit.examples) for each in (kept, profile))
     if must_halve and after > CLEARLY_LESS_THAN_TUNED * before:
         return not_halved
-    costs = {} if fit.is_fold else (yield from costs_bpm(own, params))
-    return Decision(profile, CHOICES[scorer.plan.choice], costs)
+    found = {} if fit.is_fold else (yield from costs(own, params))
+    return Decision(profile, CHOICES[scorer.plan.choice], found)

@@ -35,8 +35,9 @@ class Outcome(Decision):
     trials: list[list[Any]]
     n_proposed: int
     costly_runs: int
-    #: See `Screening.rows` and `Trials.unmet`.
+    #: See `Screening.rows`, `Narrowing.rows` and `Trials.unmet`.
     screening: list[dict[str, Any]]
+    narrowed: list[dict[str, Any]]
     unmet: list[str]
 
     @property
@@ -134,6 +135,7 @@ def _conclude(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Outcome
         n_proposed=trials.n_proposed,
         costly_runs=trials.costly_runs,
         screening=trials.screening.rows,
+        narrowed=trials.narrowed,
         unmet=trials.unmet,
     )
 

@@ -90,7 +90,7 @@ class Guard:
         released = {name: self._start[name] for name in self._plan.released_bounds}
         probed = [{**params, **released} for params in candidates] if released else candidates
         examples = [example for probe in self.probes for example in probe.examples]
-        loss = yield from losses(self._evaluator, probed, examples)
+        loss = yield from losses(self._evaluator, self._start, probed, examples)
         first = 0
         for probe in self.probes:
             own, first = loss[:, first : first + len(probe.examples)], first + len(probe.examples)

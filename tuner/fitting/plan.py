@@ -31,7 +31,7 @@ class Plan:
     seed: int = 0
     objective: str = "mean"
     choice: str = ROBUST
-    #: Costly constants are screened. Otherwise every candidate may have its own.
+    #: Costly constants, and all of a program's, are screened before they are searched.
     racing: bool = True
     #: The screening goes on, with the optimiser, after it has moved each constant alone.
     is_thorough: bool = False

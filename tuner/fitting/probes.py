@@ -2,9 +2,11 @@
 
 The easiest gains are to cut off the rates that the training data lacks, and to open every quality
 gate. The training error shows neither, so candidates are run on slow pulses, fast pulses and noise.
+Firmware's other outputs, such as SpO2, are compared with the start's in the same way.
 """
 
 from collections.abc import Sequence
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +15,13 @@ from tuner._types import Floats, Params
 from tuner.fitting.plan import Search
 from tuner.profiles.conditions import MOTION_FROM_G
 from tuner.scoring.evaluator import Evaluator, Pending, Request
-from tuner.scoring.examples import PULSE_WINDOWS, Example
+from tuner.scoring.examples import PULSE_WINDOWS, Example, Output
 from tuner.simulation.probe_signals import KINDS, Pulse
 
 READS_NOISE = "reads a pulse in noise"
 #: A window's loss is its error as a share of the true rate, at most 1. Silence has a loss of 1.
 #: A mean loss that is this much above the start's is clearly worse.
-_MARGIN = 0.06
+MARGIN = 0.06
 #: The slowest and the fastest of these that the start reads become probes.
 _CLEAN_BPM = (45, 50, 55, 62, 70, 85, 120, 150, 175, 200)
 #: Their second harmonic is weak, so that they show where the range ends and nothing else.
@@ -31,6 +33,8 @@ _RESTING_PULSES = (Pulse(50, 0.5), Pulse(62, 0.7), Pulse(62, 0.7, phase=0.5))
 _LEAST_RANGE_BPM = 20
 #: A recorded rate varies, so its median is put this far above the slowest clean pulse.
 _SLOWED_ABOVE_BPM = 5
+#: So large that one example on which another output changes fails the mean of thousands.
+_CHANGED_LOSS = 1000.0
 _NOISE_WINDOWS = 90
 _STRETCHES, _STRETCH_WINDOWS = 4, 40
 #: Where the wrist is seldom still, this share of the windows counts as still.
@@ -57,15 +61,16 @@ def make_probes(evaluator: Evaluator, search: Search) -> Pending[list[Probe]]:
     if not search.plan.probes:
         return []
     pulses = yield from _pulse_probes(evaluator, search)
-    return [*pulses, *(yield from _noise_probes(evaluator, search))]
+    noises = yield from _noise_probes(evaluator, search)
+    return [*pulses, *noises, *(yield from _output_probes(evaluator, search))]
 
 
 def losses(
-    evaluator: Evaluator, candidates: Sequence[Params], examples: Sequence[Example]
+    evaluator: Evaluator, start: Params, candidates: Sequence[Params], examples: Sequence[Example]
 ) -> Pending[Floats]:
-    """(candidates, examples), from 0 to 1. NaN where a candidate failed to run, and after that.
+    """(candidates, examples). NaN where a candidate failed to run, and after that.
 
-    On noise it is the share of windows with a reading.
+    On noise it is the share of windows with a reading. For another output see `output_losses`.
     """
     numbers = evaluator.numbers(candidates)
     yield Request(numbers, [example.segment for example in examples])
@@ -74,19 +79,36 @@ def losses(
     for column, example in enumerate(examples):
         table = evaluator.table(example.segment)
         has_run &= table.rows(numbers) >= 0
-        bpm = table.tracks(numbers[has_run], example)
-        if example.segment.noise is not None:
-            found[has_run, column] = np.mean(~np.isnan(bpm), axis=1)
-            continue
-        reference_bpm = evaluator.reference_bpm(example)[example.first : example.stop]
-        missed = np.fmin(np.abs(bpm / reference_bpm - 1), 1)
-        found[has_run, column] = missed[:, ~np.isnan(reference_bpm)].mean(axis=1)
+        tracks = table.tracks(numbers[has_run], example)
+        if output := example.segment.output:
+            [usual] = table.tracks(evaluator.numbers([start]), example)
+            found[has_run, column] = output_losses(tracks, usual, output.tolerance)
+        elif example.segment.noise is not None:
+            found[has_run, column] = np.mean(~np.isnan(tracks), axis=1)
+        else:
+            reference_bpm = evaluator.reference_bpm(example)[example.first : example.stop]
+            missed = np.fmin(np.abs(tracks / reference_bpm - 1), 1)
+            found[has_run, column] = missed[:, ~np.isnan(reference_bpm)].mean(axis=1)
     return found
 
 
-def noise_examples(like: Example, draw: int = 0) -> list[Example]:
+def output_losses(tracks: Floats, usual: Floats, tolerance: float) -> Floats:
+    """The share of the start's values that are gone, unless any value is too far from it."""
+    with np.errstate(invalid="ignore"):
+        has_changed = (np.abs(tracks - usual) > tolerance).any(axis=1)
+    is_shown = ~np.isnan(usual)
+    gone = (np.isnan(tracks) & is_shown).sum(axis=1) / max(1, is_shown.sum())
+    return np.where(has_changed, _CHANGED_LOSS, gone)
+
+
+def noise_examples(evaluator: Evaluator, like: Example, draw: int = 0) -> list[Example]:
     """One of each kind, at the scale of an example's recording."""
-    seeds = range(draw * len(KINDS), (draw + 1) * len(KINDS))
+    has_channels = len(evaluator.recordings[like.fingerprint].ppg) > 1
+    seeds = [
+        draw * len(KINDS) + place
+        for place, kind in enumerate(KINDS)
+        if has_channels or not kind.is_shared
+    ]
     whole = like.segment._replace(first=0, stop=_NOISE_WINDOWS)
     return [Example(whole._replace(noise=s), like.fingerprint, 0, _NOISE_WINDOWS) for s in seeds]
 
@@ -101,15 +123,15 @@ def _pulse_probes(evaluator: Evaluator, search: Search) -> Pending[list[Probe]]:
         examples = [_clean_pulse(stretches[0], pulse) for pulse in pulses]
         usual = yield from _start_losses(evaluator, search, examples)
         return {
-            pulse: Probe(_misses(pulse), (example,), (loss,), _MARGIN, yields_to_motion=not asked)
+            pulse: Probe(_misses(pulse), (example,), (loss,), MARGIN, yields_to_motion=not asked)
             for pulse, example, loss in zip(pulses, examples, usual, strict=True)
-            if loss <= _MARGIN
+            if loss <= MARGIN
         }
 
     rates_bpm = [low_bpm, *(bpm for bpm in _CLEAN_BPM if low_bpm < bpm < high_bpm), high_bpm]
     read = yield from clean_probes([Pulse(bpm, _WEAK_HARMONIC) for bpm in rates_bpm])
     probes = [
-        Probe(_misses(end), (_clean_pulse(stretches[0], end),), (0.0,), _MARGIN, is_new_demand=True)
+        Probe(_misses(end), (_clean_pulse(stretches[0], end),), (0.0,), MARGIN, is_new_demand=True)
         for end in (Pulse(bpm, _WEAK_HARMONIC) for bpm in asked or ())
         if end not in read
     ]
@@ -127,7 +149,7 @@ def _pulse_probes(evaluator: Evaluator, search: Search) -> Pending[list[Probe]]:
     found = zip(slowed, (yield from _start_losses(evaluator, search, slowed)), strict=True)
     if ran := {example: loss for example, loss in found if np.isfinite(loss)}:
         remark = "misses a recorded pulse that is slowed down"
-        probes.append(Probe(remark, (*ran,), (*ran.values(),), _MARGIN, yields_to_motion=not asked))
+        probes.append(Probe(remark, (*ran,), (*ran.values(),), MARGIN, yields_to_motion=not asked))
     return probes
 
 
@@ -140,15 +162,32 @@ def _noise_probes(evaluator: Evaluator, search: Search) -> Pending[list[Probe]]:
     margin = search.plan.noise_limit / 100
     if evaluator.setup.is_built_in or margin >= 1:  # A built-in algorithm is never silent.
         return []
-    examples = noise_examples(search.examples[0])
+    examples = noise_examples(evaluator, search.examples[0])
     found = zip(examples, (yield from _start_losses(evaluator, search, examples)), strict=True)
     return [Probe(READS_NOISE, (e,), (loss,), margin) for e, loss in found if loss + margin < 1]
+
+
+def _output_probes(evaluator: Evaluator, search: Search) -> Pending[list[Probe]]:
+    """On all of the examples, and on a clean pulse, where an output is most likely valid."""
+    if not (find_tolerances := evaluator.setup.algorithm.output_tolerances):
+        return []
+    first = search.examples[0]
+    examples = [*search.examples, _clean_pulse(first, _RESTING_PULSES[1])]
+    tolerances = find_tolerances(search.start.params, evaluator.table(first.segment).signals)
+    probes = []
+    for output in starmap(Output, tolerances.items()):
+        own = [each._replace(segment=each.segment._replace(output=output)) for each in examples]
+        found = zip(own, (yield from _start_losses(evaluator, search, own)), strict=True)
+        ran = {example: loss for example, loss in found if np.isfinite(loss)}
+        probes.append(Probe(f"changes {output.name}", (*ran,), (*ran.values(),), MARGIN))
+    return probes
 
 
 def _start_losses(
     evaluator: Evaluator, search: Search, examples: Sequence[Example]
 ) -> Pending[list[float]]:
-    [found] = yield from losses(evaluator, [search.start.params], examples)
+    start = search.start.params
+    [found] = yield from losses(evaluator, start, [start], examples)
     return [float(loss) for loss in found]
 
 

@@ -1,6 +1,6 @@
 """Step 3, for one set: put back each constant that the gain does not need, and round the others."""
 
-from tuner._types import Params
+from tuner._types import Cost, Params
 from tuner.fitting.plan import ROBUST
 from tuner.fitting.scorer import Scorer
 from tuner.fitting.trials import Trials
@@ -54,9 +54,12 @@ def _most_value(scorer: Scorer, start_value: float, chosen_value: float) -> floa
     return chosen_value + loss * max(start_value - chosen_value, 0)
 
 
-def costs_bpm(scorer: Scorer, params: Params) -> Pending[dict[str, float]]:
-    """What putting back each changed constant adds to the mean error; infinite if that fails."""
+def costs(scorer: Scorer, params: Params) -> Pending[dict[str, Cost]]:
+    """What it costs to put back each changed constant."""
     changed = [name for name in scorer.names if params[name] != scorer.start[name]]
     scored = yield from scorer.score([params, *({**params, n: scorer.start[n]} for n in changed)])
     own, *others = scored.scores.mae.mean(axis=1).tolist()
-    return {name: mae - own for name, mae in zip(changed, others, strict=True)}
+    return {
+        name: f"put back alone: {remark}" if remark else mae - own
+        for name, mae, remark in zip(changed, others, scored.remarks[1:], strict=True)
+    }

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from tuner._types import Bools, Floats, Params
 from tuner.fitting.guard import Guard
+from tuner.fitting.narrowing import narrow
 from tuner.fitting.objectives import Scores
 from tuner.fitting.plan import ROBUST, Plan, Search
 from tuner.fitting.probes import make_probes
@@ -50,6 +51,8 @@ class Trials:
     is_proposed: list[bool]
     guard: Guard
     screening: Screening
+    #: See `Narrowing.rows`.
+    narrowed: list[dict[str, Any]]
     #: The best trial that keeps `--bpm-range`, where the start does not. It replaces the start.
     replacement: Params | None
     #: What `--bpm-range` asks for and no trial does, as remarks of the probes.
@@ -92,9 +95,13 @@ def run_search(evaluator: Evaluator, search: Search, pool: Sequence[Params]) -> 
     scorer = Scorer(evaluator, search, search.examples)
     yield from scorer.check_start(search.start)
     guard = Guard(evaluator, search, (yield from make_probes(evaluator, search)))
-    space, screening = plan.space, Screening([], [])
-    if is_screened(setup, plan):
-        repair: Repair = partial(_repaired, setup, plan, start, moving=False)
+    space, screening, narrowed = plan.space, Screening([], []), list[dict[str, Any]]()
+    repair: Repair = partial(_repaired, setup, plan, start, moving=False)
+    # Where the budget covers the whole space, narrowing it would save nothing.
+    if setup.algorithm.is_program and plan.racing and space.n_points > plan.budget:
+        space, narrowed = yield from narrow(scorer, guard, repair)
+        pool = draw_pool(setup, replace(plan, space=space), start) if space.free else [start]
+    elif is_screened(setup, plan):
         drawn = cloud(cheap_space(setup, plan), start, count=PANEL - 1, seed=0, repair=repair)
         screening = yield from screen(scorer, guard, [start, *drawn], repair)
         space = _with_settings(cheap_space(setup, plan), screening.settings)
@@ -132,6 +139,7 @@ def run_search(evaluator: Evaluator, search: Search, pool: Sequence[Params]) -> 
         [place >= len(pool) for place in range(len(shortlist))],
         guard,
         screening,
+        narrowed,
         replacement,
         unmet,
         scorer.costly_runs,

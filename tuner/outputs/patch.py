@@ -1,6 +1,5 @@
 """A study's record as a patch of the firmware's sources, with the figures in its header."""
 
-import math
 import textwrap
 
 from tuner._version import __version__
@@ -8,7 +7,7 @@ from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.parameter import format_value
 from tuner.results.handover import Handover
 from tuner.results.result import Result
-from tuner.results.wording import HELD_OUT
+from tuner.results.wording import HELD_OUT, NOT_FROM_THE_SEARCH
 
 
 def first_words(algorithm_name: str) -> str:
@@ -16,15 +15,19 @@ def first_words(algorithm_name: str) -> str:
     return f"Constants for {algorithm_name}, tuned by ppg-tuner"
 
 
-def patch_of_result(result: Result, algorithm: Algorithm, command: str) -> bytes:
-    """Empty where the record has an objection, or the sources have these constants."""
+def patch_of_result(result: Result, algorithm: Algorithm, command: str, *, is_saved: bool) -> bytes:
+    """Empty where the record has an objection, or the sources have these constants.
+
+    A patch that is saved may be applied later, so its history is stored too.
+    """
     assert algorithm.patch
     [record] = result.handovers
     if record.objection:
         return b""
     header = [line for text in _header(result, record, algorithm) for line in _wrapped(text)]
     header.append(f"Command: {command}")  # It is for pasting, so it stays on one line.
-    return algorithm.patch(dict(record.params), header=header, history=record.params.history)
+    history = record.params.history if is_saved else ()
+    return algorithm.patch(dict(record.params), header=header, history=history)
 
 
 def _header(result: Result, record: Handover, algorithm: Algorithm) -> list[str]:
@@ -47,10 +50,13 @@ def _header(result: Result, record: Handover, algorithm: Algorithm) -> list[str]
         )
     for name, before in algorithm.defaults.items():
         if record.params[name] != before:
-            said = f"{name}: {format_value(before)} to {format_value(record.params[name])}"
-            if math.isfinite(cost_bpm := record.costs_bpm.get(name, math.nan)):
-                said += f"; putting it back would cost {cost_bpm:.2f} bpm, in-sample"
-            lines.append(f"{said}.")
+            cost = record.costs.get(name, NOT_FROM_THE_SEARCH)
+            if isinstance(cost, str):
+                worth = f"it has no cost in bpm ({cost})"
+            else:
+                worth = f"putting it back would cost {cost:.2f} bpm, in-sample"
+            change = f"{name}: {format_value(before)} to {format_value(record.params[name])}"
+            lines.append(f"{change}; {worth}. {algorithm.contexts.get(name, '')}")
     return lines + ([f"Warning: {warning}" for warning in result.warnings] or ["Warnings: none."])
 
 

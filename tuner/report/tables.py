@@ -21,6 +21,7 @@ _HEADERS = {
     "cost_bpm": "Putting it back costs (bpm)",
     "best_alone": "Best value, moved alone",
     "error_share": "Error, as a share of the start's",
+    "searched": "Still searched",
     "is_searched": "Searched further",
     "share": "Share of time",
     "tuned": "Single set",
@@ -88,6 +89,7 @@ _TABLE_TITLES = {
     "constants": "Constants (a committee's is its members' median; spread is the deviation "
     "between folds, as a share of the searched range)",
     "screening": "Which costly constants matter (in-sample, on excerpts of the training data)",
+    "narrowed": "Constants that were left out or narrowed, after each was moved alone",
     "seeds": "Each seed",
     "algorithms": "Algorithms",
     "pairs": "Paired tests of the first against the second",
@@ -221,12 +223,17 @@ def _changes_tables(result: Result) -> list[Table]:
     personal = {name for row in result.tables.get("wearers", []) for name in row["values"]}
     rows = [
         {key: row[key] for key in ("constant", "start", "tuned", "cost_bpm")}
-        | {"note": "at the edge of its range" * row["at_edge"]}
+        | {"note": _note_on_change(row)}
         for row in result.tables.get("constants", [])
         if row.get("tuned", row["start"]) != row["start"] and row["constant"] not in personal
     ]
     title = "Constants that changed" + " in the best single set" * (result.form != "single")
     return [make_table(f"{title} (the cost is in-sample)", rows, {"tuned": "Tuned"})] * bool(rows)
+
+
+def _note_on_change(row: Row) -> str:
+    notes = ["at the edge of its range" if row["at_edge"] else "", row.get("no_cost_because")]
+    return "; ".join(filter(None, notes))
 
 
 def _wearers_tables(result: Result) -> list[Table]:
@@ -257,8 +264,9 @@ def _table(
 
 def _named_table(result: Result, name: str) -> Table:
     rows = [_without_idle_intervals(row) for row in result.tables[name]]
-    if name in ("constants", "pairs", "screening"):
-        rows = [row | dict.fromkeys(("importance", "cost_bpm", "at_edge")) for row in rows]
+    if name in ("constants", "pairs", "screening", "narrowed"):
+        hidden = dict.fromkeys(("importance", "cost_bpm", "no_cost_because", "at_edge"))
+        rows = [row | hidden for row in rows]
         return make_table(_TABLE_TITLES[name], rows)
     return _table(result, _TABLE_TITLES[name], rows)
 

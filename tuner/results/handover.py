@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from tuner._types import Cost
 from tuner.profiles.profile import Tuned
 from tuner.results import wording
 
@@ -35,7 +36,7 @@ class Handover:
     #: What `evaluate` gives for this very profile on the recordings that it was made for.
     in_sample_mae: float
     #: For each constant that the best single set changes, what putting it back costs, in-sample.
-    costs_bpm: dict[str, float] = field(default_factory=dict)
+    costs: dict[str, Cost] = field(default_factory=dict)
     #: Why it should not go into a product; empty if it may.
     objection: str = ""
     #: By constant, a line that a file puts beside it.

@@ -13,6 +13,8 @@ ERROR = "error"
 TEACHER, DEVICE = "agreement with the teacher", "agreement with the device"
 #: What takes the place of "mae" in the name of a figure that is no error.
 AGREEMENTS = {TEACHER: "teacher_agreement", DEVICE: "device_agreement"}
+#: Why a changed constant has no cost, where the final fit did not change it.
+NOT_FROM_THE_SEARCH = "this value was given or fitted before the last search"
 _WHERE = {
     HELD_OUT: "on held-out data",
     IN_SAMPLE: "on data that had shaped the starting constants",

@@ -16,6 +16,13 @@ from tuner.simulation.probe_signals import Pulse, noise_like, pulse_like
 PULSE_WINDOWS = 24
 
 
+class Output(NamedTuple):
+    """Something that firmware shows beside the rate, and by how much tuning may change it."""
+
+    name: str
+    tolerance: float
+
+
 class Segment(NamedTuple):
     """What the algorithm sees: windows `first` to `stop - 1` of some signals."""
 
@@ -32,6 +39,8 @@ class Segment(NamedTuple):
     noise: int | None = None
     #: The segment is then this clean pulse, at the scale of the windows that it names.
     pulse: Pulse | None = None
+    #: The track is then of this output, and not of the rate.
+    output: Output | None = None
 
     @property
     def n_windows(self) -> int:

@@ -106,7 +106,8 @@ class Runner:
                     tracks.failures[number] = _cause(error)
                     failed.add(number)
                 else:
-                    tracks.bpm[len(tracks.numbers)] = columns["bpm"]
+                    name = segment.output.name if segment.output else "bpm"
+                    tracks.bpm[len(tracks.numbers)] = columns.get(name, np.nan)
                     tracks.numbers.append(number)
                     has_more_columns |= len(columns) > 1
                 if time.perf_counter() > deadline:

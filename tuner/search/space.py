@@ -58,6 +58,10 @@ class Dimension:
     def is_discrete(self) -> bool:
         return bool(self.choices or self.step) or self.kind == "int"
 
+    @property
+    def n_values(self) -> float:
+        return self._count if self.is_discrete else math.inf
+
     def is_active(self, params: Params) -> bool:
         return all(params[other] in values for other, values in self.when)
 
@@ -104,6 +108,11 @@ class Space:
     def free(self) -> tuple[Dimension, ...]:
         """The axes of the unit cube."""
         return tuple(d for d in self.dimensions if d.kind != "fixed")
+
+    @property
+    def n_points(self) -> float:
+        """At most. It is infinite if any constant is continuous."""
+        return math.prod(dimension.n_values for dimension in self.free)
 
     def encode(self, params: Params) -> list[float]:
         return [dimension.encode(params[dimension.name]) for dimension in self.free]

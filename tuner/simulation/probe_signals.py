@@ -9,25 +9,38 @@ from tuner.dsp.gravity import reading_for_one_g
 from tuner.model.signals import Signals
 from tuner.model.windows import STEP_S, WINDOW_S, samples_before
 
-#: The slope of the amplitude spectrum, the size beside the PPG's, and whether the wrist moves.
+
+class Noise(NamedTuple):
+    #: Of the amplitude spectrum.
+    slope: float
+    #: Beside the amplitude of the PPG.
+    size: float
+    moves: bool = False
+    #: All channels have the same wave, as they do from ambient light.
+    is_shared: bool = False
+
+
+_SHAPES = ((0.0, 1.0), (0.5, 1.0), (1.0, 1.0), (0.0, 0.1))
 KINDS = [
-    (slope, size, moves)
-    for slope, size in ((0.0, 1.0), (0.5, 1.0), (1.0, 1.0), (0.0, 0.1))
-    for moves in (False, True)
+    *(Noise(*shape, moves=moves) for shape in _SHAPES for moves in (False, True)),
+    *(Noise(*shape, is_shared=True) for shape in _SHAPES),
 ]
 # Drift levels off under this, or its slowest wave would be all that there is.
 _SLOWEST_HZ = 0.1
 _MOST_MEASURED_WINDOWS = 50
-_PULSE_NOISE = 0.05
+#: What each channel adds of its own to a wave that all of them see.
+_SENSOR_NOISE = 0.05
 
 
 def noise_like(signals: Signals, seed: int, n_windows: int) -> Signals:
     """As from a watch on a table or loose on an arm. Seeds take each of `KINDS` in turn."""
-    slope, size, moves = KINDS[seed % len(KINDS)]
+    slope, size, moves, is_shared = KINDS[seed % len(KINDS)]
     rng, rate_hz = np.random.default_rng(seed), signals.rate_hz
     n_samples = _n_samples(n_windows, rate_hz)
     hz = np.maximum(np.fft.rfftfreq(n_samples, 1 / rate_hz), _SLOWEST_HZ)
     white = np.fft.rfft(rng.standard_normal((len(signals.ppg), n_samples)))
+    if is_shared:
+        white = white[0] + _SENSOR_NOISE * white
     ppg = np.fft.irfft(white / hz**slope, n_samples)
     return _scaled_like(signals, ppg, rng, size=size, moves=moves)
 
@@ -45,7 +58,7 @@ def pulse_like(signals: Signals, pulse: Pulse, n_windows: int) -> Signals:
     rng, rate_hz = np.random.default_rng(0), signals.rate_hz
     time_s = np.arange(_n_samples(n_windows, rate_hz)) / rate_hz
     phase = 2 * np.pi * (pulse.phase + pulse.bpm / 60 * time_s)
-    ppg = np.sin(phase) + _PULSE_NOISE * rng.standard_normal((len(signals.ppg), phase.size))
+    ppg = np.sin(phase) + _SENSOR_NOISE * rng.standard_normal((len(signals.ppg), phase.size))
     for number, size, shift in ((2, pulse.harmonic, -0.9), (3, 0.4 * pulse.harmonic, -1.7)):
         if number * pulse.bpm / 60 < rate_hz / 2:
             ppg += size * np.sin(number * phase + shift)

@@ -5,11 +5,12 @@ from statistics import median_low, mode, pstdev
 
 import numpy as np
 
-from tuner._types import Value
+from tuner._types import Cost, Value
 from tuner.algorithms.parameter import sort_key
 from tuner.profiles.conditions import CONDITIONS
 from tuner.profiles.profile import Profile, profile_of, typical
 from tuner.results.result import Result, Row
+from tuner.results.wording import NOT_FROM_THE_SEARCH
 from tuner.scoring.metrics import hold_missing
 from tuner.studies.assessment import Assessed
 from tuner.studies.study import Study
@@ -39,14 +40,14 @@ def conditions_table(assessed: Sequence[Assessed], final: Profile | None) -> lis
     ]
 
 
-def constants_table(study: Study, result: Result, costs_bpm: Mapping[str, float]) -> list[Row]:
+def constants_table(study: Study, result: Result, costs: Mapping[str, Cost]) -> list[Row]:
     """`spread` is the deviation between folds as a share of the searched range.
 
     A committee's value is its members' median. `cost_bpm` is what the best single set's error
     would gain, in-sample, if that constant were put back, and `importance` its share of all such.
     """
     space, final = study.plan.space, profile_of(result.params) if result.params else None
-    costs_bpm = {name: cost for name, cost in costs_bpm.items() if np.isfinite(cost)}
+    costs_bpm = {name: cost for name, cost in costs.items() if not isinstance(cost, str)}
     total_bpm = sum(max(cost, 0) for cost in costs_bpm.values())
     members = [tuple(profile_of(fold.params).members) for fold in result.folds]
     rows = []
@@ -57,6 +58,8 @@ def constants_table(study: Study, result: Result, costs_bpm: Mapping[str, float]
         if final:
             row["tuned"] = tuned = final.params[name]
             row["cost_bpm"] = costs_bpm.get(name)
+            if tuned != row["start"] and name not in costs_bpm:
+                row["no_cost_because"] = costs.get(name, NOT_FROM_THE_SEARCH)
             is_changed = tuned != row["start"] and not dimension.choices
             row["at_edge"] = is_changed and tuned in (dimension.decode(0), dimension.decode(1))
             row |= {condition: typical(each, name) for condition, each in final.committees.items()}

@@ -1,13 +1,13 @@
 """What a study tries its start and its results on, besides the data. It chooses nothing."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from tuner.fitting.plan import USUAL_NOISE_LIMIT
-from tuner.fitting.probes import noise_examples
+from tuner.fitting.probes import MARGIN, noise_examples, output_losses
 from tuner.profiles.profile import Profile
 from tuner.scoring.evaluator import Evaluator
 from tuner.scoring.examples import Example
@@ -39,6 +39,8 @@ def check_results(study: Study, evaluator: Evaluator, results: Sequence[Trained]
         )
         is_within = 100 * (after - before) <= USUAL_NOISE_LIMIT
         (notes if is_within else warnings).append(said)
+    for said, is_within in _other_outputs(study, evaluator, results):
+        (notes if is_within else warnings).append(said)
     warnings += _sanitised(study, [profile for profile, _ in results])
     for warning in warnings:
         _log.warning(warning)
@@ -54,7 +56,7 @@ def _on_noise(study: Study, evaluator: Evaluator, results: Sequence[Trained]) ->
         wanted = [
             (study.start.profile if is_start else profile, noise.segment)
             for profile, examples in results
-            for noise in noise_examples(examples[0], draw=1)
+            for noise in noise_examples(evaluator, examples[0], draw=1)
         ]
         tracks = [each["bpm"] for each in evaluator.columns(wanted) if not isinstance(each, str)]
         if not tracks:
@@ -63,6 +65,37 @@ def _on_noise(study: Study, evaluator: Evaluator, results: Sequence[Trained]) ->
         if shares[name] == 1 and is_start and not study.algorithm.may_be_silent:
             return {}
     return shares
+
+
+def _other_outputs(
+    study: Study, evaluator: Evaluator, results: Sequence[Trained]
+) -> Iterator[tuple[str, bool]]:
+    """A sentence on each, and whether it is unchanged. The probes may have been turned off."""
+    start, find_tolerances = study.start.profile, study.algorithm.output_tolerances
+    if not find_tolerances:
+        return
+    if not (tolerances := find_tolerances(start.params, study.dataset[0].signals)):
+        return
+    segments = [example.segment for example in study.examples]
+    usual, pairs = evaluator.columns([(start, segment) for segment in segments]), []
+    for profile, _ in results:
+        tuned = evaluator.columns([(profile, segment) for segment in segments])
+        for before, after in zip(usual, tuned, strict=True):
+            if not isinstance(before, str) and not isinstance(after, str):
+                pairs.append((before, after))
+    for name, tolerance in tolerances.items() if pairs else ():
+        usual_values, values = (
+            np.concatenate([pair[side].get(name, np.nan * pair[side]["bpm"]) for pair in pairs])
+            for side in (0, 1)
+        )
+        largest = np.nanmax(np.abs(values - usual_values), initial=0)
+        missing = np.mean(np.isnan(values) & ~np.isnan(usual_values))
+        [loss] = output_losses(values[None], usual_values, tolerance)
+        said = (
+            f"The output {name} differs from the start's by at most {largest:.3g}, with a "
+            f"tolerance of {tolerance:g}. It is newly missing in {missing:.0%} of windows."
+        )
+        yield said, bool(loss <= MARGIN)
 
 
 def _sanitised(study: Study, results: Sequence[Profile]) -> list[str]:

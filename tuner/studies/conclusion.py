@@ -7,6 +7,7 @@ from typing import Any
 
 from tuner.algorithms.parameter import format_value
 from tuner.fitting.fitter import Outcome
+from tuner.fitting.narrowing import NO_EFFECT
 from tuner.profiles.profile import Tuned
 from tuner.results import wording
 from tuner.results.certainty import certainty
@@ -99,12 +100,13 @@ def conclude(
     )
     tables = {"conditions": breakdown.conditions_table(assessed, shown)}
     if outcomes:
-        costs_bpm = final.outcome.costs_bpm if final else {}
-        tables["constants"] = breakdown.constants_table(study, result, costs_bpm)
+        costs = final.outcome.costs if final else {}
+        tables["constants"] = breakdown.constants_table(study, result, costs)
         tables["screening"] = final.outcome.screening if final else []
+        tables["narrowed"] = outcomes[-1].narrowed
         tables["profiles"] = breakdown.profiles_table(study, result)
     result.tables = {name: rows for name, rows in tables.items() if rows}
-    result.notes += _screening_notes(result)
+    result.notes += [*_screening_notes(result), *_narrowing_notes(result)]
     for warning in (*_range_warnings(outcomes), *_edge_warnings(result), guess_warning):
         if warning:
             result.warn(warning)
@@ -162,6 +164,23 @@ def _screening_notes(result: Result) -> list[str]:
         f"The search went on with {', '.join(searched)}" if searched else "None of them mattered"
     )
     return [f"Costly constants were screened on excerpts, {len(rows)} in all. {found}."]
+
+
+def _narrowing_notes(result: Result) -> list[str]:
+    rows, notes = result.tables.get("narrowed", []), []
+    if idle := [row["constant"] for row in rows if row["reason"] == NO_EFFECT]:
+        notes.append(f"Not searched, because they do not change the estimates: {', '.join(idle)}.")
+    if harmful := [row for row in rows if not row["searched"] and row["constant"] not in idle]:
+        notes.append(
+            "Not searched, because the other values that were tried fail to run or fail a probe: "
+            f"{', '.join(row['constant'] for row in harmful)}. The first: {harmful[0]['reason']}"
+        )
+    notes += [
+        f"{row['constant']} was searched only at {row['searched']}, because {row['reason']}"
+        for row in rows
+        if row["searched"]
+    ]
+    return notes
 
 
 def _range_warnings(outcomes: Sequence[Outcome]) -> list[str]:

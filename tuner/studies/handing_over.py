@@ -80,7 +80,7 @@ def hand_over(
         any(recording.simulated for recording in study.dataset),
         study.measure,
         in_sample_mae=fmean(r.mae for r in _results(study, own)),
-        costs_bpm=choice.outcome.costs_bpm if choice else {},
+        costs=choice.outcome.costs if choice else {},
         objection="tuning gained nothing on held-out data" if has_lost else "",
         comments=_comments(study, params, kind),
     )

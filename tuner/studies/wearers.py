@@ -157,7 +157,7 @@ class _Work:
         if pick == PERSONAL:
             why = f"the profile is fitted on {self._extent}"
         else:
-            last = replace(last, profile=self._fixed[pick], costs_bpm={})
+            last = replace(last, profile=self._fixed[pick], costs={})
         examples = self.fits[-1].examples
         in_sample_mae = study.in_sample_mae(self._evaluator, last.profile, examples)
         last = replace(last, reason=why, is_start=pick == START, in_sample_mae=in_sample_mae)

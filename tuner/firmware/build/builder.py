@@ -22,6 +22,8 @@ from tuner.firmware.system.workshop import Workshop
 
 #: Debugging data would differ with the order of the headers, where the code does not.
 PLAIN = ("-g0",)
+# A table's length that is made shorter than its list of values is an overflow too.
+_EXCESS = re.compile(r"(.*?:\d+):\d+: warning: (excess elements in .*)")
 # GCC has one warning for a value that does not fit. Clang has one for each way to overflow.
 _OVERFLOW = re.compile(
     r"(.*?:\d+):\d+: warning: (.*) \[-W(?:(?:integer-|shift-|shift-count-)?overflow=?|"
@@ -147,7 +149,8 @@ class Builder:
     ) -> tuple[bytes, dict[str, str]]:
         """The file that the compiler wrote, and by place its warnings of overflow."""
         words = [*compiler.words, *arguments, "-o", scratch / "out"]
-        matches = map(_OVERFLOW.match, call(self._workshop, words, home, scratch).messages)
+        messages = call(self._workshop, words, home, scratch).messages
+        matches = (_OVERFLOW.match(line) or _EXCESS.match(line) for line in messages)
         return (scratch / "out").read_bytes(), {match[1]: match[2] for match in matches if match}
 
     @cached_property

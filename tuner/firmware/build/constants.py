@@ -1,7 +1,7 @@
 """From the names and places in the TOML file to literals in the sources."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import cycle, islice
@@ -14,6 +14,7 @@ from tuner.firmware.build.reach import Reach
 from tuner.firmware.build.sources import Sources
 from tuner.firmware.description import declare, listed_values
 from tuner.firmware.parse.code import Code
+from tuner.firmware.parse.comments import Comments
 from tuner.firmware.parse.literals import Literal, all_literals, only_literal
 from tuner.firmware.parse.places import Lines, files_named, split_place
 from tuner.firmware.parse.syntax import Definition, SourceFile
@@ -36,6 +37,8 @@ class Constant:
     touches: frozenset[str]
     #: An `#if` may depend on it.
     steers_preprocessor: bool
+    #: Where else it is used, and the comment on its line, as sentences. It may be empty.
+    context: str
 
     @property
     def name(self) -> str:
@@ -124,7 +127,19 @@ class _Finder:
             raise TunerError(f"{error} Its type is read at {where}.") from None
         units = self._reach.units({site.file for site in sites}, chosen)
         steers = any(self._reach.steers_preprocessor(s.file, s.literal.start) for s in sites)
-        return Constant(parameter, tuple(sites), units, steers)
+        context = self._context(sites, source_name if chosen else "")
+        return Constant(parameter, tuple(sites), units, steers, context)
+
+    def _context(self, sites: Sequence[Site], source_name: str) -> str:
+        """A literal with no name is used nowhere else."""
+        own = [(s.file, self._code.file(s.file).line_at(s.literal.start)) for s in sites]
+        uses = self._code.uses(source_name) if source_name else []
+        places = [f"{file}:{line}" for file, line in uses if (file, line) not in own]
+        sentences = [f"Used at {', '.join(places)}."] if places else []
+        comments = (Comments(self._code.file(file)).on(line) for file, line in own)
+        for comment in dict.fromkeys(filter(None, comments)):
+            sentences.append(f'Check that the comment on its line still holds: "{comment}".')
+        return " ".join(sentences)
 
     def _is_by_place(self, name: str, entry: Entry) -> bool:
         """A definition that has moved must not leave its entry to whatever is now on its line."""

@@ -1,19 +1,22 @@
 /* Feeds one recording to the user's glue: harness INPUT OUTPUT.
  *
- * The files' layouts are in run/compiled.py. Results go to a file and not to a stream, so nothing that
- * the firmware prints or reads can touch them. Firmware has globals with names such as `read` and
- * `signal`, so no function with so plain a name is called here.
+ * The files' layouts are in run/compiled.py and run/readings.py. Results go to a file and not to a
+ * stream, so nothing that the firmware prints or reads can touch them. Firmware has globals with
+ * names such as `read` and `signal`, so no function with so plain a name is called here.
  */
 #define _XOPEN_SOURCE 700
+#include <math.h>
 #include <signal.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 
 enum { MACHINE_FAULT = 1, DIVIDED_BY_ZERO = 2, FINISHED = 3, LEAST_CHANNELS = 16 };
+enum { MOST_OUTPUTS = 8, NAME_BYTES = 32 };
 
 struct input {
     int32_t n_samples, n_channels, n_windows;
@@ -23,7 +26,12 @@ struct input {
 
 struct output {
     volatile int32_t state, n_done;
-    float bpm[];
+    int32_t n_others; /* MOST_OUTPUTS + 1 if there are too many */
+    struct {
+        char name[NAME_BYTES];
+        float tolerance;
+    } others[MOST_OUTPUTS];
+    float windows[][1 + MOST_OUTPUTS]; /* the rate, then the other outputs */
 };
 
 void tuner_start(void);
@@ -33,6 +41,21 @@ int tuner_channels;
 float tuner_rate_hz;
 
 static struct output *output;
+static float latest[1 + MOST_OUTPUTS];
+
+/* The glue reports an output other than the rate, which tuning must leave as it is. */
+void tuner_output(const char *name, float value, float tolerance) {
+    int place = 0;
+    if (!output || output->n_others > MOST_OUTPUTS) return;
+    while (place < output->n_others && strncmp(output->others[place].name, name, NAME_BYTES - 1))
+        place++;
+    if (place == output->n_others) {
+        if (++output->n_others > MOST_OUTPUTS) return;
+        strncpy(output->others[place].name, name, NAME_BYTES - 1);
+        output->others[place].tolerance = tolerance;
+    }
+    latest[1 + place] = value;
+}
 
 /* The compiler calls this before a division by zero, which some processors would let pass. */
 struct tuner_place {
@@ -88,12 +111,15 @@ int main(int argc, char **argv) {
     float ppg[n_channels + LEAST_CHANNELS], acc[3];
     for (int i = 0; i < n_channels + LEAST_CHANNELS; i++) ppg[i] = 0;
 
+    for (int i = 0; i <= MOST_OUTPUTS; i++) latest[i] = NAN;
+
     tuner_start();
     for (int32_t sample = 0, window = 0; sample < in->n_samples; sample++) {
         for (int i = 0; i < n_channels; i++) ppg[i] = *row++;
         for (int i = 0; i < 3; i++) acc[i] = *row++;
-        const float bpm = tuner_step(ppg, acc);
-        while (window < in->n_windows && in->last_samples[window] == sample) out->bpm[window++] = bpm;
+        latest[0] = tuner_step(ppg, acc);
+        while (window < in->n_windows && in->last_samples[window] == sample)
+            memcpy(out->windows[window++], latest, sizeof latest);
         out->n_done = sample + 1;
     }
     out->state = FINISHED;

@@ -49,6 +49,17 @@ class Code:
     def definitions(self, name: str) -> list[Definition]:
         return [each for file in self.mentioning(name) for each in file.definitions(name)]
 
+    def uses(self, name: str) -> list[tuple[str, int]]:
+        """The file and line of each mention that is compiled. Scopes are not followed."""
+        found = {
+            (file.name, file.line_at(token.start))
+            for file in self.mentioning(name)
+            for run in (file.code, *file.tokens.directives)
+            for token in run
+            if token.text == name and file.is_compiled(token.start)
+        }
+        return sorted(found)
+
     def receiving_type(self, file: SourceFile, offset: int) -> NumberType | None:
         """Of the cast, variable, member or element that takes the literal there as it is."""
         node, is_element = file.node_at(offset), False

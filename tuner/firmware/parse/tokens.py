@@ -1,4 +1,4 @@
-"""C and C++ text as tokens, less its comments."""
+"""C and C++ text as tokens."""
 
 import re
 from typing import NamedTuple
@@ -31,6 +31,7 @@ class Tokens(NamedTuple):
     code: list[Token]
     #: Each line that starts with `#`.
     directives: list[list[Token]]
+    comments: list[Token]
 
     def count_of(self, text: str) -> int:
         return sum(token.text == text for line in (self.code, *self.directives) for token in line)
@@ -46,12 +47,15 @@ class Tokens(NamedTuple):
 
 def tokenize(source: bytes) -> Tokens:
     """Branches of `#if` are all kept. Any encoding that extends ASCII will do."""
-    tokens = Tokens([], [])
+    tokens = Tokens([], [], [])
     into, starts_line = tokens.code, True
     for match in _TOKEN.finditer(source.decode("latin-1")):
         if match.lastgroup == "newline":
             into, starts_line = tokens.code, True
-        elif match.lastgroup != "blank":
+        elif match.lastgroup == "blank":
+            if match[0].startswith("/"):
+                tokens.comments.append(Token("comment", match[0], *match.span()))
+        else:
             if starts_line and match[0] == "#":
                 tokens.directives.append(into := [])
             into.append(Token(str(match.lastgroup), match[0], *match.span()))

@@ -9,7 +9,6 @@ from collections.abc import Iterable, Mapping
 from pathlib import PurePosixPath
 
 from tuner._text import printable
-from tuner.firmware import history
 from tuner.firmware.system.snapshot import Snapshot, levels_up
 
 _log = logging.getLogger("tuner")
@@ -29,12 +28,11 @@ def unified_diff(snapshot: Snapshot, files: Mapping[str, bytes], header: Iterabl
     # Behind this margin, nothing can pass for a part of a diff.
     for text in (line for each in header for line in each.splitlines() or [""]):
         lines.append(f"# {printable(text)}".rstrip().encode(errors="replace") + b"\n")
-    for name in sorted(files, key=lambda name: (name.endswith(history.SUFFIX), name)):
+    for name in sorted(files):
         path = os.fsencode(os.path.normpath(home / name))
-        contents = snapshot.files.get(name, b""), files[name]
+        contents = snapshot.files[name], files[name]
         old, new = (re.findall(rb"[^\n]*\n|[^\n]+", content) for content in contents)
-        before = _label(b"a/" + path) if name in snapshot.files else b"/dev/null"
-        labels = before, _label(b"b/" + path)
+        labels = _label(b"a/" + path), _label(b"b/" + path)
         for line in difflib.diff_bytes(difflib.unified_diff, old, new, *labels):
             lines += [line] if line.endswith(b"\n") else [line, b"\n\\ No newline at end of file\n"]
     return b"".join(lines)

@@ -1,5 +1,6 @@
 """Running C and C++ one sample at a time, in a new process for each recording."""
 
+import logging
 import os
 import struct
 from collections.abc import Sequence
@@ -11,25 +12,27 @@ import numpy as np
 from tuner._types import Floats, Params
 from tuner.algorithms.time_limit import Overdue, given_or
 from tuner.errors import MachineError, TunerError
+from tuner.firmware import history
 from tuner.firmware.build import sanitizers
 from tuner.firmware.build.builder import PLAIN, Builder
 from tuner.firmware.build.constants import find_constants
 from tuner.firmware.build.editing import edited
 from tuner.firmware.build.sources import collect
 from tuner.firmware.description import Description
-from tuner.firmware.history import read_marks, with_marks
 from tuner.firmware.patches.diff import unified_diff
+from tuner.firmware.run import readings
+from tuner.firmware.run.readings import Readings
 from tuner.firmware.system.processes import Ended, Limits, run
 from tuner.firmware.system.workshop import Workshop, blaming_machine
 from tuner.model.signals import Signals
 from tuner.model.windows import window_bounds
 
 # As in harness.c.
-_INPUT_HEAD, _OUTPUT_HEAD = struct.Struct("iiif"), struct.Struct("ii")
-_MACHINE_FAULT, _DIVIDED_BY_ZERO, _FINISHED = 1, 2, 3
+_INPUT_HEAD = struct.Struct("iiif")
 _TIMEOUT_S, _MEMORY_MB = 2.0, 512.0
 # Code that needs a tenth of a computer could never keep up on a watch.
 _SIGNAL_S_PER_TIMEOUT = 20.0
+_log = logging.getLogger("tuner")
 
 
 class Firmware:
@@ -47,25 +50,30 @@ class Firmware:
         self._builder = Builder(sources, self._constants, self._workshop)
         self.parameters = [constant.parameter for constant in self._constants]
         self.fingerprint = self._builder.fingerprint
-        self.history = read_marks(sources.snapshot.files)
+        self.contexts = {constant.name: constant.context for constant in self._constants}
+        self._history_path = history.history_path(path)
+        self.history = history.read_marks(
+            self._history_path, self._checked({}), sources.snapshot.files
+        )
 
     def patch(
         self, params: Params, *, header: Sequence[str] = (), history: Sequence[str] = ()
     ) -> bytes:
-        """Empty if no constant changes."""
-        files = edited(self._snapshot, self._constants, self._checked(params))
-        files |= with_marks(self._snapshot.files, files, history)
+        """Empty if no constant changes. `history` is stored beside the description."""
+        params = self._checked(params)
+        files = edited(self._snapshot, self._constants, params)
+        if files and history:
+            self._store_history(params, history)
         return unified_diff(self._snapshot, files, header)
 
-    def shown_bpm(self, signals: Signals, params: Params) -> Floats:
-        """What `tuner_step` returned for each window's last sample."""
-        ended, state, n_done, bpm = self._run(self._builder.executable(params), signals)
-        if state != _FINISHED:
-            cause = ended.cause or "called exit"
-            cause = "crashed with a division by zero" if state == _DIVIDED_BY_ZERO else cause
-            time_s = n_done / self._description.feed.rate_for(signals)
-            raise ended.fault(f"the firmware {cause}, {time_s:.1f} s into the recording")
-        return bpm
+    def shown(self, signals: Signals, params: Params) -> dict[str, Floats]:
+        """What `tuner_step` returned for each window's last sample, and the other outputs."""
+        return self._finished(signals, params).columns
+
+    def output_tolerances(self, params: Params, signals: Signals) -> dict[str, float]:
+        """For each output that the glue reports beside the rate."""
+        with blaming_machine():
+            return self._finished(signals, params).tolerances
 
     def sanitize(self, params: Params, signals: Signals) -> list[str]:
         """What the sanitisers find, each with its file and line. Without them, nothing."""
@@ -73,13 +81,33 @@ class Firmware:
         with blaming_machine():
             return self._findings(params, signals) or self._unlike_plain_build(params, signals)
 
+    def _store_history(self, params: Params, marks: Sequence[str]) -> None:
+        try:
+            history.add_entry(self._history_path, self._checked({}), params, marks)
+        except TunerError as error:
+            _log.warning(
+                f"{error} Without that file, a study of the patched sources may call these "
+                "recordings held-out."
+            )
+
+    def _finished(self, signals: Signals, params: Params) -> Readings:
+        ended, shown = self._run(self._builder.executable(params), signals)
+        if shown.state != readings.FINISHED:
+            cause = ended.cause or "called exit"
+            if shown.state == readings.DIVIDED_BY_ZERO:
+                cause = "crashed with a division by zero"
+            time_s = shown.n_done / self._description.feed.rate_for(signals)
+            raise ended.fault(f"the firmware {cause}, {time_s:.1f} s into the recording")
+        return shown
+
     def _findings(self, params: Params, signals: Signals) -> list[str]:
         for flags in sanitizers.FLAG_SETS:
             if executable := self._built(params, flags):
-                ended, _, n_done, _ = self._run(executable, signals, is_sanitized=True)
+                ended, shown = self._run(executable, signals, is_sanitized=True)
                 found = sanitizers.findings(ended.messages, self._snapshot.files)
                 # Some systems refuse the address sanitiser's memory when the program starts.
-                if n_done or any(each.startswith(tuple(self._snapshot.files)) for each in found):
+                files = tuple(self._snapshot.files)
+                if shown.n_done or any(each.startswith(files) for each in found):
                     return found
         return []
 
@@ -88,7 +116,8 @@ class Firmware:
         if not self._builder.may_precompile:
             return []
         builds = [self._built(params, flags) for flags in ((), PLAIN)]
-        if len({self._run(each, signals)[3].tobytes() for each in builds if each}) < 2:
+        tracks = [self._run(each, signals)[1].columns["bpm"] for each in builds if each]
+        if len({bpm.tobytes() for bpm in tracks}) < 2:
             return []
         return [
             "a plain build reads otherwise than the one that was scored. Include the standard "
@@ -108,12 +137,11 @@ class Firmware:
 
     def _run(
         self, executable: Path, signals: Signals, *, is_sanitized: bool = False
-    ) -> tuple[Ended, int, int, Floats]:
-        """(how it ended, the harness's state, the samples that it took, the readings)."""
+    ) -> tuple[Ended, Readings]:
         workshop, description = self._workshop, self._description
         allowance, environment = sanitizers.ALLOWANCE if is_sanitized else 1, None
         samples = workshop.file(signals.fingerprint, lambda: self._input(signals))
-        size = _OUTPUT_HEAD.size + 4 * signals.n_windows
+        size = readings.file_size(signals.n_windows)
         with workshop.folder() as folder, workshop.zeros(size) as (path, results):
             home = self._snapshot.copy_to(folder / "copy") if description.files else folder
             memory_mb = allowance * (description.memory_mb or _MEMORY_MB)
@@ -125,11 +153,10 @@ class Firmware:
                 workshop, [executable, samples, path], home, limits, environment=environment
             )
             content = os.pread(results, size, 0)
-        state, n_done = _OUTPUT_HEAD.unpack_from(content)
-        if state == _MACHINE_FAULT:
+        shown = readings.parse(content)
+        if shown.state == readings.MACHINE_FAULT:
             raise MachineError(str(ended.fault("The firmware's input is lost. Check TMPDIR.")))
-        bpm = np.frombuffer(content, np.float32, offset=_OUTPUT_HEAD.size).astype(np.float64)
-        return ended, state, n_done, bpm
+        return ended, shown
 
     def _input(self, signals: Signals) -> bytes:
         feed = self._description.feed
@@ -146,9 +173,10 @@ class Firmware:
 
         def overdue(spent_s: float) -> str:
             nonlocal began_s, began_at
-            n_done = _OUTPUT_HEAD.unpack(os.pread(results, _OUTPUT_HEAD.size, 0))[1]
+            n_done = readings.samples_done(results)
             if n_done >= began_at + stretch:
                 began_s, began_at = spent_s, n_done
-            return f"hung for {timeout_s:g} s (timeout_s)" * (spent_s - began_s > timeout_s)
+            has_hung = spent_s - began_s > timeout_s
+            return f"hung for {timeout_s:g} s (timeout_s)" if has_hung else ""
 
         return given_or(overdue)

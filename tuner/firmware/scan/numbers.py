@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 from typing import Any
 
+from tuner._text import printable
 from tuner._types import Value
+from tuner.firmware.parse.comments import Comments
 from tuner.firmware.parse.literals import Literal, only_literal
 from tuner.firmware.parse.places import Lines
 from tuner.firmware.parse.syntax import Definition, SourceFile
@@ -55,6 +57,8 @@ class _Survey:
         self._code = code = project.code
         self._files = [code.file(name) for name in sorted(code.files)]
         self._definitions = {file.name: list(file.definitions()) for file in self._files}
+        self._comments = {file.name: Comments(file) for file in self._files}
+        self._warnings = [text for each in self._comments.values() for text in each.warnings()]
         self._n_definitions = Counter(d.name for each in self._definitions.values() for d in each)
         runs = [run for file in self._files for run in (file.code, *file.tokens.directives)]
         self._n_uses = Counter(token.text for run in runs for token in run)
@@ -100,7 +104,8 @@ class _Survey:
                 continue
             if not is_own and definition and not self._is_used(definition):
                 continue
-            doubt = self._doubt(literal, role, definition)
+            doubt = self._warning(self._comments[file.name], line, definition)
+            doubt = doubt or self._doubt(literal, role, definition)
             doubt = doubt or "in another folder" * (not is_own and not is_constant)
             name, entry = self._entry(lines, line, number, literal, role, definition)
             value = type(entry.get("low", literal.value))(literal.value)
@@ -167,17 +172,19 @@ class _Survey:
                 "a count of sensors": bool(_SENSORS.search(_words(definition.name))),
                 "a flag or a code": is_flag or role.is_code or isinstance(literal.value, bool),
                 "zero has no scale": literal.value == 0,
-                "a variable's first value": definition.kind == "variable"
-                and self._is_assigned(definition.name),
             }
         elif role.doubt:
             return role.doubt
         return next((doubt for doubt, applies in doubts.items() if applies), "")
 
-    def _is_assigned(self, name: str) -> bool:
-        change = rf"\b{re.escape(name)} (?:[-+*/]?= |\+\+|--)|(?:\+\+|--) {re.escape(name)}\b"
-        texts = (" ".join(token.text for token in f.code) for f in self._code.mentioning(name))
-        return sum(len(re.findall(change, text)) for text in texts) > self._n_definitions[name]
+    def _warning(self, comments: Comments, line: int, definition: Definition | None) -> str:
+        """A comment that warns against a change: the line's own, or one that names the constant."""
+        warning = comments.warning_for(line)
+        if definition and not warning:
+            names_it = re.compile(rf"(?<!\w){re.escape(definition.name)}(?!\w)").search
+            is_constant = definition.kind != "variable"
+            warning = next(filter(names_it, self._warnings), "") if is_constant else ""
+        return f'a comment warns: "{printable(warning)}"' if warning else ""
 
 
 def _is_in_condition(file: SourceFile, literal: Literal) -> bool:

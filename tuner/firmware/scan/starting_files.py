@@ -25,10 +25,14 @@ flags = {flags}
 # ppg_sd = 100
 # acc_counts_per_g = 1024
 
-# The ranges are guesses from the values. Narrow them, and take out what must not change.
+# The ranges are guesses from the values. A study first runs each number alone, and leaves out those
+# that fail, do harm or change nothing. Take out what must not change for any other reason.
 [parameters]
 """
 _GLUE = """{includes}
+/* Call this in tuner_step for each other output that tuning must not change, such as SpO2. */
+{linkage}void tuner_output(const char *name, float value, float tolerance);
+
 /* Once a recording, in fresh static memory. */
 {linkage}void tuner_start(void) {{
     /* TODO: start the routine as the device does. */

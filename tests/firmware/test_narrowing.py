@@ -1,0 +1,76 @@
+"""A study runs each of a program's numbers alone, and searches only those that are of use."""
+
+import pytest
+
+import tuner
+from tests.firmware.making import glue, one_file
+from tests.helpers import QUICK, biased, scrambled
+
+pytestmark = pytest.mark.usefixtures("compiler")
+
+SOURCE = """#define LEVEL 90
+#define STACK 512
+#define ERROR_CODE -999
+#define HALF 0.5f
+#define TAPS 3
+#define ONLY 4
+static const int taps[TAPS] = {1, 2, 1};
+""" + glue(
+    "if (ppg[0] < 0) return ERROR_CODE;"
+    "return (int)(LEVEL + 0.3f + HALF) + 0 * (taps[0] + STACK / (ONLY == 4) / (LEVEL < 125));"
+)
+RANGES = """LEVEL = { low = 60, high = 150 }
+STACK = { low = 256, high = 1024 }
+ERROR_CODE = { low = -2000, high = -500 }
+HALF = { low = 0.1, high = 0.95 }
+TAPS = { low = 1, high = 3 }
+ONLY = { choices = [2, 4, 8] }
+"""
+OPTIONS = {"budget": 16, "probes": False, **QUICK}
+
+
+def findings(result):
+    return {row["constant"]: (row["searched"], row["reason"]) for row in result.tables["narrowed"]}
+
+
+def test_numbers_that_crash_or_change_nothing_are_dropped_and_a_range_is_narrowed(folder):
+    result = tuner.tune(one_file(folder, SOURCE, RANGES), biased("a", 10), **OPTIONS)
+    found = findings(result)
+    for name in ("STACK", "ERROR_CODE", "HALF"):
+        assert found[name] == ("", "it does not change the estimates")
+    assert not found["TAPS"][0] and "excess elements" in found["TAPS"][1]
+    assert not found["ONLY"][0] and "division by zero" in found["ONLY"][1]
+    assert found["LEVEL"][0] == "60 to 120" and "at 150 it failed" in found["LEVEL"][1]
+    assert result.metrics["failed_candidates"] == 0
+    assert {tuple(row[1:6]) for row in result.searches[0].trials} == {(512, -999, 0.5, 3, 4)}
+    assert result.params["LEVEL"] == pytest.approx(110, abs=5)
+    notes = " ".join(result.notes)
+    for part in ("estimates: STACK, ERROR_CODE, HALF.", "probe: TAPS, ONLY.", "only at 60 to 120"):
+        assert part in notes
+
+
+def test_a_number_that_matters_only_after_another_has_moved_is_kept(folder):
+    source = "#define LEVEL 90\n#define MORE 2\n" + glue("return LEVEL + MORE * (LEVEL > 95);")
+    ranges = "LEVEL = { low = 80, high = 100 }\nMORE = { low = 0, high = 20 }"
+    result = tuner.tune(one_file(folder, source, ranges), biased("a", 15), **OPTIONS)
+    assert "narrowed" not in result.tables and result.params["MORE"] > 2
+
+
+def test_with_nothing_left_to_search_the_start_is_kept(folder):
+    watch = one_file(folder, SOURCE, "STACK = { low = 256, high = 1024 }")
+    result = tuner.tune(watch, biased("a", 10), **OPTIONS)
+    assert result.params == {"STACK": 512} and list(findings(result)) == ["STACK"]
+    assert "narrowed" not in tuner.tune(watch, biased("a", 0), racing=False, **OPTIONS).tables
+
+
+def test_a_held_out_person_has_no_part_in_it(folder):
+    source = "#define LEVEL 90\n" + glue("return LEVEL + 0 / (LEVEL < 115 || ppg[0] < 150);")
+    watch = one_file(folder, source, "LEVEL = { low = 60, high = 130 }")
+    data = [biased(name, 20) for name in "abc"]
+    spoilt = scrambled(data[0]).replace(ppg=data[0].ppg + 100)
+    one, other = (
+        tuner.crossval(watch, [first, *data[1:]], **OPTIONS) for first in (data[0], spoilt)
+    )
+    assert one.searches[0].trials == other.searches[0].trials
+    assert one.folds[0].params == other.folds[0].params
+    assert "narrowed" in other.tables and "narrowed" not in one.tables
