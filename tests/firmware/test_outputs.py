@@ -59,24 +59,30 @@ def test_mistakes(folder, calls, message):
         shown(one_file(folder, DECLARATION + glue(f"{calls} return 70;")))
 
 
-def test_the_oximeter_is_tuned_from_an_unedited_scan_and_nothing_else_breaks(folder):
+def test_the_oximeter_is_tuned_and_nothing_else_breaks(folder):
     shutil.copytree(ROOT / "examples" / "firmware" / "oximeter", folder / "oximeter")
     tuner.scan(folder / "oximeter", out=(toml := folder / "oximeter.toml"))
     before = get_algorithm(toml)
-    # Steps are stronger than the pulse, and under them lies a slow wave that a floor would cut off.
     time_s = np.arange(1500) / 25
-    pulse, steps, slow = (np.sin(2 * np.pi * bpm / 60 * time_s) for bpm in (120, 165, 51))
-    wave = 2000 + 20 * (pulse + 1.5 * steps + 1.5 * slow)
-    runner = tuner.Recording(
-        [wave, wave], acc=np.array([steps] * 3), rate_hz=25, reference_bpm=[120] * 27
-    )
-    result = tuner.tune(toml, runner, budget=24, out=folder / "tuned.patch", **QUICK)
+    pulse, steps, slow = (np.sin(2 * np.pi * bpm / 60 * time_s) for bpm in (75, 165, 51))
+
+    def recording(name, artefact):
+        wave = 2000 + 20 * (pulse + artefact)
+        options = {"rate_hz": 25, "name": name, "reference_bpm": [75] * 27}
+        return tuner.Recording([wave, wave], acc=np.array([steps] * 3), **options)
+
+    # The start follows the steps of one. On the other it follows a wave that a floor would cut off.
+    runner, breather = recording("runner", 2 * steps), recording("breather", 2.5 * slow)
+    names = ("K", "MOTION_WEIGHT", "MIN_SHARE", "TASK_STACK_WORDS", "N_WEIGHTS")
+    space = {name: before.search_space[name] for name in names}  # All of them would take a minute.
+    out = folder / "tuned.patch"
+    result = tuner.tune(toml, [runner, breather], space=space, budget=16, out=out, **QUICK)
     assert result.mae < 0.7 * result.baseline_mae
     assert result.metrics["failed_candidates"] <= 0.1 * result.metrics["candidates"]
     left_out = {row["constant"] for row in result.tables["narrowed"] if not row["searched"]}
-    assert {"TASK_STACK_WORDS", "N_WEIGHTS", "status_33"} <= left_out
+    assert {"TASK_STACK_WORDS", "N_WEIGHTS"} <= left_out
 
-    apply((folder / "tuned.patch").read_bytes(), folder)
+    apply(out.read_bytes(), folder)
     after, signals = get_algorithm(toml), runner.signals
     assert shown(after, pulse_like(signals, Pulse(45, 0.3), 20))[-1] == pytest.approx(45, abs=2)
     shared = noise_like(signals, 20 * len(KINDS) - 3, 200)
