@@ -1,5 +1,6 @@
 """A study runs each of a program's numbers alone, and searches only those that are of use."""
 
+import numpy as np
 import pytest
 
 import tuner
@@ -54,6 +55,24 @@ def test_a_number_that_matters_only_after_another_has_moved_is_kept(folder):
     ranges = "LEVEL = { low = 80, high = 100 }\nMORE = { low = 0, high = 20 }"
     result = tuner.tune(one_file(folder, source, ranges), biased("a", 15), **OPTIONS)
     assert "narrowed" not in result.tables and result.params["MORE"] > 2
+
+
+def test_an_undeclared_floor_is_narrowed_and_half_of_a_formula_is_dropped(folder):
+    """It counts the samples between rising crossings of the level, and smooths that rate."""
+    source = "#define K 40\n#define KEPT 3\n" + glue(
+        "static float since, bpm; static int low; since++; low |= ppg[0] < 99.5f;"
+        "if (low && ppg[0] > 100.5f) { bpm = (bpm * KEPT + 3000 / since) / 4; since = low = 0; }"
+        "return bpm < K ? K : bpm;"
+    )
+    watch = one_file(folder, source, "K = { low = 20, high = 120 }\nKEPT = { low = 1, high = 6 }")
+    wave = 100 + np.sin(2 * np.pi * 2 * np.arange(3300) / 50)
+    runner = tuner.Recording(wave, rate_hz=50, reference_bpm=[135] * 30)
+    runner = runner.replace(ppg=np.where(np.arange(3300) < 300, 99, wave))
+    result = tuner.tune(watch, runner, budget=16, **QUICK)
+    found = findings(result)
+    assert not found["KEPT"][0] and "misses a clean pulse" in found["KEPT"][1]
+    assert found["K"][0] and "misses a clean pulse of 45 bpm" in found["K"][1]
+    assert result.params["K"] <= 47
 
 
 def test_with_nothing_left_to_search_the_start_is_kept(folder):

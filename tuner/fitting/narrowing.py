@@ -7,7 +7,7 @@ breaks a probe.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from tuner._types import Floats, Params, Value
 from tuner.algorithms.parameter import format_value
 from tuner.fitting.guard import Guard
+from tuner.fitting.probes import READS_NOISE
 from tuner.fitting.scorer import FAILURE, Scorer
 from tuner.scoring.evaluator import Pending
 from tuner.search.decoding import Repair, rounded
@@ -32,6 +33,8 @@ class Narrowing(NamedTuple):
     space: Space
     #: For each constant that is left out or narrowed: what is still searched, and why.
     rows: list[dict[str, Any]]
+    #: The start with the move that gained most, then with the best two, and so on.
+    leads: list[Params]
 
 
 @dataclass
@@ -45,8 +48,10 @@ class _Side:
     failure: str = ""
     #: The furthest value that runs, or None.
     reach: Value | None = None
-    #: Why values that run were of no use.
-    faults: list[str] = field(default_factory=list)
+    #: The nearest value that ran and failed a probe, and what is said of it.
+    unsafe: Value | None = None
+    fault: str = ""
+    only_reads_noise: bool = False
 
     def moved(self, params: Params, value: Value) -> Params:
         return {**params, self.dimension.name: value}
@@ -63,7 +68,7 @@ def narrow(scorer: Scorer, guard: Guard, repair: Repair) -> Pending[Narrowing]:
     space, start, trier = scorer.plan.space, scorer.start, _Trier(scorer, guard)
     [usual] = yield from trier.run([start])
     if usual.failure:
-        return Narrowing(space, [])
+        return Narrowing(space, [], [])
     # What depends on another constant, through `when` or a constraint, cannot be judged alone.
     tied = {name for d in space.free if d.when for name in (d.name, *dict(d.when))}
     sides = [side for d in space.free if d.name not in tied for side in _sides(d, start[d.name])]
@@ -76,26 +81,32 @@ def narrow(scorer: Scorer, guard: Guard, repair: Repair) -> Pending[Narrowing]:
     idle = [
         side
         for side in sides
-        if side.reach is not None and not side.faults and side.dimension.name not in useful
+        if side.reach is not None and not side.fault and side.dimension.name not in useful
     ]
+    leads: list[Params] = []
+    for name, (value, run) in sorted(useful.items(), key=lambda item: item[1][1].value):
+        if run.value < usual.value and (lead := repair({**(leads or [start])[-1], name: value})):
+            leads.append(lead)
     # A constant may begin to matter only once others have moved, as a search will move them.
-    gains = {name: value for name, (value, run) in useful.items() if run.value < usual.value}
-    kept = {*useful, *(yield from trier.names_with_effect(idle, {**start, **gains}))}
+    kept = {*useful, *(yield from trier.names_with_effect(idle, (leads or [start])[-1]))}
+    # Noise that one constant lets in, a gate may shut out again.
+    kept |= {side.dimension.name for side in sides if side.only_reads_noise}
 
     dimensions, rows = [], []
     for dimension in space.dimensions:
         own = [side for side in sides if side.dimension is dimension]
         failure = next((side.failure for side in own if side.failure), "")
+        fault = next((side.fault for side in own if side.fault), "")
         if own and dimension.name not in kept:
-            fault = next((fault for side in own for fault in side.faults), "")
             has_run = any(side.reach is not None for side in own)
             reason = fault or (NO_EFFECT if has_run else failure)
             rows.append({"constant": dimension.name, "searched": "", "reason": reason})
             continue
         dimensions.append(narrower := _narrowed(dimension, own, start[dimension.name]))
-        if failure:
-            rows.append({"constant": narrower.name, "searched": _text(narrower), "reason": failure})
-    return Narrowing(replace(space, dimensions=tuple(dimensions)), rows)
+        if narrower != dimension:
+            row = {"constant": narrower.name, "searched": _text(narrower)}
+            rows.append(row | {"reason": failure or fault})
+    return Narrowing(replace(space, dimensions=tuple(dimensions)), rows, leads)
 
 
 class _Trier:
@@ -155,7 +166,8 @@ class _Trier:
             found = yield from self._guard.faults(candidates, moving=self._scorer.plan.may_switch)
             for (side, value, run), faults in zip(moves, found, strict=True):
                 if remarks := [fault.remark for fault in faults if not fault.is_new_demand]:
-                    side.faults.append(f"at {format_value(value)} it {remarks[0]}")
+                    side.unsafe, side.fault = value, f"at {format_value(value)} it {remarks[0]}"
+                    side.only_reads_noise = set(remarks) == {READS_NOISE}
                 else:
                     useful[side.dimension.name] = value, run
         return useful
@@ -188,15 +200,17 @@ def _sides(dimension: Dimension, start: Value) -> list[_Side]:
 
 
 def _narrowed(dimension: Dimension, sides: Sequence[_Side], start: Value) -> Dimension:
-    """Without the choices, or the ends of the range, that failed."""
-    failing = [side for side in sides if side.failure]
+    """Without the choices that failed to run, and without what lies beyond a value that failed.
+
+    A value that fails a probe stays, since it may be safe when another constant moves with it.
+    """
     if dimension.choices:
-        failed = [side.end for side in failing]
+        failed = [side.end for side in sides if side.failure]
         return replace(dimension, choices=tuple(c for c in dimension.choices if c not in failed))
     low, high, nearest = dimension.low, dimension.high, dimension.decode(dimension.encode(start))
-    for side in failing:
-        reach = float(nearest if side.reach is None else side.reach)
-        low, high = (reach, high) if float(side.end) < float(start) else (low, reach)
+    for side in (side for side in sides if side.failure or side.fault):
+        bound = float(next(v for v in (side.unsafe, side.reach, nearest) if v is not None))
+        low, high = (bound, high) if float(side.end) < float(start) else (low, bound)
     return replace(dimension, low=low, high=high) if low < high else dimension
 
 

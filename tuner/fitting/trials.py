@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ from tuner.fitting.screening import PANEL, Screening, screen
 from tuner.scoring.evaluator import Evaluator, Pending
 from tuner.scoring.runner import Setup
 from tuner.search.decoding import Repair, rounded
-from tuner.search.neighbours import cloud
+from tuner.search.neighbours import cloud, few_moved
 from tuner.search.optimizers import Trial, refine
 from tuner.search.space import Dimension, Space
 
@@ -99,8 +99,10 @@ def run_search(evaluator: Evaluator, search: Search, pool: Sequence[Params]) -> 
     repair: Repair = partial(_repaired, setup, plan, start, moving=False)
     # Where the budget covers the whole space, narrowing it would save nothing.
     if setup.algorithm.is_program and plan.racing and space.n_points > plan.budget:
-        space, narrowed = yield from narrow(scorer, guard, repair)
-        pool = draw_pool(setup, replace(plan, space=space), start) if space.free else [start]
+        space, narrowed, leads = yield from narrow(scorer, guard, repair)
+        count = max(1, len(pool)) if space.free else 1
+        drawn = few_moved(space, start, count=count - 1, seed=plan.seed, repair=repair)
+        pool = [start, *leads, *drawn][:count]
     elif is_screened(setup, plan):
         drawn = cloud(cheap_space(setup, plan), start, count=PANEL - 1, seed=0, repair=repair)
         screening = yield from screen(scorer, guard, [start, *drawn], repair)

@@ -1,6 +1,7 @@
 """Candidates near others: the middle of a group, a cloud around one, and smoothed values."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from statistics import fmean, mode
 
 import numpy as np
@@ -11,6 +12,7 @@ from tuner.search.space import Space
 
 _CLOUD_SIGMAS = (0.12, 0.25, 0.5)
 _MOST_SMOOTHED = 400
+_COUNTS_MOVED = (2, 3, 4)
 
 
 def middle(space: Space, candidates: Sequence[Params]) -> Params:
@@ -66,3 +68,18 @@ def cloud(
     )
     decoder = Decoder(space, centre, [centre], seed, repair)
     return [decoder.decode(point)[1] for point in points.clip(0, 1).tolist()]
+
+
+def few_moved(
+    space: Space, centre: Params, *, count: int, seed: int, repair: Repair = dict
+) -> list[Params]:
+    """`count` copies of `centre`, each with a few constants moved anywhere in their ranges.
+
+    Among many constants, a draw that moves all of them nearly always spoils one that matters.
+    """
+    random, points = np.random.default_rng(seed), np.tile(space.encode(centre), (count, 1))
+    for point, n_moved in zip(points, cycle(_COUNTS_MOVED)):
+        axes = random.permutation(point.size)[:n_moved]
+        point[axes] = random.uniform(size=axes.size)
+    decoder = Decoder(space, centre, [centre], seed, repair)
+    return [decoder.decode(point)[1] for point in points.tolist()]

@@ -12,9 +12,10 @@
 #define K 42                   /* slower waves are breathing */
 #define MOTION_WEIGHT 0.6f     /* takes off 60% of the motion's spectrum */
 #define MEMORY 0.4f            /* of the last spectrum stays in the next */
-#define REACH_BPM 40           /* from one reading to the next */
+#define REACH_BPM 20           /* from one reading to the next */
 #define MIN_CORRELATION 0.3f   /* of red and infrared */
 #define MIN_SHARE 0.45f        /* of the power lies at the peak */
+#define MIN_SHARE_LATER 0.4f   /* the same, once a rate is confirmed */
 #define UPDATES_TO_CONFIRM 4
 #define UPDATES_TO_FORGET 4
 
@@ -97,7 +98,8 @@ static int find_peak(void) {
     }
     for (int bin = 0; bin < WINDOW; bin++)
         if (fabsf((float)(bin - peak_bin)) <= 3) around += spectrum[bin];
-    return peak_bin && around > MIN_SHARE * total ? 3 * peak_bin : -3;
+    float least = hits < UPDATES_TO_CONFIRM ? MIN_SHARE : MIN_SHARE_LATER;
+    return peak_bin && around > least * total ? 3 * peak_bin : -3;
 }
 
 static void update(void) {
