@@ -57,7 +57,7 @@ def test_a_number_that_matters_only_after_another_has_moved_is_kept(folder):
     assert "narrowed" not in result.tables and result.params["MORE"] > 2
 
 
-def test_an_undeclared_floor_is_narrowed_and_half_of_a_formula_is_dropped(folder):
+def test_an_undeclared_floor_and_half_of_a_formula_are_dropped(folder):
     """It counts the samples between rising crossings of the level, and smooths that rate."""
     source = "#define K 40\n#define KEPT 3\n" + glue(
         "static float since, bpm; static int low; since++; low |= ppg[0] < 99.5f;"
@@ -71,8 +71,9 @@ def test_an_undeclared_floor_is_narrowed_and_half_of_a_formula_is_dropped(folder
     result = tuner.tune(watch, runner, budget=16, **QUICK)
     found = findings(result)
     assert not found["KEPT"][0] and "misses a clean pulse" in found["KEPT"][1]
-    assert found["K"][0] and "misses a clean pulse of 45 bpm" in found["K"][1]
-    assert result.params["K"] <= 47
+    assert not found["K"][0] and "misses a clean pulse of 45 bpm" in found["K"][1]
+    assert result.params == {"K": 40, "KEPT": 3}
+    assert tuner.tune(watch, runner, **OPTIONS).params["K"] > 60
 
 
 def test_with_nothing_left_to_search_the_start_is_kept(folder):
