@@ -104,8 +104,9 @@ def narrow(scorer: Scorer, guard: Guard, repair: Repair) -> Pending[Narrowing]:
             continue
         dimensions.append(narrower := _narrowed(dimension, own, start[dimension.name]))
         if narrower != dimension:
+            cut = (side.fault for side in own if side.unsafe not in (None, side.end))
             row = {"constant": narrower.name, "searched": _text(narrower)}
-            rows.append(row | {"reason": failure or fault})
+            rows.append(row | {"reason": failure or next(cut, fault)})
     return Narrowing(replace(space, dimensions=tuple(dimensions)), rows, leads)
 
 
