@@ -11,6 +11,7 @@ from tuner._encoding import valid_text
 from tuner._hashing import digest
 from tuner._types import Bools, Floats
 from tuner.errors import TunerError
+from tuner.model.dropouts import without_dropouts
 from tuner.model.signals import Signals
 from tuner.model.windows import WINDOW_S
 
@@ -31,7 +32,9 @@ class Recording:
     """Wrist PPG and acceleration on one uniform clock.
 
     `ppg` is (samples,) or (channels, samples); `acc` is (3, samples) or None. Missing samples (NaN)
-    are held at the last value, and runs of them longer than a second join `gaps_s`.
+    are held at the last value, and runs of them longer than a second join `gaps_s`. A lone sample
+    far from the rest, such as a 0 from a failed read, is missing too, and `warnings` counts them;
+    `find_dropouts=False` keeps them.
     `reference_bpm` has one value a window; NaN or 0 is a hole. `subject` defaults to `name`.
     """
 
@@ -56,6 +59,7 @@ class Recording:
         source_digests: Iterable[str] = (),
         sources: Iterable[Source] = (),
         reference_is_assumed: bool = False,
+        find_dropouts: bool = True,
     ) -> None:
         name, activity, dataset = (valid_text(str(label)) for label in (name, activity, dataset))
         self.name = name
@@ -64,7 +68,6 @@ class Recording:
         self.subject_is_known = subject_is_known and subject is not None
         self.activity = activity
         self.dataset = dataset
-        self.warnings = tuple(map(valid_text, warnings))
         self.simulated = simulated
         #: The reference's lag, where it was estimated from the data; results then say so.
         self.fitted_offset_s = fitted_offset_s
@@ -77,7 +80,11 @@ class Recording:
         #: A hash of each file that the PPG came from, however that file was read.
         self.source_digests = tuple(source_digests)
         self.sources = tuple(sources)
-        self.signals = _checked_signals(name, ppg, acc, float(rate_hz), gaps_s)
+        notes = list(warnings)
+        self.signals = _checked_signals(
+            name, ppg, acc, float(rate_hz), gaps_s, notes, find_dropouts=find_dropouts
+        )
+        self.warnings = tuple(map(valid_text, notes))
         self.reference_bpm = _checked_reference(name, reference_bpm, self.signals.n_windows)
 
     def __repr__(self) -> str:
@@ -123,6 +130,7 @@ class Recording:
         """A copy with other values for some of the constructor's arguments."""
         arguments = {key: value for key, value in vars(self).items() if key != "signals"}
         arguments |= {"ppg": self.ppg, "acc": self.acc, "rate_hz": self.rate_hz}
+        arguments["find_dropouts"] = "ppg" in changes or changes.get("acc") is not None
         if "subject" in changes:
             arguments["subject_is_known"] = True
         if "reference_bpm" in changes or changes.get("reference_is_device"):
@@ -144,6 +152,9 @@ def _checked_signals(
     acc: ArrayLike | None,
     rate_hz: float,
     gaps_s: Iterable[tuple[float, float]],
+    warnings: list[str],
+    *,
+    find_dropouts: bool,
 ) -> Signals:
     if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
         raise TunerError(
@@ -159,6 +170,10 @@ def _checked_signals(
             f"{name}: the acceleration has shape {axes.shape}; give (3, {channels.shape[1]}), "
             "on the PPG's clock."
         )
+    if find_dropouts:
+        channels = without_dropouts(channels, rate_hz, "PPG", warnings)
+        if axes is not None:
+            axes = without_dropouts(axes, rate_hz, "acceleration", warnings)
     gaps = {(float(start), float(end)) for start, end in gaps_s}
     channels, missing = _hold_missing(channels, f"{name}: the PPG")
     gaps |= _long_runs_s(missing, rate_hz)

@@ -1,7 +1,7 @@
 """From a reader's streams to recordings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from tuner._types import Floats
 from tuner.errors import TunerError
+from tuner.model.dropouts import without_dropouts
 from tuner.model.recording import Recording, Source
 from tuner.model.windows import STEP_S, WINDOW_S
 from tuner.reading.building.pulse import pulse_warnings
@@ -40,7 +41,7 @@ def draft(found: Found, capture: Capture, options: Options) -> Draft:
     """Put a recording's signals on one clock, and relate its reference's to that."""
     ppg, warnings = capture.ppg, capture.warnings
     recording = Recording(
-        ppg.values,
+        without_dropouts(ppg.values, ppg.rate_hz, "PPG", warnings),
         _acc_on_ppg_clock(found.path, capture),
         rate_hz=ppg.rate_hz,
         name=str(found.path),
@@ -51,6 +52,7 @@ def draft(found: Found, capture: Capture, options: Options) -> Draft:
         | ({"acc": capture.acc.rate_hz} if capture.acc else {}),
         source_digests=map(file_digest, capture.ppg_files or [found.path]),
         sources=dict.fromkeys([*ppg.sources, *(capture.acc.sources if capture.acc else ())]),
+        find_dropouts=False,
     )
     recording.name = found.name or plain(found.path).stem
     warnings += pulse_warnings(recording, is_rate_given=options.rate_hz == ppg.rate_hz)
@@ -119,7 +121,9 @@ def _acc_on_ppg_clock(path: Path, capture: Capture) -> Floats | None:
             f"{describe_span(lead_s)} {'later' if lead_s > 0 else 'earlier'}. Check that the "
             "files belong together and use one clock."
         )
-    return acc.at(ppg.start_s, ppg.rate_hz, ppg.values.shape[1])
+    # Interpolation would spread a dropped sample over its neighbours, so those go first.
+    values = without_dropouts(acc.values, acc.rate_hz, "acceleration", capture.warnings)
+    return replace(acc, values=values).at(ppg.start_s, ppg.rate_hz, ppg.values.shape[1])
 
 
 def _split_by_activity(recording: Recording, activities: Sequence[str]) -> list[Recording]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from tuner._types import Floats, Ints
 from tuner.errors import TunerError
+from tuner.model.dropouts import Sensor, without_dropouts
 from tuner.model.limits import MAX_FILLER_SAMPLES, check_length
 from tuner.model.recording import MAX_BRIDGED_GAP_S
 from tuner.reading.clocks.streams import Clock, Stream, describe_span
@@ -24,9 +25,18 @@ _STRAY_END_S = 60.0
 
 
 def regularise(
-    stamps_s: Floats, values: Floats, *, clock: Clock, what: str, warnings: list[str]
+    stamps_s: Floats,
+    values: Floats,
+    *,
+    clock: Clock,
+    what: str,
+    warnings: list[str],
+    sensor: Sensor | None = None,
 ) -> Stream:
-    """`values` is (channels, rows) and `stamps_s` is finite. `what` names the file."""
+    """`values` is (channels, rows) and `stamps_s` is finite. `what` names the file.
+
+    With `sensor`, dropped samples are removed before resampling can spread them.
+    """
     if np.count_nonzero(np.diff(stamps_s) < 0) > 2 * np.count_nonzero(np.diff(stamps_s) > 0) + 2:
         stamps_s, values = stamps_s[::-1], values[:, ::-1]
     stamps_s = repair_stamps(stamps_s, what, warnings)
@@ -59,6 +69,8 @@ def regularise(
         filled = np.full((values.shape[0], places[-1] + 1), np.nan)
         filled[:, places] = values
         values = filled
+    if sensor:
+        values = without_dropouts(values, rate_hz, sensor, warnings)
     start_s, values = _follow_wander(times_s, places[rows], values, rate_hz, jitter_s)
     return Stream(values, rate_hz, origin_s + start_s, clock)
 

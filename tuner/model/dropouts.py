@@ -1,0 +1,110 @@
+"""Samples that a sensor wrote in place of a failed read, such as 0 or its converter's maximum."""
+
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from tuner._types import Bools, Floats, Ints
+from tuner.model.windows import WINDOW_S
+
+Sensor: TypeAlias = Literal["PPG", "acceleration"]
+
+_MAX_RUN_S = 1.0
+#: A jump is abrupt if it is this many times the signal's large steps (their 90th percentile).
+_ABRUPT_STEPS = 2.0
+#: A value marks failed reads if it is reached abruptly at least this often,
+_MIN_FAILURES = 3
+#: and this many times more often than any ordinary value.
+_MIN_EXCESS = 3
+#: The share of its occurrences that must be abrupt. A clipped signal reaches its extremes
+#: gradually. A 0 within the signal's range is often close to its neighbours by chance.
+_ABRUPT_SHARE_OF_EXTREME, _ABRUPT_SHARE_OF_ZERO = 0.8, 0.25
+#: Any other value must lie this many spreads (15th to 85th percentile) outside the signal.
+_FAR_SPREADS = 6.0
+#: It must cover this share of that distance in one step. A sensor that settles takes several.
+_ONE_STEP_SHARE = 0.75
+
+
+def without_dropouts(rows: Floats, rate_hz: float, sensor: Sensor, warnings: list[str]) -> Floats:
+    """`rows` is (channels, samples). Returns it with NaN for each dropped sample, and warns.
+
+    Rows with no dropped sample are returned as they are, not copied.
+    """
+    dropped = np.array([_dropped_in_row(row, rate_hz, sensor) for row in rows])
+    if not dropped.any():
+        return rows
+    # One failed read often fills every channel with the same value, abrupt or not.
+    dropped |= dropped.any(axis=0) & (rows == rows[0]).all(axis=0)
+    warnings.append(
+        f"Lone samples far from the rest of the {sensor}, such as {rows[dropped][0]:g}, are "
+        f"treated as missing: {np.count_nonzero(dropped.any(axis=0))} of {rows.shape[1]} samples."
+    )
+    return np.where(dropped, np.nan, rows)
+
+
+def _dropped_in_row(row: Floats, rate_hz: float, sensor: Sensor) -> Bools:
+    block, max_run = max(2, int(WINDOW_S * rate_hz)), int(_MAX_RUN_S * rate_hz)
+    is_kept = np.isfinite(row)
+    # A knock on the wrist is also a lone sample far outside, so acceleration keeps those.
+    for find in (_marked, _far_outside) if sensor == "PPG" else (_marked,):
+        if np.count_nonzero(is_kept) > block // 2:
+            is_kept[is_kept] = ~find(row[is_kept], block, max_run)
+    return np.asarray(np.isfinite(row) & ~is_kept)
+
+
+def _marked(row: Floats, block: int, max_run: int) -> Bools:
+    """Short runs of 0, the lowest or the highest value, if the signal keeps jumping to it."""
+    extremes = (row.min(), row.max())
+    is_suspect = (row == 0) | (row == extremes[0]) | (row == extremes[1])
+    marked = np.zeros(row.size, dtype=np.bool_)
+    if np.count_nonzero(is_suspect) < _MIN_FAILURES + 1:
+        return marked
+    steps = np.abs(np.diff(row, append=row[-1]))
+    starts = np.append(0, np.flatnonzero(steps) + 1)
+    stops = np.append(starts[1:], row.size)
+    steps[is_suspect | np.roll(is_suspect, -1)] = 0
+    large_step = _block_percentiles(steps, block, [90])[0, starts // block]
+    values, heights = row[starts], _heights(row, starts, stops)
+    is_spike = (heights > 0) & (stops - starts <= max_run)
+    is_abrupt = is_spike & (heights > _ABRUPT_STEPS * large_step) & (large_step > 0)
+    ordinary_counts = np.unique(values[is_abrupt & ~is_suspect[starts]], return_counts=True)[1]
+    needed = max(_MIN_FAILURES, _MIN_EXCESS * ordinary_counts.max(initial=0))
+    for value in {0.0, *extremes}:
+        has_value = values == value
+        share = _ABRUPT_SHARE_OF_EXTREME if value in extremes else _ABRUPT_SHARE_OF_ZERO
+        if np.count_nonzero(is_abrupt & has_value) >= max(needed, share * has_value.sum()):
+            marked |= np.repeat(is_spike & has_value, stops - starts)
+    return marked
+
+
+def _far_outside(row: Floats, block: int, max_run: int) -> Bools:
+    """Short runs of any values that leave the signal's range in one step, and return in one."""
+    low, high = _block_percentiles(row, block, [15, 85])
+    margin = np.where(high > low, _FAR_SPREADS * (high - low), np.inf)
+    lone = np.zeros(row.size, dtype=np.bool_)
+    for is_far in (
+        row < np.repeat(low - margin, block)[: row.size],
+        row > np.repeat(high + margin, block)[: row.size],
+    ):
+        edges = np.flatnonzero(np.diff(is_far, prepend=False, append=False))
+        starts, stops = edges[::2], edges[1::2]
+        distances = np.abs(row[starts] - ((low + high) / 2)[starts // block])
+        is_abrupt = _heights(row, starts, stops) > _ONE_STEP_SHARE * distances
+        lone[is_far] = np.repeat(is_abrupt & (stops - starts <= max_run), stops - starts)
+    return lone
+
+
+def _heights(row: Floats, starts: Ints, stops: Ints) -> Floats:
+    """The smaller of the jumps into and out of each run; 0 for a run on a slope."""
+    rise = row[starts] - row[np.maximum(starts - 1, 0)]
+    fall = row[stops - 1] - row[np.minimum(stops, row.size - 1)]
+    # A run at an end of the recording has only one neighbour.
+    rise, fall = np.where(starts == 0, fall, rise), np.where(stops == row.size, rise, fall)
+    return np.where(np.sign(rise) == np.sign(fall), np.minimum(np.abs(rise), np.abs(fall)), 0.0)
+
+
+def _block_percentiles(values: Floats, block: int, percents: list[int]) -> Floats:
+    """(percents, blocks). A last, shorter block is filled up with the values before it."""
+    block = min(block, values.size)
+    whole = values[: values.size // block * block].reshape(-1, block)
+    return np.asarray(np.percentile(np.vstack([whole, values[-block:]]), percents, axis=1))
