@@ -128,13 +128,12 @@ def test_intervals_below_their_start_time(tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "words"),
     [
-        ("a.json", json.dumps({"ppg": PPG.tolist()}), "JSON"),
-        ("a.txt", json.dumps([{"t": t, "ppg": 5} for t in range(99)], indent=1), "JSON"),
-        ("a.json", json.dumps({"ppg": PPG.tolist() * 99}), "JSON"),
+        ("a.json", json.dumps({"ppg": PPG.tolist()})[:-9], "JSON"),
+        ("a.json", json.dumps({"age": 31}), "JSON"),
         ("a.xml", '<?xml version="1.0"?>\n<a>\n' + '<b ppg="5"/>\n' * 99 + "</a>", "XML"),
         ("a.csv", "531473,17298,3,PI,1,100,112870,112866,112867\n" * 99, "DataParser"),
     ],
-    ids=range(5),
+    ids=range(4),
 )
 def test_other_formats_are_called_by_their_names(name, content, words, tmp_path):
     (tmp_path / name).write_text(content)

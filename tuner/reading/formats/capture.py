@@ -77,6 +77,8 @@ class Search:
     options: Options
     #: The user named these files, and not just their folder.
     are_named: bool = False
+    #: An earlier format has found a recording among them.
+    has_recordings: bool = False
     #: Why a file that might have held a recording does not.
     rejections: dict[Path, str] = field(default_factory=dict)
     #: Tables that hold a reference and no PPG.

@@ -46,6 +46,7 @@ def find_recordings(search: Search) -> list[Found]:
         found = list(reader.find(search))
         used = {path for one in found for path in (one.path, *one.companions)}
         search.files = [path for path in search.files if path not in used]
+        search.has_recordings |= bool(found)
         recordings += found
     straps = straps_for(recordings, search)
     search.files = [path for path in search.files if not any(path in each for each in straps)]

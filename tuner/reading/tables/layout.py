@@ -4,7 +4,9 @@ import csv
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
+from tuner.reading.tables.damage import is_remark
 from tuner.reading.tables.names import folded, unit_and_kind
 
 WHITESPACE = " "
@@ -131,6 +133,8 @@ def _layout(lines: Sequence[str], separator: str, expected: set[str]) -> Layout 
     known = [i for i in known if len({*rows[i]}) > 1] or known
     width = sorted(len(cells) for cells, data in zip(rows, is_data, strict=True) if data)
     wide = [i for i in above_data if len(rows[i]) >= width[len(width) // 2] and is_data[i + 1]]
+    # Below rows of data, a line of unknown names is a remark or a damaged sample.
+    wide = list(takewhile(lambda i: not _follows_like_rows(rows, i), wide))
     best = max(
         reversed(known), key=lambda i: (i in wide, any(is_data[i + 2 : i + 4])), default=None
     )
@@ -143,8 +147,11 @@ def _layout(lines: Sequence[str], separator: str, expected: set[str]) -> Layout 
     remark = " ".join(rows[header]) if header is not None and width[-1] == 1 else ""
     if re.search(r"[:=] *\d", remark) or (re.search("[:=] ", remark) and header not in known):
         header = None
+    is_one_column = width[len(width) * 9 // 10] == 1
+    if header is not None and is_one_column and _is_title(rows[header], separator, expected):
+        header = None
     if header is None:
-        names = [str(number + 1) for number in range(width[-1])]
+        names = [str(number + 1) for number in range(1 if is_one_column else width[-1])]
     else:
         names = [name.lstrip("#% ").strip("'") for name in rows[header]]
         if separator == WHITESPACE:
@@ -164,8 +171,23 @@ def _layout(lines: Sequence[str], separator: str, expected: set[str]) -> Layout 
         rows[: first if header is None else header],
         numbered[first][0],
         data,
-        _decimal_mark([cell for cells in data for cell in cells], separator),
+        decimal_mark([cell for cells in data for cell in cells], separator),
     )
+
+
+def _is_title(cells: list[str], separator: str, expected: set[str]) -> bool:
+    """Whether the line above a single column is a title or a rule, and not the column's name."""
+    n_known, line = _n_known(cells, expected), separator.join(cells)
+    is_named = n_known == len(cells) if separator == WHITESPACE else n_known > 0
+    is_one_word = re.fullmatch(r"\w+( ?[(\[].*)?", line)
+    return not is_named and not is_one_word and is_remark(line)
+
+
+def _follows_like_rows(rows: list[list[str]], index: int) -> bool:
+    """Whether the two rows above it hold only values, as many as the row below it."""
+    above = rows[max(0, index - 2) : index]
+    is_like = (len(cells) == len(rows[index + 1]) and all(map(is_value, cells)) for cells in above)
+    return len(above) == 2 and all(is_like)
 
 
 def _is_units(cells: Sequence[str]) -> bool:
@@ -176,7 +198,8 @@ def _is_units(cells: Sequence[str]) -> bool:
     return len(cells) > 1 and n_units > len(filled) / 2 and not names_a_signal
 
 
-def _decimal_mark(cells: list[str], separator: str) -> str:
+def decimal_mark(cells: list[str], separator: str) -> str:
+    """A dot or a comma; or "" if these cells do not tell."""
     n_commas = sum(bool(_COMMA_IS_DECIMAL.fullmatch(cell)) for cell in cells)
     n_dots = sum(bool(_DOT_IS_DECIMAL.fullmatch(cell)) for cell in cells)
     if n_commas or n_dots:

@@ -78,7 +78,7 @@ class Column:
     index: int
     name: str
     unit: str
-    #: A key of the patterns above, or "".
+    #: A key of the patterns above; "label" if it names each row's stream; or "".
     kind: str
 
     @property

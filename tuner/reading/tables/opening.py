@@ -10,9 +10,9 @@ from tuner.reading.arrays.numpy_files import read_numpy
 from tuner.reading.files.compression import is_compressed, plain
 from tuner.reading.files.paths import reading
 from tuner.reading.options import Options
-from tuner.reading.references.series import MAX_BPM, MIN_BPM
 from tuner.reading.tables.array_tables import tables_of_variables
 from tuner.reading.tables.layout import Layout, is_value, sniff
+from tuner.reading.tables.long_form import split_by_label
 from tuner.reading.tables.names import Column, as_estimates, describe
 from tuner.reading.tables.opensignals import is_opensignals, open_opensignals
 from tuner.reading.tables.parquet import open_parquet
@@ -43,14 +43,13 @@ _OTHER_SUFFIX = re.compile(
 )
 #: Text with numbers that is no table, by how it begins.
 _OTHER_FORMATS = {
-    r'[\s\[]*\{\s*"': "it is a JSON document. Export a table, or JSON with one sample a line.",
+    r'[\s\[]*\{\s*"': "it is JSON, but incomplete or with no list of samples. Export it again.",
     r"\s*<[?!A-Za-z][^>]*>\s*<": "it is XML. Export a table, or give TCX or GPX as --reference.",
     r"(.*\n){0,3}(\d+,){3}[A-Z][A-Z\d%],\d+,\d+": "it is an EmotiBit's card file. Run EmotiBit's "
     "DataParser on it, and give the folder.",
 }
 _TIME_WORD = re.compile(r"time|stamp|clock|millis|micros|(?<![a-z])(ts?|[mun]s)$", re.IGNORECASE)
 _CLOCK_TIME = re.compile(r"(^|[ T])\d\d?:\d\d[\d:.,]* ?([AP]M|Z|UTC|[-+][\d:]+)?$")
-_MIN_WAVE_ROWS = 100
 
 
 def is_table_by_name(path: Path) -> bool:
@@ -80,7 +79,8 @@ def open_tables(path: Path, options: Options) -> list[Table]:
         if is_opensignals(lines):
             tables.append(open_opensignals(text, lines, options))
         elif not _other_format(lines) and (layout := sniff(lines, expected)):
-            tables.append(_table(text, layout, lines[: layout.first_data_line], options))
+            table = _table(text, layout, lines[: layout.first_data_line], options)
+            tables.append(split_by_label(table, options))
     return tables
 
 
@@ -111,11 +111,6 @@ def _kind_by_cells(column: Column, cells: list[str], columns: list[Column]) -> s
     kinds = {each.kind for each in columns}
     if column.kind == "ecg" and sum(map(is_value, cells)) < len(cells) / 2:
         return ""
-    if column.kind == "hr" and not kinds & {"ppg", "light"}:
-        values = [value for value in numbers_of(cells) if value]
-        is_wave = len(values) >= _MIN_WAVE_ROWS and len({*values}) > 10
-        if is_wave and sum(MIN_BPM <= value <= MAX_BPM for value in values) < len(values) / 2:
-            return "light"
     if not column.kind and "time" not in kinds and len(columns) > 1 and len({*cells}) > 1:
         if all(map(_CLOCK_TIME.search, cells[:20])):
             return "time"

@@ -8,11 +8,15 @@ import numpy as np
 
 from tuner._types import Bools, Floats
 from tuner.errors import TunerError
-from tuner.reading.clocks.streams import Clock, Stream
+from tuner.model.dropouts import Sensor
+from tuner.reading.clocks.streams import Clock, Stream, stacked
 from tuner.reading.clocks.timebase import regularise
+from tuner.reading.options import AXES
 from tuner.reading.tables.names import Column
 from tuner.reading.tables.stamps import Stamps, read_stamps
 from tuner.reading.tables.table import Table
+
+_SENSORS: dict[str, Sensor] = {"ppg": "PPG", **dict.fromkeys(AXES, "acceleration")}
 
 
 @dataclass
@@ -37,7 +41,12 @@ class Rows:
         own_clock: str = "",
     ) -> Stream:
         """Takes the columns out of `values`, so that a long table is not held twice."""
-        table, stream = self.table, self._stream(columns, warnings, own_clock)
+        table, roles = self.table, list(roles)
+        parts = [[column] for column in columns] if self._take_turns(columns) else [columns]
+        streams = [
+            self._stream(part, warnings, own_clock, _SENSORS.get(roles[0])) for part in parts
+        ]
+        stream = stacked(streams) if len(streams) > 1 else streams[0]
         if stream.clock is Clock.RECORDING and table.start_s is not None:
             stream = replace(stream, start_s=table.start_s + stream.start_s, clock=Clock.CALENDAR)
         if time := table.of_kind(own_clock) if own_clock in self.clocks else table.roles.time:
@@ -50,7 +59,15 @@ class Rows:
             return stream
         return replace(stream, start_s=stream.start_s + self.calendar_lead_s, clock=Clock.CALENDAR)
 
-    def _stream(self, columns: Sequence[Column], warnings: list[str], own_clock: str) -> Stream:
+    def _take_turns(self, columns: Sequence[Column]) -> bool:
+        """Whether each of several channels has rows of its own."""
+        is_present = np.array([~np.isnan(self.values[column]) for column in columns])
+        has_many_rows = (is_present.sum(axis=1) > 1).all()
+        return bool(len(columns) > 1 and has_many_rows and is_present.sum(axis=0).max() == 1)
+
+    def _stream(
+        self, columns: Sequence[Column], warnings: list[str], own_clock: str, sensor: Sensor | None
+    ) -> Stream:
         if not self.has_values(columns):
             raise TunerError(
                 f"{self.table}: column '{columns[0].name}' holds no numbers. Check that the file "
@@ -72,7 +89,9 @@ class Rows:
         if not is_present.all() and not _has_a_row_a_sample(seconds, is_present):
             seconds, values = seconds[is_present], values[:, is_present]
         what = str(self.table)
-        return regularise(seconds, values, clock=stamps.clock, what=what, warnings=warnings)
+        return regularise(
+            seconds, values, clock=stamps.clock, what=what, warnings=warnings, sensor=sensor
+        )
 
 
 def read_rows(
@@ -140,6 +159,8 @@ def _count_samples(rows: Rows) -> Floats:
         np.any([~np.isnan(rows.values[column]) for column in columns], axis=0)
         for columns in (roles.ppg, roles.acc)
     )
+    if rows.table.has_a_row_a_stream:
+        return np.maximum(np.cumsum(~np.isnan(rows.values[roles.ppg[0]])) - 1.0, 0)
     if has_acc.any() and not (has_ppg & has_acc).any():
         return np.maximum(np.cumsum(has_ppg) - 1.0, 0)
     return np.arange(has_ppg.size, dtype=np.float64)

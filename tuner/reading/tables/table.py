@@ -1,5 +1,6 @@
 """Reading chosen columns of a table as numbers."""
 
+import csv
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -14,7 +15,8 @@ from tuner.errors import TunerError
 from tuner.model.limits import check_length
 from tuner.model.recording import MAX_RATE_HZ
 from tuner.reading.files.paths import reading
-from tuner.reading.tables.layout import WHITESPACE, Layout, split
+from tuner.reading.tables.damage import UnreadLines
+from tuner.reading.tables.layout import WHITESPACE, Layout, is_value, split
 from tuner.reading.tables.names import Column, names_truth
 from tuner.reading.tables.roles import Roles
 from tuner.reading.tables.text import Text
@@ -22,7 +24,7 @@ from tuner.reading.tables.text import Text
 #: Up to this size, importing pandas takes longer than reading the file.
 _SMALL_BYTES = 20_000_000
 _CHUNK_ROWS = 100_000
-_MAX_UNREADABLE_SHARE = 0.02
+_MAX_UNREADABLE_SHARE = 0.25
 #: So many rows of bare separators are samples that were lost, not spacing.
 _LOST_ROWS = 8
 _TEXT_STAMP = re.compile(r"\d:\d|\d([-/])\w+\1\d+$|^\d+\.\d\d?\.\d+$")
@@ -43,6 +45,8 @@ class Table:
     start_s: float | None = None
     #: In a file of several recordings, the group that it lies in.
     owner: str = ""
+    #: Each row belongs to one of several channels or devices.
+    has_a_row_a_stream: bool = False
 
     def __str__(self) -> str:
         return str(self.text)
@@ -72,9 +76,10 @@ class Table:
     def read(
         self, numbers: Iterable[Column], stamps: Iterable[Column], warnings: list[str]
     ) -> dict[Column, Any]:
-        """Each column as floats, with NaN for no value; stamps that are text as a pandas Series."""
+        """Each column as floats, with NaN for no value; text stamps and labels as pandas Series."""
         numbers, stamps = list(numbers), list(stamps)
-        as_text = [column for column in stamps if self.holds_text_stamps(column)]
+        as_text = [c for c in stamps if c.kind == "label" or self.holds_text_stamps(c)]
+        warnings += self.text.warnings
         with reading(self.path, "a table"):
             self._check_last_line()
             if not as_text and (clean := self._read_clean([*numbers, *stamps])):
@@ -82,21 +87,18 @@ class Table:
         import pandas as pd
 
         pieces: dict[Column, list[Any]] = {column: [] for column in (*numbers, *stamps)}
-        words: dict[Column, list[str]] = {column: [] for column in pieces}
-        n_rows = 0
+        checked = [*pieces, *self._leading_numbers()]
+        words: dict[Column, list[str]] = {column: [] for column in checked}
+        unread, n_rows = UnreadLines(), 0
         with reading(self.path, "a table"):
-            for chunk in self._chunks(list(pieces), as_text):
-                for column, values in self._convert(chunk, as_text, words).items():
+            for chunk in self._chunks(list(words), as_text):
+                converted = self._convert(chunk, list(pieces), as_text, words, unread)
+                for column, values in converted.items():
                     pieces[column].append(values)
                 n_rows += len(chunk)
                 check_length(self, n_rows, MAX_RATE_HZ)
                 self._check_words(words, n_rows)
-        warnings += [
-            f"'{column.name}' has text such as {cells[0][:40]!r} in {len(cells)} of its cells, "
-            "which are left out."
-            for column, cells in words.items()
-            if cells
-        ]
+        warnings += unread.warnings(self.path)
         unclear = (c for row in self.layout.rows for c in row if re.fullmatch(r"-?\d+,\d{3}", c))
         if not self.layout.decimal and (cell := next(unclear, None)):
             warnings.append(
@@ -107,6 +109,14 @@ class Table:
             column: (pd.concat if column in as_text else np.concatenate)(pieces.pop(column))
             for column in list(pieces)
         }
+
+    def _leading_numbers(self) -> list[Column]:
+        """The first column, if it holds numbers: a damaged line may have no other cell."""
+        cells = [row[0] for row in self.layout.rows]
+        is_numbers = sum(map(is_value, cells)) > 0.75 * len(cells)
+        return (
+            self.columns[:1] if is_numbers and not self.holds_text_stamps(self.columns[0]) else []
+        )
 
     def _read_clean(self, columns: list[Column]) -> dict[Column, Floats] | None:
         """None unless the file is small and every cell of these columns is a plain number."""
@@ -132,16 +142,25 @@ class Table:
         return {column: rows[:, index].copy() for index, column in enumerate(columns)}
 
     def _convert(
-        self, chunk: Any, as_text: list[Column], words: dict[Column, list[str]]
+        self,
+        chunk: Any,
+        wanted: list[Column],
+        as_text: list[Column],
+        words: dict[Column, list[str]],
+        unread: UnreadLines,
     ) -> dict[Column, Any]:
         """The chunk's rows of data. Cells that hold something else are added to `words`."""
         import pandas as pd
 
-        is_kept = ~_spacing_rows(chunk.isna().all(axis=1).to_numpy()) | (len(self.columns) == 1)
+        is_empty = chunk[sorted({column.index for column in wanted})].isna().all(axis=1).to_numpy()
+        is_kept = ~_spacing_rows(is_empty) | (len(self.columns) == 1)
         has_word, has_value = np.zeros((2, len(chunk)), dtype=np.bool_)
         converted = {}
         for column in words:
             cells = chunk[column.index]
+            if column.kind == "label":
+                converted[column] = cells.str.strip()
+                continue
             if column in as_text:
                 is_stamp = cells.str.contains(r"^\W*\d", na=False)
                 converted[column] = cells.where(is_stamp)
@@ -153,9 +172,14 @@ class Table:
             is_kept[is_word] &= np.array([not _SUMMARY.match(cell) for cell in found], np.bool_)
             has_word |= is_word
             has_value |= np.asarray(pd.notna(converted[column]))
-        # A row of words alone is a comment, a footer or the header again.
-        is_kept &= has_value | ~has_word
-        return {column: values[is_kept] for column, values in converted.items()}
+        for row, cells in zip(np.flatnonzero(has_word), chunk[has_word].to_numpy(), strict=True):
+            line = " ".join(str(cell).strip() for cell in cells if pd.notna(cell))
+            if has_value[row]:
+                unread.add_damaged(line)
+            else:
+                is_header_again = f"{line} ".startswith(f"{self.columns[chunk.columns[0]].name} ")
+                is_kept[row] = not is_header_again and unread.add(line)
+        return {column: converted[column][is_kept] for column in wanted}
 
     def _chunks(self, columns: list[Column], as_text: list[Column]) -> Iterator[Any]:
         import pandas as pd
@@ -169,6 +193,9 @@ class Table:
         # From pandas 3.1 on, numbers are exact by default and the option is deprecated.
         is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
         exactly: dict[str, Any] = {"float_precision": "round_trip"} if is_old else {}
+        # Where nothing is quoted, a quote in a damaged line must not swallow the lines below.
+        n_quoted = sum(line.count('"') > 1 for line in self.text.head())
+        has_quotes = n_quoted > 0 or self.roles.time is not None
         with self.text.open() as file:
             for _ in range(layout.first_data_line):
                 file.readline()
@@ -182,6 +209,7 @@ class Table:
                 dtype={column.index: "string[pyarrow]" for column in as_text},
                 decimal="," if layout.decimal == "," != separator else ".",
                 skipinitialspace=True,
+                quoting=csv.QUOTE_MINIMAL if has_quotes else csv.QUOTE_NONE,
                 keep_default_na=False,
                 na_values=[""],
                 low_memory=False,
@@ -242,7 +270,8 @@ class _WithHeader:
 
     def read(self, size: int = -1) -> str:
         header, self._header = self._header, ""
-        return header + str(self._file.read(size))
+        # pandas would end a cell at a zero byte, and take its first digits for the number.
+        return header + str(self._file.read(size)).replace("\0", "\ufffd")
 
     def __iter__(self) -> Iterator[str]:
         yield self._header

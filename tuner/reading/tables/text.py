@@ -14,6 +14,8 @@ from tuner.errors import TunerError
 from tuner.reading.files.archives import checked_size
 from tuner.reading.files.compression import allowance_bytes, is_compressed, open_plain
 from tuner.reading.files.paths import reading
+from tuner.reading.tables.damage import UnreadLines
+from tuner.reading.tables.json_document import tables_of_json
 from tuner.reading.tables.logs import rewriter_of
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx")
@@ -32,6 +34,8 @@ class Text:
     content: str | None = None
     #: The first lines of a file that had to be rewritten as a table.
     banner: tuple[str, ...] = ()
+    #: What the rewriting could not read.
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, path: Path, expected_words: tuple[str, ...] = ()) -> "Text":
@@ -52,7 +56,9 @@ class Text:
         with reading(self.path, "a table"), self.open() as file:
             start = file.read(HEAD_BYTES)
         lines = start.split("\n")[: -1 if len(start) == HEAD_BYTES else None][:n_lines]
-        return [] if any("\0" in line or len(line) > 100_000 for line in lines) else lines
+        # Noise on a serial line puts a zero byte into a few lines; a binary file has them in most.
+        is_binary = sum("\0" in line for line in lines) > len(lines) / 10
+        return [] if is_binary or any(len(line) > 100_000 for line in lines) else lines
 
     def tail(self) -> str:
         """The last few lines, the first of them perhaps in part."""
@@ -75,11 +81,15 @@ def texts_of(path: Path, expected_words: tuple[str, ...] = ()) -> list[Text]:
     text = Text.of(path, expected_words)
     lines = [line for line in text.head() if line.strip()]
     with reading(path, "a table"):
-        if rewrite := rewriter_of(lines[-20:]):
+        if documents := _json_texts(text):
+            return documents
+        if rewrite := rewriter_of(lines):
             # Rewriting is slow, so a file that expands too far is met first.
             text.tail()
             with text.open() as file:
-                return [Text(path, content=rewrite(file), banner=tuple(lines[:20]))]
+                content = rewrite(file, unread := UnreadLines())
+            notes = tuple(unread.warnings(path))
+            return [Text(path, content=content, banner=tuple(lines[:20]), warnings=notes)]
         return [_as_column(text) if len(lines) < 4 else text]
 
 
@@ -93,6 +103,18 @@ def is_text(path: Path) -> bool:
     if head.count(0) > len(head) / 4:
         head = head.decode(encoding_of(head), "replace").encode()
     return bool(re.search(rb"\d", head)) and not re.search(rb"[\0-\x08\x0e-\x19]", head)
+
+
+def _json_texts(text: Text) -> list[Text]:
+    """One text for each table in a JSON document; none for any other file."""
+    with text.open() as file:
+        if not re.match(r'[\s\[]*\{\s*"', start := file.read(4096)):
+            return []
+        tables, settings = tables_of_json(start + file.read())
+    return [
+        Text(text.path, sheet=name if len(tables) > 1 else "", content=content, banner=settings)
+        for name, content in tables.items()
+    ]
 
 
 def _as_column(text: Text) -> Text:

@@ -9,6 +9,7 @@ from tuner.reading.files.compression import plain
 from tuner.reading.files.paths import files_in
 from tuner.reading.formats.capture import Search
 from tuner.reading.options import Options
+from tuner.reading.tables.content import with_ppg_by_content
 from tuner.reading.tables.names import describe
 from tuner.reading.tables.opening import (
     is_table_by_name,
@@ -51,6 +52,14 @@ def group_tables(search: Search) -> list[Group]:
     paths = [path for path in search.files if path.resolve() not in given or len(search.files) == 1]
     paths = [path for path in paths if may_be_table(path, is_named=search.are_named)]
     tables = [table for path in paths for table in _open(path, search)]
+    # Beside a recording, a table with no PPG by name holds some other sensor.
+    has_recordings = search.has_recordings or any(table.roles.ppg for table in tables)
+    tables = [
+        with_ppg_by_content(table, search.options)
+        if table.roles.ppg or not has_recordings
+        else table
+        for table in tables
+    ]
     recordings = _without_copies([table for table in tables if table.roles.ppg], search)
     others = [table for table in tables if not table.roles.ppg]
     for table in others:

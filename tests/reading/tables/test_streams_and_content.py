@@ -1,0 +1,102 @@
+"""Rows of several streams are kept apart, and a pulse is found under any name."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tuner import TunerError, load
+
+TIME_S = np.arange(750) / 25
+PPG = np.rint(900 + 90 * np.sin(7 * TIME_S))
+NOISE = np.rint(np.random.default_rng(0).normal(500, 20, TIME_S.size))
+
+
+def read_frame(tmp_path, frame, **options):
+    pd.DataFrame(frame).to_csv(tmp_path / "a.csv", index=False)
+    return load(tmp_path / "a.csv", **options)[0]
+
+
+def interleaved(*streams):
+    return pd.concat(map(pd.DataFrame, streams)).sort_values("time", kind="stable")
+
+
+@pytest.mark.parametrize("has_times", [True, False])
+@pytest.mark.parametrize(
+    ("name", "labels", "value"),
+    [("channel", ("green", "red"), "value"), ("which", "AB", "ppg"), ("slot", (1, 2), "ppg")],
+)
+def test_a_row_for_each_channel(name, labels, value, has_times, tmp_path):
+    frame = interleaved(
+        {"time": TIME_S, name: labels[0], value: PPG},
+        {"time": TIME_S + 0.001, name: labels[1], value: PPG + 300},
+    )
+    read = read_frame(tmp_path, frame if has_times else frame.drop(columns="time"), rate_hz=25)
+    assert read.rate_hz == 25
+    np.testing.assert_array_equal(read.ppg, [PPG, PPG + 300])
+
+
+def test_a_row_for_each_sensor(tmp_path):
+    frame = interleaved(
+        {"t0": TIME_S, "time": TIME_S, "sensor": "ppg", "x": PPG},
+        {"t0": TIME_S, "time": TIME_S, "sensor": "acc", "x": 0, "y": 0, "z": 1},
+        {"t0": TIME_S, "time": TIME_S, "sensor": "gyro", "x": 7, "y": 7, "z": 7},
+    )
+    read = read_frame(tmp_path, frame.drop(columns="time"), columns={"time": "t0"})
+    np.testing.assert_array_equal(read.ppg, [PPG])
+    np.testing.assert_array_equal(read.acc.mean(axis=1), [0, 0, 1])
+
+
+def test_a_straps_rate_is_kept_apart_from_the_watchs(tmp_path):
+    frame = interleaved(
+        {"time": TIME_S, "source": "watch", "hr": 90, "ppg": PPG},
+        {"time": np.arange(30) + 0.01, "source": "H10", "hr": 70},
+    )
+    assert read_frame(tmp_path, frame).reference_bpm == pytest.approx(70)
+    assert read_frame(tmp_path, frame, device_reference=True).reference_bpm == pytest.approx(90)
+
+
+@pytest.mark.parametrize("labels", [np.arange(750) % 5, np.where(NOISE > 500, "good", "poor")])
+def test_a_packet_index_or_a_status_splits_nothing(labels, tmp_path):
+    read = read_frame(tmp_path, {"time": TIME_S, "note": labels, "ppg": PPG})
+    np.testing.assert_array_equal(read.ppg, [PPG])
+
+
+@pytest.mark.parametrize(
+    ("others", "chosen"),
+    [
+        ({"led": np.where(PPG > 900, 133, 5)}, {"PD1": PPG}),
+        ({"ir": NOISE, "n": np.arange(750) % 16}, {"adc": PPG}),
+        ({"B": NOISE, "chest": np.sin(1.5 * TIME_S)}, {"R": PPG, "G": PPG / 7}),
+    ],
+)
+def test_the_pulse_is_found_by_its_content(others, chosen, tmp_path):
+    read = read_frame(tmp_path, {"time": TIME_S, **others, **chosen})
+    np.testing.assert_allclose(read.ppg, list(chosen.values()))
+    assert f"A pulse shows in {', '.join(map(repr, chosen))}," in read.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "columns", [{"a": NOISE}, {"gyro_x": PPG}, {"a": PPG, "b": np.sin(17 * TIME_S)}]
+)
+def test_no_column_is_guessed(columns, tmp_path):
+    with pytest.raises(TunerError, match="--column ppg=NAME"):
+        read_frame(tmp_path, {"time": TIME_S, **columns})
+
+
+@pytest.mark.parametrize("indent", [None, 1])
+@pytest.mark.parametrize(
+    "document",
+    [
+        [{"time": time_s, "ppg": value} for time_s, value in zip(TIME_S, PPG, strict=True)],
+        {"fs": 25, "samples": [{"green": value} for value in PPG]},
+        {"time": TIME_S.tolist(), "ppg": PPG.tolist()},
+    ],
+    ids=["objects", "objects below a rate", "lists"],
+)
+def test_a_json_document(document, indent, tmp_path):
+    (tmp_path / "a.json").write_text(json.dumps(document, indent=indent))
+    (read,) = load(tmp_path)
+    assert read.rate_hz == 25
+    np.testing.assert_array_equal(read.ppg, [PPG])
