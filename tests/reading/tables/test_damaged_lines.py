@@ -29,7 +29,7 @@ def test_a_damaged_line_keeps_its_time(header, form, damage, tmp_path):
     assert "50 of its lines were not understood" in read.warnings[0]
 
 
-@pytest.mark.parametrize("remark", ["-----", "No finger?", "Battery at 15 %"])
+@pytest.mark.parametrize("remark", ["-----", "```", "No finger?", "Battery at 15 %"])
 @pytest.mark.parametrize(("header", "form"), FORMS)
 def test_a_remark_takes_no_time(header, form, remark, tmp_path):
     lines = [form.format(v=value) for value in PPG]
@@ -52,6 +52,11 @@ def test_a_damaged_name_in_a_log_of_one_value_a_line(form, damaged, tmp_path):
 def test_commas_within_a_logs_numbers(form, tmp_path):
     read = read_lines(tmp_path, "", map(form.format, PPG))
     np.testing.assert_array_equal(read.ppg, [PPG])
+
+
+def test_a_logs_names_match_in_any_case(tmp_path):
+    lines = [f"PPG={v}" if n == 9 else f"ppg={v}" for n, v in enumerate(PPG)]
+    np.testing.assert_array_equal(read_lines(tmp_path, "", lines).ppg, [PPG])
 
 
 @pytest.mark.parametrize("title", ["Left wrist, after lunch\n\n", "Second try\n", "=====\n"])

@@ -37,6 +37,17 @@ def test_a_row_for_each_channel(name, labels, value, has_times, tmp_path):
     np.testing.assert_array_equal(read.ppg, [PPG, PPG + 300])
 
 
+def test_damaged_labels_are_counted(tmp_path):
+    labels = [f"gr{n}" if n % 30 == 9 else "green" for n in range(PPG.size)]
+    frame = interleaved(
+        {"time": TIME_S, "channel": labels, "ppg": PPG},
+        {"time": TIME_S, "channel": "ambient", "ppg": NOISE},
+    )
+    read = read_frame(tmp_path, frame)
+    assert (read.ppg.shape, read.rate_hz) == ((1, PPG.size), 25)
+    assert "25 of its lines were not understood" in " ".join(read.warnings)
+
+
 def test_a_row_for_each_sensor(tmp_path):
     frame = interleaved(
         {"t0": TIME_S, "time": TIME_S, "sensor": "ppg", "x": PPG},

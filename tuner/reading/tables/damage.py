@@ -8,7 +8,7 @@ from pathlib import Path
 
 #: Blank lines, comments, and the brackets around JSON lines are understood, and not counted.
 _IGNORED = re.compile(r"[\s\ufeff\x1a\[\]]*$|\s*(#|%|//)+(\s|[A-Za-z]{2})")
-_RULE = re.compile(r"[-=_*~+.#|,;:<>/\\\s]*")
+_RULE = re.compile(r"[-=_*~`+.#|,;:<>/\\\s]*")
 _WORD = re.compile(r"(?<![\w?#@&$\ufffd])(?:[^\W\d_]?[A-Za-z]{3}\w*|OK)(?![\w?#@&$\ufffd]*\d)")
 #: In a message, words make up at least this share of the characters.
 _MIN_WORD_SHARE = 0.4

@@ -85,11 +85,18 @@ class _Pattern:
         counts = Counter(forms)
         usual = [form for form in forms if counts[form] >= _USUAL_SHARE * max(counts.values())]
         self.names = {name for form in usual for name in form} - {"host_time"}
+        self._spellings = {name.lower(): name for name in self.names}
         self.commonest_form = counts.most_common(1)[0][0]
         #: For the names of one line, those that the next line most often has.
         self.next_form = dict(pair for pair, _ in reversed(Counter(pairwise(usual)).most_common()))
         cells = [str(value) for record in records for value in record.values()]
         self.has_decimal_commas = decimal_mark(cells, ",") == ","
+
+    def with_usual_case(self, record: dict[str, Any]) -> dict[str, Any]:
+        return {
+            name if name in self.names else self._spellings.get(name.lower(), name): value
+            for name, value in record.items()
+        }
 
     def is_misspelt(self, record: dict[str, Any]) -> bool:
         """Whether it only has names that look like damaged forms of the usual ones."""
@@ -121,7 +128,7 @@ def _records(
     """One for each line that holds a sample, or held one before it was damaged."""
     form: tuple[str, ...] = ()
     for line in lines:
-        record = _record(line)
+        record = pattern.with_usual_case(_record(line))
         if record and not pattern.is_misspelt(record):
             plain = {name: pattern.without_commas(value) for name, value in record.items()}
             if plain != record and not pattern.has_decimal_commas:

@@ -1,6 +1,7 @@
 """Tables with one row for each channel or device, which a column of labels tells apart."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from itertools import pairwise
@@ -42,6 +43,14 @@ class LongTable(Table):
             warnings,
         )
         labels = _labels(cells[self.label_column])
+        known = {label for _, label in self.parts.values()}
+        if n_rows := sum(
+            n for label, n in Counter(labels).items() if n <= 2 and label not in known
+        ):
+            warnings.append(
+                f"{self.path.name}: {n_rows} of its lines were not understood, since their "
+                f"'{self.label_column.name}' names no stream."
+            )
         return {
             column: np.where(labels == self.parts[column][1], cells[source], np.nan)
             if column in self.parts
@@ -71,7 +80,7 @@ def _first_cells(table: Table, column: Column) -> list[str]:
 
 
 def _labels(cells: Any) -> Any:
-    return cells.fillna("").to_numpy(dtype=object)
+    return cells.fillna("").str.lower().to_numpy(dtype=object)
 
 
 def _may_hold_labels(table: Table, column: Column) -> bool:
@@ -79,7 +88,8 @@ def _may_hold_labels(table: Table, column: Column) -> bool:
     cells = _first_cells(table, column)
     if column.kind not in ("", "light") or len(table.columns) < 2:
         return False
-    if len(set(cells)) > _MAX_LABELS or len(cells) < 0.9 * len(table.layout.rows):
+    n_labelled = sum(count for _, count in Counter(cells).most_common(_MAX_LABELS))
+    if n_labelled < 0.9 * len(table.layout.rows):
         return False
     n_switches = sum(before != after for before, after in pairwise(cells))
     is_text = not any(map(is_value, cells))
@@ -100,7 +110,8 @@ def _labels_of_columns(table: Table, label_column: Column) -> dict[Column, list[
     ]
     cells = table.read(columns, [label_column], [])
     labels = _labels(cells[label_column])
-    names = [name for name in dict.fromkeys(labels) if name]
+    # A label that occurs once or twice is a damaged one.
+    names = [name for name, count in Counter(labels).items() if name and count > 2]
     if not 1 < len(names) <= _MAX_LABELS:
         return {}
     rows_of = {name: labels == name for name in names}
