@@ -62,3 +62,9 @@ def test_a_logs_names_match_in_any_case(tmp_path):
 @pytest.mark.parametrize("title", ["Left wrist, after lunch\n\n", "Second try\n", "=====\n"])
 def test_a_title_over_a_bare_column(title, tmp_path):
     np.testing.assert_array_equal(read_lines(tmp_path, title, map(str, PPG)).ppg, [PPG])
+
+
+@pytest.mark.parametrize("form", ["ppg={v}", ">ppg:{v}", "red={v}, ir={v}"])
+def test_lines_that_ran_together_are_two_samples(form, tmp_path):
+    text = "".join(form.format(v=v) + "\n" * (n not in PLACES) for n, v in enumerate(PPG))
+    np.testing.assert_array_equal(read_lines(tmp_path, "", [text]).ppg[-1], PPG)

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from difflib import get_close_matches
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 from tuner.reading.tables.damage import UnreadLines
@@ -91,6 +91,12 @@ class _Pattern:
         self.next_form = dict(pair for pair, _ in reversed(Counter(pairwise(usual)).most_common()))
         cells = [str(value) for record in records for value in record.values()]
         self.has_decimal_commas = decimal_mark(cells, ",") == ","
+        names = "|".join(map(re.escape, self.names))
+        self._joint = re.compile(rf"([=:] *[-+]?[\d.,]*\d)(?=>?(?:{names}) *[=:])", re.IGNORECASE)
+
+    def lines_in(self, line: str) -> list[str]:
+        """Several, if a name follows a number directly because a newline was lost."""
+        return self._joint.sub("\\1\n", line.rstrip("\n")).split("\n")
 
     def with_usual_case(self, record: dict[str, Any]) -> dict[str, Any]:
         return {
@@ -127,7 +133,7 @@ def _records(
 ) -> Iterator[dict[str, Any]]:
     """One for each line that holds a sample, or held one before it was damaged."""
     form: tuple[str, ...] = ()
-    for line in lines:
+    for line in chain.from_iterable(map(pattern.lines_in, lines)):
         record = pattern.with_usual_case(_record(line))
         if record and not pattern.is_misspelt(record):
             plain = {name: pattern.without_commas(value) for name, value in record.items()}
