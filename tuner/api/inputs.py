@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
+from weakref import WeakKeyDictionary
 
 from tuner._types import Value
 from tuner.algorithms.algorithm import Algorithm
@@ -26,6 +27,8 @@ from tuner.tracking.workspace import DEFAULT_WORKSPACE, Workspace
 Data: TypeAlias = str | Path | Recording | Iterable[str | Path] | Iterable[Recording]
 _log = logging.getLogger("tuner")
 _MAX_NAMED = 5
+#: A script may pass the same recordings to many calls, and is warned only in the first.
+_logged_warnings: WeakKeyDictionary[Recording, tuple[str, ...]] = WeakKeyDictionary()
 
 
 def as_list(data: Data) -> list[Any]:
@@ -43,11 +46,14 @@ def get_dataset(items: list[Any], options: Mapping[str, Any]) -> Dataset:
     if not items or isinstance(items[0], Recording):
         if given := [name for name, value in reading.items() if value]:
             raise TunerError(f"{given[0]} is for reading files, and these are recordings already.")
-        return Dataset(items)
-    dataset = load(*items, **reading)
+        dataset = Dataset(items)
+    else:
+        dataset = load(*items, **reading)
     for recording in dataset:
         for warning in recording.warnings:
-            _log.warning(f"{recording.name}: {warning}")
+            if warning not in _logged_warnings.get(recording, ()):
+                _log.warning(f"{recording.name}: {warning}")
+        _logged_warnings[recording] = recording.warnings
     return dataset
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tuner import Recording, load
+from tuner import Recording, estimate, load
 
 RATE_HZ = 50
 TIME_S = np.arange(40 * RATE_HZ) / RATE_HZ
@@ -84,3 +84,13 @@ def test_zeros_are_removed_before_the_acceleration_is_interpolated(tmp_path):
         return load(tmp_path)[0].fingerprint
 
     assert fingerprint(0) == fingerprint(np.nan)
+
+
+@pytest.mark.parametrize("is_loaded", [False, True])
+def test_a_recording_from_python_is_warned_of_once(is_loaded, tmp_path, caplog):
+    ppg = replaced(900 + WAVE, FAILED, 0)
+    pd.DataFrame({"time": TIME_S, "ppg": ppg}).to_csv(tmp_path / "a.csv", index=False)
+    data = load(tmp_path) if is_loaded else Recording(ppg, rate_hz=RATE_HZ)
+    for _ in range(2):
+        estimate("cumspec", data)
+        assert caplog.text.count("treated as missing") == 1
