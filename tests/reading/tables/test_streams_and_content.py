@@ -111,3 +111,37 @@ def test_a_json_document(document, indent, tmp_path):
     (read,) = load(tmp_path)
     assert read.rate_hz == 25
     np.testing.assert_array_equal(read.ppg, [PPG])
+
+
+def names_read_beside(tmp_path, recording, name, columns):
+    pd.DataFrame({"time": TIME_S, "ppg": PPG + 1}).to_csv(
+        tmp_path / f"{recording}.csv", index=False
+    )
+    pd.DataFrame({"time": TIME_S, **columns}).to_csv(tmp_path / f"{name}.csv", index=False)
+    return {read.name for read in load(tmp_path)}
+
+
+@pytest.mark.parametrize(
+    ("name", "columns"),
+    [
+        ("run_b", {"hr": PPG}),
+        ("walk", {"hr": np.where(TIME_S < 12, 0, PPG)}),
+        ("walk", {"R": PPG, "G": PPG / 7, "B": NOISE}),
+        ("run_2", {"PD1": PPG, "hr": 67}),
+    ],
+)
+def test_a_recording_with_unusual_names_beside_another(name, columns, tmp_path):
+    assert names_read_beside(tmp_path, "run", name, columns) == {"run", name}
+
+
+@pytest.mark.parametrize(
+    ("recording", "name", "columns"),
+    [
+        ("p1_wrist_ppg", "p1_baro", {"value": PPG}),
+        ("ppg", "pressure", {"value": PPG}),
+        ("run", "motion", {"a": PPG}),
+        ("run", "board", {"ax": 0, "ay": 0, "az": PPG / 900, "norm": PPG / 900}),
+    ],
+)
+def test_steps_in_a_side_file_make_no_recording(recording, name, columns, tmp_path):
+    assert names_read_beside(tmp_path, recording, name, columns) == {recording}

@@ -10,6 +10,7 @@ from tuner.reading.arrays.numpy_files import read_numpy
 from tuner.reading.files.compression import is_compressed, plain
 from tuner.reading.files.paths import reading
 from tuner.reading.options import Options
+from tuner.reading.references.series import MAX_BPM, MIN_BPM
 from tuner.reading.tables.array_tables import tables_of_variables
 from tuner.reading.tables.layout import Layout, is_value, sniff
 from tuner.reading.tables.long_form import split_by_label
@@ -50,6 +51,7 @@ _OTHER_FORMATS = {
 }
 _TIME_WORD = re.compile(r"time|stamp|clock|millis|micros|(?<![a-z])(ts?|[mun]s)$", re.IGNORECASE)
 _CLOCK_TIME = re.compile(r"(^|[ T])\d\d?:\d\d[\d:.,]* ?([AP]M|Z|UTC|[-+][\d:]+)?$")
+_MIN_WAVE_ROWS = 100
 
 
 def is_table_by_name(path: Path) -> bool:
@@ -111,6 +113,11 @@ def _kind_by_cells(column: Column, cells: list[str], columns: list[Column]) -> s
     kinds = {each.kind for each in columns}
     if column.kind == "ecg" and sum(map(is_value, cells)) < len(cells) / 2:
         return ""
+    if column.kind == "hr" and not kinds & {"ppg", "light"}:
+        values = [value for value in numbers_of(cells) if value]
+        is_wave = len(values) >= _MIN_WAVE_ROWS and len({*values}) > 10
+        if is_wave and sum(MIN_BPM <= value <= MAX_BPM for value in values) < len(values) / 2:
+            return "light"
     if not column.kind and "time" not in kinds and len(columns) > 1 and len({*cells}) > 1:
         if all(map(_CLOCK_TIME.search, cells[:20])):
             return "time"

@@ -10,7 +10,7 @@ from tuner.reading.files.paths import files_in
 from tuner.reading.formats.capture import Search
 from tuner.reading.options import Options
 from tuner.reading.tables.content import with_ppg_by_content
-from tuner.reading.tables.names import describe
+from tuner.reading.tables.names import describe, names_truth
 from tuner.reading.tables.opening import (
     is_table_by_name,
     may_be_table,
@@ -52,12 +52,9 @@ def group_tables(search: Search) -> list[Group]:
     paths = [path for path in search.files if path.resolve() not in given or len(search.files) == 1]
     paths = [path for path in paths if may_be_table(path, is_named=search.are_named)]
     tables = [table for path in paths for table in _open(path, search)]
-    # Beside a recording, a table with no PPG by name holds some other sensor.
-    has_recordings = search.has_recordings or any(table.roles.ppg for table in tables)
+    named = [table for table in tables if table.roles.ppg]
     tables = [
-        with_ppg_by_content(table, search.options)
-        if table.roles.ppg or not has_recordings
-        else table
+        table if _is_side_file(table, named, search) else with_ppg_by_content(table, search.options)
         for table in tables
     ]
     recordings = _without_copies([table for table in tables if table.roles.ppg], search)
@@ -76,6 +73,37 @@ def group_tables(search: Search) -> list[Group]:
     for other in others:
         by_key.setdefault(_key(other.path), []).append(other)
     return [_group(table, by_key, others * (len(recordings) == 1)) for table in recordings]
+
+
+def _is_side_file(table: Table, recordings: list[Table], search: Search) -> bool:
+    """Whether it holds another sensor of a recording. Steps in it could pass for a pulse."""
+    if table.roles.ppg or not (recordings or search.has_recordings):
+        return False
+    # A device's own export has a file for each of its sensors.
+    if search.has_recordings:
+        return True
+    # A file that is named for the heart rate may still hold the raw samples.
+    if _other_parts(table.path) - {"hr"} or names_truth(table.path.stem):
+        return True
+    if len(recordings) == 1:
+        own, lone = table.roles, recordings[0].roles
+        if (own.acc and not lone.acc) or (own.ecg and not (lone.ecg or lone.references)):
+            return True
+    return any(_is_named_after(table.path, recording.path) for recording in recordings)
+
+
+def _is_named_after(path: Path, recording: Path) -> bool:
+    """As p1_baro is after p1_wrist_ppg. A further number, as in run_2, is another recording."""
+    words, key = set(recording_key(path).split()), recording_key(recording)
+    shared = set(_SITE_WORDS.sub(" ", key).split() or key.split())
+    is_numbered = words != shared and all(map(str.isdigit, words - shared))
+    return shared <= words and not is_numbered
+
+
+def _other_parts(path: Path) -> set[str]:
+    """The words of the file's name that say it holds a part other than the PPG."""
+    parts = {match[0] for match in _PART_WORDS.finditer(plain(path).name.lower())}
+    return parts - {"ppg", "bvp", "pleth", "raw", "signal"}
 
 
 def recording_key(path: Path) -> str:
@@ -132,8 +160,7 @@ def _open(path: Path, search: Search) -> list[Table]:
             raise TunerError(no_table_message(path))
         search.rejections[path] = no_table_message(path)
     # With a rate, one bare column is PPG, unless the file is named as another part.
-    parts = {match[0] for match in _PART_WORDS.finditer(plain(path).name.lower())}
-    for table in tables if parts <= {"ppg", "bvp", "pleth", "raw", "signal"} else ():
+    for table in () if _other_parts(path) else tables:
         if table.is_bare_column and (search.options.rate_hz or table.rate_hz):
             table.roles.ppg = table.columns
     return tables
