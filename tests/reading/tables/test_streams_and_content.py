@@ -145,3 +145,41 @@ def test_a_recording_with_unusual_names_beside_another(name, columns, tmp_path):
 )
 def test_steps_in_a_side_file_make_no_recording(recording, name, columns, tmp_path):
     assert names_read_beside(tmp_path, recording, name, columns) == {recording}
+
+
+@pytest.mark.parametrize("name", ["value", "VALUE", "3"])
+@pytest.mark.parametrize("labels", [("green", "red", "ambient"), ("pd1", "pd2", "spare")])
+def test_the_files_own_name_gives_the_streams_that_fit(labels, name, tmp_path):
+    streams = dict(zip(labels, (PPG, PPG + 300, NOISE), strict=True))
+    streams |= {"hr": 70, "acc_z": 1, "acc_y": 0, "acc_x": 0}
+    frame = interleaved(*({"time": TIME_S, "channel": k, "value": v} for k, v in streams.items()))
+    roles = ("ppg", "hr", "acc_x", "acc_y", "acc_z")
+    read = read_frame(tmp_path, frame, columns=dict.fromkeys(roles, name))
+    np.testing.assert_array_equal(read.ppg, [PPG, PPG + 300])
+    np.testing.assert_array_equal(read.acc.mean(axis=1), [0, 0, 1])
+    assert read.reference_bpm == pytest.approx(70)
+
+
+def test_the_files_own_names_for_axes_that_sensors_share(tmp_path):
+    frame = interleaved(
+        {"time": TIME_S, "sensor": "gyro", "a": 7, "b": 7, "c": 7},
+        {"time": TIME_S, "sensor": "acc", "a": 0, "b": 0, "c": 1},
+        {"time": TIME_S, "sensor": "green", "a": PPG},
+    )
+    columns = {"ppg": "a", "acc_x": "a", "acc_y": "b", "acc_z": "c"}
+    read = read_frame(tmp_path, frame, columns=columns)
+    np.testing.assert_array_equal(read.ppg, [PPG])
+    np.testing.assert_array_equal(read.acc.mean(axis=1), [0, 0, 1])
+
+
+@pytest.mark.parametrize("name", ["hr", "shown"])
+def test_the_files_own_name_for_a_reference(name, tmp_path):
+    streams = [
+        {"time": TIME_S, "source": "one", name: 90, "ppg": PPG},
+        {"time": np.arange(30), "source": "two", name: 70},
+        {"time": np.arange(30), "source": "three", name: 80},
+    ]
+    read = read_frame(tmp_path, interleaved(*streams[:2]), columns={"hr": name})
+    assert read.reference_bpm == pytest.approx(70)
+    with pytest.raises(TunerError, match=f"could be '{name}/two' or '{name}/three'"):
+        read_frame(tmp_path, interleaved(*streams), columns={"hr": name})

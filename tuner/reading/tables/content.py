@@ -13,7 +13,7 @@ from tuner.model.windows import WINDOW_S
 from tuner.reading.options import Options
 from tuner.reading.tables.layout import is_value
 from tuner.reading.tables.names import Column
-from tuner.reading.tables.roles import assign_roles, listed
+from tuner.reading.tables.roles import assign_roles, listed, streams_in
 from tuner.reading.tables.rows import read_rows
 from tuner.reading.tables.spectra import (
     NOISE_PEAK,
@@ -31,6 +31,10 @@ _MAX_CANDIDATES = 32
 #: Steps and breathing repeat too, so these sensors are never taken for the PPG.
 _OTHER_SENSOR = re.compile(r"(?<![a-z])(acc|gyr|mag|imu|quat|resp|e[ceklm]g|g[xyz]$)")
 _OPEN_KINDS = ("", "light", "channel", "hr")
+_CHOICE_WARNING = (
+    "The column names do not settle which is the PPG. A pulse shows in {}, so that is used. "
+    "--column ppg=NAME decides."
+)
 
 
 def with_ppg_by_content(table: Table, options: Options) -> Table:
@@ -40,7 +44,9 @@ def with_ppg_by_content(table: Table, options: Options) -> Table:
     so unless that column holds only a status or noise.
     """
     named = table.roles.ppg
-    if "ppg" in options.columns or any(column.kind == "ppg" for column in named):
+    if "ppg" in options.columns:
+        return _with_pulsing_streams(table, options)
+    if any(column.kind == "ppg" for column in named):
         return table
     if not named and _OTHER_SENSOR.search(f"{table.path.stem} {table.text.sheet}".lower()):
         return table
@@ -64,10 +70,24 @@ def with_ppg_by_content(table: Table, options: Options) -> Table:
     roles.ppg = chosen
     roles.warnings = [
         *dict.fromkeys([*table.roles.warnings, *roles.warnings]),
-        f"The column names do not settle which is the PPG. A pulse shows in {listed(chosen)}, "
-        "so that is used. --column ppg=NAME decides.",
+        _CHOICE_WARNING.format(listed(chosen)),
     ]
     return replace(table, roles=roles)
+
+
+def _with_pulsing_streams(table: Table, options: Options) -> Table:
+    """The user may name a column of several streams whose labels do not say what they hold."""
+    named = table.roles.ppg
+    is_shared = all(streams_in(table.columns, name) for name in options.columns["ppg"])
+    if not is_shared or len(named) < 2 or any(column.kind for column in named):
+        return table
+    candidates = [column for column in named if not _OTHER_SENSOR.search(column.name.lower())]
+    signals = _signals(table, candidates, options) if candidates else {}
+    chosen = [column for column, each in signals.items() if _has_pulse(*_spectrum(*each))]
+    if not chosen or chosen == named:
+        return table
+    warnings = [*table.roles.warnings, _CHOICE_WARNING.format(listed(chosen))]
+    return replace(table, roles=replace(table.roles, ppg=chosen, warnings=warnings))
 
 
 def _candidates(table: Table, options: Options) -> list[Column]:

@@ -154,10 +154,14 @@ def _long_table(
         if len(labels_of.get(column, ())) < 2:
             columns.append(label_column if column.index == label_column.index else column)
             continue
-        for label in labels_of[column]:
+        is_rate = column in table.roles.references and column not in table.roles.ppg
+        # Where the first of several is used, that should be the device that gives the PPG.
+        for label in sorted(labels_of[column], key=lambda label: label not in optical):
             unit = column.unit or unit_and_kind(label)[0]
             kind = _kind(column, label, has_ppg=label in optical)
-            columns.append(Column(column.index, f"{column.name}/{label}", unit, kind))
+            if is_rate and not kind and label in optical:
+                kind = "own_hr" if table.roles.reference_role == "hr" else "own_rr"
+            columns.append(Column(column.index, f"{column.name}/{label}", unit, kind, column.name))
             parts[columns[-1]] = column, label
     roles = assign_roles(columns, options.columns, table.path.stem)
     roles.warnings.append(
@@ -177,7 +181,7 @@ def _kind(column: Column, label: str, *, has_ppg: bool) -> str:
         is_own |= unit_and_kind(f"{label} hr")[1] == "own_hr"
         return f"own_{column.kind}" if is_own else column.kind
     if column.kind.startswith("bare"):
-        return unit_and_kind(f"{label} {column.kind[-1]}")[1]
+        return unit_and_kind(f"{label} {column.kind[-1]}")[1] or label_kind
     if column.kind in ("ppg", "light"):
         return column.kind if label_kind in ("", "ppg", "light", "channel") else label_kind
     return column.kind or label_kind

@@ -80,6 +80,8 @@ class Column:
     unit: str
     #: A key of the patterns above; "label" if it names each row's stream; or "".
     kind: str
+    #: For one of several streams in a column of the file: that column's own name.
+    shared_name: str = ""
 
     @property
     def is_sensor_clock(self) -> bool:

@@ -102,6 +102,9 @@ def named_by_file(columns: list[Column], file_name: str) -> list[Column]:
 
 def _named_columns(columns: Sequence[Column], name: str, role: str) -> list[Column]:
     """The name of a matrix stands for all its channels, where the role can have several."""
+    if streams := streams_in(columns, name):
+        fitting = [stream for stream in streams if _fits(stream, role)]
+        return fitting or [stream for stream in streams if not stream.kind] or streams
     if not (column := find_column(columns, name)):
         return []
     matrix = re.sub(r"\[\d+\]$", "[", column.name)
@@ -109,6 +112,22 @@ def _named_columns(columns: Sequence[Column], name: str, role: str) -> list[Colu
     if is_whole and role in ("ppg", "ecg"):
         return [each for each in columns if each.name.startswith(matrix)]
     return [column]
+
+
+def streams_in(columns: Sequence[Column], name: str) -> list[Column]:
+    """The streams into which the file's column of this name or number was split, if it was."""
+    in_file = [replace(column, name=column.shared_name or column.name) for column in columns]
+    found = find_column(in_file, name)
+    return [c for c in columns if found and c.shared_name and c.index == found.index]
+
+
+def _fits(stream: Column, role: str) -> bool:
+    if role in AXES:
+        # A label such as "acc" names the sensor, and the user names the axis.
+        label = stream.name.removeprefix(f"{stream.shared_name}/")
+        label_kind = unit_and_kind(label)[1] or unit_and_kind(f"{label} {role[-1]}")[1]
+        return role in (stream.kind, label_kind.replace("bare", "acc"))
+    return stream.kind in (("ppg", "light", "channel") if role == "ppg" else (role,))
 
 
 def find_column(columns: Sequence[Column], name: str) -> Column | None:
@@ -132,7 +151,7 @@ def check_named(
     """Refuse a name, given for one of these roles, that no column has."""
     for role in roles:
         for name in named.get(role, ()):
-            if not find_column(columns, name):
+            if not (find_column(columns, name) or streams_in(columns, name)):
                 raise TunerError(
                     f"{what}: it has no column '{name}' for --column {role}. "
                     f"{suggest(name, [column.name for column in columns])}"
