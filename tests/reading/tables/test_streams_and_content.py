@@ -183,3 +183,53 @@ def test_the_files_own_name_for_a_reference(name, tmp_path):
     assert read.reference_bpm == pytest.approx(70)
     with pytest.raises(TunerError, match=f"could be '{name}/two' or '{name}/three'"):
         read_frame(tmp_path, interleaved(*streams), columns={"hr": name})
+
+
+def read_blocks(tmp_path, suffix, *blocks):
+    frame, path = pd.concat(map(pd.DataFrame, blocks)), tmp_path / f"a.{suffix}"
+    getattr(frame, f"to_{suffix}")(path, index=False)
+    return load(path)[0]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(("name", "labels"), [("device", (1, 2)), ("who", ("band", "belt"))])
+def test_a_block_for_each_device(name, labels, order, suffix, tmp_path):
+    blocks = [
+        {"time": TIME_S, name: labels[0], "hr": 90, "ppg": PPG},
+        {"time": np.arange(0, 31, 3), name: labels[1], "hr": 70},
+    ]
+    read = read_blocks(tmp_path, suffix, *blocks[::order])
+    np.testing.assert_array_equal(read.ppg, [PPG])
+    assert read.reference_bpm == pytest.approx(70)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+@pytest.mark.parametrize("name", ["variable", "what"])
+@pytest.mark.parametrize("time", [TIME_S, pd.to_datetime(1.7e9 + TIME_S, unit="s").round("ms")])
+def test_a_melted_table(time, name, suffix, tmp_path):
+    wide = pd.DataFrame({"time": time, "green": PPG, "red": PPG + 300, "ax": 0, "ay": 0, "az": 1})
+    read = read_blocks(tmp_path, suffix, wide.assign(hr=70).melt("time", var_name=name))
+    np.testing.assert_array_equal(read.ppg, [PPG, PPG + 300])
+    np.testing.assert_array_equal(read.acc.mean(axis=1), [0, 0, 1])
+    assert read.reference_bpm == pytest.approx(70)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+@pytest.mark.parametrize("name", ["activity", "activity_type", "device"])
+@pytest.mark.parametrize("n_blocks", [2, 8])
+def test_blocks_that_follow_each_other_are_one_stream(n_blocks, name, suffix, tmp_path):
+    blocks = [{"time": TIME_S + 30 * n, name: "ab"[n % 2], "ppg": PPG} for n in range(n_blocks)]
+    read = read_blocks(tmp_path, suffix, *blocks)
+    np.testing.assert_array_equal(read.ppg, [np.tile(PPG, n_blocks)])
+
+
+@pytest.mark.parametrize("name", ["subject", "activity_type"])
+def test_people_whose_times_start_again_are_no_channels(name, tmp_path):
+    with pytest.raises(TunerError, match="time goes back"):
+        read_blocks(tmp_path, "csv", *({"time": TIME_S, name: who, "ppg": PPG} for who in "ab"))
+
+
+def test_blocks_with_no_times_are_pointed_out(tmp_path):
+    frame = {"channel": np.repeat(["green", "red"], PPG.size), "ppg": np.tile(PPG, 2)}
+    assert "sorted by 'channel'" in read_frame(tmp_path, frame, rate_hz=25).warnings[0]

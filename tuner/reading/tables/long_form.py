@@ -3,41 +3,45 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from tuner._types import Bools, Floats
+from tuner._types import Bools, Floats, Ints
 from tuner.errors import TunerError
+from tuner.model.windows import WINDOW_S
 from tuner.reading.options import Options
-from tuner.reading.tables.layout import is_value
-from tuner.reading.tables.names import Column, is_optical_product, unit_and_kind
+from tuner.reading.tables.layout import is_value, split
+from tuner.reading.tables.names import Column, is_optical_product, names_truth, unit_and_kind
 from tuner.reading.tables.roles import assign_roles
+from tuner.reading.tables.stamps import read_stamps
 from tuner.reading.tables.table import Table
 
 _MAX_LABELS = 16
 _MIN_SWITCHES = 4
-_LABEL_NAME = re.compile(r"source|device|sensor|channel|stream|(?<![a-z])type", re.IGNORECASE)
+#: pandas' melt calls its column of labels "variable".
+_SENSOR_NAME = re.compile(r"source|device|sensor|channel|stream|variable", re.IGNORECASE)
+_LABEL_NAME = re.compile(rf"{_SENSOR_NAME.pattern}|(?<![a-z])type", re.IGNORECASE)
 _CLOCK_KINDS = ("time", "date", "acc_time", "hr_time", "window_start", "window_end")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class LongTable(Table):
     """Each column that several labels share is offered once for each label, as `column/label`."""
 
-    label_column: Column | None = None
+    unsplit: Table
+    label_column: Column
     #: For each offered column, the file's column and the label of its rows.
-    parts: dict[Column, tuple[Column, str]] = field(default_factory=dict)
+    parts: dict[Column, tuple[Column, str]]
 
     def read(
         self, numbers: Iterable[Column], stamps: Iterable[Column], warnings: list[str]
     ) -> dict[Column, Any]:
-        assert self.label_column is not None
         numbers, stamps = list(numbers), list(stamps)
         in_file = {c: self.parts[c][0] if c in self.parts else c for c in (*numbers, *stamps)}
-        cells = super().read(
+        cells = self.unsplit.read(
             [in_file[column] for column in numbers],
             [*(in_file[column] for column in stamps), self.label_column],
             warnings,
@@ -62,15 +66,15 @@ class LongTable(Table):
 def split_by_label(table: Table, options: Options) -> Table:
     """The table with its streams apart; or as it is, if no column tells streams apart."""
     for column in table.columns:
-        if _may_hold_labels(table, column):
-            label_column = replace(column, kind="label")
-            try:
-                labels_of = _labels_of_columns(table, label_column)
-            except TunerError:
-                # Reading the table reports this, if the table is used.
-                continue
-            if labels_of:
-                return _long_table(table, label_column, labels_of, options)
+        label_column = replace(column, kind="label")
+        try:
+            may_split = _may_hold_labels(table, column)
+            labels_of = _labels_of_columns(table, label_column, options) if may_split else {}
+        except TunerError:
+            # Reading the table reports this, if the table is used.
+            continue
+        if labels_of:
+            return _long_table(table, label_column, labels_of, options)
     return table
 
 
@@ -80,35 +84,64 @@ def _first_cells(table: Table, column: Column) -> list[str]:
 
 
 def _labels(cells: Any) -> Any:
+    if isinstance(cells, np.ndarray):
+        numbers, places = np.unique(cells, return_inverse=True)
+        return np.array(["" if np.isnan(n) else f"{n:.15g}" for n in numbers], object)[places]
     return cells.fillna("").str.lower().to_numpy(dtype=object)
 
 
 def _may_hold_labels(table: Table, column: Column) -> bool:
-    """A test of the first rows, which spares most tables a second reading."""
-    cells = _first_cells(table, column)
+    """Cheap tests, which spare most tables a second reading."""
     if column.kind not in ("", "light") or len(table.columns) < 2:
         return False
+    cells = _first_cells(table, column)
     n_labelled = sum(count for _, count in Counter(cells).most_common(_MAX_LABELS))
-    if n_labelled < 0.9 * len(table.layout.rows):
+    if not cells or n_labelled < 0.9 * len(table.layout.rows):
         return False
     n_switches = sum(before != after for before, after in pairwise(cells))
     is_text = not any(map(is_value, cells))
     needed = _MIN_SWITCHES if is_text else 0.9 * len(cells)
-    return bool(_LABEL_NAME.search(column.name)) or n_switches >= needed
+    if _LABEL_NAME.search(column.name) or n_switches >= needed:
+        return True
+    return is_text and _may_hold_blocks(table, column, cells[0])
 
 
-def _labels_of_columns(table: Table, label_column: Column) -> dict[Column, list[str]]:
+def _may_hold_blocks(table: Table, column: Column, first_label: str) -> bool:
+    """Whether the table ends with another label than it begins with, and its time goes back."""
+    if separator := table.layout.separator:
+        last_row = split(table.text.tail().strip().rpartition("\n")[2], separator)
+        if last_row[column.index : column.index + 1] == [first_label]:
+            return False
+    if not (time := table.roles.time):
+        return False
+    return bool((np.diff(_seconds(table, time, table.read([], [time], [])[time])) < 0).any())
+
+
+def _seconds(table: Table, time: Column, cells: Any) -> Floats:
+    try:
+        return read_stamps(cells, time, table, []).seconds
+    except TunerError:
+        # Numbers in a unit that is not known yet still show the order of the rows.
+        if isinstance(cells, np.ndarray):
+            return cells
+        raise
+
+
+def _labels_of_columns(
+    table: Table, label_column: Column, options: Options
+) -> dict[Column, list[str]]:
     """The labels in whose rows each column has values; empty if the rows are one stream."""
+    time = table.roles.time
     columns = [
         column
         for column in table.columns
         if column.kind not in _CLOCK_KINDS
-        and column != table.roles.time
+        and column != time
         and column.index != label_column.index
         and not table.holds_text_stamps(column)
         and all(map(is_value, _first_cells(table, column)[:3]))
     ]
-    cells = table.read(columns, [label_column], [])
+    cells = table.read(columns, [label_column, *filter(None, [time])], [])
     labels = _labels(cells[label_column])
     # A label that occurs once or twice is a damaged one.
     names = [name for name, count in Counter(labels).items() if name and count > 2]
@@ -121,11 +154,47 @@ def _labels_of_columns(table: Table, label_column: Column) -> dict[Column, list[
         for column, given in is_given.items()
     }
     shared = [column for column in columns if len(labels_of[column]) > 1]
-    is_interleaved = np.count_nonzero(labels[1:] != labels[:-1]) >= len(names) + _MIN_SWITCHES
-    is_named = bool(_LABEL_NAME.search(label_column.name))
-    signals = [column for column in shared if column.kind] or shared
-    differs = any(_is_smoother_apart(cells[c], list(rows_of.values())) for c in signals)
-    return labels_of if shared and is_interleaved and (is_named or differs) else {}
+    if not shared:
+        return {}
+    if time:
+        seconds = _seconds(table, time, cells[time])
+    else:
+        seconds = np.arange(labels.size) / (table.rate_hz or options.rate_hz or np.inf)
+    is_known = np.any(list(rows_of.values()), axis=0)
+    seconds, known = seconds[is_known], labels[is_known]
+    switches = np.flatnonzero(known[1:] != known[:-1]) + 1
+    if switches.size >= len(names) + _MIN_SWITCHES and _are_turns_short(seconds, switches):
+        signals = [column for column in shared if column.kind] or shared
+        differs = any(_is_smoother_apart(cells[c], list(rows_of.values())) for c in signals)
+        return labels_of if _LABEL_NAME.search(label_column.name) or differs else {}
+    if not _are_sensors(label_column, names, [labels_of.get(c, []) for c in table.roles.ppg]):
+        return {}
+    if not time:
+        table.roles.warnings.append(
+            f"The rows are sorted by '{label_column.name}' and have no times, so they are read "
+            "one after another. If they were recorded at the same time, add a time column."
+        )
+    return labels_of if _blocks_overlap(np.split(seconds, switches)) else {}
+
+
+def _are_turns_short(seconds: Floats, switches: Ints) -> bool:
+    """Streams take turns within a window. Activities that alternate last longer."""
+    lengths_s = seconds[np.append(switches - 1, -1)] - seconds[np.append(0, switches)]
+    return bool(np.percentile(np.abs(lengths_s), 25) < WINDOW_S)
+
+
+def _are_sensors(label_column: Column, names: list[str], optical: list[list[str]]) -> bool:
+    """Whether blocks are channels or devices. The times of people or sessions start again too."""
+    kinds = {unit_and_kind(name)[1] for name in names} - {"", *_CLOCK_KINDS}
+    has_one_ppg = len({name for labels in optical for name in labels}) == 1
+    has_device = any(names_truth(name) or is_optical_product(name) for name in names)
+    return bool(_SENSOR_NAME.search(label_column.name) or kinds or has_one_ppg or has_device)
+
+
+def _blocks_overlap(blocks_s: list[Floats]) -> bool:
+    """Whether a block shares time with the next. A few wrong stamps make no overlap."""
+    spans_s = [np.percentile(block, [10, 90]) for block in blocks_s if block.size > 2]
+    return any(max(a[0], b[0]) < min(a[1], b[1]) for a, b in pairwise(spans_s))
 
 
 def _is_smoother_apart(values: Floats, rows_of_labels: list[Bools]) -> bool:
@@ -170,7 +239,7 @@ def _long_table(
     )
     arguments = {each.name: getattr(table, each.name) for each in fields(Table)}
     arguments |= {"columns": columns, "roles": roles, "has_a_row_a_stream": True}
-    return LongTable(**arguments, label_column=label_column, parts=parts)
+    return LongTable(**arguments, unsplit=table, label_column=label_column, parts=parts)
 
 
 def _kind(column: Column, label: str, *, has_ppg: bool) -> str:

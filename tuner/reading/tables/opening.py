@@ -73,7 +73,7 @@ def open_tables(path: Path, options: Options) -> list[Table]:
     if read_variables := _ARRAY_READERS.get(path.suffix.lower()):
         return tables_of_variables(path, read_variables(path), options)
     if path.suffix.lower() in _PARQUET_SUFFIXES:
-        return [open_parquet(path, options)]
+        return [split_by_label(open_parquet(path, options), options)]
     expected = tuple(name for names in options.columns.values() for name in names)
     tables = []
     for text in texts_of(path, expected):

@@ -1,5 +1,6 @@
 """Parquet tables."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from tuner.reading.tables.table import Table
 from tuner.reading.tables.text import Text
 
 _KIND = "a Parquet file"
+_FIRST_ROWS = 300
 _UNNAMED_INDEX = "__index_level_0__"
 
 
@@ -31,6 +33,8 @@ def open_parquet(path: Path, options: Options) -> Table:
         check_expansion(path, max(8 * n_rows, sum(group.total_byte_size for group in groups)))
         fields = [each for each in fields if not pa.types.is_nested(each.type)]
         names = [each.name for each in fields]
+        first = next(parquet.iter_batches(_FIRST_ROWS, columns=names, use_threads=False), None)
+        cells = [_as_text(column) for column in first.columns] if first else []
     labels = [
         "time [s]" if name == _UNNAMED_INDEX and pa.types.is_temporal(each.type) else name
         for name, each in zip(names, fields, strict=True)
@@ -41,7 +45,18 @@ def open_parquet(path: Path, options: Options) -> Table:
         is_time = kinds[index] == "time" or ("time" not in kinds and index == temporal[0])
         labels[index] = "time [s]" if is_time else f"{names[index]} [s]"
     loaders = [partial(_load, path, name) for name in names]
-    return array_table(Text(path), describe(names, labels), loaders, options)
+    table = array_table(Text(path), describe(names, labels), loaders, options)
+    rows = [list(row) for row in zip(*cells, strict=True)]
+    return replace(table, layout=replace(table.layout, rows=rows))
+
+
+def _as_text(cells: Any) -> list[str]:
+    """As a text table would show them. Dates and flags load as numbers, so any number will do."""
+    import pyarrow as pa
+
+    if pa.types.is_temporal(cells.type) or pa.types.is_boolean(cells.type):
+        return ["0"] * len(cells)
+    return ["" if cell is None else str(cell) for cell in cells.to_pylist()]
 
 
 def _load(path: Path, name: str) -> Any:

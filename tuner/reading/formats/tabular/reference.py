@@ -105,6 +105,7 @@ def _reference_in(rows: Rows, column: Column, ppg: Stream, warnings: list[str]) 
     if role == "rr":
         # A short column at the top of a table of samples has nothing to do with its rows' times.
         is_list = is_given[: given.size].all() and cells.size > 2 * given.size
+        is_list &= not table.has_a_row_a_stream
         return _intervals(given, None if is_list else stamps, column, table, warnings)
     return _heart_rates(cells, given, stamps, ppg, table, warnings)
 
@@ -162,7 +163,8 @@ def _heart_rates(
             return references.from_series(times_s, cells, Clock.RECORDING, table)
         return references.for_every_window(cells, n_windows, table)
     # As with intervals, a short column is a list.
-    if cells.size > 10 * n_windows and np.isnan(cells[n_windows:]).all():
+    is_list = cells.size > 10 * n_windows and np.isnan(cells[n_windows:]).all()
+    if is_list and not table.has_a_row_a_stream:
         return references.from_windows(cells[:n_windows], table)
     # Values two seconds apart that span just the windows are theirs, stamped at any point of them.
     steps = (stamps.seconds - stamps.seconds[0]) / STEP_S
