@@ -44,12 +44,14 @@ def without_dropouts(rows: Floats, rate_hz: float, sensor: Sensor, warnings: lis
 
 def _dropped_in_row(row: Floats, rate_hz: float, sensor: Sensor) -> Bools:
     block, max_run = max(2, int(WINDOW_S * rate_hz)), int(_MAX_RUN_S * rate_hz)
-    is_kept = np.isfinite(row)
+    is_given = np.isfinite(row)
+    is_kept = is_given.copy()
     # A knock on the wrist is also a lone sample far outside, so acceleration keeps those.
     for find in (_marked, _far_outside) if sensor == "PPG" else (_marked,):
-        if np.count_nonzero(is_kept) > block // 2:
-            is_kept[is_kept] = ~find(row[is_kept], block, max_run)
-    return np.asarray(np.isfinite(row) & ~is_kept)
+        kept = row if is_kept.all() else row[is_kept]
+        if kept.size > block // 2 and (found := find(kept, block, max_run)).any():
+            is_kept[is_kept] = ~found
+    return np.asarray(is_given & ~is_kept)
 
 
 def _marked(row: Floats, block: int, max_run: int) -> Bools:
@@ -59,29 +61,49 @@ def _marked(row: Floats, block: int, max_run: int) -> Bools:
     marked = np.zeros(row.size, dtype=np.bool_)
     if np.count_nonzero(is_suspect) < _MIN_FAILURES + 1:
         return marked
-    steps = np.abs(np.diff(row, append=row[-1]))
-    starts = np.append(0, np.flatnonzero(steps) + 1)
-    stops = np.append(starts[1:], row.size)
-    steps[is_suspect | np.roll(is_suspect, -1)] = 0
-    large_step = _block_percentiles(steps, block, [90])[0, starts // block]
+    starts, stops = _runs(row, is_suspect)
     values, heights = row[starts], _heights(row, starts, stops)
     is_spike = (heights > 0) & (stops - starts <= max_run)
-    is_abrupt = is_spike & (heights > _ABRUPT_STEPS * large_step) & (large_step > 0)
-    ordinary_counts = np.unique(values[is_abrupt & ~is_suspect[starts]], return_counts=True)[1]
-    needed = max(_MIN_FAILURES, _MIN_EXCESS * ordinary_counts.max(initial=0))
-    for value in {0.0, *extremes}:
-        has_value = values == value
-        share = _ABRUPT_SHARE_OF_EXTREME if value in extremes else _ABRUPT_SHARE_OF_ZERO
-        if np.count_nonzero(is_abrupt & has_value) >= max(needed, share * has_value.sum()):
-            marked |= np.repeat(is_spike & has_value, stops - starts)
+
+    def frequent(is_such: Bools, needed: int) -> list[float]:
+        shares = {0.0: _ABRUPT_SHARE_OF_ZERO} | dict.fromkeys(extremes, _ABRUPT_SHARE_OF_EXTREME)
+        return [
+            value
+            for value, share in shares.items()
+            if np.sum(is_such & (values == value)) >= max(needed, share * np.sum(values == value))
+        ]
+
+    # The tests go from cheap to costly, and a clean signal fails one of the first two.
+    if not frequent(is_spike, _MIN_FAILURES):
+        return marked
+    steps = np.abs(np.diff(row, append=row[-1]))
+    steps[is_suspect | np.roll(is_suspect, -1)] = 0
+    large_steps = _block_percentiles(steps, block, [90])[0]
+    min_heights = np.where(large_steps > 0, _ABRUPT_STEPS * large_steps, np.inf)
+    is_abrupt = is_spike & (heights > min_heights[starts // block])
+    if not frequent(is_abrupt, _MIN_FAILURES):
+        return marked
+    firsts, ends = _runs(row, ~is_suspect)
+    is_jump = _heights(row, firsts, ends) > min_heights[firsts // block]
+    counts = np.unique(row[firsts[is_jump & (ends - firsts <= max_run)]], return_counts=True)[1]
+    markers = frequent(is_abrupt, max(_MIN_FAILURES, _MIN_EXCESS * counts.max(initial=0)))
+    marked[is_suspect] = np.repeat(is_spike & np.isin(values, markers), stops - starts)
     return marked
+
+
+def _runs(row: Floats, is_wanted: Bools) -> tuple[Ints, Ints]:
+    """The starts and stops of the runs of equal samples, for those values that are wanted."""
+    is_edge = np.concatenate([[True], row[1:] != row[:-1], [True]])
+    return np.flatnonzero(is_edge[:-1] & is_wanted), np.flatnonzero(is_edge[1:] & is_wanted) + 1
 
 
 def _far_outside(row: Floats, block: int, max_run: int) -> Bools:
     """Short runs of any values that leave the signal's range in one step, and return in one."""
-    low, high = _block_percentiles(row, block, [15, 85])
+    lowest, low, high, highest = _block_percentiles(row, block, [0, 15, 85, 100])
     margin = np.where(high > low, _FAR_SPREADS * (high - low), np.inf)
     lone = np.zeros(row.size, dtype=np.bool_)
+    if ((lowest >= low - margin) & (highest <= high + margin)).all():
+        return lone
     for is_far in (
         row < np.repeat(low - margin, block)[: row.size],
         row > np.repeat(high + margin, block)[: row.size],
@@ -107,4 +129,9 @@ def _block_percentiles(values: Floats, block: int, percents: list[int]) -> Float
     """(percents, blocks). A last, shorter block is filled up with the values before it."""
     block = min(block, values.size)
     whole = values[: values.size // block * block].reshape(-1, block)
-    return np.asarray(np.percentile(np.vstack([whole, values[-block:]]), percents, axis=1))
+    # Sorting short blocks is several times faster than np.percentile.
+    blocks = np.vstack([whole, values[-block:]])
+    blocks.sort(axis=1)
+    places = np.array(percents) / 100 * (block - 1)
+    below, above = blocks[:, np.floor(places).astype(int)], blocks[:, np.ceil(places).astype(int)]
+    return np.asarray(below + (above - below) * (places % 1)).T

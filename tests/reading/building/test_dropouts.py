@@ -1,10 +1,13 @@
 """A value that a sensor wrote in place of a failed read costs what an empty cell costs."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from tuner import Recording, estimate, load
+from tuner.model import dropouts
 
 RATE_HZ = 50
 TIME_S = np.arange(40 * RATE_HZ) / RATE_HZ
@@ -94,3 +97,13 @@ def test_a_recording_from_python_is_warned_of_once(is_loaded, tmp_path, caplog):
     for _ in range(2):
         estimate("cumspec", data)
         assert caplog.text.count("treated as missing") == 1
+
+
+@pytest.mark.parametrize("has_times", [True, False])
+def test_each_channel_is_searched_once(has_times, tmp_path, monkeypatch):
+    frame = pd.DataFrame({"ppg": WAVE, **dict(zip(("ax", "ay", "az"), ACC, strict=True))})
+    (frame.assign(time=TIME_S) if has_times else frame).to_csv(tmp_path / "a.csv", index=False)
+    search = Mock(wraps=dropouts._dropped_in_row)
+    monkeypatch.setattr(dropouts, "_dropped_in_row", search)
+    load(tmp_path, rate_hz=RATE_HZ)
+    assert search.call_count == 4

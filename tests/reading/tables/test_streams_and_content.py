@@ -233,3 +233,10 @@ def test_people_whose_times_start_again_are_no_channels(name, tmp_path):
 def test_blocks_with_no_times_are_pointed_out(tmp_path):
     frame = {"channel": np.repeat(["green", "red"], PPG.size), "ppg": np.tile(PPG, 2)}
     assert "sorted by 'channel'" in read_frame(tmp_path, frame, rate_hz=25).warnings[0]
+
+
+@pytest.mark.parametrize(("pulse", "other"), [("red", "temp"), ("PD1", "led")])
+def test_a_long_table_is_judged_as_a_short_one(pulse, other, tmp_path):
+    ppg = np.tile(PPG, 30)
+    read = read_frame(tmp_path, {"time": np.arange(ppg.size) / 25, other: 5, pulse: ppg})
+    np.testing.assert_array_equal(read.ppg, [ppg])

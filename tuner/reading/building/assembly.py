@@ -1,7 +1,7 @@
 """From a reader's streams to recordings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 
@@ -9,7 +9,6 @@ import numpy as np
 
 from tuner._types import Floats
 from tuner.errors import TunerError
-from tuner.model.dropouts import without_dropouts
 from tuner.model.recording import Recording, Source
 from tuner.model.windows import STEP_S, WINDOW_S
 from tuner.reading.building.pulse import pulse_warnings
@@ -41,7 +40,7 @@ def draft(found: Found, capture: Capture, options: Options) -> Draft:
     """Put a recording's signals on one clock, and relate its reference's to that."""
     ppg, warnings = capture.ppg, capture.warnings
     recording = Recording(
-        without_dropouts(ppg.values, ppg.rate_hz, "PPG", warnings),
+        ppg.without_dropouts("PPG", warnings).values,
         _acc_on_ppg_clock(found.path, capture),
         rate_hz=ppg.rate_hz,
         name=str(found.path),
@@ -122,8 +121,8 @@ def _acc_on_ppg_clock(path: Path, capture: Capture) -> Floats | None:
             "files belong together and use one clock."
         )
     # Interpolation would spread a dropped sample over its neighbours, so those go first.
-    values = without_dropouts(acc.values, acc.rate_hz, "acceleration", capture.warnings)
-    return replace(acc, values=values).at(ppg.start_s, ppg.rate_hz, ppg.values.shape[1])
+    acc = acc.without_dropouts("acceleration", capture.warnings)
+    return acc.at(ppg.start_s, ppg.rate_hz, ppg.values.shape[1])
 
 
 def _split_by_activity(recording: Recording, activities: Sequence[str]) -> list[Recording]:

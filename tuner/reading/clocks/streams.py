@@ -7,6 +7,7 @@ from enum import Enum, auto
 import numpy as np
 
 from tuner._types import Floats
+from tuner.model.dropouts import Sensor, without_dropouts
 from tuner.model.recording import Source
 
 DAY_S = 86_400
@@ -34,6 +35,8 @@ class Stream:
     start_s: float = 0.0
     clock: Clock = Clock.RECORDING
     sources: tuple[Source, ...] = ()
+    #: Dropped samples have been searched for, and are NaN.
+    is_searched: bool = False
 
     @property
     def duration_s(self) -> float:
@@ -43,6 +46,13 @@ class Stream:
         """The stream, with a note of the column that gave each role."""
         added = (Source(role, str(file), name) for role, name in zip(roles, columns, strict=False))
         return replace(self, sources=(*self.sources, *added))
+
+    def without_dropouts(self, sensor: Sensor, warnings: list[str]) -> "Stream":
+        """The stream with NaN for each dropped sample. It is searched only once."""
+        if self.is_searched:
+            return self
+        values = without_dropouts(self.values, self.rate_hz, sensor, warnings)
+        return replace(self, values=values, is_searched=True)
 
     def at(self, start_s: float, rate_hz: float, n_samples: int) -> Floats:
         """The values on another grid, NaN where it reaches past this one."""
@@ -68,7 +78,8 @@ def stacked(streams: Sequence[Stream]) -> Stream:
     first = streams[0]
     rows = [each.at(first.start_s, first.rate_hz, first.values.shape[1]) for each in streams]
     sources = tuple(source for each in streams for source in each.sources)
-    return replace(first, values=np.concatenate(rows), sources=sources)
+    is_searched = all(each.is_searched for each in streams)
+    return replace(first, values=np.concatenate(rows), sources=sources, is_searched=is_searched)
 
 
 def describe_span(seconds: float) -> str:

@@ -72,7 +72,7 @@ def regularise(
     if sensor:
         values = without_dropouts(values, rate_hz, sensor, warnings)
     start_s, values = _follow_wander(times_s, places[rows], values, rate_hz, jitter_s)
-    return Stream(values, rate_hz, origin_s + start_s, clock)
+    return Stream(values, rate_hz, origin_s + start_s, clock, is_searched=sensor is not None)
 
 
 def repair_stamps(

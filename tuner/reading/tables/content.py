@@ -7,9 +7,9 @@ import numpy as np
 
 from tuner._types import Floats
 from tuner.errors import TunerError
-from tuner.model.dropouts import without_dropouts
 from tuner.model.recording import MIN_RATE_HZ
 from tuner.model.windows import WINDOW_S
+from tuner.reading.files.paths import reading
 from tuner.reading.options import Options
 from tuner.reading.tables.layout import is_value
 from tuner.reading.tables.names import Column
@@ -28,6 +28,7 @@ from tuner.reading.tables.table import Table
 #: A status or a setting takes no more different values than this.
 _MAX_STATUS_LEVELS = 8
 _MAX_CANDIDATES = 32
+_START_CHARACTERS = 250_000
 #: Steps and breathing repeat too, so these sensors are never taken for the PPG.
 _OTHER_SENSOR = re.compile(r"(?<![a-z])(acc|gyr|mag|imu|quat|resp|e[ceklm]g|g[xyz]$)")
 _OPEN_KINDS = ("", "light", "channel", "hr")
@@ -53,6 +54,8 @@ def with_ppg_by_content(table: Table, options: Options) -> Table:
     candidates = _candidates(table, options)
     if not candidates or (candidates == named and len(named) == 1):
         return table
+    if named and _starts_with_pulse(table, options):
+        return table
     signals = _signals(table, candidates, options)
     waves = {column: each for column, each in signals.items() if not _is_status(each[0])}
     spectra = {column: _spectrum(*each) for column, each in waves.items()}
@@ -73,6 +76,20 @@ def with_ppg_by_content(table: Table, options: Options) -> Table:
         _CHOICE_WARNING.format(listed(chosen)),
     ]
     return replace(table, roles=roles)
+
+
+def _starts_with_pulse(table: Table, options: Options) -> bool:
+    """Whether the start of a long text confirms its names, which spares it a second reading."""
+    if not table.layout.separator or table.has_a_row_a_stream:
+        return False
+    with reading(table.path, "a table"), table.text.open() as file:
+        start = file.read(_START_CHARACTERS)
+    if len(start) < _START_CHARACTERS:
+        return False
+    part = replace(table, text=replace(table.text, content=start[: start.rfind("\n") + 1]))
+    signals = _signals(part, table.roles.ppg, options).values()
+    n_waves = sum(not _is_status(samples) for samples, _ in signals)
+    return n_waves == len(table.roles.ppg) and any(_has_pulse(*_spectrum(*s)) for s in signals)
 
 
 def _with_pulsing_streams(table: Table, options: Options) -> Table:
@@ -127,7 +144,7 @@ def _signals(
         except TunerError:
             continue
         if stream.rate_hz >= MIN_RATE_HZ and stream.duration_s >= WINDOW_S:
-            row = without_dropouts(stream.values, stream.rate_hz, "PPG", [])[0]
+            row = stream.without_dropouts("PPG", []).values[0]
             given = np.flatnonzero(~np.isnan(row))
             signals[column] = np.interp(np.arange(row.size), given, row[given]), stream.rate_hz
     return signals
