@@ -21,6 +21,8 @@ from tuner.reading.tables.table import Table
 
 _MAX_LABELS = 16
 _MIN_SWITCHES = 4
+#: Less than this can be the jitter of the stamps.
+_MIN_OVERLAP_S = 2.0
 #: pandas' melt calls its column of labels "variable".
 _SENSOR_NAME = re.compile(r"source|device|sensor|channel|stream|variable", re.IGNORECASE)
 _LABEL_NAME = re.compile(rf"{_SENSOR_NAME.pattern}|(?<![a-z])type", re.IGNORECASE)
@@ -101,7 +103,12 @@ def _may_hold_labels(table: Table, column: Column) -> bool:
     n_switches = sum(before != after for before, after in pairwise(cells))
     is_text = not any(map(is_value, cells))
     needed = _MIN_SWITCHES if is_text else 0.9 * len(cells)
-    if _LABEL_NAME.search(column.name) or n_switches >= needed:
+    is_named = bool(_LABEL_NAME.search(column.name))
+    if is_named and not n_switches:
+        label_column = replace(column, kind="label")
+        labels = table.read([], [label_column], [])[label_column]
+        return len(np.unique(labels) if isinstance(labels, np.ndarray) else labels.unique()) > 1
+    if is_named or n_switches >= needed:
         return True
     return is_text and _may_hold_blocks(table, column, cells[0])
 
@@ -193,8 +200,8 @@ def _are_sensors(label_column: Column, names: list[str], optical: list[list[str]
 
 def _blocks_overlap(blocks_s: list[Floats]) -> bool:
     """Whether a block shares time with the next. A few wrong stamps make no overlap."""
-    spans_s = [np.percentile(block, [10, 90]) for block in blocks_s if block.size > 2]
-    return any(max(a[0], b[0]) < min(a[1], b[1]) for a, b in pairwise(spans_s))
+    spans_s = [np.percentile(block, [1, 99]) for block in blocks_s if block.size > 2]
+    return any(min(a[1], b[1]) - max(a[0], b[0]) > _MIN_OVERLAP_S for a, b in pairwise(spans_s))
 
 
 def _is_smoother_apart(values: Floats, rows_of_labels: list[Bools]) -> bool:
