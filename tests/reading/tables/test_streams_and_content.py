@@ -240,3 +240,16 @@ def test_a_long_table_is_judged_as_a_short_one(pulse, other, tmp_path):
     ppg = np.tile(PPG, 30)
     read = read_frame(tmp_path, {"time": np.arange(ppg.size) / 25, other: 5, pulse: ppg})
     np.testing.assert_array_equal(read.ppg, [ppg])
+
+
+@pytest.mark.parametrize("as_dates", [False, True])
+@pytest.mark.parametrize(("delay_s", "n_recordings"), [(1, 1), (600, 2)])
+def test_a_table_that_starts_with_a_recording_is_its_side_file(
+    delay_s, n_recordings, as_dates, tmp_path
+):
+    for name, start_s in (("ppg", 0), ("value", delay_s)):
+        time_ms = np.rint(1.7e12 + 1000 * (start_s + TIME_S)).astype(int)
+        time = pd.to_datetime(time_ms, unit="ms") if as_dates else time_ms
+        frame = pd.DataFrame({"time": time, name: PPG + start_s})
+        frame.to_csv(tmp_path / f"{'other' if start_s else 'wrist'}.csv", index=False)
+    assert len(load(tmp_path)) == n_recordings

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tuner.errors import TunerError
+from tuner.reading.clocks.streams import Clock
 from tuner.reading.files.compression import plain
 from tuner.reading.files.paths import files_in
 from tuner.reading.formats.capture import Search
@@ -18,6 +19,8 @@ from tuner.reading.tables.opening import (
     open_tables,
 )
 from tuner.reading.tables.roles import check_named, no_ppg_message
+from tuner.reading.tables.stamps import parse_text_stamps
+from tuner.reading.tables.statements import unix_s
 from tuner.reading.tables.table import Table
 from tuner.reading.tables.text import TABLE_SUFFIXES, texts_of
 
@@ -29,6 +32,8 @@ _PART_WORDS = re.compile(
 _SITE_WORDS = re.compile(r"(?<![a-z])(wrist|watch|band|arm|finger|ear|left|right|chest)(?![a-z])")
 #: Under a suffix that promises no table, fewer rows of numbers are somebody's notes.
 _MIN_UNANNOUNCED_ROWS = 32
+#: The sensors of one session start within this time.
+_SAME_START_S = 10.0
 
 
 @dataclass
@@ -89,7 +94,29 @@ def _is_side_file(table: Table, recordings: list[Table], search: Search) -> bool
         own, lone = table.roles, recordings[0].roles
         if (own.acc and not lone.acc) or (own.ecg and not (lone.ecg or lone.references)):
             return True
-    return any(_is_named_after(table.path, recording.path) for recording in recordings)
+    if any(_is_named_after(table.path, recording.path) for recording in recordings):
+        return True
+    if (start_s := _calendar_start_s(table)) is None:
+        return False
+    starts_s = filter(None, map(_calendar_start_s, recordings))
+    return any(abs(start_s - other_s) < _SAME_START_S for other_s in starts_s)
+
+
+def _calendar_start_s(table: Table) -> float | None:
+    """When its first row was recorded, if it is text that says so."""
+    time, rows = table.roles.time, table.layout.rows
+    if not (time and rows and time.index < len(rows[0])):
+        return table.start_s
+    cell = rows[0][time.index]
+    if not table.holds_text_stamps(time):
+        return unix_s(cell) or table.start_s
+    import pandas as pd
+
+    try:
+        seconds, clock = parse_text_stamps(pd.Series([cell]), table, [])
+    except TunerError:
+        return None
+    return float(seconds[0]) if clock is Clock.CALENDAR else None
 
 
 def _is_named_after(path: Path, recording: Path) -> bool:
