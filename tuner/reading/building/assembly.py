@@ -40,7 +40,7 @@ def draft(found: Found, capture: Capture, options: Options) -> Draft:
     """Put a recording's signals on one clock, and relate its reference's to that."""
     ppg, warnings = capture.ppg, capture.warnings
     recording = Recording(
-        ppg.values,
+        ppg.without_dropouts("PPG", warnings).values,
         _acc_on_ppg_clock(found.path, capture),
         rate_hz=ppg.rate_hz,
         name=str(found.path),
@@ -51,6 +51,7 @@ def draft(found: Found, capture: Capture, options: Options) -> Draft:
         | ({"acc": capture.acc.rate_hz} if capture.acc else {}),
         source_digests=map(file_digest, capture.ppg_files or [found.path]),
         sources=dict.fromkeys([*ppg.sources, *(capture.acc.sources if capture.acc else ())]),
+        find_dropouts=False,
     )
     recording.name = found.name or plain(found.path).stem
     warnings += pulse_warnings(recording, is_rate_given=options.rate_hz == ppg.rate_hz)
@@ -119,6 +120,8 @@ def _acc_on_ppg_clock(path: Path, capture: Capture) -> Floats | None:
             f"{describe_span(lead_s)} {'later' if lead_s > 0 else 'earlier'}. Check that the "
             "files belong together and use one clock."
         )
+    # Interpolation would spread a dropped sample over its neighbours, so those go first.
+    acc = acc.without_dropouts("acceleration", capture.warnings)
     return acc.at(ppg.start_s, ppg.rate_hz, ppg.values.shape[1])
 
 

@@ -13,6 +13,7 @@ from tuner.reading.options import Options
 from tuner.reading.references.series import MAX_BPM, MIN_BPM
 from tuner.reading.tables.array_tables import tables_of_variables
 from tuner.reading.tables.layout import Layout, is_value, sniff
+from tuner.reading.tables.long_form import split_by_label
 from tuner.reading.tables.names import Column, as_estimates, describe
 from tuner.reading.tables.opensignals import is_opensignals, open_opensignals
 from tuner.reading.tables.parquet import open_parquet
@@ -43,7 +44,7 @@ _OTHER_SUFFIX = re.compile(
 )
 #: Text with numbers that is no table, by how it begins.
 _OTHER_FORMATS = {
-    r'[\s\[]*\{\s*"': "it is a JSON document. Export a table, or JSON with one sample a line.",
+    r'[\s\[]*\{\s*"': "it is JSON, but incomplete or with no list of samples. Export it again.",
     r"\s*<[?!A-Za-z][^>]*>\s*<": "it is XML. Export a table, or give TCX or GPX as --reference.",
     r"(.*\n){0,3}(\d+,){3}[A-Z][A-Z\d%],\d+,\d+": "it is an EmotiBit's card file. Run EmotiBit's "
     "DataParser on it, and give the folder.",
@@ -72,7 +73,7 @@ def open_tables(path: Path, options: Options) -> list[Table]:
     if read_variables := _ARRAY_READERS.get(path.suffix.lower()):
         return tables_of_variables(path, read_variables(path), options)
     if path.suffix.lower() in _PARQUET_SUFFIXES:
-        return [open_parquet(path, options)]
+        return [split_by_label(open_parquet(path, options), options)]
     expected = tuple(name for names in options.columns.values() for name in names)
     tables = []
     for text in texts_of(path, expected):
@@ -80,7 +81,8 @@ def open_tables(path: Path, options: Options) -> list[Table]:
         if is_opensignals(lines):
             tables.append(open_opensignals(text, lines, options))
         elif not _other_format(lines) and (layout := sniff(lines, expected)):
-            tables.append(_table(text, layout, lines[: layout.first_data_line], options))
+            table = _table(text, layout, lines[: layout.first_data_line], options)
+            tables.append(split_by_label(table, options))
     return tables
 
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tuner.errors import TunerError
+from tuner.reading.clocks.streams import Clock
 from tuner.reading.files.compression import plain
 from tuner.reading.files.paths import files_in
 from tuner.reading.formats.capture import Search
 from tuner.reading.options import Options
-from tuner.reading.tables.names import describe
+from tuner.reading.tables.content import with_ppg_by_content
+from tuner.reading.tables.names import describe, names_truth
 from tuner.reading.tables.opening import (
     is_table_by_name,
     may_be_table,
@@ -17,6 +19,8 @@ from tuner.reading.tables.opening import (
     open_tables,
 )
 from tuner.reading.tables.roles import check_named, no_ppg_message
+from tuner.reading.tables.stamps import parse_text_stamps
+from tuner.reading.tables.statements import unix_s
 from tuner.reading.tables.table import Table
 from tuner.reading.tables.text import TABLE_SUFFIXES, texts_of
 
@@ -28,6 +32,8 @@ _PART_WORDS = re.compile(
 _SITE_WORDS = re.compile(r"(?<![a-z])(wrist|watch|band|arm|finger|ear|left|right|chest)(?![a-z])")
 #: Under a suffix that promises no table, fewer rows of numbers are somebody's notes.
 _MIN_UNANNOUNCED_ROWS = 32
+#: The sensors of one session start within this time.
+_SAME_START_S = 10.0
 
 
 @dataclass
@@ -51,6 +57,11 @@ def group_tables(search: Search) -> list[Group]:
     paths = [path for path in search.files if path.resolve() not in given or len(search.files) == 1]
     paths = [path for path in paths if may_be_table(path, is_named=search.are_named)]
     tables = [table for path in paths for table in _open(path, search)]
+    named = [table for table in tables if table.roles.ppg]
+    tables = [
+        table if _is_side_file(table, named, search) else with_ppg_by_content(table, search.options)
+        for table in tables
+    ]
     recordings = _without_copies([table for table in tables if table.roles.ppg], search)
     others = [table for table in tables if not table.roles.ppg]
     for table in others:
@@ -67,6 +78,59 @@ def group_tables(search: Search) -> list[Group]:
     for other in others:
         by_key.setdefault(_key(other.path), []).append(other)
     return [_group(table, by_key, others * (len(recordings) == 1)) for table in recordings]
+
+
+def _is_side_file(table: Table, recordings: list[Table], search: Search) -> bool:
+    """Whether it holds another sensor of a recording. Steps in it could pass for a pulse."""
+    if table.roles.ppg or not (recordings or search.has_recordings):
+        return False
+    # A device's own export has a file for each of its sensors.
+    if search.has_recordings:
+        return True
+    # A file that is named for the heart rate may still hold the raw samples.
+    if _other_parts(table.path) - {"hr"} or names_truth(table.path.stem):
+        return True
+    if len(recordings) == 1:
+        own, lone = table.roles, recordings[0].roles
+        if (own.acc and not lone.acc) or (own.ecg and not (lone.ecg or lone.references)):
+            return True
+    if any(_is_named_after(table.path, recording.path) for recording in recordings):
+        return True
+    if (start_s := _calendar_start_s(table)) is None:
+        return False
+    starts_s = filter(None, map(_calendar_start_s, recordings))
+    return any(abs(start_s - other_s) < _SAME_START_S for other_s in starts_s)
+
+
+def _calendar_start_s(table: Table) -> float | None:
+    """When its first row was recorded, if it is text that says so."""
+    time, rows = table.roles.time, table.layout.rows
+    if not (time and rows and time.index < len(rows[0])):
+        return table.start_s
+    cell = rows[0][time.index]
+    if not table.holds_text_stamps(time):
+        return unix_s(cell) or table.start_s
+    import pandas as pd
+
+    try:
+        seconds, clock = parse_text_stamps(pd.Series([cell]), table, [])
+    except TunerError:
+        return None
+    return float(seconds[0]) if clock is Clock.CALENDAR else None
+
+
+def _is_named_after(path: Path, recording: Path) -> bool:
+    """As p1_baro is after p1_wrist_ppg. A further number, as in run_2, is another recording."""
+    words, key = set(recording_key(path).split()), recording_key(recording)
+    shared = set(_SITE_WORDS.sub(" ", key).split() or key.split())
+    is_numbered = words != shared and all(map(str.isdigit, words - shared))
+    return shared <= words and not is_numbered
+
+
+def _other_parts(path: Path) -> set[str]:
+    """The words of the file's name that say it holds a part other than the PPG."""
+    parts = {match[0] for match in _PART_WORDS.finditer(plain(path).name.lower())}
+    return parts - {"ppg", "bvp", "pleth", "raw", "signal"}
 
 
 def recording_key(path: Path) -> str:
@@ -123,8 +187,7 @@ def _open(path: Path, search: Search) -> list[Table]:
             raise TunerError(no_table_message(path))
         search.rejections[path] = no_table_message(path)
     # With a rate, one bare column is PPG, unless the file is named as another part.
-    parts = {match[0] for match in _PART_WORDS.finditer(plain(path).name.lower())}
-    for table in tables if parts <= {"ppg", "bvp", "pleth", "raw", "signal"} else ():
+    for table in () if _other_parts(path) else tables:
         if table.is_bare_column and (search.options.rate_hz or table.rate_hz):
             table.roles.ppg = table.columns
     return tables
