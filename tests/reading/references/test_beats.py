@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.beat_waves import uneven_beats_s
 from tests.reading import forms, writers
 from tests.reading.forms import UNIX_S
 from tuner import load
@@ -9,7 +10,6 @@ from tuner.reading.clocks.streams import Clock
 from tuner.reading.references.series import from_beats
 
 STARTS_S = np.arange(2.0, 290, 2)
-RNG = np.random.default_rng(0)
 
 
 def beats_of(times_s, bpm):
@@ -63,16 +63,44 @@ def test_a_burst_is_a_hole_and_the_rest_is_kept(fault, start_s, end_s):
 )
 def test_a_fast_change_that_is_real_is_kept(times_s, bpm):
     beats_s = beats_of(times_s, bpm)
-    counts = np.interp([STARTS_S, STARTS_S + 8], beats_s, np.arange(beats_s.size))
-    assert by_window(beats_s) == pytest.approx((counts[1] - counts[0]) * 7.5)
+    assert by_window(beats_s) == pytest.approx(counted_bpm(beats_s))
+
+
+def counted_bpm(beats_s):
+    before, after = np.interp([STARTS_S, STARTS_S + 8], beats_s, np.arange(beats_s.size))
+    return (after - before) * 7.5
+
+
+@pytest.mark.parametrize("spread", [0.12, 0.22, 0.35])
+@pytest.mark.parametrize("bpm", [60, 130])
+def test_a_rhythm_that_is_uneven_throughout_is_scored(bpm, spread):
+    beats_s = uneven_beats_s(bpm, 302, spread)
+    assert by_window(beats_s) == pytest.approx(counted_bpm(beats_s))
+
+
+def test_an_uneven_rhythm_gets_no_warning_but_its_dropout_is_a_hole(wrist):
+    beats_s = uneven_beats_s(85, 302)
+    assert with_strap(wrist, beats_s).warnings == ()
+    bpm = by_window(beats_s[(beats_s < 100) | (beats_s > 102.5)])
+    assert np.isnan(bpm[STARTS_S == 98]).all()
+    assert np.isnan(bpm).sum() <= 5
+
+
+@pytest.mark.parametrize("missed_share", [0.1, 0.3])
+def test_a_strap_that_misses_beats_throughout_is_no_uneven_rhythm(missed_share):
+    is_seen = np.random.default_rng(0).random(BEATS_S.size) > missed_share
+    assert np.nanmax(np.abs(by_window(BEATS_S[is_seen]) - by_window(BEATS_S))) < 5
+
+
+def test_a_minute_of_beats_split_at_random_is_a_hole():
+    extra_s = np.random.default_rng(0).uniform(100, 160, 120)
+    bpm = by_window(np.sort(np.r_[BEATS_S, extra_s]))
+    assert np.isnan(bpm[(STARTS_S > 100) & (STARTS_S < 150)]).mean() > 0.9
 
 
 def test_what_is_left_out_or_looks_wrong_is_told(wrist):
     assert with_strap(wrist, BEATS_S).warnings == ()
     assert "miss or split beats" in with_strap(wrist, spoiled("halved", 99, 130)).warnings[-1]
-    irregular = with_strap(wrist, np.cumsum(RNG.lognormal(np.log(0.7), 0.22, 440)))
-    assert 0.6 < irregular.scored.mean() < 1
-    assert "irregular rhythm" in irregular.warnings[-1]
     lasting = with_strap(wrist, beats_of([150, 150.1], [75, 170]))
     assert lasting.reference_bpm[[10, -10]] == pytest.approx([75, 170], abs=1)
     assert "jumps from" in lasting.warnings[-1]

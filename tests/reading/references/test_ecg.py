@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from edfio import Edf, EdfSignal
 
+from tests.beat_waves import uneven_beats_s
 from tests.reading import forms, writers
 from tuner import load
 from tuner.reading.clocks.streams import Stream
@@ -25,6 +26,15 @@ def test_an_irregular_heart_is_not_made_regular():
     ecg = writers.ecg_of(beats_s, np.arange(0, 40, 1 / 250))
     ends_s = from_ecg(Stream(ecg[None], 250), "", []).ends_s
     assert ends_s == pytest.approx(beats_s[1 : ends_s.size + 1], abs=0.01)
+
+
+def test_every_beat_of_a_very_uneven_heart_is_found_and_scored():
+    beats_s = uneven_beats_s(95, 120, spread=0.35)
+    ecg = writers.ecg_of(beats_s, np.arange(0, 120, 1 / 250))
+    starts_s = np.arange(2.0, 108, 2)
+    before, after = np.interp([starts_s, starts_s + 8], beats_s, np.arange(beats_s.size))
+    bpm = from_ecg(Stream(ecg[None], 250), "", []).for_windows(starts_s)
+    assert bpm == pytest.approx((after - before) * 7.5, abs=0.5)
 
 
 @pytest.mark.parametrize("fault", ["noise", "flat", "missing"])

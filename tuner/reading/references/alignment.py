@@ -81,8 +81,8 @@ def _jump_warnings(reference: Reference, starts_s: Floats, bpm: Floats) -> Itera
         if (lost := np.flatnonzero(np.isnan(bpm) & ~np.isnan(uncleaned))).size:
             yield (
                 f"The reference seems to miss or split beats in {lost.size} of its windows, the "
-                f"first at {lost[0] * STEP_S} s, which are not scored. An irregular rhythm or a "
-                "sudden change looks the same; to score that, give the rate as a series in bpm."
+                f"first at {lost[0] * STEP_S} s, which are not scored. A sudden change of rate "
+                "looks the same; to score that, give the rate as a series in bpm."
             )
     apart = WINDOW_S // STEP_S
     before, after = bpm[:-apart], bpm[apart:]

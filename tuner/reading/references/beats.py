@@ -2,6 +2,9 @@
 
 Neighbours alone cannot tell, since in a burst they are wrong together. But a heart reaches another
 rate by steps, and a strap that loses count gets there, and back, in a jump.
+
+A rhythm that is uneven throughout has no steady runs. A strap that loses count still gives many
+intervals that are alike, so the two can be told apart.
 """
 
 import numpy as np
@@ -18,13 +21,37 @@ _DOUBLING_TOLL_S = 60.0
 #: Unseen for about this long, a heart may be at any rate.
 _MEMORY_S = 30.0
 _MAX_SKIPPED_RUNS = 200
+#: Counts of intervals. Unevenness is judged over minutes, so that a strap's burst cannot fill them.
+_UNEVEN_SPAN, _CENTRE_SPAN, _MIN_TO_JUDGE = 301, 101, 30
+#: An uneven rhythm's intervals lie within this many times its lower quartile of changes.
+_REACH_IN_QUARTILES = 10
 
 
 def are_sound(ends_s: Floats, intervals_s: Floats) -> Bools:
     """For each of these positive intervals, whether it fits the rhythm around it."""
+    logs = np.log(intervals_s)
+    return _fit_steady_rhythm(ends_s, logs) | fit_uneven_rhythm(logs)
+
+
+def fit_uneven_rhythm(logs: Floats) -> Bools:
+    """From the intervals' logarithms: which belong to a rhythm that is uneven throughout."""
+    from scipy.ndimage import median_filter, percentile_filter
+
+    if logs.size < _MIN_TO_JUDGE:
+        return np.zeros(logs.size, dtype=np.bool_)
+    span = min(_UNEVEN_SPAN, logs.size)
+    # Split beats give a long and a short interval in turn, so compare with the last but one too.
+    quartiles = [
+        percentile_filter(np.abs(logs - np.roll(logs, apart)), 25, span) for apart in (1, 2)
+    ]
+    reach = _REACH_IN_QUARTILES * np.minimum(*quartiles)
+    off = np.abs(logs - median_filter(logs, min(_CENTRE_SPAN, logs.size)))
+    return np.asarray((reach > _MAX_RATIO) & (off < reach))
+
+
+def _fit_steady_rhythm(ends_s: Floats, logs: Floats) -> Bools:
     from scipy.ndimage import binary_dilation, median_filter
 
-    logs = np.log(intervals_s)
     is_steady = _steadiest_runs(ends_s, logs)
     is_steady |= not is_steady.any()
     rhythm = median_filter(logs[is_steady], 9, mode="nearest")

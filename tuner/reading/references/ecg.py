@@ -7,6 +7,7 @@ import numpy as np
 
 from tuner._types import Bools, Floats, Ints
 from tuner.reading.clocks.streams import Stream
+from tuner.reading.references.beats import fit_uneven_rhythm
 from tuner.reading.references.series import Reference, from_beats
 
 #: A little under 100 Hz, since a measured rate may fall short of the nominal one.
@@ -19,6 +20,8 @@ _REFRACTORY_S = 0.22
 #: In samples at the working rate.
 _HALF_BEAT, _LONGEST_INTERVAL = 25, 375
 _MIN_MATCH, _SURE_MERIT, _STRAYING_TOLL = 0.25, 0.55, 4.0
+#: Noise seldom has this much merit, so such a peak is a beat however early it comes.
+_CERTAIN_MERIT = 0.75
 #: Peaks picked from noise resemble each other too, but do not stand out from what lies between.
 _MIN_LIKENESS, _MIN_CONTRAST = 0.75, 3.0
 _MAX_INTERVAL_RATIO = 1.4
@@ -73,7 +76,8 @@ def _beats(lead: Floats, rate_hz: float) -> tuple[Floats, Bools]:
     if intervals_s.size < _MIN_BEATS:
         return beats_s, np.zeros(intervals_s.size, dtype=np.bool_)
     ratios = intervals_s / median_filter(intervals_s, 15, mode="mirror")
-    return beats_s, np.abs(np.log(ratios)) < np.log(_MAX_INTERVAL_RATIO)
+    is_usual = np.abs(np.log(ratios)) < np.log(_MAX_INTERVAL_RATIO)
+    return beats_s, is_usual | fit_uneven_rhythm(np.log(intervals_s))
 
 
 def _qrs_band(lead: Floats, is_known: Bools, rate_hz: float) -> Floats:
@@ -150,6 +154,8 @@ def _steadiest(peaks: Ints, merits: Floats, sure: Ints) -> Ints:
     for index in range(1, peaks.size):
         steps = peaks[index] - peaks[:index]
         tolls = np.minimum(_STRAYING_TOLL * np.log(steps / periods[index]) ** 2, 1.0)
+        if merits[index] > _CERTAIN_MERIT:
+            tolls[merits[:index] > _CERTAIN_MERIT] = 0
         gains = np.where(steps > _REFRACTORY_S * _WORKING_HZ, totals[:index] - tolls, 0)
         if gains.max() > 0:
             previous[index] = gains.argmax()
