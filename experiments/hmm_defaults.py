@@ -70,7 +70,7 @@ class SlowStages:
         return self._outputs.get((signals, stage, setting))
 
     def put(self, signals: str, stage: str, setting: str, output: Any) -> None:
-        if stage in ("spectra", "presence"):
+        if stage in ("spectra", "presence", "rhythm"):
             self._outputs[signals, stage, setting] = output
 
 

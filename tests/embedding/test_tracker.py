@@ -8,6 +8,7 @@ import pytest
 import tuner
 from experiments.watch import week
 from experiments.watch.sanitised import device_samples, run
+from tests.beat_waves import recording_of, uneven_beats_s
 from tuner.algorithms.pipeline import Pipeline
 from tuner.embedding.sources import FIELDS
 from tuner.estimators.hmm.tracker import HMM
@@ -25,11 +26,11 @@ def in_python(samples, params):
     return {name: np.nan_to_num(column) for name, column in columns.items()}
 
 
-def assert_agree(program, params, samples):
+def assert_agree(program, params, samples, tolerances=TOLERANCES):
     c, python = run(program, params, samples), in_python(samples, params)
     assert c.keys() == python.keys()
     assert np.array_equal(c["bpm"] == 0, python["bpm"] == 0)
-    for name, tolerance in TOLERANCES.items():
+    for name, tolerance in tolerances.items():
         assert np.quantile(np.abs(c[name] - python[name]), 0.8) <= tolerance, name
     assert np.mean(np.abs(c["bpm"] - python["bpm"]) <= 1) > 0.95
     assert np.mean(c["has_pulse"] == python["has_pulse"]) > 0.97
@@ -45,12 +46,16 @@ def slow_pulse_with_two_humps():
 
 @pytest.fixture(scope="module")
 def hard_day():
-    """A pulse that is often buried, so that the priors count; then noise; then a slow pulse."""
+    """A pulse that is often buried, so that the priors count; then noise; then a slow pulse;
+    then uneven beats.
+    """
     samples = device_samples(simulate_session(3, duration_s=120, rate_hz=25)[0].signals)
     noise = np.random.default_rng(0).normal(size=len(samples))
     samples[:, 0] = (samples[:, 0] - 2000) / 60 + 2 * noise
     samples[-1000:, 0] = 3 * noise[-1000:]
-    return np.vstack([samples, slow_pulse_with_two_humps()])
+    uneven = device_samples(recording_of(uneven_beats_s(90, 50)).signals)
+    uneven[:, 3] = 1
+    return np.vstack([samples, slow_pulse_with_two_humps(), uneven])
 
 
 @pytest.mark.parametrize(
@@ -76,6 +81,7 @@ def size_bpm(changes_bpm):
 
 def test_each_constant_does_what_it_does_in_python(small_program_for_two, hard_day):
     noise = np.random.default_rng(1).normal(size=len(hard_day))
+    noise[-1250:] = 0  # Uneven beats are counted only where they are clear.
     samples = np.column_stack([hard_day[:, 0] + 3 * noise, hard_day])
     start = HMM.resolve(SMALL, PERSONAL | {"trust": 0.3})
     before = rates_bpm(small_program_for_two, start, samples)
@@ -93,6 +99,19 @@ def test_a_still_wrists_overtone_is_not_taken_for_the_pulse(program):
     samples = slow_pulse_with_two_humps()
     assert_agree(program, HMM.defaults, samples)
     assert np.median(run(program, HMM.defaults, samples)["bpm"]) == pytest.approx(44, abs=1)
+
+
+@pytest.mark.parametrize(("bpm", "hump", "sign"), [(55, 0.3, 1), (95, 0, -1), (140, 0, 1)])
+def test_uneven_beats_are_counted_as_in_python(program, bpm, hump, sign):
+    recording = recording_of(uneven_beats_s(bpm, 120), hump=hump)
+    samples = sign * device_samples(recording.signals)
+    samples[1500:1600, 0] = np.nan
+    assert_agree(program, HMM.defaults, samples)
+    counted, uncounted = (
+        np.median(np.abs(run(program, params, samples)["bpm"] - recording.reference_bpm))
+        for params in (HMM.defaults, HMM.resolve({"upstroke_weight": 0}))
+    )
+    assert counted < 0.7 * uncounted
 
 
 @pytest.mark.parametrize("second_gain", [1, -300, 0], ids=["alike", "upside down", "flat"])
@@ -113,7 +132,8 @@ def test_gaps_and_flat_and_clipped_stretches_are_read_as_in_python(program, runn
 def test_no_accelerometer_is_a_still_one(program, runner):
     missing, still = device_samples(runner.signals).copy(), device_samples(runner.signals).copy()
     missing[:, 1:], still[:, 1:] = np.nan, [0, 0, 1]
-    assert_agree(program, HMM.defaults, still)
+    # Here the interval is tens of bpm wide, and one peak more or less moves its ends.
+    assert_agree(program, HMM.defaults, still, TOLERANCES | {"low_bpm": 0.5, "high_bpm": 0.5})
     np.testing.assert_equal(run(program, HMM.defaults, missing), run(program, HMM.defaults, still))
 
 
@@ -156,7 +176,13 @@ def test_an_hour_with_damage_ends_as_accurate_as_it_began(small_program_for_two)
 
 
 @pytest.mark.parametrize(
-    "place", ["fatigueset/P10*", "galaxy/P03*", "spc2015/Training_data/DATA_10_TYPE02.mat"]
+    "place",
+    [
+        "fatigueset/P10*",
+        "galaxy/P03*",
+        "spc2015/Training_data/DATA_10_TYPE02.mat",
+        "mimic-af/af/*013",
+    ],
 )
 def test_real_windows_are_within_one_bpm_of_the_pythons(program, real_data, place):
     recording = next(iter(tuner.load(*real_data.glob(place))))

@@ -165,7 +165,7 @@ def test_the_evidence_follows_its_equations():
     residual, floor, artefact = np.random.default_rng(4).lognormal(size=(3, 5, 2, RATES_BPM.size))
     motion_g = np.full(5, 0.04, np.float32)
     powers = (x.astype(np.float32) for x in (residual, floor, artefact))
-    spectra = Spectra(*powers, motion_g, None, np.zeros((5, PERIODS.size), np.float32))
+    spectra = Spectra(*powers, motion_g, None, np.zeros((5, PERIODS.size), np.float32), None)
     found = evidence(
         spectra, leak=0.2, masked_evidence=3, base_evidence=0.7, harmonic_weight=0.6,
         harmonic_limit=1, still_limit=5, peak_doubt=5, overtone_weight=20,

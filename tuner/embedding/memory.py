@@ -3,7 +3,7 @@
 # As in c/hmm.h. A test holds the sum to the compiler's own.
 _WORD, _HALF = 4, 2
 _WINDOW, _STEP, _SOURCES, _QUEUE, _WORK = 200, 50, 4, 32, 289
-_FIXED_BYTES = 1260
+_FIXED_BYTES = 1288
 
 
 def tracker_bytes(lags: int, channels: int) -> int:

@@ -19,8 +19,8 @@ MOST_CHANNELS = 8
 FIELDS = tuple(name for name in HMM.parameters if name not in ("lags", "smoothing"))
 # Each uses only those before it.
 _STAGES = (
-    *("dsp", "markov", "signals", "regression", "period", "transform", "merger", "spectra"),
-    *("presence", "response", "model", "beats", "doubt", "tracker"),
+    *("dsp", "markov", "signals", "regression", "period", "upstrokes", "transform", "merger"),
+    *("spectra", "presence", "rhythm", "response", "model", "beats", "doubt", "tracker"),
 )
 _WIDTH = 100
 _LONGEST_NOTE = 600

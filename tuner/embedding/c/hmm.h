@@ -112,6 +112,14 @@ struct hmm_tracker {
     } period;
 
     struct {
+        float bpm, unevenness, likeness, skewness;
+    } upstrokes;
+
+    struct {
+        float likeness, unevenness, scattered;
+    } rhythm;
+
+    struct {
         float tally;
         hmm_bfloat belief[HMM_RATES];
     } presence;

@@ -106,6 +106,7 @@ static void find_floor(hmm_tracker *t) {
 static void flat_spectra(hmm_tracker *t, float motion_g) {
     memset(t->a.parts, 0, sizeof t->a.parts);
     memset(t->b.work, 0, sizeof t->b.work);
+    memset(&t->upstrokes, 0, sizeof t->upstrokes);
     overtones(t, t->b.work, motion_g);
     for (int bin = 0; bin < HMM_BINS; bin++) t->b.power.residual[bin] = pack(1);
     for (int i = 0; i < HMM_COARSE_BINS; i++) {
@@ -126,6 +127,7 @@ static void spectra(hmm_tracker *t, float motion_g) {
     for (int channel = 0; channel < HMM_CHANNELS; channel++) cancel(t, channel);
     for (int channel = 0; channel < HMM_CHANNELS; channel++) quieten(t, channel);
     merge_channels(t, t->b.work);
+    measure_upstrokes(t, t->b.work);
     overtones(t, t->b.work, motion_g);
     for (int i = 0; i < HMM_WINDOW; i++)
         t->a.parts[0].wave[i] = pack(t->a.parts[0].residual[i] / ramp(t, i));

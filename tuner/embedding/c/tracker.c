@@ -19,22 +19,32 @@ static void track(hmm_tracker *t, float motion_g, const sighting *seen, hmm_read
     const float steepest_bpm_per_s = 2;
     const hmm_constants *c = t->constants;
     const hmm_bfloat *belief = t->model.belief;
+    /* It reads the spectrum, which the next line overwrites. */
+    const rhythm_signs signs = rhythm(t, motion_g);
     const float state = sharpened_median(t, motion_g), peak_bpm = LOWEST_BPM + state;
     float steadiness;
     const float count_bpm = counted_bpm(t->a.parts[0].wave, peak_bpm, &steadiness);
     float bpm = peak_bpm + least(c->beat_weight * steadiness, 1) * (count_bpm - peak_bpm);
+    /* Uneven beats leave no spectral line at their mean rate. */
+    const float counted = c->upstroke_weight * signs.countable;
+    bpm += counted * (t->upstrokes.bpm - bpm);
     const float slope = t->is_first ? 0 : (bpm - t->track.bpm) / STEP_S;
     t->track.bpm = bpm;
     bpm += c->lead_s * clip(slope, -steepest_bpm_per_s, steepest_bpm_per_s);
 
     const float trend = trend_bpm(t, state), narrowest = c->least_error * bpm;
-    const float below = reach_bpm(state - quantile(belief, 0.05f), trend, seen->absence);
-    const float above = reach_bpm(quantile(belief, 0.95f) - state, trend, seen->absence);
+    const float hidden = seen->absence + signs.unsensed_motion;
+    doubts doubt;
+    doubt.below_bpm = reach_bpm(state - quantile(belief, 0.05f), trend, hidden);
+    doubt.above_bpm = reach_bpm(quantile(belief, 0.95f) - state, trend, hidden);
+    doubt.confidence = confidence(belief, state, seen->absence);
+    doubt = with_rhythm(doubt, &signs, counted, bpm);
     reading->bpm = clip(bpm, c->min_bpm, c->max_bpm);
-    reading->low_bpm = clip(bpm - most(below, narrowest), c->min_bpm, c->max_bpm);
-    reading->high_bpm = clip(bpm + most(above, narrowest), c->min_bpm, c->max_bpm);
-    reading->confidence = confidence(belief, state, seen->absence);
-    reading->has_pulse = seen->has_pulse;
+    reading->low_bpm = clip(bpm - most(doubt.below_bpm, narrowest), c->min_bpm, c->max_bpm);
+    reading->high_bpm = clip(bpm + most(doubt.above_bpm, narrowest), c->min_bpm, c->max_bpm);
+    reading->confidence = doubt.confidence;
+    /* `presence` looks for a spectral line, which uneven beats may lack. */
+    reading->has_pulse = seen->has_pulse || signs.countable > 0.5f;
 }
 
 /* The beliefs take their steps first, while the memory of the spectra is free. They do so through

@@ -91,6 +91,9 @@ PARAMETERS = [
       meaning="Cancelling leaves at most this many times the power that a rate had before"),
     P("floor_limit", 3.0, low=1, high=1e6, costly=True,
       meaning="A peak counts toward the noise floor up to this many times that floor"),
+    # New constants go last, because this is also the order of the fields of the C's struct.
+    P("upstroke_weight", 1.0, low=0, high=1,
+      meaning="How far a count of upstrokes replaces the estimate for clear, uneven beats"),
 ]
 #: Round values that no search has moved.
 NEUTRAL = {
@@ -112,7 +115,7 @@ EXERCISE = {
     "peak_weight": 0.0, "peak_doubt": 0.0, "opening_weight": 1.0, "easy_bpm": 36.0, "learning": 0.0,
     "step_tail": 0.0, "half_effort_g": 1.0, "beat_weight": 0.0, "smoothing": 0.0,
     "whitening": 0.0, "added_limit": 1e6, "floor_limit": 1e6, "still_limit": 0.0,
-    "overtone_weight": 0.0,
+    "overtone_weight": 0.0, "upstroke_weight": 0.0,
 }
 #: The longest filters with which the C fits in 10 kB of RAM; see experiments/watch/trade_off.py.
 SMALL = {"lags": 8}

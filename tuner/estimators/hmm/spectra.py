@@ -15,6 +15,7 @@ from tuner.dsp.recursive import band_pass, fading_mean
 from tuner.dsp.resampling import frame
 from tuner.estimators import frontend
 from tuner.estimators.hmm.period import overtones
+from tuner.estimators.hmm.upstrokes import measure_upstrokes
 from tuner.model.signals import Signals
 from tuner.model.windows import STEP_S, WINDOW_S
 
@@ -60,6 +61,8 @@ class Spectra(NamedTuple):
     waves: Floats
     #: (windows, periods): see `period.overtones`.
     overtones: Floats
+    #: (4, windows): the fields of `upstrokes.Upstrokes`.
+    upstrokes: Floats
 
     def contrast(self) -> Floats:
         """The residual over the noise, which is the floor and the usual share of the artefact."""
@@ -110,7 +113,15 @@ def spectra(
         waves[windows] = (parts[0] * gains).sum(axis=0)
         # Quietening evens out a slow pulse's two humps, which would hide its period.
         unlevelled[windows] = (plain * gains * _inverse(np.abs(gains).sum(axis=0))).sum(axis=0)
-    return Spectra(residual, floor, artefact, motion_g, waves, overtones(unlevelled, motion_g))
+    return Spectra(
+        residual,
+        floor,
+        artefact,
+        motion_g,
+        waves,
+        overtones(unlevelled, motion_g),
+        measure_upstrokes(unlevelled),
+    )
 
 
 def wrist_motion_g(signals: Signals) -> Floats:

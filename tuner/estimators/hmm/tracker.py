@@ -12,6 +12,7 @@ from tuner.estimators.hmm.constants import EXERCISE, NEUTRAL, PARAMETERS, SMALL
 from tuner.estimators.hmm.model import Evidence, beliefs, evidence, steps
 from tuner.estimators.hmm.presence import Presence, presence
 from tuner.estimators.hmm.response import calibrate, response
+from tuner.estimators.hmm.rhythm import Rhythm, rhythm
 from tuner.estimators.hmm.spectra import RATES_BPM, Spectra, spectra
 from tuner.model.windows import STEP_S
 
@@ -22,11 +23,13 @@ _STEEPEST_BPM_PER_S = 2.0
 def track(
     spectra: Spectra,
     presence: Presence,
+    rhythm: Rhythm,
     evidence: Evidence,
     beliefs: Floats,
     *,
     sharpness: float,
     beat_weight: float,
+    upstroke_weight: float,
     smoothing: float,
     lead_s: float,
     least_error: float,
@@ -42,15 +45,26 @@ def track(
     peak_bpm = RATES_BPM[0] + state
     count_bpm, steadiness = counted_bpm(spectra.waves, peak_bpm)
     bpm = peak_bpm + np.minimum(beat_weight * steadiness, 1) * (count_bpm - peak_bpm)
+    # Uneven beats leave no spectral line at their mean rate.
+    counted = upstroke_weight * rhythm.countable
+    bpm += counted * (rhythm.counted_bpm - bpm)
     if delayed:
         bpm += smoothing * _bend_bpm(bpm)
     bpm += lead_s * _slope_bpm_per_s(bpm, centred=delayed)
-    below, above = np.maximum(doubt.reaches_bpm(beliefs, state, presence), least_error * bpm)
+    reaches_bpm, confidence = doubt.with_rhythm(
+        doubt.reaches_bpm(beliefs, state, presence),
+        doubt.confidence(beliefs, state, presence),
+        rhythm,
+        counted,
+        bpm,
+    )
+    below, above = np.maximum(reaches_bpm, least_error * bpm)
     rates = {"bpm": bpm, "low_bpm": bpm - below, "high_bpm": bpm + above}
     return {
         **{name: column.clip(min_bpm, max_bpm) for name, column in rates.items()},
-        "confidence": doubt.confidence(beliefs, state, presence),
-        "has_pulse": presence.has_pulse,
+        "confidence": confidence,
+        # `presence` looks for a spectral line, which uneven beats may lack.
+        "has_pulse": np.maximum(presence.has_pulse, rhythm.countable > 0.5),
     }
 
 
@@ -77,7 +91,7 @@ HMM = Algorithm(
     ),
     fitted_on=("galaxy", "galaxy-parts", "rope", "capnobase", "spc2015", "bami1", "wrist-exercise"),
     parameters=PARAMETERS,
-    stages=[spectra, presence, response, evidence, steps, beliefs, track],
+    stages=[spectra, presence, rhythm, response, evidence, steps, beliefs, track],
     calibrate=calibrate,
     presets={"exercise": EXERCISE, "small": SMALL},
     neutral=NEUTRAL,
