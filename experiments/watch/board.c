@@ -57,7 +57,9 @@ static __attribute__((noinline)) void run(void) {
     for (int depth = 1; depth <= PAINTED_WORDS; depth++) top[-depth] = PAINT;
 
     hmm_init(&tracker, &hmm_embedded);
-    while (host_with(READ, in, (uintptr_t)sample, sizeof sample) == 0) {
+    for (uint32_t n = 0; host_with(READ, in, (uintptr_t)sample, sizeof sample) == 0; n++) {
+        /* The first reading takes 8 s. Like the others, it is charged with its last 2 s. */
+        if (n == (uint32_t)(6 * HMM_RATE_HZ)) spent = 0;
         const uint32_t began = ticks();
         hmm_add(&tracker, sample, sample + HMM_CHANNELS);
         const uint32_t adding = ticks() - began;

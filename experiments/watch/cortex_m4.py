@@ -21,6 +21,7 @@ from tuner._types import Floats
 _HERE = Path(__file__).parent
 _GCC, _SIZE, _QEMU = "arm-none-eabi-gcc", "arm-none-eabi-size", "qemu-system-arm"
 _TARGET = ("-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16")
+_TARGET_WITHOUT_FPU = ("-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=soft")
 _BOARD = (
     *("-machine", "mps2-an386", "-display", "none", "-monitor", "none", "-serial", "none"),
     *("-nic", "none", "-semihosting", "-icount", "shift=6,sleep=off"),
@@ -36,6 +37,8 @@ class Run:
     #: In the costliest 2 s after the first window, and in the costliest call of `hmm_add`.
     instructions: int
     add_instructions: int
+    #: In the 2 s up to the first reading.
+    first_instructions: int
     tracker_bytes: int
     stack_bytes: int
     #: Code and tables of hmm.c, and of the whole image with the libraries' functions.
@@ -60,7 +63,9 @@ def missing_tools() -> list[str]:
 
 
 def emulate(folder: Path, samples: Floats, flags: Sequence[str] = ()) -> Run:
-    gcc = [_GCC, *_TARGET, "-O2", "-Wall", "-Wextra", "-Werror", "-Wdouble-promotion", *flags]
+    # Given both kinds of flags, GCC links a library that this core cannot run.
+    target = _TARGET_WITHOUT_FPU if "-mfloat-abi=soft" in flags else _TARGET
+    gcc = [_GCC, *target, "-O2", "-Wall", "-Wextra", "-Werror", "-Wdouble-promotion", *flags]
     folder = folder.absolute()
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
@@ -77,6 +82,7 @@ def emulate(folder: Path, samples: Floats, flags: Sequence[str] = ()) -> Run:
     return Run(
         {name: rows[name].astype(np.float64) for name, _ in READING},
         **{name: round(float(rows[name][1:].max())) for name in _COSTS},
+        first_instructions=round(float(rows["instructions"][0])),
         code_bytes=code_bytes,
         image_bytes=image_bytes,
         global_bytes=sum(variable_bytes),
@@ -93,10 +99,12 @@ def _call(words: Sequence[str | Path], folder: Path) -> str:
 def main(folder: str, recording: str, *flags: str) -> None:
     header = Path(folder, "hmm.h").read_text()
     [channels] = re.findall(r"#define HMM_CHANNELS (\d+)", header)
+    [rate_millihz] = re.findall(r"#define HMM_RATE_MILLIHZ (\d+)", header)
     signals = next(iter(tuner.load(recording))).signals
     if len(signals.ppg) < int(channels):
         sys.exit(f"{recording} has fewer PPG channels than {channels}.")
-    run = emulate(Path(folder), device_samples(signals, int(channels)), flags)
+    samples = device_samples(signals, int(channels), int(rate_millihz) / 1000)
+    run = emulate(Path(folder), samples, flags)
     for name, value in {**vars(run), "ram_bytes": run.ram_bytes}.items():
         if name != "readings":
             print(f"{name:<18}{value:>10,}")

@@ -18,10 +18,10 @@ READING += [("has_pulse", "<i4")]
 SANITISERS = "-fsanitize=address,undefined,float-divide-by-zero,float-cast-overflow"
 
 
-def device_samples(signals: tuner.Signals, channels: int = 1) -> Floats:
-    """(samples, channels + 3) at the tracker's rate, from signals whose acceleration is in g."""
+def device_samples(signals: tuner.Signals, channels: int = 1, rate_hz: float = RATE_HZ) -> Floats:
+    """(samples, channels + 3) at the sensor's rate, from signals whose acceleration is in g."""
     acc = np.zeros((3, signals.ppg.shape[1])) if signals.acc is None else signals.acc
-    return resample(np.vstack([signals.ppg[:channels], acc]), signals.rate_hz, RATE_HZ).T
+    return resample(np.vstack([signals.ppg[:channels], acc]), signals.rate_hz, rate_hz).T
 
 
 def build(folder: Path) -> Path:

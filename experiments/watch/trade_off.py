@@ -24,7 +24,7 @@ from tuner.report import style
 Sets = Mapping[str, Sequence[tuner.Recording]]
 
 CHOSEN_ON = ("galaxy", "bami1", "wrist-exercise")
-JUDGED_ON = ("spc2015", "fatigueset", "rope", "capnobase")
+JUDGED_ON = ("spc2015", "fatigueset", "rope", "capnobase", "mimic-af/af")
 LAGS = (2, 4, 5, 6, 7, 8, 10, 12, 16)
 MOST_RAM_BYTES = 10_000
 

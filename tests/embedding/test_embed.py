@@ -140,6 +140,8 @@ def test_other_peoples_files_and_edits_are_kept(tmp_path, change):
     [
         (["cumspec", "--out", "pulse"], "Only hmm can be embedded, not cumspec"),
         (["hmm", "--out", "pulse", "--channels", 0], "from 1 to 8, not 0"),
+        (["hmm", "--out", "pulse", "--rate", 9.9], "from 10 to 400 Hz, not 9.9"),
+        (["hmm", "--out", "pulse", "--rate", "nan"], "from 10 to 400 Hz, not nan"),
         (["hmm", "--out", "pulse", "--params", "tiny"], "no such file, preset or run"),
         (["hmm", "--out", "pulse", "--params", "me.toml"], "cumspec"),
         (["hmm", "--out", "me.toml"], "me.toml is not a folder"),

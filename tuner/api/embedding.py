@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,9 @@ from tuner.api.options import ParamsSource, check_options
 from tuner.embedding import memory
 from tuner.embedding.figure import Figure, single_figure
 from tuner.embedding.folder import write_folder
-from tuner.embedding.sources import FIELDS, MOST_CHANNELS, render
+from tuner.embedding.sources import FIELDS, HIGHEST_RATE_HZ, LOWEST_RATE_HZ, MOST_CHANNELS, render
 from tuner.errors import TunerError
+from tuner.estimators.hmm.spectra import RATE_HZ
 from tuner.estimators.hmm.tracker import HMM
 
 _log = logging.getLogger("tuner")
@@ -35,6 +36,8 @@ class Embedded:
     figure: Figure | None
     #: Where they came from and what they scored, as the head of the C has it.
     notes: list[str]
+    #: The rate at which `hmm_add` takes samples.
+    rate_hz: float = RATE_HZ
 
     def to_dict(self) -> dict[str, Any]:
         """`constants` holds the fields of the struct `hmm_constants`, in their order."""
@@ -47,6 +50,7 @@ def embed(
     out: str | Path,
     *,
     channels: int = 1,
+    rate_hz: float = RATE_HZ,
     params: ParamsSource | Sequence[ParamsSource] | None = None,
     set: Mapping[str, Any] | None = None,
     workspace: str | Path | None = None,
@@ -55,20 +59,31 @@ def embed(
 
     `params` and `set` are as for `estimate`; of a committee, its best single set is taken. A device
     needs hmm.c and hmm.h. main.c reads samples on stdin, and hmm.toml is an ALGO that scores the C.
+    `rate_hz` is the sensor's rate, from 10 to 400 and kept to 0.001 Hz. The C resamples it.
     """
     given = {"out": out, "params": params, "set": set, "workspace": workspace}
     options = check_options(given, given)
     _check(algorithm, out, channels)
+    rate_hz = _checked_rate_hz(rate_hz)
     start, channels = get_start(HMM, options), int(channels)
     _warn_if_not_small(start.params, options)
     figure, score = _score(start.params, options)
     origin = _named(options) + ", the best single set" * bool(start.profile.committees)
     notes = [f"Constants: {origin}. {start.provenance}".strip(), score]
-    files = write_folder(Path(out).expanduser(), render(start.params, channels, notes, start.marks))
-    ram_bytes = memory.tracker_bytes(int(start.params["lags"]), channels)
-    return Embedded(
-        files, channels, dict(start.params), ram_bytes + memory.stack_bytes(channels), figure, notes
-    )
+    texts = render(start.params, channels, rate_hz, notes, start.marks)
+    files = write_folder(Path(out).expanduser(), texts)
+    ram_bytes = memory.tracker_bytes(int(start.params["lags"]), channels, rate_hz)
+    ram_bytes += memory.stack_bytes(channels)
+    return Embedded(files, channels, dict(start.params), ram_bytes, figure, notes, rate_hz)
+
+
+def _checked_rate_hz(rate_hz: object) -> float:
+    if not isinstance(rate_hz, Real) or not LOWEST_RATE_HZ <= float(rate_hz) <= HIGHEST_RATE_HZ:
+        raise TunerError(
+            f"The sensor's rate must be a number from {LOWEST_RATE_HZ} to {HIGHEST_RATE_HZ} Hz, "
+            f"not {rate_hz!r}."
+        )
+    return round(float(rate_hz), 3)
 
 
 def _check(algorithm: object, out: object, channels: object) -> None:

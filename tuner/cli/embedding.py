@@ -13,6 +13,9 @@ from tuner.cli import flags, output
 @click.option("--out", type=flags.PATH, metavar="DIR", required=True, help="The folder to write.")
 @click.option("--channels", type=int, metavar="N", help="PPG channels.  [default: 1]")
 @click.option(
+    "--rate", "rate_hz", type=float, metavar="HZ", help="The sensor's, 10 to 400.  [default: 25]"
+)
+@click.option(
     "--params",
     "--preset",
     "params",
@@ -41,4 +44,5 @@ def embed(algorithm: str, as_json: bool, **options: Any) -> None:
     for note in embedded.notes:
         output.say(note)
     channels = f"{embedded.channels} PPG channel{'s' * (embedded.channels > 1)}"
-    output.say(f"RAM: {embedded.ram_bytes:,} bytes for {channels}, stack included.")
+    sensor = f"{channels} at {embedded.rate_hz:g} Hz"
+    output.say(f"RAM: {embedded.ram_bytes:,} bytes for {sensor}, stack included.")

@@ -35,7 +35,7 @@ def resample(
         shortfall = n_out - rows.shape[1]
         return rows if shortfall <= 0 else np.pad(rows, ((0, 0), (0, shortfall)), mode="edge")
     reach = half_width * max(1.0, ratio)
-    return _interpolate(rows, n_out, ratio, reach, reach if causal else 0.0, _table(half_width))
+    return _interpolate(rows, n_out, ratio, reach, reach if causal else 0.0, sinc_table(half_width))
 
 
 def lag_s(rate_hz: float, new_rate_hz: float, half_width: float = HALF_WIDTH) -> float:
@@ -51,9 +51,9 @@ def frame(rows: Floats, rate_hz: int, n_windows: int) -> Floats:
 
 
 @cache
-def _table(half_width: float) -> Floats:
+def sinc_table(half_width: float, steps: int = _TABLE_STEPS) -> Floats:
     """h(u) = sinc(u·half_width)·I₀(7·√(1 − u²)) at even steps of u from 0 to 1, then a 0."""
-    position = np.linspace(0, 1, _TABLE_STEPS + 1)
+    position = np.linspace(0, 1, steps + 1)
     weights = np.sinc(position * half_width) * np.i0(7 * np.sqrt(1 - position**2))
     return np.append(weights, 0.0)
 

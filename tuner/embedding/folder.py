@@ -1,5 +1,6 @@
 """Writing the files, over none but those that an earlier `embed` wrote and nobody has changed."""
 
+import logging
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,6 +9,9 @@ from tuner._files import check_writable, write_whole
 from tuner._hashing import digest
 from tuner.errors import TunerError
 
+_log = logging.getLogger("tuner")
+#: A project may have its own file of this name, and the others work without ours.
+_OPTIONAL = "CMakeLists.txt"
 _STAMP = "Written by tuner embed, which replaces this file only while it matches"
 
 
@@ -16,14 +20,19 @@ def write_folder(folder: Path, texts: Mapping[str, str]) -> list[Path]:
     if os.path.lexists(folder) and not folder.is_dir():
         raise TunerError(f"{folder} is not a folder. Give a folder's name, new or not.")
     paths = [folder / name for name in texts]
-    if foreign := [path.name for path in paths if os.path.lexists(path) and not _is_ours(path)]:
+    foreign = [path.name for path in paths if os.path.lexists(path) and not _is_ours(path)]
+    if foreign == [_OPTIONAL]:
+        _log.warning(f"{folder / _OPTIONAL} is left as it is, because embed did not write it.")
+        paths.remove(folder / _OPTIONAL)
+    elif foreign:
         raise TunerError(
             f"{folder} holds {', '.join(foreign)}, which embed did not write, or not in this form. "
             "Nothing was changed. Move that away, or choose another folder."
         )
     for path in paths:
         check_writable(path)
-    for path, text in zip(paths, texts.values(), strict=True):
+    for path in paths:
+        text = texts[path.name]
         write_whole(path, f"{text}\n{_stamp(path, text)}\n")
     return paths
 
@@ -31,7 +40,7 @@ def write_folder(folder: Path, texts: Mapping[str, str]) -> list[Path]:
 def _stamp(path: Path, text: str) -> str:
     # Git and editors change the ends of lines, which loses nobody's work.
     stamp = f"{_STAMP} {digest(text.split())[:12]}."
-    return f"# {stamp}" if path.suffix == ".toml" else f"/* {stamp} */"
+    return f"# {stamp}" if path.suffix in (".toml", ".txt") else f"/* {stamp} */"
 
 
 def _is_ours(path: Path) -> bool:

@@ -1,12 +1,27 @@
 """The RAM that the C tracker needs on a 32-bit processor, known without a compiler for it."""
 
+from tuner.dsp.resampling import HALF_WIDTH
+from tuner.estimators.hmm.spectra import RATE_HZ
+
 # As in c/hmm.h. A test holds the sum to the compiler's own.
 _WORD, _HALF = 4, 2
 _WINDOW, _STEP, _SOURCES, _QUEUE, _WORK = 200, 50, 4, 32, 289
 _FIXED_BYTES = 1288
 
 
-def tracker_bytes(lags: int, channels: int) -> int:
+def reach_ticks(rate_hz: float) -> int:
+    """Half the length of the resampler's filter. An input sample lasts 25,000 ticks."""
+    return round(1000 * HALF_WIDTH * max(rate_hz, RATE_HZ))
+
+
+def _resampler_bytes(channels: int, rate_hz: float) -> int:
+    if rate_hz == RATE_HZ:
+        return 0
+    history = 2 * reach_ticks(rate_hz) // (1000 * RATE_HZ) + 1
+    return _WORD * (2 + (channels + 3) * (2 + history))
+
+
+def tracker_bytes(lags: int, channels: int, rate_hz: float = RATE_HZ) -> int:
     """`sizeof(hmm_tracker)`."""
     taps = _SOURCES * lags
     triangle = _WORD * (taps * (taps + 1) // 2 + 1)
@@ -17,7 +32,8 @@ def tracker_bytes(lags: int, channels: int) -> int:
     design, parts = _WORD * (_SOURCES + 1) * (lags + _STEP), (2 * _WORD + _HALF) * _WINDOW
     scratch = max(design, triangle, parts * channels)
     scratch += max(_WORD * _WORK, filters + _WORD * (lags + _WINDOW))
-    return _FIXED_BYTES + queue + history + each_channels_state + triangle + filters + scratch
+    inputs = _resampler_bytes(channels, rate_hz) + queue
+    return _FIXED_BYTES + inputs + history + each_channels_state + triangle + filters + scratch
 
 
 def stack_bytes(channels: int) -> int:

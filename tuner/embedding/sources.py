@@ -10,18 +10,32 @@ import tomli_w
 
 from tuner._types import Params, Value
 from tuner._version import __version__
-from tuner.estimators.hmm.spectra import RATE_HZ
+from tuner.dsp.resampling import HALF_WIDTH, sinc_table
+from tuner.embedding.memory import reach_ticks
 from tuner.estimators.hmm.tracker import HMM
 from tuner.fitting.spaces import load_space, without_personal
 
 MOST_CHANNELS = 8
+LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 10, 400
 #: The fields of `hmm_constants`. `lags` sizes arrays, and `smoothing` needs later windows.
 FIELDS = tuple(name for name in HMM.parameters if name not in ("lags", "smoothing"))
 # Each uses only those before it.
 _STAGES = (
     *("dsp", "markov", "signals", "regression", "period", "upstrokes", "transform", "merger"),
-    *("spectra", "presence", "rhythm", "response", "model", "beats", "doubt", "tracker"),
+    *(
+        "spectra",
+        "presence",
+        "rhythm",
+        "response",
+        "model",
+        "beats",
+        "doubt",
+        "resampler",
+        "tracker",
+    ),
 )
+_SINC_STEPS = 128
+_QUEUE_LENGTHS = (1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024)
 _WIDTH = 100
 _LONGEST_NOTE = 600
 _LICENCE = (
@@ -34,14 +48,20 @@ _NO_MEDICAL_DEVICE = (
 
 
 def render(
-    params: Params, channels: int, notes: Sequence[str] = (), fitted_on: Sequence[str] = ()
+    params: Params, channels: int, rate_hz: float, notes: Sequence[str], fitted_on: Sequence[str]
 ) -> dict[str, str]:
     """Each file's text by its name. `notes` go to the head of the C, and may hold any text."""
     title = f"hmm: heart rate from wrist PPG and acceleration. From ppg-tuner {__version__}."
     parameters = [HMM.parameters[name] for name in FIELDS]
+    stages = "\n".join(_source(f"{stage}.c") for stage in _STAGES).rstrip()
+    sinc = sinc_table(HALF_WIDTH, _SINC_STEPS)
     filling = {
         "head": _comment([title, *notes, _NO_MEDICAL_DEVICE, _LICENCE]),
         "channels": channels,
+        "rate_hz": int(rate_hz) if rate_hz == int(rate_hz) else _literal(rate_hz),
+        "rate_millihz": round(1000 * rate_hz),
+        "reach_ticks": reach_ticks(rate_hz),
+        "init_names": _init_names(),
         "lags": params["lags"],
         "fields": "\n".join(f"    /* {p.meaning} */\n    float {p.name};" for p in parameters),
         "values": "\n".join(f"#define {_macro(name)} {_literal(params[name])}" for name in FIELDS),
@@ -49,13 +69,23 @@ def render(
         "ranges": "\n".join(
             f"    {{{_literal(p.low)}, {_literal(p.high)}}}, /* {p.name} */" for p in parameters
         ),
-        "stages": "\n".join(_source(f"{stage}.c") for stage in _STAGES).rstrip(),
+        "stages": Template(stages).substitute(sinc=_listed([f"{w:.6f}f" for w in sinc / sinc[0]])),
     }
     return {
         **{name: Template(_source(name)).substitute(filling) for name in ("hmm.h", "hmm.c")},
         **{name: _source(name) for name in ("main.c", "glue.c")},
-        "hmm.toml": _description(fitted_on),
+        "hmm.toml": _description(rate_hz, fitted_on),
+        "CMakeLists.txt": _source("CMakeLists.txt"),
     }
+
+
+def _init_names() -> str:
+    """Values are compared, not pasted into the name, so HMM_QUEUE may be any expression."""
+    lines = []
+    for length in _QUEUE_LENGTHS:
+        lines.append(f"#{'elif' if lines else 'if'} (HMM_QUEUE) == {length}")
+        lines.append(f"#define hmm_init hmm_init_with_HMM_QUEUE_{length}")
+    return "\n".join([*lines, "#else", "#define hmm_init hmm_init_with_other_HMM_QUEUE", "#endif"])
 
 
 def _source(name: str) -> str:
@@ -90,7 +120,7 @@ def _as_comment(text: str) -> str:
     return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", text.replace("\\", "/"))
 
 
-def _description(fitted_on: Sequence[str]) -> str:
+def _description(rate_hz: float, fitted_on: Sequence[str]) -> str:
     """It offers the constants of hmm's quick search, so the C can be tuned like any firmware."""
     space = without_personal(HMM, load_space(HMM, "quick"))
     head = {
@@ -100,7 +130,7 @@ def _description(fitted_on: Sequence[str]) -> str:
         "sources": ["hmm.c", "glue.c"],
         "budget": space.budget,
         "fitted_on": list(fitted_on),
-        "input": {"rate_hz": RATE_HZ},
+        "input": {"rate_hz": rate_hz},
     }
     entries = {each.name: {"name": _macro(each.name), **each.to_dict()} for each in space.free}
     return tomli_w.dumps(head | {"parameters": entries})

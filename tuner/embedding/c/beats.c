@@ -5,7 +5,7 @@
 /* The pulse in a Gaussian look around sample `centre`. Also gives the look's mean time. */
 static phasor look(const hmm_bfloat *wave, phasor step, float centre, float *time_s) {
     /* Long enough to part a resting pulse from its harmonic, short enough to follow breathing. */
-    const float variance = square(0.8f * HMM_RATE_HZ);
+    const float variance = square(0.8f * HMM_WORKING_HZ);
     /* From one sample of a Gaussian to the next, the ratio shrinks by a constant factor. */
     const float shrinking = expf(-1 / variance);
     float weight = expf(-0.5f * square(centre) / variance);
@@ -22,7 +22,7 @@ static phasor look(const hmm_bfloat *wave, phasor step, float centre, float *tim
     }
     sum.re /= total;
     sum.im /= total;
-    *time_s = moment / total / HMM_RATE_HZ;
+    *time_s = moment / total / HMM_WORKING_HZ;
     return sum;
 }
 
@@ -33,11 +33,11 @@ static float counted_bpm(const hmm_bfloat *wave, float near_bpm, float *steadine
     const phasor step = turn(bpm, -1);
     float first_s, last_s = 0, angle = 0;
     phasor before = look(wave, step, 0, &first_s);
-    float weakest = sqrtf(power_of(before)), total = weakest;
+    float weakest = square_root(power_of(before)), total = weakest;
     for (int i = 1; i < N_LOOKS; i++) {
         const phasor now = look(wave, step, (float)(i * (HMM_WINDOW - 1)) / (N_LOOKS - 1), &last_s);
         const phasor turned = times(now, conjugate(before));
-        const float amplitude = sqrtf(power_of(now));
+        const float amplitude = square_root(power_of(now));
         angle += atan2f(turned.im, turned.re);
         weakest = least(weakest, amplitude);
         total += amplitude;

@@ -6,7 +6,7 @@ static float trend_bpm(hmm_tracker *t, float state) {
     const float change = t->is_first ? 0 : state - t->track.state;
     t->track.state = state;
     fading_mean(t, &t->track.trend, clip(change, -steepest_bpm, steepest_bpm), keep);
-    return windows * fabsf(t->track.trend);
+    return windows * absolute(t->track.trend);
 }
 
 /* How far the 90% interval reaches to a side on which the belief has this tail. Motion that no

@@ -7,15 +7,25 @@ typedef char needs_32_bit_floats_and_ints[sizeof(float) == 4 && sizeof(unsigned)
 
 static const float PI = 3.14159265f, STEP_S = 2;
 
+/* Under -fno-builtin or -ffreestanding the plain names are calls, which take 20 times as long. */
+#if defined(__GNUC__) || defined(__clang__)
+#define BUILT_IN(name) __builtin_##name
+#else
+#define BUILT_IN(name) name
+#endif
+
+static inline float square_root(float value) { return BUILT_IN(sqrtf)(value); }
+static inline float absolute(float value) { return BUILT_IN(fabsf)(value); }
+
 static inline unsigned bits_of(float value) {
     unsigned bits;
-    memcpy(&bits, &value, sizeof bits);
+    BUILT_IN(memcpy)(&bits, &value, sizeof bits);
     return bits;
 }
 
 static inline float from_bits(unsigned bits) {
     float value;
-    memcpy(&value, &bits, sizeof value);
+    BUILT_IN(memcpy)(&value, &bits, sizeof value);
     return value;
 }
 
@@ -36,7 +46,7 @@ static inline float clip(float value, float low, float high) {
 /* a b + c for the busiest loops, in one instruction where there is one. Under -std=c99, GCC does
  * not fuse by itself. */
 #if defined(FP_FAST_FMAF) || defined(__FP_FAST_FMAF)
-static inline float multiply_add(float a, float b, float c) { return fmaf(a, b, c); }
+static inline float multiply_add(float a, float b, float c) { return BUILT_IN(fmaf)(a, b, c); }
 #else
 static inline float multiply_add(float a, float b, float c) { return a * b + c; }
 #endif
@@ -130,7 +140,7 @@ static inline float power_of(phasor a) { return square(a.re) + square(a.im); }
 
 /* How far a wave of this rate turns in so many samples. */
 static phasor turn(float bpm, float samples) {
-    const float angle = 2 * PI * bpm * samples / (60 * HMM_RATE_HZ);
+    const float angle = 2 * PI * bpm * samples / (60 * HMM_WORKING_HZ);
     const phasor unit = {cosf(angle), sinf(angle)};
     return unit;
 }

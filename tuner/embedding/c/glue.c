@@ -19,13 +19,17 @@ float tuner_step(const float *ppg, const float *acc);
 }
 #endif
 
+/* At the sensor's rate. */
+#define WINDOW_SAMPLES (8 * HMM_RATE_MILLIHZ / 1000)
+#define STEP_SAMPLES (2 * HMM_RATE_MILLIHZ / 1000)
+
 typedef struct {
     float ppg[HMM_CHANNELS], acc[3];
 } sample;
 
 static hmm_tracker tracker;
 static hmm_reading reading;
-static sample opening[HMM_WINDOW];
+static sample opening[WINDOW_SAMPLES];
 static int n_held;
 static float acc_per_g; /* 0 until it is known */
 
@@ -39,9 +43,9 @@ static int by_size(const void *a, const void *b) {
  * gravity nothing tells the unit, and it is taken to be g. */
 static float reading_for_one_g(void) {
     static const float usual[] = {1, 9.80665f, 1000};
-    float lengths[HMM_WINDOW], sum[3] = {0, 0, 0}, total_length = 0;
+    float lengths[WINDOW_SAMPLES], sum[3] = {0, 0, 0}, total_length = 0;
     size_t n = 0;
-    for (int i = 0; i < HMM_WINDOW; i++) {
+    for (int i = 0; i < WINDOW_SAMPLES; i++) {
         lengths[n] = length(opening[i].acc);
         total_length += lengths[n];
         if (lengths[n] > 0) n++; /* Zeros come from a sensor that is off. */
@@ -56,7 +60,7 @@ static float reading_for_one_g(void) {
 }
 
 static int opening_is_flat(void) {
-    for (int i = 1; i < HMM_WINDOW; i++)
+    for (int i = 1; i < WINDOW_SAMPLES; i++)
         for (int channel = 0; channel < HMM_CHANNELS; channel++)
             if (opening[i].ppg[channel] != opening[0].ppg[channel]) return 0;
     return 1;
@@ -70,14 +74,14 @@ static void feed(sample next) {
 
 static void hold(sample next) {
     opening[n_held++] = next;
-    if (n_held < HMM_WINDOW) return;
+    if (n_held < WINDOW_SAMPLES) return;
     if (opening_is_flat()) {
-        n_held -= HMM_STEP;
-        memmove(opening, opening + HMM_STEP, (size_t)n_held * sizeof *opening);
+        n_held -= STEP_SAMPLES;
+        memmove(opening, opening + STEP_SAMPLES, (size_t)n_held * sizeof *opening);
         return;
     }
     acc_per_g = reading_for_one_g();
-    for (int i = 0; i < HMM_WINDOW; i++) feed(opening[i]);
+    for (int i = 0; i < WINDOW_SAMPLES; i++) feed(opening[i]);
 }
 
 void tuner_start(void) {

@@ -6,17 +6,22 @@ $head
 extern "C" {
 #endif
 
-#define HMM_RATE_HZ 25
+/* The rate at which hmm_add takes samples. */
+#define HMM_RATE_HZ $rate_hz
 
 /* The two numbers that size the tracker: PPG channels, and the length of the filters that predict
  * the artefact. */
 #define HMM_CHANNELS $channels
 #define HMM_LAGS $lags
 
-/* Samples that can wait for hmm_update. A power of two, and the same in every file. */
+/* Samples at 25 Hz that can wait for hmm_update. A power of two, and the same in every file. */
 #ifndef HMM_QUEUE
 #define HMM_QUEUE 32
 #endif
+
+/* The linker's name for hmm_init holds the length of the queue. If it reports that name as
+ * undefined, hmm.c was compiled with another HMM_QUEUE than the file that calls it. */
+$init_names
 
 /* One wearer's constants. */
 typedef struct {
@@ -41,8 +46,9 @@ typedef struct hmm_tracker hmm_tracker;
 int hmm_init(hmm_tracker *tracker, const hmm_constants *constants);
 
 /* Queues one sample: HMM_CHANNELS values of PPG in any unit, and x, y, z in g with gravity left
- * in. Give NaN for a missing value, and NULL for a missing sensor. It only copies, and may
- * interrupt hmm_update on the same core. A sample that finds the queue full counts as missing. */
+ * in. Give NaN for a missing value, and NULL for a missing sensor. It only copies, and resamples
+ * if the rate is not 25 Hz. It may interrupt hmm_update on the same core. A sample that finds the
+ * queue full counts as missing. */
 void hmm_add(hmm_tracker *tracker, const float *ppg, const float *acc_g);
 
 /* Works through the queue. When that ends a window, which is after 8 s and then every 2 s, it does
@@ -52,8 +58,9 @@ int hmm_update(hmm_tracker *tracker, hmm_reading *reading);
 
 /* The rest is private. It is here so that a tracker can be a static variable. */
 
-#define HMM_WINDOW (8 * HMM_RATE_HZ)
-#define HMM_STEP (2 * HMM_RATE_HZ)
+#define HMM_WORKING_HZ 25
+#define HMM_WINDOW (8 * HMM_WORKING_HZ)
+#define HMM_STEP (2 * HMM_WORKING_HZ)
 #define HMM_RATES 192       /* the states: 36 to 227 bpm */
 #define HMM_BINS 432        /* the spectra: 30 to 461 bpm */
 #define HMM_COARSE_BINS 144 /* every third of those, which is enough for smooth ones */
@@ -62,6 +69,14 @@ int hmm_update(hmm_tracker *tracker, hmm_reading *reading);
 #define HMM_SOURCES 4       /* x, y, z and their magnitude */
 #define HMM_TAPS (HMM_SOURCES * HMM_LAGS)
 #define HMM_TRIANGLE (HMM_TAPS * (HMM_TAPS + 1) / 2)
+
+/* The resampler's periods, in a unit that makes both whole, and the reach of its filter. */
+#define HMM_RATE_MILLIHZ $rate_millihz
+#define HMM_INPUT_TICKS (1000 * HMM_WORKING_HZ)
+#define HMM_OUTPUT_TICKS HMM_RATE_MILLIHZ
+#define HMM_RESAMPLES (HMM_INPUT_TICKS != HMM_OUTPUT_TICKS)
+#define HMM_REACH_TICKS $reach_ticks
+#define HMM_HISTORY (2 * HMM_REACH_TICKS / HMM_INPUT_TICKS + 1)
 
 /* bfloat16, the upper half of a float: its whole range, to 0.4%. The long arrays are kept so. */
 typedef unsigned short hmm_bfloat;
@@ -79,6 +94,14 @@ typedef struct {
 struct hmm_tracker {
     const hmm_constants *constants;
     int is_first; /* no window has ended yet */
+
+#if HMM_RESAMPLES
+    /* Only hmm_add uses this. Each history is a ring, in which older samples follow the newest. */
+    struct {
+        int newest, wait_ticks, has_begun[HMM_CHANNELS + 3], fresh_ticks[HMM_CHANNELS + 3];
+        float history[HMM_CHANNELS + 3][HMM_HISTORY];
+    } resampler;
+#endif
 
     /* Each counter has one writer. They wrap, and only their differences count. */
     struct {

@@ -3,7 +3,7 @@
  *     cc -O2 hmm.c main.c -lm -o pulse
  *     ./pulse < /dev/ttyACM0
  *
- * A line is one sample at 25 Hz: the PPG of each channel, then x, y and z in g if there is an
+ * A line is one sample at HMM_RATE_HZ: the PPG of each channel, then x, y and z in g if there is an
  * accelerometer. Commas, semicolons, tabs or spaces part the numbers. An empty field or NaN is a
  * missing value. Lines of text are skipped, and after a header that begins with "time", so is the
  * first column.

@@ -44,7 +44,7 @@ static float quantile(const hmm_bfloat *belief, float share) {
 static float share_near(const hmm_bfloat *belief, float centre, float reach) {
     float share = 0;
     for (int state = 0; state < HMM_RATES; state++)
-        share += clip(reach + 0.5f - fabsf((float)state - centre), 0, 1) * unpack(belief[state]);
+        share += clip(reach + 0.5f - absolute((float)state - centre), 0, 1) * unpack(belief[state]);
     return share / total_of(belief);
 }
 

@@ -12,7 +12,7 @@ static void leading_vector(const hmm_tracker *t, float *vector) {
         float next[HMM_CHANNELS];
         for (int i = 0; i < HMM_CHANNELS; i++)
             next[i] = dot(t->merger.agreement[i], vector, HMM_CHANNELS);
-        const float scale = sqrtf(inverse(dot(next, next, HMM_CHANNELS)));
+        const float scale = square_root(inverse(dot(next, next, HMM_CHANNELS)));
         for (int i = 0; i < HMM_CHANNELS; i++) vector[i] = next[i] * scale;
     }
 }
@@ -25,7 +25,7 @@ static void compare_channels(hmm_tracker *t, float *powers, float products[][HMM
         phasor peaks[HMM_CHANNELS];
         for (int i = 0; i < HMM_CHANNELS; i++) {
             const phasor value = coarse_bin(&s, t->a.parts[i].residual);
-            const phasor size = {sqrtf(power_of(value)), 0};
+            const phasor size = {square_root(power_of(value)), 0};
             powers[i] += power_of(value);
             peaks[i] = times(value, size);
             for (int j = 0; j <= i; j++) products[i][j] += times(peaks[i], conjugate(peaks[j])).re;
@@ -49,7 +49,7 @@ static void channel_gains(hmm_tracker *t, float *gains) {
                 keep * t->merger.agreement[i][j] + product;
         }
         const float peakedness = most(products[i][i] * scale * inverse(powers[i]), 1);
-        gains[i] = sqrtf(scale) * raised(peakedness, t->constants->quality_exponent);
+        gains[i] = square_root(scale) * raised(peakedness, t->constants->quality_exponent);
         total += gains[i];
     }
     leading_vector(t, polarities);

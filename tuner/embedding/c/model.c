@@ -11,7 +11,7 @@ static void steps(hmm_tracker *t, float motion_g, float expected_change_bpm) {
     if (t->is_first) return;
     float drift = c->drift_bpm * (effort - usual);
     drift += least(c->trust, 1) * (expected_change_bpm - drift);
-    const float width = c->step_bpm + c->drift_doubt * fabsf(drift);
+    const float width = c->step_bpm + c->drift_doubt * absolute(drift);
     for (int i = 0; i <= 2 * HMM_REACH; i++) {
         const float miss = -0.5f * square(((float)(HMM_REACH - i) - drift) / width);
         const float tail = expf(most(miss / square(tail_width), LEAST_EXPONENT));
@@ -125,7 +125,7 @@ static void beliefs(hmm_tracker *t, float motion_g, const sighting *seen) {
         score = clip(score, LEAST_EXPONENT, -LEAST_EXPONENT);
         score -= c->prior_weight * surprise(bpm, p.low_bpm, p.high_bpm);
         if (p.own_weight > 0) score -= p.own_weight * own_surprise(bpm, p.own_bpm, c->scatter);
-        const int is_in_range = fabsf(bpm - clip(bpm, c->min_bpm, c->max_bpm)) <= 0.5f;
+        const int is_in_range = absolute(bpm - clip(bpm, c->min_bpm, c->max_bpm)) <= 0.5f;
         belief[state] = pack(is_in_range ? unpack(belief[state]) * expf(score) : 0);
     }
     normalise(belief);

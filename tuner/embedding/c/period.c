@@ -47,7 +47,7 @@ static void overtones(hmm_tracker *t, float *work, float motion_g) {
         if (dips[i] < dips[best]) best = i;
 
     /* Heavy breathing is one slow line, while a slow pulse has lines between the faster rate's. */
-    const float best_bpm = 60 * HMM_RATE_HZ / (float)(SHORTEST_PERIOD + best);
+    const float best_bpm = 60 * HMM_WORKING_HZ / (float)(SHORTEST_PERIOD + best);
     const phasor step = turn(best_bpm, 1);
     const float share = 2 * power_of(goertzel(wave, step)) * inverse(N_EMPHASISED * energy);
     const float longer = dips[best] + least_mismatch + square(motion_g / still_g);
@@ -63,7 +63,7 @@ static void overtones(hmm_tracker *t, float *work, float motion_g) {
 /* That of the longest period that counts as this rate's own. A quarter over spares a swaying
  * pulse. */
 static float overtone_at(const hmm_tracker *t, int state) {
-    const float longest = 1.25f * 60 * HMM_RATE_HZ / (float)(LOWEST_BPM + state);
+    const float longest = 1.25f * 60 * HMM_WORKING_HZ / (float)(LOWEST_BPM + state);
     const int period = (int)rintf(least(longest, LONGEST_PERIOD));
     return unpack(t->period.overtones[period - SHORTEST_PERIOD]);
 }

@@ -33,7 +33,7 @@ static sighting presence(hmm_tracker *t) {
         /* Drift rises toward the lowest rates faster than the floor can follow. */
         const float slowness = square(45 / (float)(LOWEST_BPM + state));
         const float drift = 1 + slowness * slowness * slowness;
-        const float likelihood = sqrtf(1 + first / drift) * (1 + 0.3f * least(second, 9));
+        const float likelihood = square_root(1 + first / drift) * (1 + 0.3f * least(second, 9));
         belief[state] = pack(unpack(belief[state]) * likelihood);
         mean += likelihood / HMM_RATES;
         mean_square += square(likelihood) / HMM_RATES;
@@ -44,7 +44,7 @@ static sighting presence(hmm_tracker *t) {
     }
     const float foretold = normalise(belief);
     /* Nothing foretells the first window, so its own peak has to speak for it. */
-    const float gain = log_of((t->is_first ? sqrtf(mean_square) : foretold) / mean);
+    const float gain = log_of((t->is_first ? square_root(mean_square) : foretold) / mean);
     t->presence.tally = clip(t->presence.tally + gain - noise_gain, lowest_tally, highest_tally);
     seen.has_pulse = t->presence.tally > 0;
     seen.absence = (highest_tally - t->presence.tally) / (highest_tally - lowest_tally);

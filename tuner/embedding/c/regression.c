@@ -47,7 +47,7 @@ static void cholesky(const float *gram, float ridge, float *factor) {
             const float *above = factor + row_start(column);
             const float rest = *gram++ - dot(own, above, column);
             /* No pivot is under the ridge, except by rounding. */
-            own[column] = column < row ? rest / above[column] : sqrtf(most(rest, 0) + ridge);
+            own[column] = column < row ? rest / above[column] : square_root(most(rest, 0) + ridge);
         }
     }
 }

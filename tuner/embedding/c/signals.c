@@ -1,7 +1,7 @@
 /* ---- signals: from raw samples to the last 8 s, high-passed and whitened ---- */
 
 #define STEPS_A_WINDOW (HMM_WINDOW / HMM_STEP)
-#define LONGEST_BRIDGED_GAP HMM_RATE_HZ
+#define LONGEST_BRIDGED_GAP HMM_WORKING_HZ
 
 /* The filters take a signal's change from sample to sample, and so lack one zero at 0 Hz. A level
  * in the millions then costs no precision. */
@@ -70,7 +70,7 @@ static void take_acceleration(hmm_tracker *t, const float *acc_g) {
         squares += square(inputs[axis].last);
     }
     if (inputs[0].has_begun || inputs[1].has_begun || inputs[2].has_begun)
-        change = change_of(&inputs[3], sqrtf(squares));
+        change = change_of(&inputs[3], square_root(squares));
     t->signals.sources[3][HMM_LAGS + now] = conditioned(t, &inputs[3], change);
 }
 
@@ -106,5 +106,5 @@ static int is_usable(const hmm_tracker *t) {
 static float window_motion_g(const hmm_tracker *t) {
     float energy = 0;
     for (int step = 0; step < STEPS_A_WINDOW; step++) energy += t->signals.limb_energy[step];
-    return sqrtf(energy / HMM_WINDOW);
+    return square_root(energy / HMM_WINDOW);
 }

@@ -38,7 +38,7 @@ static void cancel(hmm_tracker *t, int channel) {
     for (int i = 0; i < HMM_WINDOW; i++)
         residual[i] = unpack(t->signals.ppg[channel][i]) - artefact[i];
     const float power = dot(residual, residual, HMM_WINDOW) / HMM_WINDOW;
-    const float scale = is_alive(t, channel) ? sqrtf(inverse(power)) : 0;
+    const float scale = is_alive(t, channel) ? square_root(inverse(power)) : 0;
     for (int i = 0; i < HMM_WINDOW; i++) {
         residual[i] *= scale;
         artefact[i] *= scale;

@@ -87,10 +87,7 @@ int hmm_init(hmm_tracker *t, const hmm_constants *constants) {
     return is_valid;
 }
 
-/* Any value that `is_number` rejects. */
-static const float MISSING = 1e30f;
-
-void hmm_add(hmm_tracker *t, const float *ppg, const float *acc_g) {
+static void enqueue(hmm_tracker *t, const float *ppg, const float *acc_g) {
     const unsigned n_added = t->queue.n_added, n_lost = t->queue.n_lost;
     /* Nothing is queued behind lost samples until they are accounted for, which keeps the order. */
     if (n_added - t->queue.n_taken == HMM_QUEUE || n_lost != t->queue.n_lost_taken) {
@@ -101,6 +98,16 @@ void hmm_add(hmm_tracker *t, const float *ppg, const float *acc_g) {
     for (int i = 0; i < HMM_CHANNELS; i++) sample[i] = ppg ? ppg[i] : MISSING;
     for (int i = 0; i < 3; i++) sample[HMM_CHANNELS + i] = acc_g ? acc_g[i] : MISSING;
     t->queue.n_added = n_added + 1;
+}
+
+void hmm_add(hmm_tracker *t, const float *ppg, const float *acc_g) {
+#if HMM_RESAMPLES
+    float sample[HMM_CHANNELS + 3];
+    resampler_put(t, ppg, acc_g);
+    while (resampler_get(t, sample)) enqueue(t, sample, sample + HMM_CHANNELS);
+#else
+    enqueue(t, ppg, acc_g);
+#endif
 }
 
 /* Returns 0 if there is none. */
@@ -129,3 +136,12 @@ int hmm_update(hmm_tracker *t, hmm_reading *reading) {
     end_window(t, reading);
     return 1;
 }
+
+/* The plain name, for callers in other languages, which do not read hmm.h. */
+static int init_by_linker_name(hmm_tracker *t, const hmm_constants *c) { return hmm_init(t, c); }
+#undef hmm_init
+#ifdef __cplusplus
+extern "C"
+#endif
+int hmm_init(hmm_tracker *t, const hmm_constants *constants);
+int hmm_init(hmm_tracker *t, const hmm_constants *c) { return init_by_linker_name(t, c); }

@@ -25,7 +25,7 @@ static float turn_upright(float *wave) {
     }
     if (cubes < 0)
         for (int i = 0; i < HMM_WINDOW; i++) wave[i] = -wave[i];
-    return most(cubes, -cubes) * inverse(squares * sqrtf(squares / HMM_WINDOW));
+    return absolute(cubes) * inverse(squares * square_root(squares / HMM_WINDOW));
 }
 
 static float typical_height(const float *wave) {
@@ -129,7 +129,7 @@ static float likeness_of(const float *wave, const peak_list *beats, float *work)
             mean += shape[i] / SHAPE_LENGTH;
         }
         for (int i = 0; i < SHAPE_LENGTH; i++) shape[i] -= mean;
-        const float scale = sqrtf(inverse(dot(shape, shape, SHAPE_LENGTH)));
+        const float scale = square_root(inverse(dot(shape, shape, SHAPE_LENGTH)));
         for (int i = 0; i < SHAPE_LENGTH; i++) total[i] += scale * shape[i];
         n_shapes++;
     }
@@ -154,7 +154,7 @@ static void measure_upstrokes(hmm_tracker *t, float *work) {
     drop_humps(wave, &strong, strong_share * typical, &peaks);
     if (!is_unbroken(&peaks)) return;
     const float span = peak_time(wave, peaks.at[peaks.n - 1]) - peak_time(wave, peaks.at[0]);
-    t->upstrokes.bpm = 60 * HMM_RATE_HZ * (float)(peaks.n - 1) / span;
+    t->upstrokes.bpm = 60 * HMM_WORKING_HZ * (float)(peaks.n - 1) / span;
     t->upstrokes.unevenness = unevenness;
     t->upstrokes.likeness = likeness_of(wave, &peaks, spare);
 }
