@@ -22,17 +22,8 @@ FIELDS = tuple(name for name in HMM.parameters if name not in ("lags", "smoothin
 # Each uses only those before it.
 _STAGES = (
     *("dsp", "markov", "signals", "regression", "period", "upstrokes", "transform", "merger"),
-    *(
-        "spectra",
-        "presence",
-        "rhythm",
-        "response",
-        "model",
-        "beats",
-        "doubt",
-        "resampler",
-        "tracker",
-    ),
+    *("spectra", "presence", "rhythm", "response", "model", "beats", "doubt"),
+    *("resampler", "tracker"),
 )
 _SINC_STEPS = 128
 _QUEUE_LENGTHS = (1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024)
@@ -81,7 +72,7 @@ def render(
 
 def _init_names() -> str:
     """Values are compared, not pasted into the name, so HMM_QUEUE may be any expression."""
-    lines = []
+    lines: list[str] = []
     for length in _QUEUE_LENGTHS:
         lines.append(f"#{'elif' if lines else 'if'} (HMM_QUEUE) == {length}")
         lines.append(f"#define hmm_init hmm_init_with_HMM_QUEUE_{length}")
