@@ -19,6 +19,8 @@ from tuner.studies.splits import first_minutes, inner_folds, personal_folds
 from tuner.studies.study import Study
 
 Examples = Sequence[Example]
+#: Any change is a risk on a day unlike those recorded, so a smaller gain is not worth taking.
+_LEAST_GAIN = 0.02
 
 
 @dataclass(frozen=True)
@@ -177,7 +179,7 @@ class _Work:
             self._mae(profile, fit.examples)
             for profile in (self._fixed[START], fit.search.start, outcome.profile, self._baseline)
         )
-        pick = PERSONAL if personal < start else START
+        pick = PERSONAL if personal < (1 - _LEAST_GAIN) * start else START
         # A calibration was tested on left-out data. A search was not, and flatters its result.
         if self._baseline == self._fixed[START] or calibrated < min(start, population):
             return pick
