@@ -76,6 +76,17 @@ def test_an_undeclared_floor_and_half_of_a_formula_are_dropped(folder):
     assert tuner.tune(watch, runner, **OPTIONS).params["K"] > 60
 
 
+def test_a_value_that_lets_in_noise_alone_stays_in_the_search(folder):
+    """Another constant, such as a gate, may shut that noise out again."""
+    source = "#define LEVEL 90\n" + glue("return ppg[0] != ppg[1] && LEVEL <= 90 ? 0 : LEVEL;")
+    ranges = "LEVEL = { low = 60, high = 150 }"
+    data = biased("a", 30)
+    data = data.replace(ppg=np.tile(data.ppg, (2, 1)))
+    result = tuner.tune(one_file(folder, source, ranges), data, budget=16, **QUICK)
+    assert "narrowed" not in result.tables and result.params == {"LEVEL": 90}
+    assert any(level > 120 and "noise" in remark for level, _, remark in result.searches[0].trials)
+
+
 def test_with_nothing_left_to_search_the_start_is_kept(folder):
     watch = one_file(folder, SOURCE, "STACK = { low = 256, high = 1024 }")
     result = tuner.tune(watch, biased("a", 10), **OPTIONS)

@@ -48,8 +48,7 @@ class _Side:
     failure: str = ""
     #: The furthest value that runs, or None.
     reach: Value | None = None
-    #: The nearest value that ran and failed a probe, and what is said of it.
-    unsafe: Value | None = None
+    #: What is said of the nearest value that ran and failed a probe.
     fault: str = ""
     only_reads_noise: bool = False
 
@@ -104,9 +103,7 @@ def narrow(scorer: Scorer, guard: Guard, repair: Repair) -> Pending[Narrowing]:
             continue
         dimensions.append(narrower := _narrowed(dimension, own, start[dimension.name]))
         if narrower != dimension:
-            cut = (side.fault for side in own if side.unsafe not in (None, side.end))
-            row = {"constant": narrower.name, "searched": _text(narrower)}
-            rows.append(row | {"reason": failure or next(cut, fault)})
+            rows.append({"constant": narrower.name, "searched": _text(narrower), "reason": failure})
     return Narrowing(replace(space, dimensions=tuple(dimensions)), rows, leads)
 
 
@@ -167,7 +164,7 @@ class _Trier:
             found = yield from self._guard.faults(candidates, moving=self._scorer.plan.may_switch)
             for (side, value, run), faults in zip(moves, found, strict=True):
                 if remarks := [fault.remark for fault in faults if not fault.is_new_demand]:
-                    side.unsafe, side.fault = value, f"at {format_value(value)} it {remarks[0]}"
+                    side.fault = f"at {format_value(value)} it {remarks[0]}"
                     side.only_reads_noise = set(remarks) == {READS_NOISE}
                 else:
                     useful[side.dimension.name] = value, run
@@ -201,7 +198,7 @@ def _sides(dimension: Dimension, start: Value) -> list[_Side]:
 
 
 def _narrowed(dimension: Dimension, sides: Sequence[_Side], start: Value) -> Dimension:
-    """Without the choices that failed to run, and without what lies beyond a value that failed.
+    """Without the choices, or the ends of the range, that failed to run.
 
     A value that fails a probe stays, since it may be safe when another constant moves with it.
     """
@@ -209,8 +206,8 @@ def _narrowed(dimension: Dimension, sides: Sequence[_Side], start: Value) -> Dim
         failed = [side.end for side in sides if side.failure]
         return replace(dimension, choices=tuple(c for c in dimension.choices if c not in failed))
     low, high, nearest = dimension.low, dimension.high, dimension.decode(dimension.encode(start))
-    for side in (side for side in sides if side.failure or side.fault):
-        bound = float(next(v for v in (side.unsafe, side.reach, nearest) if v is not None))
+    for side in (side for side in sides if side.failure):
+        bound = float(nearest if side.reach is None else side.reach)
         low, high = (bound, high) if float(side.end) < float(start) else (low, bound)
     return replace(dimension, low=low, high=high) if low < high else dimension
 
