@@ -146,8 +146,7 @@ def _pulse_probes(evaluator: Evaluator, search: Search) -> Pending[list[Probe]]:
     medians_bpm = sorted(bpm + _SLOWED_ABOVE_BPM for bpm in floors_bpm)
     slowed = [_played_at(evaluator, stretch, bpm) for stretch in stretches for bpm in medians_bpm]
     slowed = [each for each in slowed if each.stop and evaluator.windows(each).any()]
-    found = zip(slowed, (yield from _start_losses(evaluator, search, slowed)), strict=True)
-    if ran := {example: loss for example, loss in found if np.isfinite(loss)}:
+    if ran := (yield from _where_start_runs(evaluator, search, slowed)):
         remark = "misses a recorded pulse that is slowed down"
         probes.append(Probe(remark, (*ran,), (*ran.values(),), MARGIN, yields_to_motion=not asked))
     return probes
@@ -177,10 +176,17 @@ def _output_probes(evaluator: Evaluator, search: Search) -> Pending[list[Probe]]
     probes = []
     for output in starmap(Output, tolerances.items()):
         own = [each._replace(segment=each.segment._replace(output=output)) for each in examples]
-        found = zip(own, (yield from _start_losses(evaluator, search, own)), strict=True)
-        ran = {example: loss for example, loss in found if np.isfinite(loss)}
+        ran = yield from _where_start_runs(evaluator, search, own)
         probes.append(Probe(f"changes {output.name}", (*ran,), (*ran.values(),), MARGIN))
     return probes
+
+
+def _where_start_runs(
+    evaluator: Evaluator, search: Search, examples: Sequence[Example]
+) -> Pending[dict[Example, float]]:
+    """The start's loss on each example, up to the first on which it fails."""
+    found = zip(examples, (yield from _start_losses(evaluator, search, examples)), strict=True)
+    return {example: loss for example, loss in found if np.isfinite(loss)}
 
 
 def _start_losses(
