@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     from tuner.algorithms.parameter import Parameter
     from tuner.api.checking import check_algorithm
     from tuner.api.embedding import embed
+    from tuner.api.estimating import estimate, restore
     from tuner.api.registering import register
     from tuner.api.scanning import scan
-    from tuner.api.signals import estimate, restore
     from tuner.api.studies import compare, crossval, curve, evaluate, personalize, transfer, tune
     from tuner.errors import TunerError
     from tuner.model.dataset import Dataset
@@ -39,7 +39,7 @@ _MODULES = {
     "api.embedding": ("embed",),
     "api.registering": ("register",),
     "api.scanning": ("scan",),
-    "api.signals": ("estimate", "restore"),
+    "api.estimating": ("estimate", "restore"),
     "api.studies": ("compare", "crossval", "curve", "evaluate", "personalize", "transfer", "tune"),
     "model.dataset": ("Dataset",),
     "reading.loading": ("load",),

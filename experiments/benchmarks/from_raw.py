@@ -14,7 +14,7 @@ from tuner.fitting.plan import Plan
 from tuner.fitting.spaces import load_space
 from tuner.profiles.profile import Profile
 from tuner.scoring.runner import Batch, Runner
-from tuner.studies.history import Start
+from tuner.studies.start_provenance import Start
 from tuner.studies.study import Study
 
 #: Each peer, and the constants with which ours gives the same output.

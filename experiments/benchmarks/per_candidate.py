@@ -23,7 +23,7 @@ from tuner.fitting.spaces import load_space
 from tuner.profiles.profile import Profile
 from tuner.scoring.workers import Resources
 from tuner.search.optimizers import OPTIMIZERS
-from tuner.studies.history import Start
+from tuner.studies.start_provenance import Start
 from tuner.studies.study import Study
 
 with warnings.catch_warnings(action="ignore"):

@@ -25,15 +25,15 @@ from tuner._types import Params
 from tuner.algorithms.algorithm import SIGNALS, Stage
 from tuner.algorithms.pipeline import Pipeline
 from tuner.estimators.registry import get_algorithm
+from tuner.fitting.bpm_range import rate_limits
 from tuner.fitting.plan import AUTO, Plan
-from tuner.fitting.ranges import rate_limits
 from tuner.fitting.spaces import load_space, without_personal
 from tuner.profiles.profile import Profile
 from tuner.profiles.running import combine
-from tuner.scoring.cache import StageCache
 from tuner.scoring.metrics import track_errors
+from tuner.scoring.stage_cache import StageCache
 from tuner.scoring.workers import Resources
-from tuner.studies.history import Start
+from tuner.studies.start_provenance import Start
 from tuner.studies.study import Study, volatile_stages
 
 BUDGET, LIBRARIES = 200, ("tpe", "cmaes", "ga")

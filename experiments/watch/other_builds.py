@@ -14,8 +14,8 @@ from experiments.watch import sanitised
 from experiments.watch.cortex_m4 import emulate
 from experiments.watch.trade_off import errors, first_channels
 from tuner.dsp.resampling import resample
-from tuner.estimators.hmm.spectra import RATE_HZ
 from tuner.estimators.hmm.tracker import HMM
+from tuner.estimators.hmm.window_spectra import RATE_HZ
 from tuner.model.windows import STEP_S, WINDOW_S
 
 #: The preset, the sensor's rate in Hz, and the compiler's flags after -O2.

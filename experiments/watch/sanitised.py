@@ -9,8 +9,8 @@ import numpy as np
 import tuner
 from tuner._types import Floats, Params
 from tuner.dsp.resampling import resample
-from tuner.embedding.sources import FIELDS
-from tuner.estimators.hmm.spectra import RATE_HZ
+from tuner.embedding.c_files import FIELDS
+from tuner.estimators.hmm.window_spectra import RATE_HZ
 
 #: `hmm_reading`.
 READING = [(name, "<f4") for name in ("bpm", "low_bpm", "high_bpm", "confidence")]

@@ -11,8 +11,8 @@ import numpy as np
 import tuner
 from experiments.watch import sanitised
 from tuner._types import Floats, Params
-from tuner.estimators.hmm.spectra import RATE_HZ
 from tuner.estimators.hmm.tracker import HMM
+from tuner.estimators.hmm.window_spectra import RATE_HZ
 from tuner.model.windows import STEP_S
 from tuner.simulation.simulator import simulate_session
 

@@ -12,7 +12,7 @@ from hatchling.builders.wheel import WheelBuilder
 
 import tuner
 from tests.helpers import ROOT
-from tuner.embedding.sources import FIELDS
+from tuner.embedding.c_files import FIELDS
 from tuner.estimators.hmm.tracker import HMM
 
 MINE = {"own_rest_bpm": 58.0, "trust": 0.9}

@@ -10,7 +10,7 @@ from experiments.watch import week
 from experiments.watch.sanitised import device_samples, run
 from tests.beat_waves import recording_of, uneven_beats_s
 from tuner.algorithms.pipeline import Pipeline
-from tuner.embedding.sources import FIELDS
+from tuner.embedding.c_files import FIELDS
 from tuner.estimators.hmm.tracker import HMM
 from tuner.simulation.simulator import simulate_session
 

@@ -5,8 +5,8 @@ import tuner
 from tuner.algorithms.pipeline import Pipeline
 from tuner.estimators.hmm.model import evidence
 from tuner.estimators.hmm.period import PERIODS
-from tuner.estimators.hmm.spectra import RATES_BPM, Spectra
 from tuner.estimators.hmm.tracker import HMM
+from tuner.estimators.hmm.window_spectra import RATES_BPM, Spectra
 from tuner.fitting.spaces import load_space
 from tuner.model.recording import Recording
 from tuner.simulation.simulator import simulate_session

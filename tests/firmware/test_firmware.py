@@ -9,7 +9,7 @@ from tests.firmware.making import RAMP, glue, load, one_file, shown, wrap_compil
 from tuner import TunerError
 from tuner.errors import MachineError
 from tuner.estimators.registry import get_algorithm
-from tuner.firmware.system import cache
+from tuner.firmware.system import build_cache
 from tuner.model.signals import Signals
 
 pytestmark = pytest.mark.usefixtures("compiler")
@@ -134,13 +134,13 @@ def test_cpp_glue_without_c_linkage(folder):
 
 def test_the_build_cache_survives_damage_and_stays_small(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    assert cache.cached("a", lambda: b"first") == b"first"
-    assert cache.cached("a", lambda: b"second") == b"first"
+    assert build_cache.cached("a", lambda: b"first") == b"first"
+    assert build_cache.cached("a", lambda: b"second") == b"first"
     [file] = tmp_path.rglob("a")
     file.write_bytes(file.read_bytes()[:-1])
-    assert cache.cached("a", lambda: b"third") == b"third"
-    cache.prune(10)
+    assert build_cache.cached("a", lambda: b"third") == b"third"
+    build_cache.prune(10)
     assert not file.exists()
     file.touch()
     monkeypatch.setenv("XDG_CACHE_HOME", str(file))  # No folder can be made there.
-    assert cache.cached("a", lambda: b"fourth") == b"fourth"
+    assert build_cache.cached("a", lambda: b"fourth") == b"fourth"

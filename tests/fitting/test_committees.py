@@ -1,9 +1,9 @@
 import numpy as np
 
 from tests.studies.exact import exact, scored, scoring, shifts, study_of
+from tuner.fitting.bpm_range import Limit
 from tuner.fitting.committees import with_committees
 from tuner.fitting.guard import Guard
-from tuner.fitting.ranges import Limit
 from tuner.fitting.trials import Contenders
 
 #: Each person is right at another shift, so that all of 3 to 7 do about as well.

@@ -1,7 +1,7 @@
 import pytest
 
 from tuner import Algorithm, Parameter, TunerError
-from tuner.fitting.ranges import Limit, held, rate_limits, readable_bpm
+from tuner.fitting.bpm_range import Limit, held, rate_limits, readable_bpm
 
 
 def stage(signals, floor, ceiling, low_hz, gain):

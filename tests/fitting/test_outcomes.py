@@ -7,9 +7,9 @@ import pytest
 from tests.helpers import SHIFT, level
 from tests.studies.exact import exact, shifts, study_of
 from tuner import Algorithm, TunerError
+from tuner.fitting.bpm_range import Limit
 from tuner.fitting.deciding import needed_gain
 from tuner.fitting.fitter import Fitter
-from tuner.fitting.ranges import Limit
 from tuner.profiles.profile import ALWAYS, Profile
 
 DATA = [exact(name, 6) for name in "ab"]

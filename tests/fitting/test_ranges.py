@@ -3,7 +3,7 @@ import pytest
 
 import tuner
 from tests.helpers import QUICK, moving
-from tuner.fitting.ranges import rate_limits
+from tuner.fitting.bpm_range import rate_limits
 from tuner.profiles.profile import typical
 
 OPTIONS = {"budget": 120, **QUICK}

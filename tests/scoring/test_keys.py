@@ -13,10 +13,10 @@ from tuner import Algorithm, Parameter
 from tuner.algorithms.pipeline import Pipeline
 from tuner.fitting.fitter import Fitter
 from tuner.profiles.profile import Profile
-from tuner.scoring.cache import StageCache
 from tuner.scoring.evaluator import Request, open_evaluator
+from tuner.scoring.stage_cache import StageCache
 from tuner.scoring.storage import Storage
-from tuner.studies.teaching import Lessons
+from tuner.studies.teaching import TeacherLabels
 
 DATA = [exact(name, bias) for name, bias in zip("abc", (4, 5, 9), strict=True)]
 
@@ -176,7 +176,7 @@ def test_an_outcome_that_a_failure_steered_is_not_stored(tmp_path, monkeypatch):
 
 def test_a_studys_settings_name_all_that_decides_its_result():
     study, members = study_of(DATA), {"always": tuple(shifts(1, 2, 3))}
-    lessons = [Lessons("wise", data, False, []) for data in (DATA, DATA[::-1])]
+    lessons = [TeacherLabels("wise", data, False, []) for data in (DATA, DATA[::-1])]
     studies = [
         study,
         study_of(DATA[1:]),

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tuner.scoring.cache import StageCache
 from tuner.scoring.metrics import agreement, hold_missing, track_errors
+from tuner.scoring.stage_cache import StageCache
 from tuner.scoring.storage import Storage
 
 

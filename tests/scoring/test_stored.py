@@ -9,8 +9,8 @@ import tuner
 from tests.helpers import SHIFT, biased, counting, level
 from tuner.errors import MachineError
 from tuner.profiles.profile import Profile, Tuned
-from tuner.scoring.cache import StageCache
 from tuner.scoring.disk_cache import DiskCache
+from tuner.scoring.stage_cache import StageCache
 
 PEOPLE = [biased(name, bias, windows=30) for name, bias in zip("abc", (4, 5, 9), strict=True)]
 
@@ -18,8 +18,8 @@ PEOPLE = [biased(name, bias, windows=30) for name, bias in zip("abc", (4, 5, 9),
 @pytest.fixture
 def tune(tmp_path, monkeypatch):
     """With stored scores or without, and no MLflow."""
-    monkeypatch.setattr("tuner.api.keeping.LiveRun", lambda workspace: None)
-    monkeypatch.setattr("tuner.api.keeping.Keeper.keep", lambda *_, **__: None)
+    monkeypatch.setattr("tuner.api.result_writer.LiveRun", lambda workspace: None)
+    monkeypatch.setattr("tuner.api.result_writer.ResultWriter.keep", lambda *_, **__: None)
 
     def run(algorithm, data=PEOPLE, *, stored=True, **options):
         options = {"budget": 20, "choice": "best", "jobs": 1, "report": False} | options
@@ -99,7 +99,7 @@ def test_the_machines_fault_ends_the_study(tune):
 
 @pytest.mark.parametrize("mapped_from_bytes", [0, 10**9])
 def test_a_slow_output_reaches_another_cache_through_the_disk(monkeypatch, mapped_from_bytes):
-    monkeypatch.setattr("tuner.scoring.cache._WORTH_WRITING_S", 0)
+    monkeypatch.setattr("tuner.scoring.stage_cache._WORTH_WRITING_S", 0)
     monkeypatch.setattr("tuner.scoring.disk_cache._LEAST_FREE_BYTES", 0)
     monkeypatch.setattr("tuner.scoring.disk_cache._MAPPED_FROM_BYTES", mapped_from_bytes)
     disk = DiskCache.create()
@@ -129,7 +129,7 @@ def test_slow_outputs_outlive_a_stopped_study_until_the_next_one(
 ):
     (scratch := tmp_path / "scratch").mkdir()
     monkeypatch.setattr("tempfile.tempdir", str(scratch))
-    monkeypatch.setattr("tuner.scoring.cache._WORTH_WRITING_S", 0)
+    monkeypatch.setattr("tuner.scoring.stage_cache._WORTH_WRITING_S", 0)
     monkeypatch.setattr("tuner.scoring.disk_cache._LEAST_FREE_BYTES", 0)
     monkeypatch.setattr("tuner.scoring.disk_cache._WORTH_KEEPING_S", worth_s)
     taken, get = [], DiskCache.get

@@ -12,7 +12,7 @@ from tuner.fitting.scorer import Scorer
 from tuner.fitting.spaces import load_space
 from tuner.profiles.profile import Profile
 from tuner.scoring.workers import Resources
-from tuner.studies.history import Start
+from tuner.studies.start_provenance import Start
 from tuner.studies.study import Study
 
 ACC = moving("any", (0, 0, 0)).acc

@@ -6,7 +6,7 @@ from tests.helpers import SHIFT, biased, level, shifted
 from tuner import Algorithm
 from tuner.profiles.profile import Profile
 from tuner.profiles.provenance import marks
-from tuner.studies.history import History, Start
+from tuner.studies.start_provenance import History, Start
 
 SEEN, AGAIN = (biased(name, 1, subject="ann", dataset="lab") for name in ("seen", "again"))
 NAMESAKE, NEW = (biased(f"{who}2", 1, subject=who, dataset="field") for who in ("ann", "bob"))

@@ -12,7 +12,7 @@ import pytest
 
 import tuner
 from tests.helpers import EXAMPLE, SHIFT, all_runs, biased, wait_until
-from tuner.tracking import line
+from tuner.tracking import logging_pipe
 
 PEOPLE = [biased(name, 6) for name in "abc"]
 
@@ -120,8 +120,8 @@ def test_the_scribes_death_costs_nothing(workspace, after_the_folds):
         wait_until(lambda: len(all_runs(workspace)) > 1)
         os.kill(scribe.pid, signal.SIGKILL)
 
-    line.summon()
-    scribe = psutil.Process(line._idle[-1]._process.pid)
+    logging_pipe.summon()
+    scribe = psutil.Process(logging_pipe._idle[-1]._process.pid)
     after_the_folds(kill)
     assert study(workspace).run_id
     assert [run.info.status for run in all_runs(workspace)] == ["FINISHED"] * 4
@@ -133,7 +133,8 @@ def test_a_study_loads_no_mlflow_and_an_estimate_no_tracking(people_folder):
 import sys
 from tuner.cli import main
 main(["estimate", "cumspec", {str(file)!r}], standalone_mode=False)
-assert not sys.modules.keys() & {{"mlflow", "rich", "joblib", "filelock", "tuner.tracking.line"}}
+assert not sys.modules.keys() & {{"mlflow", "rich", "joblib", "filelock"}}
+assert "tuner.tracking.logging_pipe" not in sys.modules
 import tuner.api.studies
 assert not sys.modules.keys() & {{"mlflow", "scipy.signal"}}
 """

@@ -19,7 +19,7 @@ import pytest
 import tuner
 from tests.helpers import QUICK, SHIFT, all_runs, biased, end_tree, is_alive, start, wait_until
 from tuner.api.inputs import get_start
-from tuner.tracking import line, server
+from tuner.tracking import logging_pipe, server
 
 # It counts its calls, and stands still at the 60th for as long as the file "hold" exists.
 SOURCE = """
@@ -188,7 +188,7 @@ def test_work_outlives_a_server_that_fails_midway(relay, workspace, cli, monkeyp
     def break_the_server(signals, shift_bpm):
         relay.state = state
         if state == "stuck":
-            monkeypatch.setattr(line, "PATIENCE_S", 1)
+            monkeypatch.setattr(logging_pipe, "PATIENCE_S", 1)
         return [100 + shift_bpm] * signals.n_windows
 
     algorithm = tuner.Algorithm(

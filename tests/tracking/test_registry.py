@@ -77,7 +77,7 @@ def test_each_persons_profile_is_a_version_that_runs_after_a_move(
     # The model's own copy of the package is whole.
     with zipfile.ZipFile(next(folder.rglob("*.zip"))) as archive:
         archive.extractall(tmp_path / "copy")
-    code = "import tuner.api.signals as s, os; assert s.__file__.startswith(os.getcwd())"
+    code = "import tuner.api.estimating as s, os; assert s.__file__.startswith(os.getcwd())"
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path / "copy", check=True)
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from tests.helpers import ROOT, all_runs
 from tuner.profiles.provenance import Seen, recognise
-from tuner.tracking.history import run_constants
+from tuner.tracking.past_runs import run_constants
 from tuner.tracking.store import Store
 from tuner.tracking.workspace import Workspace
 

@@ -6,7 +6,7 @@ import pytest
 
 import tuner
 from tests.helpers import SHIFT, all_runs, biased
-from tuner.tracking import embedded, line
+from tuner.tracking import embedded, logging_pipe
 from tuner.tracking.record import read_record
 from tuner.tracking.store import Store
 from tuner.tracking.upload import StudyRun, log_study
@@ -61,7 +61,7 @@ def test_one_study_from_two_workspaces_has_a_child_for_each_fold(workspace, tmp_
 def test_a_wait_for_the_lock_is_not_blamed_on_mlflow(workspace, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", embedded.sqlite_uri(workspace / "mlflow.db"))
     saved_study(workspace)  # So that the scribe is ready.
-    monkeypatch.setattr(line, "PATIENCE_S", 3)
+    monkeypatch.setattr(logging_pipe, "PATIENCE_S", 3)
     with Workspace(workspace).lock(), pytest.raises(tuner.TunerError) as caught:
         saved_study(workspace)
     assert "Another tuner command has held" in str(caught.value)

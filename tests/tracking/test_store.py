@@ -11,7 +11,7 @@ import pytest
 import tuner
 from tests.helpers import SHIFT, biased
 from tuner.tracking import embedded
-from tuner.tracking.history import list_runs
+from tuner.tracking.past_runs import list_runs
 from tuner.tracking.store import Store
 from tuner.tracking.workspace import Workspace
 

@@ -12,7 +12,7 @@ from tuner.algorithms.algorithm import Algorithm
 from tuner.api.inputs import constants_of, params_sources
 from tuner.model.recording import Recording
 from tuner.profiles.files import write_constants
-from tuner.profiles.layout import as_toml
+from tuner.profiles.toml_text import as_toml
 
 _RENAMED = {"rate_hz": "rate", "reference_offset_s": "reference-offset", "sizes": "size"}
 #: These change no figure, or are spelt out apart.

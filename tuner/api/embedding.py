@@ -12,12 +12,12 @@ from tuner.algorithms.algorithm import Algorithm
 from tuner.api.inputs import constants_from, get_start, params_sources
 from tuner.api.options import ParamsSource, check_options
 from tuner.embedding import memory
+from tuner.embedding.c_files import FIELDS, HIGHEST_RATE_HZ, LOWEST_RATE_HZ, MOST_CHANNELS, render
 from tuner.embedding.figure import Figure, single_figure
 from tuner.embedding.folder import write_folder
-from tuner.embedding.sources import FIELDS, HIGHEST_RATE_HZ, LOWEST_RATE_HZ, MOST_CHANNELS, render
 from tuner.errors import TunerError
-from tuner.estimators.hmm.spectra import RATE_HZ
 from tuner.estimators.hmm.tracker import HMM
+from tuner.estimators.hmm.window_spectra import RATE_HZ
 
 _log = logging.getLogger("tuner")
 _MEASURE = "`tuner evaluate` with hmm.toml measures it on your recordings."

@@ -20,8 +20,8 @@ from tuner.profiles.devices import other_device_warning
 from tuner.profiles.files import Constants, read_constants
 from tuner.profiles.profile import Profile, Tuned, profile_of
 from tuner.reading.loading import load
-from tuner.reading.options import REFERENCE_ROLES
-from tuner.studies.history import Start
+from tuner.reading.read_options import REFERENCE_ROLES
+from tuner.studies.start_provenance import Start
 from tuner.tracking.workspace import DEFAULT_WORKSPACE, Workspace
 
 Data: TypeAlias = str | Path | Recording | Iterable[str | Path] | Iterable[Recording]
@@ -180,7 +180,7 @@ def constants_from(source: ParamsSource, options: Mapping[str, Any]) -> Constant
 
 
 def _from_run(run_id: str, workspace: str | Path) -> Constants:
-    from tuner.tracking.history import run_constants
+    from tuner.tracking.past_runs import run_constants
     from tuner.tracking.store import Store
 
     return run_constants(Store(Workspace(workspace, create=False)), run_id)

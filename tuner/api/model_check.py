@@ -13,7 +13,7 @@ import numpy as np
 
 from tuner.algorithms.algorithm import Algorithm
 from tuner.api import model_loader
-from tuner.api.signals import estimate
+from tuner.api.estimating import estimate
 from tuner.errors import TunerError, describe
 from tuner.simulation.simulator import simulate
 

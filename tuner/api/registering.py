@@ -13,8 +13,8 @@ from tuner.estimators.registry import get_algorithm, is_built_in
 from tuner.fitting.spaces import check_made_for
 from tuner.outputs import bundling
 from tuner.profiles.files import Constants, write_constants
-from tuner.tracking import registry
-from tuner.tracking.history import run_constants
+from tuner.tracking import model_registry
+from tuner.tracking.past_runs import run_constants
 from tuner.tracking.store import Store
 from tuner.tracking.workspace import DEFAULT_WORKSPACE, Workspace
 
@@ -27,21 +27,21 @@ def register(
     name: str,
     algorithm: str | Path | None = None,
     workspace: str | Path = DEFAULT_WORKSPACE,
-) -> list[registry.Registered]:
+) -> list[model_registry.Registered]:
     """Make a run's profile the next version of the model `name`, for `mlflow.pyfunc.load_model`.
 
     A study with a profile for each person or group gives a version for each. `algorithm` is
     "file.py:name" or "file.toml", for when that is no longer where the study found it.
     """
     store = Store(Workspace(workspace, create=False))
-    registry.check_name(name)
+    model_registry.check_name(name)
     registered, bundles = [], dict[str, Path]()
     with tempfile.TemporaryDirectory() as scratch:
         loader = Path(shutil.copyfile(model_loader.__file__, Path(scratch, _LOADER)))
         needs: dict[Path, list[str]] = {}
-        for run in registry.runs_with_profiles(store, run_id):
+        for run in model_registry.runs_with_profiles(store, run_id):
             tags = run.data.tags
-            if known := registry.find_version(store, run, name):
+            if known := model_registry.find_version(store, run, name):
                 registered.append(known)
                 continue
             constants = run_constants(store, run.info.run_id)
@@ -51,7 +51,9 @@ def register(
                 needs[folder] = bundling.requirements(folder.rglob("*.py"))
             folder = bundles[tags["algorithm"]]
             write_constants(constants, folder / model_loader.PROFILE)
-            registered.append(registry.add_version(store, run, name, folder, loader, needs[folder]))
+            registered.append(
+                model_registry.add_version(store, run, name, folder, loader, needs[folder])
+            )
     return registered
 
 

@@ -10,7 +10,7 @@ from tuner.errors import TunerError
 from tuner.firmware.scan.numbers import Number, find_numbers
 from tuner.firmware.scan.project import read_project
 from tuner.firmware.scan.starting_files import write_starting_files
-from tuner.firmware.system.workshop import blaming_machine, require_posix
+from tuner.firmware.system.build_directory import blaming_machine, require_posix
 
 _log = logging.getLogger("tuner")
 

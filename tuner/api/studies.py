@@ -10,7 +10,7 @@ from typing import Any, Unpack
 from tuner.algorithms.algorithm import Algorithm
 from tuner.api.inputs import Data
 from tuner.api.options import EvaluateOptions, StudyOptions
-from tuner.api.running import run_study
+from tuner.api.study_steps import run_study
 from tuner.errors import TunerError
 from tuner.results.result import Result
 from tuner.studies import compare as comparing

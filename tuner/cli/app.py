@@ -16,11 +16,11 @@ import click
 
 from tuner._text import printable
 from tuner._version import __version__
-from tuner.cli import algorithms, data, embedding, experiments, runs, scanning, signals, studies
+from tuner.cli import algorithms, data, embedding, estimating, experiments, runs, scanning, studies
 from tuner.errors import TunerError
 
 _COMMANDS = [
-    experiments.demo, algorithms.algorithms, data.inspect, signals.estimate, signals.restore,
+    experiments.demo, algorithms.algorithms, data.inspect, estimating.estimate, estimating.restore,
     studies.evaluate, studies.tune, studies.crossval, studies.personalize, studies.transfer,
     studies.compare, studies.curve, experiments.run, scanning.scan, embedding.embed,
     algorithms.check, data.fetch, runs.ui, runs.runs, runs.export, runs.register, runs.log,
@@ -107,6 +107,6 @@ def main() -> None:
     folder. Start with `tuner demo`.
     """
     if click.get_current_context().invoked_subcommand in _TRACKED:
-        from tuner.tracking.line import summon
+        from tuner.tracking.logging_pipe import summon
 
         summon()

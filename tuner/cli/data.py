@@ -28,7 +28,7 @@ def inspect(data: tuple[str, ...], plot: Path | None, as_json: bool, **options: 
     dataset = tuner.load(*data, **flags.given(options))
     found = inspect_recordings(dataset)
     if plot:
-        from tuner.report.inspection import MAX_PANELS, write_inspection_plot
+        from tuner.report.inspection_figure import MAX_PANELS, write_inspection_plot
 
         write_inspection_plot(plot, dataset)
         if len(dataset) > MAX_PANELS:

@@ -28,7 +28,7 @@ def demo(keep_data: Path | None, as_json: bool, **options: Any) -> None:
         "also compiles the kernels.",
         err=True,
     )
-    from tuner.api.running import run_study
+    from tuner.api.study_steps import run_study
     from tuner.estimators.hmm.tracker import HMM
     from tuner.simulation.writing import write_recordings
     from tuner.studies.personalize import personalize

@@ -83,7 +83,7 @@ def runs(limit: int, workspace: Path | None, as_json: bool, **filters: Any) -> N
     store = _open(workspace)[1]
 
     from tuner.report.tables import make_table
-    from tuner.tracking.history import list_runs
+    from tuner.tracking.past_runs import list_runs
 
     found = list_runs(store, flags.given(filters), limit)
     if as_json:
@@ -120,8 +120,8 @@ def export(run_id: str, out: Path, workspace: Path | None) -> None:
         raise TunerError(f"{out} exists, and may hold other studies. Choose another name.")
     store = _open(workspace)[1]
 
-    from tuner.tracking.history import download_study
     from tuner.tracking.optuna_export import export_study
+    from tuner.tracking.past_runs import download_study
 
     with tempfile.TemporaryDirectory() as folder:
         download_study(store, run_id, Path(folder))

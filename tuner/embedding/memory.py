@@ -1,7 +1,7 @@
 """The RAM that the C tracker needs on a 32-bit processor, known without a compiler for it."""
 
 from tuner.dsp.resampling import HALF_WIDTH
-from tuner.estimators.hmm.spectra import RATE_HZ
+from tuner.estimators.hmm.window_spectra import RATE_HZ
 
 # As in c/hmm.h. A test holds the sum to the compiler's own.
 _WORD, _HALF = 4, 2

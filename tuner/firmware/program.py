@@ -16,7 +16,7 @@ from tuner.firmware.constraints import Constraints
 from tuner.firmware.description import FORMAT, Description, describe
 from tuner.firmware.run.command import Command
 from tuner.firmware.run.compiled import Firmware
-from tuner.firmware.system.workshop import blaming_machine, require_posix
+from tuner.firmware.system.build_directory import blaming_machine, require_posix
 from tuner.model.signals import Signals
 
 _STAGE = "program run"  # No parameter can have this name.

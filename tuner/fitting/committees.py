@@ -3,10 +3,10 @@
 import numpy as np
 
 from tuner._types import Floats, Params
+from tuner.fitting.bpm_range import keeps
 from tuner.fitting.guard import Guard
 from tuner.fitting.objectives import Scores, with_harm
 from tuner.fitting.plan import AUTO, Fit
-from tuner.fitting.ranges import keeps
 from tuner.fitting.trials import Contenders
 from tuner.profiles.conditions import CONDITIONS
 from tuner.profiles.profile import ALWAYS, Committee, Profile

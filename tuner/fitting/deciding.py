@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field, replace
 
 from tuner._types import Cost
+from tuner.fitting.bpm_range import keeps
 from tuner.fitting.committees import with_committees
 from tuner.fitting.finalists import choose
 from tuner.fitting.plan import AUTO, CHOICES, ROBUST, Fit
-from tuner.fitting.ranges import keeps
 from tuner.fitting.scorer import Scorer
 from tuner.fitting.simplifying import confirmed, costs, simplify
 from tuner.fitting.trials import Contenders, Trials

@@ -10,9 +10,9 @@ from itertools import pairwise
 import numpy as np
 
 from tuner._types import Floats, Params
+from tuner.fitting.bpm_range import held
 from tuner.fitting.objectives import Scores, with_harm
 from tuner.fitting.plan import ROBUST
-from tuner.fitting.ranges import held
 from tuner.fitting.scorer import Scorer
 from tuner.fitting.trials import Contenders, Trials, cheap_space
 from tuner.scoring.evaluator import Pending

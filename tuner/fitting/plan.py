@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from tuner.fitting.ranges import Limit
+from tuner.fitting.bpm_range import Limit
 from tuner.profiles.profile import Profile
 from tuner.scoring.examples import Example
 from tuner.search.optimizers import DEFAULT_OPTIMIZER

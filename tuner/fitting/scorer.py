@@ -13,7 +13,7 @@ from tuner.profiles.profile import Profile
 from tuner.scoring.evaluator import Evaluator, Pending, Request
 from tuner.scoring.examples import Example
 from tuner.scoring.metrics import DIVERGED, ERROR, LOST, MISSING
-from tuner.scoring.tracks import FAILED
+from tuner.scoring.track_table import FAILED
 
 FAILURE = "failed: "
 _MOST_MISSING, _WARM_UP_WINDOWS = 0.1, 5

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tuner._types import Bools, Floats, Params
+from tuner.fitting.bpm_range import held
 from tuner.fitting.guard import Guard
 from tuner.fitting.narrowing import narrow
 from tuner.fitting.objectives import Scores
 from tuner.fitting.plan import ROBUST, Plan, Search
 from tuner.fitting.probes import make_probes
-from tuner.fitting.ranges import held
 from tuner.fitting.scorer import Scorer
 from tuner.fitting.screening import PANEL, Screening, screen
 from tuner.scoring.evaluator import Evaluator, Pending

@@ -18,8 +18,8 @@ from tuner.errors import TunerError
 from tuner.estimators.registry import get_algorithm
 from tuner.firmware.build.sources import collect
 from tuner.firmware.description import FORMAT, describe
+from tuner.firmware.system.build_directory import BuildDirectory
 from tuner.firmware.system.snapshot import Snapshot
-from tuner.firmware.system.workshop import Workshop
 from tuner.profiles.profile import Profile
 from tuner.simulation.simulator import simulate
 
@@ -106,7 +106,7 @@ def _located(source: str) -> tuple[Path, str]:
 def _program_files(path: Path) -> Snapshot:
     description = describe(read_toml(path, newest_format=FORMAT), path.parent)
     if description.sources:
-        workshop = Workshop()
+        workshop = BuildDirectory()
         try:
             return collect(description, workshop)[0].snapshot
         finally:

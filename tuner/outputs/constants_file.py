@@ -16,8 +16,8 @@ from tuner._files import write_whole
 from tuner._toml import parse_toml, toml_text
 from tuner._version import __version__
 from tuner.profiles.files import Constants, constants_text, read_table, write_constants
-from tuner.profiles.layout import as_toml
 from tuner.profiles.profile import profile_of
+from tuner.profiles.toml_text import as_toml
 from tuner.results.handover import Handover
 from tuner.results.result import Result
 

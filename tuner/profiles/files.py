@@ -13,8 +13,8 @@ from tuner._files import write_whole
 from tuner._toml import check_format, check_keys, read_toml
 from tuner.errors import TunerError
 from tuner.profiles.conditions import CONDITIONS
-from tuner.profiles.layout import as_toml
 from tuner.profiles.profile import ALWAYS, Profile
+from tuner.profiles.toml_text import as_toml
 
 FORMAT = 2
 _SETTINGS = ("algorithm", "params", "origin", "groups", "committees", "motion_from_g")

@@ -19,8 +19,8 @@ from tuner.reading.discovery.explorer import Explorer, Item, group_sources
 from tuner.reading.discovery.manifest import LABELS
 from tuner.reading.discovery.naming import activity_in_name, subject_in_name
 from tuner.reading.fetching import PUBLIC_SETS, fetched_folder
-from tuner.reading.formats.registry import read_capture
-from tuner.reading.options import Offset, Options, checked_columns
+from tuner.reading.formats.known_formats import read_capture
+from tuner.reading.read_options import Offset, Options, checked_columns
 
 
 def load(

@@ -10,8 +10,8 @@ import jinja2
 from matplotlib.figure import Figure
 
 from tuner._files import write_whole
-from tuner.report import accuracy, searches, style, tables, wearers
-from tuner.report.tracks import tracks_figure
+from tuner.report import accuracy, searches, style, tables, wearer_figures
+from tuner.report.track_figures import tracks_figure
 from tuner.results.result import Result
 from tuner.results.wording import ERROR, worded
 from tuner.tracking.profiles import RESPONSE, child_part
@@ -70,12 +70,12 @@ def _figures(result: Result) -> Iterator[tuple[str, str, str, Figure]]:
     heading = "Error for each " + ("algorithm" if result.command == "compare" else "person")
     name = "errors" if result.measure == ERROR else "differences"
     yield name, heading, f"{labels} The worst are at the top.", accuracy.people_figure(result)
-    for subject in wearers.adapted_wearers(result)[:_MOST_WEARERS]:
+    for subject in wearer_figures.adapted_wearers(result)[:_MOST_WEARERS]:
         caption = (
             "The rate that the wrist's motion predicts, fitted to these very recordings. It guides "
             "the track where the pulse is hidden, and a clear pulse overrules it."
         )
-        figure = wearers.response_figure(result, subject)
+        figure = wearer_figures.response_figure(result, subject)
         yield RESPONSE + child_part(subject), "Response to effort", caption, figure
     if "transfer" in result.tables:
         caption = f"Cells with a star are in-sample; all others are {result.sample}."

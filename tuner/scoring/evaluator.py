@@ -18,7 +18,7 @@ from tuner.scoring.metrics import ERROR
 from tuner.scoring.runner import Runner, Setup, Tracks
 from tuner.scoring.storage import Storage
 from tuner.scoring.stored_tracks import StoredTracks
-from tuner.scoring.tracks import FAILED, UNKNOWN, TrackTable
+from tuner.scoring.track_table import FAILED, UNKNOWN, TrackTable
 from tuner.scoring.workers import Resources, Workers
 
 Outcome = TypeVar("Outcome")

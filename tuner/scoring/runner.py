@@ -16,10 +16,10 @@ from tuner.errors import KilledError, MachineError, TunerError, describe
 from tuner.model.signals import Signals
 from tuner.profiles.profile import Profile, identity
 from tuner.profiles.running import Columns, combine
-from tuner.scoring.cache import DEFAULT_CACHE_MB, StageCache
 from tuner.scoring.disk_cache import DiskCache
 from tuner.scoring.examples import Segment
 from tuner.scoring.isolation import ChildProcess, is_isolated, seconds_taken
+from tuner.scoring.stage_cache import DEFAULT_CACHE_MB, StageCache
 
 _MOST_PIPELINES = 20_000
 # A batch returns what it has by then, so that a study that is killed loses no more.

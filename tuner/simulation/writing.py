@@ -15,7 +15,7 @@ from tuner.model.recording import Recording
 from tuner.model.windows import WINDOW_S, window_starts_s
 from tuner.reading.discovery.manifest import LABELS
 from tuner.reading.files.paths import is_stray
-from tuner.reading.options import AXES
+from tuner.reading.read_options import AXES
 
 _HEADLINE = "# Recordings written by ppg-tuner.\n"
 _TABLE_BEGINNINGS = (b"time_s,ppg1", b"start_s,end_s,bpm")

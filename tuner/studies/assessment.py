@@ -17,7 +17,7 @@ _INTERVAL_COLUMNS = ("low_bpm", "high_bpm")
 
 
 @dataclass(frozen=True)
-class Contest:
+class Comparison:
     """A profile, the baseline that it must beat, and the examples that decide."""
 
     profile: Profile
@@ -35,7 +35,7 @@ class Assessed:
     diverged: int
 
 
-def assess(evaluator: Evaluator, contests: Sequence[Contest]) -> list[list[Assessed]]:
+def assess(evaluator: Evaluator, contests: Sequence[Comparison]) -> list[list[Assessed]]:
     """For each contest and example. Where a profile fails, every window counts as missing."""
     wanted = [
         (profile, example.segment)

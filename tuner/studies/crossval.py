@@ -8,7 +8,7 @@ from statistics import fmean
 
 from tuner.results.handover import Handover
 from tuner.results.result import START, Fold, Result, Row
-from tuner.studies.assessment import Assessed, Contest, assess, mean_errors
+from tuner.studies.assessment import Assessed, Comparison, assess, mean_errors
 from tuner.studies.checks import check_results
 from tuner.studies.conclusion import conclude, make_fold, reason
 from tuner.studies.handing_over import Choice, against_start, hand_over, sample_of_kind
@@ -38,7 +38,9 @@ def crossval(
             for seed in [fit.search.plan.seed]
         ]
         contests = [
-            Contest(outcome.profile, study.start.profile, [study.examples[i] for i in split.test])
+            Comparison(
+                outcome.profile, study.start.profile, [study.examples[i] for i in split.test]
+            )
             for outcome, split in zip(outcomes, splits, strict=True)
         ]
         assessed = assess(evaluator, contests)

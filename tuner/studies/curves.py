@@ -9,7 +9,7 @@ from tuner.errors import TunerError, suggest
 from tuner.model.windows import STEP_S
 from tuner.results.result import Result
 from tuner.scoring.evaluator import Evaluator
-from tuner.studies.assessment import Assessed, Contest, assess, mean_errors
+from tuner.studies.assessment import Assessed, Comparison, assess, mean_errors
 from tuner.studies.checks import check_results
 from tuner.studies.conclusion import conclude
 from tuner.studies.handing_over import Choice
@@ -79,7 +79,7 @@ def _over_people(
         for split, outcome, fit in zip(rounds, study.fitter(evaluator)(fits), fits, strict=True)
     ]
     contests = [
-        Contest(
+        Comparison(
             choice.outcome.profile, study.start.profile, [study.examples[i] for i in split.test]
         )
         for choice, split in zip(choices, rounds, strict=True)

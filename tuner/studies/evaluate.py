@@ -5,7 +5,7 @@ import numpy as np
 from tuner.errors import TunerError
 from tuner.profiles.profile import Profile
 from tuner.results.result import Result
-from tuner.studies.assessment import Contest, assess, mean_errors
+from tuner.studies.assessment import Comparison, assess, mean_errors
 from tuner.studies.conclusion import conclude
 from tuner.studies.handing_over import hand_over
 from tuner.studies.study import Study
@@ -18,7 +18,7 @@ def evaluate(study: Study, *, timed: bool = False) -> Result:
     defaults = Profile(study.algorithm.defaults)
     profiles = [profile, *[defaults] * (study.start.is_given and profile != defaults)]
     with study.evaluator() as evaluator:
-        contests = [Contest(each, each, study.examples) for each in profiles]
+        contests = [Comparison(each, each, study.examples) for each in profiles]
         assessed, *untuned = assess(evaluator, contests)
     for each in assessed:
         if each.failures:

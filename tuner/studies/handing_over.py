@@ -11,7 +11,7 @@ from tuner.results.handover import Handover
 from tuner.results.result import PERSONAL, START, TUNED, RecordingResult
 from tuner.scoring.evaluator import Evaluator
 from tuner.scoring.examples import Example
-from tuner.studies.assessment import Assessed, Contest, assess, by_recording, coverage
+from tuner.studies.assessment import Assessed, Comparison, assess, by_recording, coverage
 from tuner.studies.study import Study
 
 
@@ -89,7 +89,7 @@ def hand_over(
 def against_start(
     study: Study, evaluator: Evaluator, profile: Profile, examples: Sequence[Example]
 ) -> list[Assessed]:
-    return assess(evaluator, [Contest(profile, study.start.profile, examples)])[0]
+    return assess(evaluator, [Comparison(profile, study.start.profile, examples)])[0]
 
 
 def sample_of_kind(kind: str, folds_kinds: Sequence[str], sample: str) -> str:

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from tuner._types import Floats
-from tuner.fitting.ranges import readable_bpm
+from tuner.fitting.bpm_range import readable_bpm
 from tuner.profiles.profile import Profile
 from tuner.scoring.evaluator import Evaluator
 from tuner.scoring.examples import Example
 from tuner.scoring.metrics import hold_missing
-from tuner.studies.assessment import Assessed, Contest, assess
+from tuner.studies.assessment import Assessed, Comparison, assess
 from tuner.studies.study import Study
 
 _SPEEDS = {"slowed": 0.6, "quickened": 1.35}
@@ -37,7 +37,7 @@ def stretch(
     start, count = study.start.profile, max(1, _SEGMENTS // len(results))
     changed = [(profile, own) for profile, own in results if profile != start]
     contests = [
-        Contest(profile, start, _copies(evaluator, own, speed, count))
+        Comparison(profile, start, _copies(evaluator, own, speed, count))
         for speed in _SPEEDS.values()
         for profile, own in changed
     ]

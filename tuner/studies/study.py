@@ -16,9 +16,9 @@ from tuner.algorithms.pipeline import Pipeline
 from tuner.algorithms.time_limit import after, programs_limited_to
 from tuner.errors import TunerError
 from tuner.estimators.registry import is_built_in
+from tuner.fitting.bpm_range import held
 from tuner.fitting.fitter import Fitter, Outcome
 from tuner.fitting.plan import Fit, Plan, Search
-from tuner.fitting.ranges import held
 from tuner.fitting.spaces import without_personal
 from tuner.model.dataset import Dataset
 from tuner.model.recording import Recording
@@ -26,16 +26,16 @@ from tuner.profiles.conditions import MOTION_FROM_G
 from tuner.profiles.profile import Profile
 from tuner.results import wording
 from tuner.results.result import Fold
-from tuner.scoring.cache import DEFAULT_CACHE_MB
 from tuner.scoring.code_hash import code_hash, library_versions
 from tuner.scoring.evaluator import Evaluator, open_evaluator
 from tuner.scoring.examples import Example
 from tuner.scoring.isolation import call_isolated, is_isolated
 from tuner.scoring.runner import Setup
+from tuner.scoring.stage_cache import DEFAULT_CACHE_MB
 from tuner.scoring.workers import Resources
 from tuner.search.space import Space
-from tuner.studies.history import History, Start
-from tuner.studies.teaching import Lessons
+from tuner.studies.start_provenance import History, Start
+from tuner.studies.teaching import TeacherLabels
 
 #: How many searches a study's folds share. With two, they cost as much as one on all data.
 _SHARED_SEARCHES = 2
@@ -52,7 +52,7 @@ class Study:
     plan: Plan = field(default_factory=Plan)
     resources: Resources = field(default_factory=Resources)
     cache_mb: float = DEFAULT_CACHE_MB
-    lessons: Lessons | None = None
+    lessons: TeacherLabels | None = None
     #: Told each fold as it ends.
     on_fold: Callable[[Fold], None] | None = None
     #: Each fit is for one wearer, and so may have the constants that describe one.

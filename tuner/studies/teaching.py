@@ -19,7 +19,7 @@ LEAST_TO_TEACH = {"has_pulse": 1.0, "confidence": 0.7}
 
 
 @dataclass(frozen=True)
-class Lessons:
+class TeacherLabels:
     teacher: str
     #: In the data set's order, with the teacher's estimates for their reference.
     recordings: list[Recording]
@@ -33,7 +33,7 @@ class Lessons:
         return {"teacher": self.teacher, "lessons_fingerprint": lessons}
 
 
-def teach(teacher: Algorithm, dataset: Dataset) -> tuple[Dataset, Lessons]:
+def teach(teacher: Algorithm, dataset: Dataset) -> tuple[Dataset, TeacherLabels]:
     """The data set that scores, and the lessons that choose."""
     # Defaults that were fitted on these recordings would pass their references on.
     has_seen = any(recording.dataset in teacher.fitted_on for recording in dataset)
@@ -56,13 +56,13 @@ def teach(teacher: Algorithm, dataset: Dataset) -> tuple[Dataset, Lessons]:
         )
     if all(recording.scored.any() for recording in dataset):
         notes[0] += " The reference only scores."
-        return dataset, Lessons(teacher.name, taught, False, notes)
+        return dataset, TeacherLabels(teacher.name, taught, False, notes)
     if any(recording.has_reference for recording in dataset):
         notes.append("Some recordings have no reference, so none is used.")
     if silent := [r.name for r in taught if not r.scored.any()]:
         notes.append(f"Left out, since the teacher is never confident there: {', '.join(silent)}.")
     taught = [recording for recording in taught if recording.scored.any()]
-    return Dataset(taught), Lessons(teacher.name, taught, True, notes)
+    return Dataset(taught), TeacherLabels(teacher.name, taught, True, notes)
 
 
 def _confident_bpm(pipeline: Pipeline, teacher: Algorithm, recording: Recording) -> Floats:

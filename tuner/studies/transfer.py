@@ -4,7 +4,7 @@ from itertools import chain
 
 from tuner.results.result import Result
 from tuner.results.wording import HELD_OUT
-from tuner.studies.assessment import Assessed, Contest, assess, mean_errors
+from tuner.studies.assessment import Assessed, Comparison, assess, mean_errors
 from tuner.studies.checks import check_results
 from tuner.studies.conclusion import conclude, make_fold, with_record
 from tuner.studies.handing_over import Choice, hand_over
@@ -24,7 +24,7 @@ def transfer(study: Study, *, by: str = "subject") -> Result:
             )
         ]
         contests = [
-            Contest(c.outcome.profile, study.start.profile, study.examples) for c in choices
+            Comparison(c.outcome.profile, study.start.profile, study.examples) for c in choices
         ]
         assessed = assess(evaluator, contests)
         checked = check_results(study, evaluator, [choice.trained for choice in choices])

@@ -4,7 +4,7 @@ from itertools import chain
 
 from tuner.results.result import Result
 from tuner.results.wording import IN_SAMPLE, plain_verdict
-from tuner.studies.assessment import Contest, assess
+from tuner.studies.assessment import Comparison, assess
 from tuner.studies.checks import check_results
 from tuner.studies.conclusion import conclude, make_fold, reason, with_record
 from tuner.studies.handing_over import Choice, hand_over
@@ -25,7 +25,7 @@ def tune(study: Study, *, by: str | None = None) -> Result:
             for label, outcome, fit in zip(groups, outcomes, fits, strict=True)
         ]
         contests = [
-            Contest(outcome.profile, study.start.profile, [study.examples[i] for i in indices])
+            Comparison(outcome.profile, study.start.profile, [study.examples[i] for i in indices])
             for outcome, indices in zip(outcomes, groups.values(), strict=True)
         ]
         assessed = assess(evaluator, contests)

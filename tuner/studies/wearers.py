@@ -13,7 +13,7 @@ from tuner.profiles.profile import Profile
 from tuner.results.result import PERSONAL, POPULATION, START
 from tuner.scoring.evaluator import Evaluator, Pending, Request
 from tuner.scoring.examples import Example
-from tuner.studies.assessment import Assessed, Contest, assess, stitched
+from tuner.studies.assessment import Assessed, Comparison, assess, stitched
 from tuner.studies.handing_over import Choice
 from tuner.studies.splits import first_minutes, inner_folds, personal_folds
 from tuner.studies.study import Study
@@ -201,5 +201,5 @@ class _Work:
     def _held_out(
         self, profiles: Sequence[Profile], baseline: Profile, tests: Sequence[Examples]
     ) -> list[Assessed]:
-        contests = [Contest(p, baseline, t) for p, t in zip(profiles, tests, strict=True)]
+        contests = [Comparison(p, baseline, t) for p, t in zip(profiles, tests, strict=True)]
         return stitched(list(chain(*assess(self._evaluator, contests))))

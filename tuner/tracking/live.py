@@ -9,9 +9,9 @@ from typing import Any
 from tuner.errors import TunerError, describe
 from tuner.profiles.profile import profile_of
 from tuner.results.result import Fold
-from tuner.tracking.line import Line, LockedError, LostError
-from tuner.tracking.presence import Presence, forget
+from tuner.tracking.logging_pipe import Line, LockedError, LostError
 from tuner.tracking.profiles import child_origin, history_of
+from tuner.tracking.run_locks import Presence, forget
 from tuner.tracking.workspace import Workspace
 
 _PROGRESS_EVERY_S = 1.0

@@ -12,7 +12,7 @@ from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, Run,
 
 from tuner.profiles.files import Constants, write_constants
 from tuner.profiles.profile import Profile
-from tuner.tracking import entries, presence
+from tuner.tracking import entries, run_locks
 from tuner.tracking.entries import DESCRIPTION, OUTCOME, Entry, Plain
 from tuner.tracking.profiles import (
     CONSTANTS,
@@ -77,7 +77,7 @@ class StudyRun:
 
     def fold(self, fold: Plain, profile: Profile, origin: Plain, ended_ms: int) -> None:
         # Two processes with the same study would each make the child. The first to end does.
-        if self._is_open and presence.count_present(self._workspace, self._heading["key"]) < 2:
+        if self._is_open and run_locks.count_present(self._workspace, self._heading["key"]) < 2:
             with self._writing():
                 own = child_part(fold["label"])
                 self._log_child(own, fold, profile, origin, ended_ms, _Late({}, {}, []))
@@ -261,18 +261,18 @@ def log_study(workspace: Workspace, store: Store, folder: Path) -> str:
 def close_stopped(workspace: Workspace, store: Store) -> None:
     """Marks the runs of studies that were killed or failed. It is cheap where there are none."""
     with store.explained():
-        if not presence.departures(workspace):
+        if not run_locks.departures(workspace):
             return
         with workspace.lock():
-            for gone in reversed(presence.departures(workspace)):
-                if not presence.count_present(workspace, gone.key):
+            for gone in reversed(run_locks.departures(workspace)):
+                if not run_locks.count_present(workspace, gone.key):
                     for run in _runs_of(store, gone.key, f" and attributes.status = '{RUNNING}'"):
                         if _is_own(workspace, run):
                             _close(store, run, gone)
-                presence.forget(gone.marker)
+                run_locks.forget(gone.marker)
 
 
-def _close(store: Store, run: Run, gone: presence.Departure) -> None:
+def _close(store: Store, run: Run, gone: run_locks.Departure) -> None:
     if run.data.tags.get("part") == STUDY:
         why = entries.literal(gone.why or "It was stopped.")[: _LONGEST_VALUE - 100]
         said = f"{why}\n\nThe same command goes on from the stored scores, in this run."

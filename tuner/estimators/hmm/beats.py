@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tuner._types import Floats, Ints
 from tuner.dsp._jit import kernel
-from tuner.estimators.hmm.spectra import RATE_HZ, RATES_BPM
+from tuner.estimators.hmm.window_spectra import RATE_HZ, RATES_BPM
 from tuner.model.windows import WINDOW_S
 
 # Long enough to part a resting pulse from its harmonic, short enough to follow breathing's sway.

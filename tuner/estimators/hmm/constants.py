@@ -3,7 +3,7 @@
 from tuner.algorithms.parameter import Parameter as P
 from tuner.estimators import frontend
 from tuner.estimators.hmm.response import USUAL, USUAL_SCATTER
-from tuner.estimators.hmm.spectra import RATES_BPM
+from tuner.estimators.hmm.window_spectra import RATES_BPM
 
 # fmt: off
 PARAMETERS = [

@@ -12,7 +12,7 @@ from tuner.dsp.recursive import fading_mean
 from tuner.estimators.hmm.period import PERIODS
 from tuner.estimators.hmm.presence import Presence
 from tuner.estimators.hmm.response import HARDEST_MOTION_G, Response, stirring
-from tuner.estimators.hmm.spectra import RATE_HZ, RATES_BPM, Spectra
+from tuner.estimators.hmm.window_spectra import RATE_HZ, RATES_BPM, Spectra
 from tuner.model.windows import STEP_S
 
 _LOG_RATES = np.log(RATES_BPM, dtype=np.float32)

@@ -7,7 +7,7 @@ import numpy as np
 from tuner._types import Floats, Ints
 from tuner.dsp import markov
 from tuner.dsp._jit import kernel
-from tuner.estimators.hmm.spectra import RATES_BPM, Spectra
+from tuner.estimators.hmm.window_spectra import RATES_BPM, Spectra
 
 _HARMONIC_WEIGHT, _HARMONIC_CEILING = 0.3, 9.0
 _STEP = np.exp(-0.5 * (np.arange(-10, 11, dtype=np.float32) / 3) ** 2)

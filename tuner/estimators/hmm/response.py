@@ -7,7 +7,7 @@ import numpy as np
 
 from tuner._types import Floats, Value
 from tuner.dsp.recursive import fading_mean
-from tuner.estimators.hmm.spectra import Spectra
+from tuner.estimators.hmm.window_spectra import Spectra
 from tuner.model.windows import STEP_S
 
 #: A usual adult's, in the order of `terms`. A fit stays near these where its data says little.

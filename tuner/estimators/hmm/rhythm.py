@@ -10,8 +10,8 @@ import numpy as np
 from tuner._types import Floats
 from tuner.dsp._jit import kernel
 from tuner.dsp.recursive import fading_mean
-from tuner.estimators.hmm.spectra import RATES_BPM, Spectra
 from tuner.estimators.hmm.upstrokes import Upstrokes
+from tuner.estimators.hmm.window_spectra import RATES_BPM, Spectra
 
 # In each pair, a statement is false at the first value, and true at the second.
 _ALIKE = (0.85, 0.95)

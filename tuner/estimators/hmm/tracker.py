@@ -13,7 +13,7 @@ from tuner.estimators.hmm.model import Evidence, beliefs, evidence, steps
 from tuner.estimators.hmm.presence import Presence, presence
 from tuner.estimators.hmm.response import calibrate, response
 from tuner.estimators.hmm.rhythm import Rhythm, rhythm
-from tuner.estimators.hmm.spectra import RATES_BPM, Spectra, spectra
+from tuner.estimators.hmm.window_spectra import RATES_BPM, Spectra, spectra
 from tuner.model.windows import STEP_S
 
 _MEDIAN = np.array([0.5])

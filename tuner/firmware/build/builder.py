@@ -12,13 +12,13 @@ from tuner._types import Params
 from tuner.errors import MachineError, TunerError
 from tuner.firmware.build import signature
 from tuner.firmware.build.compilers import Compiler, call
-from tuner.firmware.build.constants import Constant
 from tuner.firmware.build.editing import edited
+from tuner.firmware.build.locating import Constant
 from tuner.firmware.build.precompiling import Precompiler
 from tuner.firmware.build.sources import Sources, Unit, compiler_arguments
-from tuner.firmware.system.cache import cached
+from tuner.firmware.system.build_cache import cached
+from tuner.firmware.system.build_directory import BuildDirectory
 from tuner.firmware.system.snapshot import name_in
-from tuner.firmware.system.workshop import Workshop
 
 #: Debugging data would differ with the order of the headers, where the code does not.
 PLAIN = ("-g0",)
@@ -34,7 +34,9 @@ _OVERFLOW = re.compile(
 class Builder:
     """Constants stay literals, so that what is scored is what the patched sources compile to."""
 
-    def __init__(self, sources: Sources, constants: Sequence[Constant], workshop: Workshop) -> None:
+    def __init__(
+        self, sources: Sources, constants: Sequence[Constant], workshop: BuildDirectory
+    ) -> None:
         self._sources, self._constants, self._workshop = sources, constants, workshop
         self._harness = Path(__file__).with_name("harness.c").read_bytes()
         places = [(constant.name, constant.sites) for constant in constants]

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from tuner._hashing import digest
 from tuner.errors import KilledError, MachineError, TunerError
+from tuner.firmware.system.build_directory import BuildDirectory
 from tuner.firmware.system.processes import Ended, Limits, run
-from tuner.firmware.system.workshop import Workshop
 
 LANGUAGES = {".c": "c"} | dict.fromkeys((".cpp", ".cc", ".cxx", ".c++", ".C", ".ino"), "c++")
 _NAMES = {"c": ("CC", "cc", "gcc", "clang"), "c++": ("CXX", "c++", "g++", "clang++")}
@@ -61,7 +61,7 @@ class Compiler:
     system_folders: tuple[Path, ...]
 
     @classmethod
-    def find(cls, language: str, workshop: Workshop) -> "Compiler":
+    def find(cls, language: str, workshop: BuildDirectory) -> "Compiler":
         variable, *usual = _NAMES[language]
         if chosen := os.environ.get(variable, "").strip():
             words = [chosen] if shutil.which(chosen) else shlex.split(chosen)
@@ -78,7 +78,7 @@ class Compiler:
         return cls._probed(language, [str(Path(program).absolute()), *words[1:]], workshop)
 
     @classmethod
-    def _probed(cls, language: str, words: Sequence[str], workshop: Workshop) -> "Compiler":
+    def _probed(cls, language: str, words: Sequence[str], workshop: BuildDirectory) -> "Compiler":
         with workshop.folder() as folder:
             try:
                 probe = ["-x", language, "-E", "-v", os.devnull]
@@ -94,7 +94,7 @@ class Compiler:
         fingerprint = digest(*words[1:], version, program_fingerprint(Path(words[0])))
         return cls(language, tuple(words), version, fingerprint, tuple(folders))
 
-    def here(self, workshop: Workshop) -> "Compiler":
+    def here(self, workshop: BuildDirectory) -> "Compiler":
         """The same compiler on this machine, which may be a cluster's."""
         if shutil.which(self.words[0]):
             found = Compiler._probed(self.language, self.words, workshop)
@@ -113,7 +113,9 @@ def program_fingerprint(path: Path) -> str:
         return digest(path.stat().st_size, file.read(1 << 22))
 
 
-def attempt(workshop: Workshop, words: Sequence[str | Path], folder: Path, scratch: Path) -> Ended:
+def attempt(
+    workshop: BuildDirectory, words: Sequence[str | Path], folder: Path, scratch: Path
+) -> Ended:
     environment = {**os.environ, "LC_ALL": "C", "TMPDIR": str(scratch)}
     try:
         return run(workshop, words, folder, _LIMITS, environment=environment)
@@ -121,7 +123,9 @@ def attempt(workshop: Workshop, words: Sequence[str | Path], folder: Path, scrat
         raise MachineError(f"The compiler could not work: {error}. Use fewer --jobs.") from error
 
 
-def call(workshop: Workshop, words: Sequence[str | Path], folder: Path, scratch: Path) -> Ended:
+def call(
+    workshop: BuildDirectory, words: Sequence[str | Path], folder: Path, scratch: Path
+) -> Ended:
     """Run a compiler in `folder`, and raise its own message if it fails."""
     ended = attempt(workshop, words, folder, scratch)
     if not ended.cause:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from tuner._types import Params
-from tuner.firmware.build.constants import Constant
+from tuner.firmware.build.locating import Constant
 from tuner.firmware.system.snapshot import Snapshot
 
 

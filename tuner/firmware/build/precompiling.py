@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from tuner.errors import MachineError, TunerError
-from tuner.firmware.system.workshop import Workshop
+from tuner.firmware.system.build_directory import BuildDirectory
 
 #: Runs the compiler with a unit's flags and these arguments, and returns the file that it wrote.
 #: `with_forced=False` leaves out the user's -include and -imacros, which otherwise come last.
@@ -19,7 +19,7 @@ _STEP = re.compile(rb'^# \d+ "(.*)"( [12])?(?: \d)*$|^#include(?:_next)? (<.*?>|
 class Precompiler:
     """It puts a unit's system headers first, precompiled, if that gives the very same object."""
 
-    def __init__(self, workshop: Workshop, system_folders: Sequence[Path]) -> None:
+    def __init__(self, workshop: BuildDirectory, system_folders: Sequence[Path]) -> None:
         self._workshop, self._system_folders = workshop, system_folders
         self._lock = threading.Lock()
         self._n_builds: dict[str, int] = {}

@@ -8,12 +8,12 @@ from pathlib import Path
 
 from tuner._hashing import digest
 from tuner.errors import TunerError
-from tuner.firmware import history
+from tuner.firmware import history_file
+from tuner.firmware.build.compiler_flags import Flags
 from tuner.firmware.build.compilers import LANGUAGES, Compiler, call
-from tuner.firmware.build.flags import Flags
 from tuner.firmware.description import Description
+from tuner.firmware.system.build_directory import BuildDirectory
 from tuner.firmware.system.snapshot import Snapshot, name_in
-from tuner.firmware.system.workshop import Workshop
 
 _INCLUDE = re.compile(rb'^[ \t]*#[ \t]*include[ \t]*["<]([^">\n\0]+)[">]', re.MULTILINE)
 
@@ -39,7 +39,7 @@ class Sources:
     def arguments(self, unit: Unit) -> list[str]:
         return compiler_arguments(self.flags, unit.path, unit.language)
 
-    def preprocess(self, workshop: Workshop, edited: Mapping[str, bytes]) -> list[str]:
+    def preprocess(self, workshop: BuildDirectory, edited: Mapping[str, bytes]) -> list[str]:
         """Each unit's text, with its `#define` lines."""
         with workshop.folder() as top:
             home = self.snapshot.copy_to(top, edited)
@@ -50,7 +50,7 @@ class Sources:
             return [call(workshop, words, home, top).output.decode("latin-1") for words in commands]
 
 
-def collect(description: Description, workshop: Workshop) -> tuple[Sources, bytes]:
+def collect(description: Description, workshop: BuildDirectory) -> tuple[Sources, bytes]:
     """The sources, and the text of the system's headers that they include."""
     home = description.home
     paths = [name_in(home, p) if Path(p).is_absolute() else p for p in description.sources]
@@ -79,7 +79,7 @@ def collect(description: Description, workshop: Workshop) -> tuple[Sources, byte
         reachable = with_skipped_includes([f for f in read if f not in system], folders, home)
         units.append(Unit(path, language, frozenset(name_in(home, file) for file in reachable)))
         own += reachable
-    histories = [name_in(home, file) + history.SUFFIX for file in own]
+    histories = [name_in(home, file) + history_file.SUFFIX for file in own]
     own += [name for name in histories if os.path.isfile(home / name)]  # noqa: PTH113
     snapshot = Snapshot.take(home, [*own, *folders, *flags.libraries(home), *description.files])
     system_text = b"\n".join(Path(file).read_bytes() for file in sorted(system))

@@ -14,7 +14,7 @@ from tuner.errors import TunerError
 from tuner.firmware.parse.literals import Literal, all_literals
 from tuner.firmware.parse.syntax import SourceFile, macro_body
 from tuner.firmware.parse.tokens import Token
-from tuner.firmware.system.cache import cache_folder
+from tuner.firmware.system.build_cache import cache_folder
 
 _ANCHOR_DIGITS = 6
 _log = logging.getLogger("tuner")

@@ -19,9 +19,9 @@ from tuner.errors import MachineError, TunerError
 from tuner.firmware.build.compilers import program_fingerprint
 from tuner.firmware.description import Description, declare, listed_values
 from tuner.firmware.run.scratch_copy import MOST_FILES, MOST_MB, ScratchCopies
+from tuner.firmware.system.build_directory import BuildDirectory
 from tuner.firmware.system.processes import Ended, Limits, run
 from tuner.firmware.system.snapshot import Snapshot, levels_up, name_in
-from tuner.firmware.system.workshop import Workshop
 from tuner.model.signals import Signals
 from tuner.model.windows import WINDOW_S, window_starts_s
 
@@ -62,7 +62,7 @@ class Command:
             program = str(found)
         self._description, self._words = description, [program, *words]
         snapshot = Snapshot.take(home, [*description.files, *named])
-        self._workshop = Workshop()
+        self._workshop = BuildDirectory()
         self._copies = ScratchCopies(home, snapshot, self._workshop)
         self._timeouts_s: dict[str, float] = {}
         self.fingerprint = digest(

@@ -12,18 +12,18 @@ import numpy as np
 from tuner._types import Floats, Params
 from tuner.algorithms.time_limit import Overdue, given_or
 from tuner.errors import MachineError, TunerError
-from tuner.firmware import history
+from tuner.firmware import history_file
 from tuner.firmware.build import sanitizers
 from tuner.firmware.build.builder import PLAIN, Builder
-from tuner.firmware.build.constants import find_constants
 from tuner.firmware.build.editing import edited
+from tuner.firmware.build.locating import find_constants
 from tuner.firmware.build.sources import collect
 from tuner.firmware.description import Description
 from tuner.firmware.patches.diff import unified_diff
 from tuner.firmware.run import readings
 from tuner.firmware.run.readings import Readings
+from tuner.firmware.system.build_directory import BuildDirectory, blaming_machine
 from tuner.firmware.system.processes import Ended, Limits, run
-from tuner.firmware.system.workshop import Workshop, blaming_machine
 from tuner.model.signals import Signals
 from tuner.model.windows import window_bounds
 
@@ -37,7 +37,7 @@ _log = logging.getLogger("tuner")
 
 class Firmware:
     def __init__(self, path: Path, description: Description) -> None:
-        loading = Workshop()
+        loading = BuildDirectory()
         try:
             sources, system_text = collect(description, loading)
             self._constants = find_constants(
@@ -46,13 +46,13 @@ class Firmware:
         finally:
             loading.close()
         self._description, self._snapshot = description, sources.snapshot
-        self._workshop = Workshop()
+        self._workshop = BuildDirectory()
         self._builder = Builder(sources, self._constants, self._workshop)
         self.parameters = [constant.parameter for constant in self._constants]
         self.fingerprint = self._builder.fingerprint
         self.contexts = {constant.name: constant.context for constant in self._constants}
-        self._history_path = history.history_path(path)
-        self.history = history.read_marks(
+        self._history_path = history_file.history_path(path)
+        self.history = history_file.read_marks(
             self._history_path, self._checked({}), sources.snapshot.files
         )
 
@@ -83,7 +83,7 @@ class Firmware:
 
     def _store_history(self, params: Params, marks: Sequence[str]) -> None:
         try:
-            history.add_entry(self._history_path, self._checked({}), params, marks)
+            history_file.add_entry(self._history_path, self._checked({}), params, marks)
         except TunerError as error:
             _log.warning(
                 f"{error} Without that file, a study of the patched sources may call these "

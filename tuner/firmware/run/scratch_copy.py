@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 
+from tuner.firmware.system.build_directory import BuildDirectory
 from tuner.firmware.system.snapshot import Snapshot, levels_up
-from tuner.firmware.system.workshop import Workshop
 
 MOST_MB, MOST_FILES = 512, 10_000
 _NEVER_COPIED = ("__pycache__", ".git")
@@ -22,11 +22,11 @@ class ScratchCopies:
     A copy serves one run at a time, and is put back as it was for the next.
     """
 
-    def __init__(self, home: Path, snapshot: Snapshot, workshop: Workshop) -> None:
+    def __init__(self, home: Path, snapshot: Snapshot, workshop: BuildDirectory) -> None:
         self._home, self._snapshot, self._workshop = home, snapshot, workshop
         self._spare: list[tuple[Path, _Stamps]] = []
 
-    def __reduce__(self) -> tuple[type["ScratchCopies"], tuple[Path, Snapshot, Workshop]]:
+    def __reduce__(self) -> tuple[type["ScratchCopies"], tuple[Path, Snapshot, BuildDirectory]]:
         return ScratchCopies, (self._home, self._snapshot, self._workshop)
 
     @property

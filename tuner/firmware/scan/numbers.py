@@ -13,9 +13,9 @@ from tuner.firmware.parse.comments import Comments
 from tuner.firmware.parse.literals import Literal, only_literal
 from tuner.firmware.parse.places import Lines
 from tuner.firmware.parse.syntax import Definition, SourceFile
+from tuner.firmware.scan.literal_roles import Role, role_of
 from tuner.firmware.scan.project import Project
-from tuner.firmware.scan.ranges import plausible_range
-from tuner.firmware.scan.roles import Role, role_of
+from tuner.firmware.scan.proposed_ranges import plausible_range
 
 # They are matched against a name's words, in lower case and with spaces between.
 _SAMPLING = re.compile(

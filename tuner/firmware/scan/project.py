@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from tuner.errors import TunerError
+from tuner.firmware.build.compiler_flags import FORCING_OPTIONS, Flags
 from tuner.firmware.build.compilers import LANGUAGES, Compiler, attempt, call
-from tuner.firmware.build.flags import FORCING_OPTIONS, Flags
 from tuner.firmware.build.sources import compiler_arguments, with_skipped_includes
 from tuner.firmware.parse.code import Code
 from tuner.firmware.parse.tokens import tokenize
+from tuner.firmware.system.build_directory import BuildDirectory
 from tuner.firmware.system.snapshot import Snapshot, name_in
-from tuner.firmware.system.workshop import Workshop
 
 #: Vendors' headers nearly always bring these along.
 STAND_IN = """/* Stands in for a header of the device's. Add what the build asks for. */
@@ -45,7 +45,7 @@ def read_project(paths: Sequence[Path], words: Sequence[str], home: Path) -> Pro
     sources = [name for name in given if Path(name).suffix.lower() not in _HEADERS]
     language = max(_language(home / name) for name in given)
     languages = {name: _language(home / name) if name in sources else language for name in given}
-    workshop = Workshop()
+    workshop = BuildDirectory()
     try:
         compilers = {each: Compiler.find(each, workshop) for each in {*languages.values()}}
         system = [folder for each in compilers.values() for folder in each.system_folders]
@@ -75,7 +75,7 @@ def read_project(paths: Sequence[Path], words: Sequence[str], home: Path) -> Pro
 
 
 def _preprocess(
-    words: Sequence[str], workshop: Workshop, copy: Path, top: Path, missing: list[str]
+    words: Sequence[str], workshop: BuildDirectory, copy: Path, top: Path, missing: list[str]
 ) -> str:
     """It goes on past `#error`, and past a missing header, which it adds to `missing`."""
     words = [*words, "-idirafter", str(stand_ins := top / "stand-ins")]

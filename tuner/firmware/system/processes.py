@@ -18,7 +18,7 @@ from tuner._processes import Meter, ending, family, signal_name
 from tuner._text import printable
 from tuner.algorithms.time_limit import Overdue
 from tuner.errors import KilledError, MachineError, TunerError
-from tuner.firmware.system.workshop import Workshop
+from tuner.firmware.system.build_directory import BuildDirectory
 
 _MOST_MESSAGE_BYTES, _MOST_MESSAGE_LINES, _MOST_OUTPUT_LINES = 1 << 16, 12, 4
 _FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP", "SIGQUIT", "SIGXCPU", "SIGXFSZ")
@@ -64,7 +64,7 @@ class Ended:
 
 
 def run(
-    workshop: Workshop,
+    workshop: BuildDirectory,
     words: Sequence[str | Path],
     folder: Path,
     limits: Limits,

@@ -16,7 +16,7 @@ from tuner.reading.clocks.streams import describe_span
 from tuner.reading.files.compression import plain
 from tuner.reading.files.paths import file_digest
 from tuner.reading.formats.capture import Capture, Found
-from tuner.reading.options import Offset, Options
+from tuner.reading.read_options import Offset, Options
 from tuner.reading.references.alignment import align, fit_offset, pair
 from tuner.reading.references.lag import SHARED_LAG_ADVICE, Pairing, common_delay_s
 from tuner.reading.references.series import MAX_BPM, MIN_BPM

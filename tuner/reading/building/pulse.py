@@ -5,7 +5,13 @@ import numpy as np
 from tuner._types import Floats
 from tuner.model.recording import Recording
 from tuner.reading.references.series import looks_like_bpm
-from tuner.reading.tables.spectra import NOISE_PEAK, PULSE_HZ, is_noise, peaks_hz, window_spectra
+from tuner.reading.tables.pulse_spectra import (
+    NOISE_PEAK,
+    PULSE_HZ,
+    is_noise,
+    peaks_hz,
+    window_spectra,
+)
 
 NOT_PPG_WARNING = (
     "The PPG looks like a heart-rate series in bpm, not raw PPG. Give the sensor's raw samples, "

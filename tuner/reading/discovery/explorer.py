@@ -14,10 +14,10 @@ from tuner.reading.files.archives import unpack
 from tuner.reading.files.compression import allowance_bytes
 from tuner.reading.files.paths import files_in, is_stray, natural_key, with_suffix
 from tuner.reading.formats.capture import Found, Search
+from tuner.reading.formats.known_formats import find_recordings
 from tuner.reading.formats.public import spc2015
-from tuner.reading.formats.registry import find_recordings
-from tuner.reading.formats.straps.files import has_strap_suffix
-from tuner.reading.options import Options
+from tuner.reading.formats.straps.recognition import has_strap_suffix
+from tuner.reading.read_options import Options
 from tuner.reading.tables.opening import is_table_by_name
 
 _MAX_NAMED_SKIPS = 20

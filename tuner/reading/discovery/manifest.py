@@ -15,7 +15,7 @@ from tuner._encoding import detect_encoding, is_guess
 from tuner._toml import parse_toml
 from tuner.errors import TunerError, suggest
 from tuner.reading.files.paths import reading
-from tuner.reading.options import FITTED_OFFSETS, Options, checked_columns
+from tuner.reading.read_options import FITTED_OFFSETS, Options, checked_columns
 from tuner.reading.tables.layout import split
 from tuner.reading.tables.names import unit_and_kind
 from tuner.reading.tables.text import TABLE_SUFFIXES, texts_of

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tuner.model.windows import count_windows
 from tuner.reading.clocks.streams import Stream
-from tuner.reading.options import Options
+from tuner.reading.read_options import Options
 from tuner.reading.references.series import ADOPTED_WARNING, Reference
 
 

@@ -11,12 +11,12 @@ from tuner.reading.clocks.streams import Stream
 from tuner.reading.formats.containers import edf, wfdb_record
 from tuner.reading.formats.containers.channels import reference_of_channels
 from tuner.reading.formats.devices import empatica
-from tuner.reading.formats.straps.files import read_strap
+from tuner.reading.formats.straps.recognition import read_strap
 from tuner.reading.formats.tabular.reference import reference_of_table
-from tuner.reading.options import REFERENCE_ROLES, Options
+from tuner.reading.read_options import REFERENCE_ROLES, Options
 from tuner.reading.references.series import Reference, for_every_window
+from tuner.reading.tables.column_roles import check_named
 from tuner.reading.tables.opening import no_table_message, open_tables
-from tuner.reading.tables.roles import check_named
 
 _RECORDS = {".edf": edf.open_channels, ".hea": wfdb_record.open_channels}
 

@@ -10,7 +10,7 @@ from tuner.errors import TunerError
 from tuner.model.signals import Signals
 from tuner.model.windows import STEP_S, WINDOW_S, window_starts_s
 from tuner.reading.clocks.streams import DAY_S, Clock, Stream, describe_span
-from tuner.reading.options import Offset
+from tuner.reading.read_options import Offset
 from tuner.reading.references.lag import MAX_LAG_S, STRAP_LAG_S, Pairing, estimate_lag
 from tuner.reading.references.series import Reference
 

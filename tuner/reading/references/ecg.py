@@ -7,7 +7,7 @@ import numpy as np
 
 from tuner._types import Bools, Floats, Ints
 from tuner.reading.clocks.streams import Stream
-from tuner.reading.references.beats import fit_uneven_rhythm
+from tuner.reading.references.beat_intervals import fit_uneven_rhythm
 from tuner.reading.references.series import Reference, from_beats
 
 #: A little under 100 Hz, since a measured rate may fall short of the nominal one.

@@ -11,7 +11,7 @@ from tuner._types import Floats
 from tuner.errors import TunerError
 from tuner.model.windows import STEP_S, WINDOW_S, window_starts_s
 from tuner.reading.clocks.streams import Clock
-from tuner.reading.references.beats import are_sound
+from tuner.reading.references.beat_intervals import are_sound
 
 MIN_BPM, MAX_BPM = 20.0, 260.0
 #: A window has a reference if this share of it is covered.

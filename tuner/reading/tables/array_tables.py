@@ -13,11 +13,11 @@ from tuner.model.limits import check_length
 from tuner.model.recording import MAX_RATE_HZ
 from tuner.reading.arrays.variable import Variable
 from tuner.reading.files.paths import reading
-from tuner.reading.options import AXES, Options
+from tuner.reading.read_options import AXES, Options
+from tuner.reading.tables.column_roles import assign_roles, find_column, named_by_file
 from tuner.reading.tables.layout import Layout
 from tuner.reading.tables.names import Column, describe, unit_and_kind
 from tuner.reading.tables.opensignals import sensor_labels
-from tuner.reading.tables.roles import assign_roles, find_column, named_by_file
 from tuner.reading.tables.table import Table
 from tuner.reading.tables.text import Text
 

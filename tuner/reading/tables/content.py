@@ -10,12 +10,11 @@ from tuner.errors import TunerError
 from tuner.model.recording import MIN_RATE_HZ
 from tuner.model.windows import WINDOW_S
 from tuner.reading.files.paths import reading
-from tuner.reading.options import Options
+from tuner.reading.read_options import Options
+from tuner.reading.tables.column_roles import assign_roles, listed, streams_in
 from tuner.reading.tables.layout import is_value
 from tuner.reading.tables.names import Column
-from tuner.reading.tables.roles import assign_roles, listed, streams_in
-from tuner.reading.tables.rows import read_rows
-from tuner.reading.tables.spectra import (
+from tuner.reading.tables.pulse_spectra import (
     NOISE_PEAK,
     PULSE_HZ,
     is_noise,
@@ -23,6 +22,7 @@ from tuner.reading.tables.spectra import (
     peaks_hz,
     window_spectra,
 )
+from tuner.reading.tables.rows import read_rows
 from tuner.reading.tables.table import Table
 
 #: A status or a setting takes no more different values than this.

@@ -12,10 +12,10 @@ import numpy as np
 from tuner._types import Bools, Floats, Ints
 from tuner.errors import TunerError
 from tuner.model.windows import WINDOW_S
-from tuner.reading.options import Options
+from tuner.reading.read_options import Options
+from tuner.reading.tables.column_roles import assign_roles
 from tuner.reading.tables.layout import is_value, split
 from tuner.reading.tables.names import Column, is_optical_product, names_truth, unit_and_kind
-from tuner.reading.tables.roles import assign_roles
 from tuner.reading.tables.stamps import read_stamps
 from tuner.reading.tables.table import Table
 

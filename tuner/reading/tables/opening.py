@@ -9,15 +9,15 @@ from tuner.reading.arrays.matlab import read_matlab
 from tuner.reading.arrays.numpy_files import read_numpy
 from tuner.reading.files.compression import is_compressed, plain
 from tuner.reading.files.paths import reading
-from tuner.reading.options import Options
+from tuner.reading.read_options import Options
 from tuner.reading.references.series import MAX_BPM, MIN_BPM
 from tuner.reading.tables.array_tables import tables_of_variables
+from tuner.reading.tables.column_roles import assign_roles, named_by_file
 from tuner.reading.tables.layout import Layout, is_value, sniff
 from tuner.reading.tables.long_form import split_by_label
 from tuner.reading.tables.names import Column, as_estimates, describe
 from tuner.reading.tables.opensignals import is_opensignals, open_opensignals
 from tuner.reading.tables.parquet import open_parquet
-from tuner.reading.tables.roles import assign_roles, named_by_file
 from tuner.reading.tables.statements import (
     numbers_of,
     stated_rate_hz,

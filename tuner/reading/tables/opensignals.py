@@ -6,11 +6,11 @@ from datetime import UTC, datetime
 from typing import Any
 
 from tuner.reading.files.paths import reading
-from tuner.reading.options import AXES, Options
+from tuner.reading.read_options import AXES, Options
 from tuner.reading.tables.acceleration import PLUX_COUNTS
+from tuner.reading.tables.column_roles import assign_roles
 from tuner.reading.tables.layout import WHITESPACE, Layout, split
 from tuner.reading.tables.names import describe
-from tuner.reading.tables.roles import assign_roles
 from tuner.reading.tables.table import Table
 from tuner.reading.tables.text import Text
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from tuner.reading.files.compression import check_expansion
 from tuner.reading.files.paths import reading
-from tuner.reading.options import Options
+from tuner.reading.read_options import Options
 from tuner.reading.tables.array_tables import array_table
 from tuner.reading.tables.names import SECONDS_PER_UNIT, describe
 from tuner.reading.tables.table import Table

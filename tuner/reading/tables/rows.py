@@ -11,7 +11,7 @@ from tuner.errors import TunerError
 from tuner.model.dropouts import Sensor
 from tuner.reading.clocks.streams import Clock, Stream, stacked
 from tuner.reading.clocks.timebase import regularise
-from tuner.reading.options import AXES
+from tuner.reading.read_options import AXES
 from tuner.reading.tables.names import Column
 from tuner.reading.tables.stamps import Stamps, read_stamps
 from tuner.reading.tables.table import Table

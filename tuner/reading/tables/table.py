@@ -15,10 +15,10 @@ from tuner.errors import TunerError
 from tuner.model.limits import check_length
 from tuner.model.recording import MAX_RATE_HZ
 from tuner.reading.files.paths import reading
+from tuner.reading.tables.column_roles import Roles
 from tuner.reading.tables.damage import UnreadLines
 from tuner.reading.tables.layout import WHITESPACE, Layout, is_value, split
 from tuner.reading.tables.names import Column, names_truth
-from tuner.reading.tables.roles import Roles
 from tuner.reading.tables.text import Text
 
 #: Up to this size, importing pandas takes longer than reading the file.

@@ -17,12 +17,11 @@ from tuner.reading.clocks.streams import Clock, Stream, stacked
 from tuner.reading.files.compression import is_compressed
 from tuner.reading.files.paths import reading
 from tuner.reading.formats.capture import Capture
-from tuner.reading.options import AXES, REFERENCE_ROLES, ROLES, Options
+from tuner.reading.read_options import AXES, REFERENCE_ROLES, ROLES, Options
 from tuner.reading.references.ecg import from_ecg
 from tuner.reading.references.series import Reference, from_beats, from_series, from_windows
 from tuner.reading.tables.acceleration import in_g, units_per_g
-from tuner.reading.tables.names import Column, describe
-from tuner.reading.tables.roles import (
+from tuner.reading.tables.column_roles import (
     Roles,
     assign_roles,
     check_axes,
@@ -30,6 +29,7 @@ from tuner.reading.tables.roles import (
     listed,
     no_ppg_message,
 )
+from tuner.reading.tables.names import Column, describe
 from tuner.reading.tables.text import is_text
 
 #: The annotation codes that mark a beat; the others mark rhythms, noise and comments.

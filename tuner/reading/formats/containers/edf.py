@@ -21,7 +21,7 @@ from tuner.reading.formats.containers.channels import (
     capture_channels,
 )
 from tuner.reading.formats.containers.wfdb_record import annotations_beside, read_annotations
-from tuner.reading.options import Options
+from tuner.reading.read_options import Options
 from tuner.reading.references.series import Reference, from_beats
 
 _KIND = "an EDF file"

@@ -19,7 +19,7 @@ from tuner.reading.formats.containers.channels import (
     capture_channels,
     read_annotation_text,
 )
-from tuner.reading.options import Options
+from tuner.reading.read_options import Options
 from tuner.reading.references.series import Reference, from_beats
 from tuner.reading.tables.text import is_text
 

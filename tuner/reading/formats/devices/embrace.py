@@ -17,7 +17,7 @@ from tuner.reading.clocks.timebase import regularise
 from tuner.reading.files.compression import allowance_bytes, check_expansion
 from tuner.reading.files.paths import reading, with_suffix
 from tuner.reading.formats.capture import Capture, Found, Search
-from tuner.reading.options import AXES, Options
+from tuner.reading.read_options import AXES, Options
 from tuner.reading.references.series import from_beats
 
 #: After a longer pause, as for charging, a new recording begins.

@@ -12,9 +12,9 @@ from tuner.reading.files.compression import plain
 from tuner.reading.files.paths import files_in
 from tuner.reading.formats.capture import Capture, Found, Search
 from tuner.reading.formats.tabular.reference import reference_of_table
-from tuner.reading.options import AXES, Options
+from tuner.reading.read_options import AXES, Options
+from tuner.reading.tables.column_roles import Roles
 from tuner.reading.tables.opening import open_tables
-from tuner.reading.tables.roles import Roles
 from tuner.reading.tables.rows import read_rows
 from tuner.reading.tables.table import Table
 

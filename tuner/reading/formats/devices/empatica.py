@@ -13,7 +13,7 @@ from tuner.reading.clocks.streams import Clock, Stream
 from tuner.reading.files.compression import plain
 from tuner.reading.files.paths import find_file
 from tuner.reading.formats.capture import Capture, Found, Search
-from tuner.reading.options import AXES, Options
+from tuner.reading.read_options import AXES, Options
 from tuner.reading.references.series import (
     Reference,
     from_intervals,

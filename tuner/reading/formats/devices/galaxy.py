@@ -12,7 +12,7 @@ from tuner.reading.files.paths import files_in, find_file
 from tuner.reading.formats.capture import Capture, Found, Search
 from tuner.reading.formats.tabular import samples
 from tuner.reading.formats.tabular.reference import reference_of_table
-from tuner.reading.options import Options
+from tuner.reading.read_options import Options
 from tuner.reading.references.alignment import whole_hours
 from tuner.reading.references.series import ADOPTED_WARNING
 from tuner.reading.tables.opening import open_tables

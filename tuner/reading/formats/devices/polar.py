@@ -13,7 +13,7 @@ from tuner.reading.formats.capture import Capture, Found, Search
 from tuner.reading.formats.tabular.grouping import Group
 from tuner.reading.formats.tabular.reference import reference_of_table
 from tuner.reading.formats.tabular.samples import TABLE_OPTIONS, read_group
-from tuner.reading.options import Options
+from tuner.reading.read_options import Options
 from tuner.reading.tables.layout import is_value, split
 from tuner.reading.tables.opening import open_tables
 from tuner.reading.tables.stamps import parse_text_stamps

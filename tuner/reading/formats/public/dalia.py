@@ -15,7 +15,7 @@ from tuner.reading.clocks.streams import Stream
 from tuner.reading.files.paths import reading, with_suffix
 from tuner.reading.formats.capture import Capture, Found, Search
 from tuner.reading.formats.public.safe_pickle import as_floats, load_pickle
-from tuner.reading.options import AXES, Options
+from tuner.reading.read_options import AXES, Options
 from tuner.reading.references.series import for_every_window
 from tuner.reading.tables.acceleration import in_g
 

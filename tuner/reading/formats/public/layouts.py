@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from tuner.reading.options import Options
+from tuner.reading.read_options import Options
 from tuner.reading.tables.array_tables import names_rate
 from tuner.reading.tables.names import unit_and_kind
 

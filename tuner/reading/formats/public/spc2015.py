@@ -12,7 +12,7 @@ from tuner.reading.clocks.streams import Stream
 from tuner.reading.files.paths import files_in, find_file, with_suffix
 from tuner.reading.formats.capture import Capture, Found, Search
 from tuner.reading.formats.public.layouts import holds_other_signals
-from tuner.reading.options import AXES, Options
+from tuner.reading.read_options import AXES, Options
 from tuner.reading.references.ecg import from_ecg
 from tuner.reading.references.series import for_every_window
 

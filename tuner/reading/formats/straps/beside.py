@@ -8,9 +8,9 @@ from tuner.reading.clocks.streams import Clock, Stream
 from tuner.reading.files.compression import plain
 from tuner.reading.files.paths import files_in
 from tuner.reading.formats.capture import Capture, Found, Search
-from tuner.reading.formats.straps.files import STRAP_SUFFIXES, has_strap_suffix, read_strap
+from tuner.reading.formats.straps.recognition import STRAP_SUFFIXES, has_strap_suffix, read_strap
 from tuner.reading.formats.tabular.grouping import recording_key
-from tuner.reading.options import Options
+from tuner.reading.read_options import Options
 from tuner.reading.references.alignment import whole_hours
 from tuner.reading.references.series import Reference
 

@@ -9,7 +9,8 @@ from tuner.reading.clocks.streams import Clock
 from tuner.reading.files.compression import plain
 from tuner.reading.files.paths import files_in
 from tuner.reading.formats.capture import Search
-from tuner.reading.options import Options
+from tuner.reading.read_options import Options
+from tuner.reading.tables.column_roles import check_named, no_ppg_message
 from tuner.reading.tables.content import with_ppg_by_content
 from tuner.reading.tables.names import describe, names_truth
 from tuner.reading.tables.opening import (
@@ -18,7 +19,6 @@ from tuner.reading.tables.opening import (
     no_table_message,
     open_tables,
 )
-from tuner.reading.tables.roles import check_named, no_ppg_message
 from tuner.reading.tables.stamps import parse_text_stamps
 from tuner.reading.tables.statements import unix_s
 from tuner.reading.tables.table import Table

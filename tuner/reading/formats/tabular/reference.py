@@ -10,11 +10,11 @@ from tuner.errors import TunerError
 from tuner.model.windows import STEP_S, WINDOW_S, count_windows
 from tuner.reading.clocks.streams import Clock, Stream
 from tuner.reading.clocks.timebase import repair_stamps
-from tuner.reading.formats.tabular.ecg import reference_of_ecg
+from tuner.reading.formats.tabular.ecg_table import reference_of_ecg
 from tuner.reading.references import series as references
 from tuner.reading.references.series import MAX_BPM, MIN_BPM, Reference
+from tuner.reading.tables.column_roles import listed
 from tuner.reading.tables.names import SECONDS_PER_UNIT, Column
-from tuner.reading.tables.roles import listed
 from tuner.reading.tables.rows import Rows, read_rows
 from tuner.reading.tables.stamps import Stamps, parse_text_stamps, read_stamps
 from tuner.reading.tables.table import Table

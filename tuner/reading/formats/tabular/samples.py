@@ -9,19 +9,19 @@ from tuner.errors import TunerError
 from tuner.reading.clocks.streams import Stream
 from tuner.reading.files.compression import plain
 from tuner.reading.formats.capture import Capture, Found, Search
-from tuner.reading.formats.tabular.ecg import reference_of_ecg
+from tuner.reading.formats.tabular.ecg_table import reference_of_ecg
 from tuner.reading.formats.tabular.grouping import Group, group_tables, recording_key
 from tuner.reading.formats.tabular.reference import (
     reference_in,
     reference_of_table,
 )
-from tuner.reading.options import AXES, REFERENCE_ROLES, Options
+from tuner.reading.read_options import AXES, REFERENCE_ROLES, Options
 from tuner.reading.references.ecg import from_ecg
 from tuner.reading.references.series import Reference
 from tuner.reading.tables.acceleration import in_g
+from tuner.reading.tables.column_roles import check_axes, check_named
 from tuner.reading.tables.names import Column
 from tuner.reading.tables.opening import open_tables
-from tuner.reading.tables.roles import check_axes, check_named
 from tuner.reading.tables.rows import Rows, read_rows
 from tuner.reading.tables.table import Table
 

@@ -48,7 +48,7 @@ def estimate(
     if missing := int(np.isnan(columns["bpm"]).sum()):
         _log.warning(f"{source.name}: {missing} of {source.n_windows} windows have no estimate.")
     if plot is not None:
-        from tuner.report.tracks import write_plot
+        from tuner.report.track_figures import write_plot
 
         write_plot(plot, title, source, columns)
     starts_s = window_starts_s(source.n_windows)

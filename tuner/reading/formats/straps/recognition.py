@@ -10,7 +10,7 @@ from tuner.reading.files.compression import allowance_bytes, open_plain, plain
 from tuner.reading.files.paths import file_digest, reading
 from tuner.reading.formats.straps.fit import is_fit, read_fit
 from tuner.reading.formats.straps.hrm import is_hrm, read_hrm
-from tuner.reading.formats.straps.tracks import is_track, read_track
+from tuner.reading.formats.straps.tcx_gpx import is_track, read_track
 from tuner.reading.references.series import Reference
 
 #: The more exact first.

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from tuner._types import Floats
 from tuner.dsp.recursive import fading_mean
 from tuner.estimators.hmm.response import USUAL, expected_bpm
-from tuner.estimators.hmm.spectra import wrist_motion_g
+from tuner.estimators.hmm.window_spectra import wrist_motion_g
 from tuner.model.windows import STEP_S, window_starts_s
 from tuner.report import style
 from tuner.results.result import Result

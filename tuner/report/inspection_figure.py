@@ -10,7 +10,7 @@ from tuner.model.recording import Recording
 from tuner.model.windows import WINDOW_S, window_starts_s
 from tuner.report import style
 from tuner.report.formats import picture_format
-from tuner.report.tracks import _HIGH_BPM, _LOW_BPM, _spectrogram
+from tuner.report.track_figures import _HIGH_BPM, _LOW_BPM, _spectrogram
 
 MAX_PANELS = 30
 

@@ -16,20 +16,20 @@ from tuner.api.inputs import (
     reference_notes,
     scorable,
 )
-from tuner.api.keeping import Keeper
 from tuner.api.options import EvaluateOptions, StudyOptions, check_options, parse_bpm_range
+from tuner.api.result_writer import ResultWriter
 from tuner.errors import TunerError
 from tuner.estimators.registry import get_algorithm
+from tuner.fitting.bpm_range import rate_limits
 from tuner.fitting.plan import AUTO, Plan
-from tuner.fitting.ranges import rate_limits
 from tuner.fitting.spaces import is_users_own, load_space, without_personal
 from tuner.model.dataset import Dataset
 from tuner.outputs.destinations import is_patch
 from tuner.results.result import Result
-from tuner.scoring.cache import DEFAULT_CACHE_MB
+from tuner.scoring.stage_cache import DEFAULT_CACHE_MB
 from tuner.scoring.workers import Resources
 from tuner.search.space import Space
-from tuner.studies.history import Start
+from tuner.studies.start_provenance import Start
 from tuner.studies.study import Study, has_cheap_stage
 from tuner.studies.teaching import teach
 from tuner.tracking.workspace import DEFAULT_WORKSPACE
@@ -79,7 +79,7 @@ def run_study(
     labels = _labels(command, algorithms, dataset, own) if "out" in options else []
     if is_patch(options.get("out")):
         _check_patch(algorithms[0], plans[0], labels)
-    with Keeper(options, algorithms, labels, names, dataset) as keeper:
+    with ResultWriter(options, algorithms, labels, names, dataset) as keeper:
         if teacher:
             dataset, lessons = teach(teacher, dataset)
         studies = [
@@ -112,7 +112,7 @@ def run_study(
 
 
 def _resources(
-    options: Mapping[str, Any], keeper: Keeper, on_progress: Callable[[float], None]
+    options: Mapping[str, Any], keeper: ResultWriter, on_progress: Callable[[float], None]
 ) -> Resources:
     return Resources(
         options.get("jobs"),

@@ -38,7 +38,7 @@ class NotWrittenError(TunerError):
         self.result = result
 
 
-class Keeper:
+class ResultWriter:
     """A context around the work, so that a wrong path or a server that is down shows at once."""
 
     def __init__(

@@ -37,7 +37,7 @@ def blaming_machine() -> Iterator[None]:
         ) from error
 
 
-class Workshop:
+class BuildDirectory:
     """It opens on first use, serves any number of threads, and is pickled as a new one."""
 
     def __init__(self) -> None:
@@ -51,8 +51,8 @@ class Workshop:
         #: Ends the guardian and removes the folder. Otherwise garbage collection does.
         self.close: Callable[[], object] = lambda: None
 
-    def __reduce__(self) -> tuple[type["Workshop"], tuple[()]]:
-        return Workshop, ()
+    def __reduce__(self) -> tuple[type["BuildDirectory"], tuple[()]]:
+        return BuildDirectory, ()
 
     def new_path(self) -> Path:
         return self._open()[0] / str(next(self._numbers))
@@ -111,7 +111,7 @@ class Workshop:
         return path
 
     def announcer(self) -> Callable[[int], None]:
-        """A function that tells the guardian of a process group (see guardian.py)."""
+        """A function that tells the guardian of a process group (see cleanup_process.py)."""
         pipe = self._open()[1]
 
         def announce(group: int) -> None:
@@ -125,7 +125,13 @@ class Workshop:
             if self._opened is None:
                 folder = Path(tempfile.mkdtemp(prefix="tuner-")).resolve()
                 guardian = subprocess.Popen(
-                    [sys.executable, "-I", "-S", Path(__file__).with_name("guardian.py"), folder],
+                    [
+                        sys.executable,
+                        "-I",
+                        "-S",
+                        Path(__file__).with_name("cleanup_process.py"),
+                        folder,
+                    ],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.DEVNULL,

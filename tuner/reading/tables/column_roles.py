@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from tuner.errors import TunerError, suggest
-from tuner.reading.options import AXES, REFERENCE_ROLES
+from tuner.reading.read_options import AXES, REFERENCE_ROLES
 from tuner.reading.tables.names import Column, folded, unit_and_kind
 
 _MAX_LEADS = 3

@@ -15,7 +15,7 @@ from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 
 from tuner.errors import TunerError
 from tuner.tracking.entries import literal
-from tuner.tracking.history import get_run
+from tuner.tracking.past_runs import get_run
 from tuner.tracking.store import Store
 
 _SHOWN_TAGS = ("algorithm", "subject", "activity", "dataset", "form", "timing", "data")

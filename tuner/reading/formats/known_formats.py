@@ -13,7 +13,7 @@ from tuner.reading.formats.public import bami, dalia, spc2015
 from tuner.reading.formats.reference_file import read_reference
 from tuner.reading.formats.straps.beside import adopt_strap, straps_for
 from tuner.reading.formats.tabular import samples
-from tuner.reading.options import Options
+from tuner.reading.read_options import Options
 from tuner.reading.references.series import (
     ASSUMED_WARNING,
     OWN_ESTIMATE_WARNING,

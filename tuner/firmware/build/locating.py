@@ -18,7 +18,7 @@ from tuner.firmware.parse.comments import Comments
 from tuner.firmware.parse.literals import Literal, all_literals, only_literal
 from tuner.firmware.parse.places import Lines, files_named, split_place
 from tuner.firmware.parse.syntax import Definition, SourceFile
-from tuner.firmware.system.workshop import Workshop
+from tuner.firmware.system.build_directory import BuildDirectory
 
 Entry = Mapping[str, Any]
 
@@ -50,7 +50,7 @@ def find_constants(
     entries: Mapping[str, Entry],
     sources: Sources,
     system_text: bytes,
-    workshop: Workshop,
+    workshop: BuildDirectory,
 ) -> list[Constant]:
     """`path` is the TOML file's."""
     if not entries:

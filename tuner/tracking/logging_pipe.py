@@ -38,7 +38,7 @@ class Line:
         paths = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
         try:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "tuner.tracking.scribe"],
+                [sys.executable, "-P", "-m", "tuner.tracking.logging_process"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
