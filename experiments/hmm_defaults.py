@@ -44,19 +44,19 @@ POOL, ELITE, SPREAD = 500, 25, 0.4
 SLOWING = 0.55
 WITHOUT: dict[str, Params] = {
     "nothing": {},
-    "cancelling": {"lags": 0},
+    "motion cancelling": {"lags": 0},
     "whitening": {"whitening": 0},
-    "the limit on added power": {"added_limit": 1e6},
-    "the floor's limit": {"floor_limit": 1e6},
+    "the limit on power added by cancelling": {"added_limit": 1e6},
+    "cutting peaks off the noise floor": {"floor_limit": 1e6},
     "division by the artefact": {"leak": 0},
     "the second harmonic": {"harmonic_weight": 0},
-    "its higher limit at rest": {"still_limit": 0},
+    "the higher harmonic limit at rest": {"still_limit": 0},
     "dominance as evidence": {"peak_weight": 0},
     "the prior": {"prior_weight": 0},
-    "its learning": {"learning": 0},
-    "drift": {"drift_bpm": 0},
+    "extending the prior to a clear pulse": {"learning": 0},
+    "steps that follow the motion": {"drift_bpm": 0},
     "sharpening": {"sharpness": 0},
-    "counting beats": {"beat_weight": 0},
+    "counting beats from the phase": {"beat_weight": 0},
 }
 
 
