@@ -1,8 +1,8 @@
 """The defaults of `hmm`, and the figures of docs/hmm.md.
 
 python experiments/hmm_defaults.py choose DATA     # each data set left out, then the defaults
-python experiments/hmm_defaults.py ablate DATA     # the defaults, less one part at a time
-python experiments/hmm_defaults.py noise DATA      # has_pulse where there is none
+python experiments/hmm_defaults.py ablate DATA     # the defaults, with one part off at a time
+python experiments/hmm_defaults.py noise DATA      # has_pulse on noise with no pulse
 """
 
 import sys
@@ -20,7 +20,7 @@ from tuner.estimators.hmm.tracker import HMM
 Sets = dict[str, list[tuner.Recording]]
 Columns = dict[str, Floats]
 
-#: The tables that come from the same recordings are left out together.
+#: The source of each data set. Data sets that come from the same recordings are left out together.
 SOURCES = {
     "galaxy": "galaxy",
     "galaxy-parts": "galaxy",
@@ -32,9 +32,10 @@ SOURCES = {
     "bami1": "bami1",
     "wrist-exercise": "wrist-exercise",
 }
-# Tuned against a strap that lags, the tracker would learn to be late.
+# rope's chest strap lags. If the search used it uncorrected, it would make the tracker lag too.
 ONLY_SCORED = "rope"
-# Not the prior's: these sets have too few low rates, and too little effort with a quiet wrist.
+# The constants that are searched. The prior's constants are not, because these data sets have too
+# few low rates, and too little effort with a still wrist.
 SCALED = [
     *("leak", "masked_evidence", "base_evidence", "harmonic_weight", "harmonic_limit"),
     *("peak_doubt", "step_bpm", "drift_bpm", "drift_doubt", "response_s", "sharpness"),
@@ -61,7 +62,7 @@ WITHOUT: dict[str, Params] = {
 
 
 class SlowStages:
-    """Keeps what no cheap constant changes."""
+    """A cache for the outputs of the stages that no cheap constant changes."""
 
     def __init__(self) -> None:
         self._outputs: dict[tuple[str, str, str], Any] = {}
@@ -107,7 +108,7 @@ def mean_errors(recordings: Iterable[tuner.Recording], pipelines: Sequence[Pipel
 
 
 def constants_at(move: Floats) -> Params:
-    """The neutral constants, each scaled by e to its move. The last move is the lead."""
+    """The neutral constants, with each of `SCALED` multiplied by e^move. `move[-1]` is `lead_s`."""
     params = HMM.resolve(HMM.neutral)
     for name, exponent in zip(SCALED, move[:-1], strict=True):
         params[name] = min(float(params[name]) * np.exp(exponent), HMM.parameters[name].high)
@@ -125,7 +126,7 @@ def elite_mean(moves: Floats, errors: dict[str, Floats], left_out: str = "") -> 
 
 
 def choose(sets: Sets) -> None:
-    # Drawn before any score is seen, so one pool serves every fold.
+    # The candidates are drawn before any score is seen, so all folds can share them.
     moves = SPREAD * np.random.default_rng(0).standard_normal((POOL, len(SCALED) + 1))
     pool = [Pipeline(HMM, constants_at(move)) for move in moves]
     errors = {name: mean_errors(recordings, pool) for name, recordings in sets.items()}
@@ -149,7 +150,8 @@ def report(sets: Sets, constants: dict[str, Params]) -> None:
             joined.append(whole)
         width = np.median(joined[0]["high_bpm"] - joined[0]["low_bpm"])
         row(name, *errors, *inside, f"{width:.1f}", f"{joined[0]['has_pulse'].mean():.0%}")
-        pooled += [joined] * (name != ONLY_SCORED)
+        if name != ONLY_SCORED:
+            pooled.append(joined)
     row("Confidence", *["Windows", "Error", "Within 5 bpm"] * 2)
     edges = [0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 1]
     for band in range(len(edges) - 1):

@@ -1,4 +1,4 @@
-"""How often the intervals hold the truth, and the test finds a gain, in simulated studies.
+"""Simulated studies: how often intervals contain the true value, and the test finds a gain.
 
 python experiments/intervals.py [STUDIES [SEED]]
 """
@@ -48,12 +48,16 @@ ERRORS = {
 
 
 def recordings_of(rng, n_people):
-    """Whose each recording is: one each, or one to five."""
+    """The person of each recording. Either everyone has one recording, or each has one to five."""
     return np.repeat(np.arange(n_people), rng.integers(1, rng.choice([2, 6]), n_people))
 
 
 def paired_studies(kind, n_people, rng):
-    """(before, after, whose, true ratio): with no gain, an unrelated one, and one in proportion."""
+    """Yield (errors before, errors after, people, true ratio) for three kinds of study.
+
+    The first has no gain. In the second, the errors after are unrelated to the errors before. In
+    the third, each person's error falls in proportion.
+    """
     who = recordings_of(rng, n_people)
     level, other = ERRORS[kind][0](rng, (2, n_people))[:, who]
     noise = log_normal(0.3, 1, rng, (2, who.size))
@@ -71,7 +75,7 @@ def ratio_coverage(kind, n_people, studies, rng):
 
 
 def bpm_coverage(kind, n_people, studies, rng):
-    """Of the gain in each paired study, and of the error."""
+    """How often the interval contains the true gain in each paired study, and the true error."""
     mean_bpm, held = ERRORS[kind][1], []
     for _ in range(studies):
         for before, after, who, ratio in paired_studies(kind, n_people, rng):
@@ -83,20 +87,21 @@ def bpm_coverage(kind, n_people, studies, rng):
 
 
 def shifts(rng, n_people):
-    """A constant is added to estimates whose biases scatter around zero. The start, 0, is best."""
+    """Each candidate adds a constant to estimates with biases around 0. The first, 0, is best."""
     candidates = np.append(0, rng.uniform(-20, 20, CANDIDATES))
     return np.abs(candidates[:, None] - rng.normal(0, 4, n_people))
 
 
 def equals(spread, rng, n_people, *, is_start_steady=False):
-    """Every candidate is as good as the start, but suits each person by chance."""
+    """On average all candidates equal the starting constants. Each suits some people by chance."""
     luck = spread(rng, (1 + CANDIDATES, n_people))
     if is_start_steady:
         luck[0] = 1
     return luck * log_normal(0.5, 4, rng, n_people)
 
 
-#: (1 + candidates, people) errors, with the start first and no candidate truly better.
+#: Ways to draw errors of shape (1 + candidates, people). The first row is for the starting
+#: constants, and no candidate is truly better.
 POOLS = {
     "a shift, best at the start": shifts,
     "equal candidates": partial(equals, partial(log_normal, 0.3, 1)),
@@ -113,7 +118,7 @@ def shows_gain(before, after):
 
 
 def t_test_shows_gain(before, after):
-    """It takes the folds as independent."""
+    """A plain t-test, which wrongly assumes that the folds are independent."""
     test = ttest_1samp(np.log(after / before), 0)
     return test.pvalue < 0.05 and test.statistic < 0
 
@@ -129,7 +134,7 @@ def false_gains(kind, n_people, studies, rng, *, judge=shows_gain):
 
 
 def rare_harm(rng, n_people):
-    """Most gain 10% to 40%, and one in ten loses the track. On the whole, nothing is gained."""
+    """Most people gain 10% to 40%, but for one in ten the pulse is lost. The mean gain is 0."""
     before, after = each_gains(0, rng, n_people)
     return before, np.where(rng.random(n_people) < 0.1, 14 * before, after)
 

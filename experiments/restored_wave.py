@@ -1,4 +1,4 @@
-"""How like the true pulse the restored wave is, on simulated people."""
+"""How well the restored wave correlates with the true pulse, on simulated people."""
 
 import numpy as np
 from scipy.signal import butter, sosfilt, sosfiltfilt

@@ -28,9 +28,10 @@ def fastest_s(work: Callable[[], object], repeats: int = 3) -> float:
 
 
 def watched(*words: object, memory: bool = False, **options: Any) -> tuple[float, float]:
-    """(seconds, peak GB of all its processes together) of a Python command.
+    """Run a Python command, and return (seconds, peak GB of all its processes together).
 
-    Memory that processes share counts once. Measuring it costs some time, so it is on request.
+    Memory that processes share counts once. Measuring memory takes some time, so it is done only if
+    `memory` is true.
     """
     began, peak_bytes = time.perf_counter(), 0
     command = [sys.executable, *map(str, words)]

@@ -3,10 +3,10 @@
 Usage: python firmware.py FOLDER_OF_BAMI1 [BUDGET [JOBS]]
        python firmware.py builds [CANDIDATES]
 
-The study is the whole command, from an empty workspace and build cache. The loop is given its
-input ready made, and chooses, tracks and reports nothing.
+The study is timed as a whole command, from an empty workspace and build cache. The loop gets input
+that is already prepared. It chooses no candidates, logs nothing and writes no report.
 
-`builds` compares only the building, for the C++ example with heavy standard headers. The tool
+`builds` compares only the build times, for the C++ example with large standard headers. ppg-tuner
 starts from an empty cache, and its time includes loading and precompiling. A plain build compiles
 and links the patched sources.
 """

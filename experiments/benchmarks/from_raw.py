@@ -1,4 +1,4 @@
-"""Time a window on one core: from raw signal against the peers, and with costly stages cached."""
+"""Time per window on one core: from raw signals against peers.py, and with costly stages cached."""
 
 from functools import partial
 
@@ -17,7 +17,7 @@ from tuner.scoring.runner import Batch, Runner
 from tuner.studies.start_provenance import Start
 from tuner.studies.study import Study
 
-#: Each peer, and the constants with which ours gives the same output.
+#: Each simple implementation, and the constants with which our algorithm gives the same output.
 PEERS = {
     "cumspec": (peers.cumspec, {}),
     "lms-newton": (peers.lms_newton_peaks, {"tracking": False, "correction": False}),

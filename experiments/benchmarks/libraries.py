@@ -1,4 +1,4 @@
-"""Optuna and DEAP as their tutorials use them, on the unit cube. Each tries the start first."""
+"""Optuna and DEAP as their tutorials use them, on the unit cube. Each tries `start` first."""
 
 import random
 import warnings

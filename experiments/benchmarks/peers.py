@@ -1,4 +1,4 @@
-"""The same algorithms as one would first write them, for signals at 125 Hz."""
+"""Straightforward implementations of the algorithms at 125 Hz, to compare speed against."""
 
 import numba
 import numpy as np
@@ -39,7 +39,7 @@ def cumspec_track(
     c_plus_bpm: float = 37.0,
     cj_bpm: float = 5.1,
 ) -> np.ndarray:
-    """Vectorised over all windows and only the bins in use, but for the tracker's own loop."""
+    """Vectorised over all windows, except for the tracker's loop. It uses only the needed bins."""
     once, twice = spectra[..., LOW : HIGH + 1], spectra[..., 2 * LOW :: 2]
     scores = once[:, 0] / (once[:, 1] + cd) + ch * twice[:, 0] / (twice[:, 1] + cd)
     track = [(LOW + int(scores[0].argmax())) * BIN_BPM]
@@ -114,7 +114,7 @@ def lms_newton_peaks(signals: Signals) -> np.ndarray:
 
 
 def cpc_peaks(signals: Signals) -> np.ndarray:
-    """Likewise."""
+    """Each window's highest peak in bpm, without the tracker, as in `lms_newton_peaks`."""
     hz, peaks = fft.rfftfreq(1024, 1 / 125), []
 
     def band(rows: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
-"""Time a candidate of a cumspec search on the 12 recordings, on one core, optimiser included.
+"""Time per candidate of a cumspec search on the 12 recordings, on one core, optimiser included.
 
-Both sides have the spectra beforehand, the same six constants to move, and no storage.
+ppg-tuner is compared with tpcp. Both have the spectra beforehand, vary the same six constants, and
+store nothing.
 """
 
 import warnings

@@ -1,4 +1,4 @@
-"""Time and memory of whole cumspec studies on simulated people, at one size and at ten times it.
+"""Time and memory of whole cumspec studies on simulated people, at 1 and 10 times the size.
 
 Usage: scale.py [ADDRESS_OF_A_DASK_SCHEDULER]. With an address, the larger studies run there.
 """

@@ -1,11 +1,12 @@
-"""Tuning itself: tune on a few people, and score on the others.
+"""Measures the tuning method: tune on a few people, and score on the other people.
 
-python tuning.py DATA               # the error as a share of the start's, and how often it harms
+python tuning.py DATA               # error after tuning / error before, and how often it harms
 python tuning.py DATA --libraries   # also the best trial, and plain Optuna and DEAP
 python tuning.py DATA --in-sample   # each optimiser with `--choice best`, against its library
 
-DATA holds the public sets. `--only TEXT` takes the cells with that in their name. Change the method
-on the cells marked "develop", and run those marked "judge" only afterwards.
+DATA is the folder of the public data sets. A cell is one combination of algorithm, data set, form
+and starting constants. `--only WORDS` runs only the cells that have all these words as fields.
+While you change the method, use only the cells marked "develop". Run the cells marked "judge" last.
 """
 
 import argparse
@@ -46,7 +47,8 @@ class Cell(NamedTuple):
     algorithm: str
     dataset: str
     form: str
-    #: "paper's", "fitted" where those were chosen on this very data, "good" or "bad".
+    #: The starting constants: "paper's", "good", "bad", or "fitted" if the paper's constants were
+    #: chosen on this data set.
     start: str
 
 
@@ -63,7 +65,7 @@ CELLS = [
 
 
 class Subject:
-    """A built-in algorithm on one set. All of its studies share its slow stages' outputs."""
+    """A built-in algorithm on one data set. All its studies share the slow stages' outputs."""
 
     def __init__(self, name: str, folder: Path) -> None:
         self.inner, self.data = get_algorithm(name), tuner.load(folder)
@@ -71,7 +73,7 @@ class Subject:
         self.cache = StageCache(6000, volatile_stages(self.inner, self.space))
 
     def __reduce_ex__(self, protocol: Any) -> str:
-        return self.inner.name  # So that a study's hash of the code passes over the cache.
+        return self.inner.name  # This keeps the cache out of a study's hash of the code.
 
     def bpm(self, signals: tuner.Signals, **params: Any) -> Any:
         return Pipeline(self.inner, params).raw_bpm(signals, self.cache)
@@ -91,7 +93,10 @@ class Subject:
         return self.inner.resolve(self.inner.neutral, BAD_HMM if cell.start == "bad" else {})
 
     def fit(self, cell: Cell, train: Sequence[tuner.Recording], **options: Any) -> Profile:
-        """As one function with no stages. For a single set its rates are fixed, as in firmware."""
+        """Fit the algorithm as one function with no stages.
+
+        For a single set of constants, the range of heart rates is not searched, as in firmware.
+        """
         names, start = tuple(self.inner.parameters), self.start(cell)
         plain = tuner.Algorithm("plain", parameters=[], stages=[lambda signals: None])
         plain.parameters = self.inner.parameters
@@ -106,7 +111,7 @@ class Subject:
             **options,
         )
         origin = Start(
-            Profile(dict(start)), "", fitted_sets=(cell.dataset,) * (cell.start == "fitted")
+            Profile(dict(start)), "", fitted_sets=(cell.dataset,) if cell.start == "fitted" else ()
         )
         study = Study(plain, tuner.Dataset(train), origin, plan=plan, resources=Resources(jobs=1))
         with study.evaluator() as evaluator:
@@ -133,7 +138,7 @@ class Subject:
         )
 
     def splits(self, draws: int) -> Iterator[tuple[int, int, list[Any], list[Any]]]:
-        """(people, seed, their recordings, the others')"""
+        """Yield (number of training people, seed, training recordings, all other recordings)."""
         people = self.data.subjects
         for count in sorted({1, 2, 4, len(people) // 2} & {*range(len(people) - 1)}):
             for seed in range(draws):

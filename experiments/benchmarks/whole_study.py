@@ -1,4 +1,4 @@
-"""Whole commands, by the clock: against a release, and two workers against one.
+"""Wall-clock time of whole commands: against a release, and two workers against one.
 
 Usage: whole_study.py FOLDER_OF_SPC2015 [CHECKOUT_OF_A_RELEASE]. galaxy may lie beside spc2015.
 With a release and --spaces at the end, it times the default and the quick space on new devices.
@@ -18,7 +18,7 @@ HERE = Path(__file__).parents[2]
 
 
 def seconds(checkout: Path, *words: object) -> float:
-    """In a new folder, so with a new workspace."""
+    """Time a command in a new folder, so that it starts with an empty workspace."""
     environment = os.environ | {"PYTHONPATH": str(checkout.absolute())}
     with tempfile.TemporaryDirectory() as folder:
         return watched("-m", "tuner", *words, env=environment, cwd=folder)[0]
@@ -36,7 +36,7 @@ def two_workers(title: str, *words: object) -> None:
 
 
 def spaces(release: Path, data: Path) -> None:
-    """Against the release's default study. bami1 and galaxy lie beside spc2015."""
+    """Time the spaces against the release's default study. bami1 and galaxy lie beside spc2015."""
     cells = [("cumspec", data, ["--space", "quick"]), ("cumspec", data, [])]
     cells += [
         (name, data.parent / dataset, [])

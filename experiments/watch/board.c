@@ -58,7 +58,7 @@ static __attribute__((noinline)) void run(void) {
 
     hmm_init(&tracker, &hmm_embedded);
     for (uint32_t n = 0; host_with(READ, in, (uintptr_t)sample, sizeof sample) == 0; n++) {
-        /* The first reading takes 8 s. Like the others, it is charged with its last 2 s. */
+        /* The first reading takes 8 s. Only its last 2 s are counted, as for the other readings. */
         if (n == (uint32_t)(6 * HMM_RATE_HZ)) spent = 0;
         const uint32_t began = ticks();
         hmm_add(&tracker, sample, sample + HMM_CHANNELS);

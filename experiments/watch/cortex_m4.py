@@ -34,17 +34,17 @@ _ROW = np.dtype(READING + [(name, "<f4") for name in _COSTS])
 @dataclass(frozen=True)
 class Run:
     readings: dict[str, Floats]
-    #: In the costliest 2 s after the first window, and in the costliest call of `hmm_add`.
+    #: Instructions in the slowest 2 s after the first window, and in the slowest call of `hmm_add`.
     instructions: int
     add_instructions: int
-    #: In the 2 s up to the first reading.
+    #: Instructions in the 2 s up to the first reading.
     first_instructions: int
     tracker_bytes: int
     stack_bytes: int
     #: Code and tables of hmm.c, and of the whole image with the libraries' functions.
     code_bytes: int
     image_bytes: int
-    #: Variables of hmm.c's own.
+    #: The size of the global and static variables in hmm.c.
     global_bytes: int
 
     @property
@@ -53,17 +53,18 @@ class Run:
 
 
 def missing_tools() -> list[str]:
-    """By their names in Debian."""
+    """The Debian packages that are needed and not installed."""
     packages = {_GCC: "gcc-arm-none-eabi", _QEMU: _QEMU}
     missing = [package for tool, package in packages.items() if not shutil.which(tool)]
     if shutil.which(_GCC):
         library = _call([_GCC, *_TARGET, "-print-file-name=libm.a"], _HERE).strip()
-        missing += ["libnewlib-arm-none-eabi"] * (not Path(library).is_absolute())
+        if not Path(library).is_absolute():
+            missing.append("libnewlib-arm-none-eabi")
     return missing
 
 
 def emulate(folder: Path, samples: Floats, flags: Sequence[str] = ()) -> Run:
-    # Given both kinds of flags, GCC links a library that this core cannot run.
+    # With both hard-float and soft-float flags, GCC links a library that this core cannot run.
     target = _TARGET_WITHOUT_FPU if "-mfloat-abi=soft" in flags else _TARGET
     gcc = [_GCC, *target, "-O2", "-Wall", "-Wextra", "-Werror", "-Wdouble-promotion", *flags]
     folder = folder.absolute()

@@ -1,7 +1,7 @@
 /* Runs hmm.c on this computer: host SAMPLES_AN_UPDATE CONSTANT... < samples > readings
  *
- * The layouts are in sanitised.py. The queue's counters start just short of their wrap, which a
- * device reaches after five years.
+ * The layouts are in sanitised.py. The queue's counters start just before they wrap around,
+ * which on a device happens after five years.
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -20,7 +20,7 @@ int main(int argc, char **argv) {
     for (int i = 0; i < N_CONSTANTS; i++) values[i] = strtof(argv[2 + i], NULL);
     memcpy(&constants, values, sizeof constants);
 
-    memset(&tracker, 0xff, sizeof tracker); /* hmm_init must rely on nothing. */
+    memset(&tracker, 0xff, sizeof tracker); /* hmm_init must not rely on zeroed memory. */
     if (!hmm_init(&tracker, &constants)) return REFUSED;
     tracker.queue.n_added = tracker.queue.n_taken = 0u - 1000;
     tracker.queue.n_lost = tracker.queue.n_lost_taken = 0u - 10;

@@ -71,7 +71,10 @@ def rates(data: Path) -> None:
 
 
 def burst_errors_bpm(program: Path, recording: tuner.Recording) -> list[float]:
-    """For each length of burst, then for a tracker that never stops; all on the same windows."""
+    """The mean error for each length of burst, then for a tracker that is always on.
+
+    All are scored on the same windows.
+    """
     assert recording.reference_bpm is not None
     samples = sanitised.device_samples(recording.signals)
     always_bpm = sanitised.run(program, HMM.defaults, samples)["bpm"]

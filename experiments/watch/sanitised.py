@@ -34,7 +34,7 @@ def build(folder: Path) -> Path:
 def run(
     program: Path, params: Params, samples: Floats, samples_an_update: int = 1
 ) -> dict[str, Floats]:
-    """The readings, with constants that are given at run time. A sanitiser's finding raises."""
+    """The readings with `params` given at run time. Raises if a sanitiser finds an error."""
     words = [program, *map(str, [samples_an_update, *(params[name] for name in FIELDS)])]
     # There is no heap, and the search for leaks fails in many containers.
     environment = os.environ | {"ASAN_OPTIONS": "detect_leaks=0"}

@@ -45,7 +45,7 @@ def errors(algorithm: str, sets: Sets) -> dict[str, float]:
 
 
 def measure(lags: int, sets: Sets) -> Point:
-    """The cost is that of a personal profile, which weighs by both priors."""
+    """Measure the errors and the cost. The cost includes the wearer's prior, which takes longer."""
     with tempfile.TemporaryDirectory() as folder:
         tuner.embed("hmm", folder, set={"lags": lags})
         mae = errors(f"{folder}/hmm.toml", sets)
@@ -99,7 +99,7 @@ def draw(points: Sequence[Point]) -> bytes:
 
 
 def differences_bpm(recordings: Sequence[tuner.Recording], params: Params) -> Floats:
-    """Between the C, run as firmware, and the Python, in each window that the Python reads."""
+    """The difference between the C, run as firmware, and the Python in each usable window."""
     with tempfile.TemporaryDirectory() as folder:
         tuner.embed("hmm", folder, params=params, channels=len(recordings[0].ppg))
         firmware = get_algorithm(f"{folder}/hmm.toml")

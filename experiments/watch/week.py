@@ -17,13 +17,13 @@ from tuner.model.windows import STEP_S
 from tuner.simulation.simulator import simulate_session
 
 CHANNELS = 2
-#: With some trust in the wearer's response, both priors learn.
+#: `trust` is above 0, so that both priors are in use and adapt.
 PARAMS = HMM.resolve({"trust": 0.5})
 _SESSION_S, _HOURS = 1200, 7 * 24
 
 
 def damaged(samples: Floats) -> Floats:
-    """Half a minute each of: nothing, a flat PPG, a clipped one, no accelerometer, and nonsense."""
+    """Add 30 s each of: a gap, a flat PPG, a clipped PPG, no accelerometer, and extreme values."""
     samples = samples.copy()
     gap, flat, clipped, still, wild = samples[10 * RATE_HZ : 160 * RATE_HZ].reshape(
         5, 30 * RATE_HZ, -1

@@ -36,7 +36,7 @@ def test_retrodictions_are_the_backward_recursion(chain):
     expected = np.ones((TIMES, STATES))
     for time in range(TIMES - 1, 0, -1):
         expected[time - 1] = transition(steps[time]).T @ (expected[time] * likelihoods[time])
-    found = markov.retrodictions(*chain, JUMP)
+    found = markov.backward_likelihoods(*chain, JUMP)
     np.testing.assert_allclose(normalised(found), normalised(expected), rtol=1e-4)
 
 
@@ -54,7 +54,7 @@ def test_guided_beliefs_are_the_forward_recursion_under_two_priors_that_learn(ch
         JUMP,
         markov.Plateau(pulls, spans, 0.9),
         markov.Peak(surprises, centres, weights, 0.5, 0.95),
-        markov.Sightings(marks, trust, 8),
+        markov.ObservedPeaks(marks, trust, 8),
     )
     predicted, offsets, today = np.ones(STATES), [0.0], 0.0
     for time, (belief, weighted) in enumerate(zip(*found, strict=True)):

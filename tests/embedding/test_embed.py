@@ -43,7 +43,7 @@ def test_the_command_writes_the_wearers_constants_and_says_what_they_are(cli, me
         assert "3.54 bpm (held-out, live, real data)" in text
         assert "3.21" not in text
     assert re.search(r"RAM: 15,\d{3} bytes", printed)
-    assert re.search("no medical device.*MIT licence", head(tmp_path / "pulse"))
+    assert re.search("not a medical device.*MIT licence", head(tmp_path / "pulse"))
     description = tomllib.loads((tmp_path / "pulse" / "hmm.toml").read_text())
     assert description["fitted_on"] == ["0123456789ab"]
 
@@ -62,7 +62,7 @@ def test_a_single_sets_figure_is_the_files_own(me, tmp_path):
 
 def test_an_older_committees_figure_is_not_taken_for_one_sets(me, tmp_path):
     assert tuner.embed("hmm", tmp_path, params=me(**COMMITTEE)).figure is None
-    assert "not known: me.toml records none for its best single set" in head(tmp_path)
+    assert "not known: me.toml records no error for its best single set" in head(tmp_path)
 
 
 def test_an_agreement_is_not_called_an_error(me, tmp_path):
@@ -86,7 +86,7 @@ def test_small_goes_under_or_over_a_wearers_file_whose_figure_then_lapses(me, tm
     embedded = tuner.embed("hmm", tmp_path, params=["small", me()][::order])
     assert embedded.params == HMM.resolve(MINE, HMM.presets["small"])
     assert (embedded.figure, embedded.ram_bytes < 10_000) == (None, True)
-    assert "that of me.toml was measured on other constants" in head(tmp_path)
+    assert "the error in me.toml was measured on other constants" in head(tmp_path)
 
 
 def test_a_figure_holds_for_a_wearer_who_was_tuned_from_small(me, tmp_path):

@@ -1,4 +1,4 @@
-"""The tracker as C, with the constants that the user names."""
+"""`embed`, which writes the `hmm` tracker as C with the user's constants."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -20,27 +20,27 @@ from tuner.estimators.hmm.tracker import HMM
 from tuner.estimators.hmm.window_spectra import RATE_HZ
 
 _log = logging.getLogger("tuner")
-_MEASURE = "`tuner evaluate` with hmm.toml measures it on your recordings."
+_MEASURE = "To measure the error on your recordings, run `tuner evaluate` with hmm.toml."
 
 
 @dataclass(frozen=True)
 class Embedded:
-    """What `embed` wrote."""
+    """The files that `embed` wrote, with their constants, RAM and recorded error."""
 
     files: list[Path]
     channels: int
     params: dict[str, Value]
-    #: On a 32-bit processor, stack included.
+    #: The RAM that the tracker needs on a 32-bit processor, stack included.
     ram_bytes: int
-    #: What these very constants scored, where their file says.
+    #: The error of exactly these constants, if their file records it.
     figure: Figure | None
-    #: Where they came from and what they scored, as the head of the C has it.
+    #: Where the constants came from, and their error, as written at the top of the C files.
     notes: list[str]
     #: The rate at which `hmm_add` takes samples.
     rate_hz: float = RATE_HZ
 
     def to_dict(self) -> dict[str, Any]:
-        """`constants` holds the fields of the struct `hmm_constants`, in their order."""
+        """The fields as a dict. `constants` holds the C struct `hmm_constants`, in its order."""
         constants = {name: self.params[name] for name in FIELDS}
         return asdict(self) | {"files": list(map(str, self.files)), "constants": constants}
 
@@ -55,11 +55,62 @@ def embed(
     set: Mapping[str, Any] | None = None,
     workspace: str | Path | None = None,
 ) -> Embedded:
-    """Write `hmm` as C99 into the folder `out`, for this many PPG channels.
+    """Write the `hmm` tracker as C99 for a microcontroller.
 
-    `params` and `set` are as for `estimate`; of a committee, its best single set is taken. A device
-    needs hmm.c and hmm.h. main.c reads samples on stdin, and hmm.toml is an ALGO that scores the C.
-    `rate_hz` is the sensor's rate, from 10 to 400 and kept to 0.001 Hz. The C resamples it.
+    A device needs only ``hmm.c`` and ``hmm.h``. The folder also gets ``CMakeLists.txt``, a
+    ``main.c`` that reads samples from stdin, and ``hmm.toml`` with ``glue.c``. To measure the error
+    of the C on your recordings, pass the path of ``hmm.toml`` to `evaluate` as the algorithm.
+
+    Parameters
+    ----------
+    algorithm : str or Algorithm
+        Must be ``"hmm"``. No other algorithm can be embedded.
+    out : str or Path
+        The folder to write to. It is created if needed. A file in it is replaced only if `embed`
+        wrote that file and nobody has edited it.
+    channels : int, default 1
+        The number of PPG channels, from 1 to 8.
+    rate_hz : float, default 25
+        The sensor's sampling rate in Hz, from 10 to 400. It is rounded to 0.001 Hz. The C
+        resamples any other rate to 25 Hz.
+    params : str, Path, mapping or a list of these, optional
+        The constants: a constants file, one group of a file as ``"FILE:NAME"``, a preset's name, a
+        run's id, a result's ``params``, or a mapping from names to values. In a list, later items
+        override earlier items. By default, the algorithm's defaults are used.
+        Of a profile with committees, only the best single set is used. The preset ``"small"``
+        needs the least RAM; give it last.
+    set : mapping, optional
+        Values of single constants, by name. They override `params`.
+    workspace : str or Path, optional
+        The workspace in which to look up a run's id, by default ``"tuner-workspace"``.
+
+    Returns
+    -------
+    Embedded
+        An object with the method ``to_dict()`` and these attributes:
+
+        - ``files``: the paths that were written.
+        - ``params``, ``channels`` and ``rate_hz``: the values that are in the C.
+        - ``ram_bytes``: the RAM that the tracker needs on a 32-bit processor, stack included.
+        - ``figure``: the error of exactly these constants if their file records it, or else None.
+          ``figure.bpm`` is the number, and ``figure.labels`` says how it was measured.
+        - ``notes``: sentences on where the constants came from, and on their error.
+
+    Raises
+    ------
+    TunerError
+        If an argument is not valid, or if `out` holds a file that must not be replaced.
+
+    Examples
+    --------
+    >>> import tuner
+    >>> embedded = tuner.embed("hmm", "pulse", params="small")
+    >>> [path.name for path in embedded.files]
+    ['hmm.h', 'hmm.c', 'main.c', 'glue.c', 'hmm.toml', 'CMakeLists.txt']
+    >>> embedded.params["lags"]
+    8
+    >>> embedded.ram_bytes < 10_000
+    True
     """
     given = {"out": out, "params": params, "set": set, "workspace": workspace}
     options = check_options(given, given)
@@ -67,9 +118,11 @@ def embed(
     rate_hz = _checked_rate_hz(rate_hz)
     start, channels = get_start(HMM, options), int(channels)
     _warn_if_not_small(start.params, options)
-    figure, score = _score(start.params, options)
-    origin = _named(options) + ", the best single set" * bool(start.profile.committees)
-    notes = [f"Constants: {origin}. {start.provenance}".strip(), score]
+    figure, error_note = _recorded_error(start.params, options)
+    origin = _describe_sources(options) + (
+        ", the best single set" if start.profile.committees else ""
+    )
+    notes = [f"Constants: {origin}. {start.provenance}".strip(), error_note]
     texts = render(start.params, channels, rate_hz, notes, start.marks)
     files = write_folder(Path(out).expanduser(), texts)
     ram_bytes = memory.tracker_bytes(int(start.params["lags"]), channels, rate_hz)
@@ -89,8 +142,8 @@ def _checked_rate_hz(rate_hz: object) -> float:
 def _check(algorithm: object, out: object, channels: object) -> None:
     if algorithm is not HMM and str(algorithm).lower() != HMM.name:
         raise TunerError(
-            f"Only hmm can be embedded, not {getattr(algorithm, 'name', algorithm)}. For firmware "
-            "of your own, tune it with --out NAME.patch."
+            f"Only hmm can be embedded, not {getattr(algorithm, 'name', algorithm)}. To put tuned "
+            "constants into your own firmware, tune the firmware with --out NAME.patch."
         )
     if not out:
         raise TunerError("out must name the folder to write to.")
@@ -106,44 +159,49 @@ def _is_preset(source: ParamsSource) -> bool:
 
 
 def _name(source: ParamsSource) -> str:
-    """Without its folders, which may tell more than a firmware's readers should know."""
+    """A short name for `source`. Folders are left out, to keep private paths out of the C."""
     if _is_preset(source):
         return f"the preset {source}"
     return "a table of values" if isinstance(source, Mapping) else Path(source).name
 
 
-def _named(options: Mapping[str, Any]) -> str:
+def _describe_sources(options: Mapping[str, Any]) -> str:
     names = [_name(source) for source in params_sources(options)] or ["the defaults"]
     names += [f"{name} = {value}" for name, value in options.get("set", {}).items()]
     return ", then ".join(names)
 
 
-def _score(params: Params, options: Mapping[str, Any]) -> tuple[Figure | None, str]:
-    """A source's figure holds only if that source alone gives these very constants."""
-    cause = "none is recorded with them"
+def _recorded_error(params: Params, options: Mapping[str, Any]) -> tuple[Figure | None, str]:
+    """The recorded error of `params` if there is one, and a sentence about it.
+
+    The figure in a source applies only if that source alone gives exactly these constants.
+    """
+    cause = "no error is recorded with them"
     for source in params_sources(options):
         if _is_preset(source):
             continue
         constants = constants_from(source, options)
         figure = single_figure(constants)
-        if figure and _gives(source, params, options):
+        if figure and _gives_same_constants(source, params, options):
             return figure, (
-                f"{figure}, as {_name(source)} records it for the Python tracker on all the "
-                "channels of its recordings."
+                f"{figure}. This figure comes from {_name(source)}. It was measured with the "
+                "Python tracker, on all PPG channels of the recordings."
             )
         if figure:
-            cause = f"that of {_name(source)} was measured on other constants"
+            cause = f"the error in {_name(source)} was measured on other constants"
         elif constants.profile and constants.profile.committees:
-            cause = f"{_name(source)} records none for its best single set"
+            cause = f"{_name(source)} records no error for its best single set"
     if params in (HMM.defaults, HMM.resolve(HMM.presets["small"])):
-        return None, f"Their error on public recordings is in docs/on-a-watch.md. {_MEASURE}"
-    return None, f"Their error is not known: {cause}. {_MEASURE}"
+        return None, (
+            f"docs/on-a-watch.md gives the error of these constants on public data. {_MEASURE}"
+        )
+    return None, f"The error of these constants is not known: {cause}. {_MEASURE}"
 
 
-def _gives(source: ParamsSource, params: Params, options: Mapping[str, Any]) -> bool:
+def _gives_same_constants(source: ParamsSource, params: Params, options: Mapping[str, Any]) -> bool:
     try:
         return get_start(HMM, {**options, "params": [source], "set": {}}).params == params
-    except TunerError:  # It is valid only together with the others.
+    except TunerError:  # This source is valid only together with the other sources.
         return False
 
 
@@ -151,6 +209,6 @@ def _warn_if_not_small(params: Params, options: Mapping[str, Any]) -> None:
     lags = int(params["lags"])
     if "small" in params_sources(options) and lags > int(HMM.presets["small"]["lags"]):
         _log.warning(
-            f"The preset small is undone by later constants, which set lags to {lags}. "
-            "To keep its RAM, give --params small last."
+            f"Later constants override the preset small and set lags to {lags}. "
+            "To use as little RAM as the preset does, give --params small last."
         )

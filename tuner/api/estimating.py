@@ -1,4 +1,4 @@
-"""One algorithm on one recording."""
+"""`estimate` and `restore`, which run one algorithm on one recording."""
 
 import logging
 from collections.abc import Iterator, Mapping
@@ -37,9 +37,77 @@ def estimate(
     plot: str | Path | None = None,
     **options: Unpack[EstimateOptions],
 ) -> dict[str, Floats]:
-    """Columns `start_s`, `end_s`, `bpm` and any that the algorithm adds, one value a window.
+    """Estimate the heart rate in each window of one recording.
 
-    A window in a gap or a flat stretch is NaN. `plot` names a picture to draw them in.
+    A window is 8 s long, and a new window starts every 2 s.
+
+    Parameters
+    ----------
+    algorithm : str or Algorithm
+        A built-in name such as ``"hmm"``, your own function as ``"file.py:name"``, the path of a
+        ``.toml`` file that describes firmware or a program, or an `Algorithm`.
+    recording : str, Path or Recording
+        One recording, or the path of its file or folder. A list or a `Dataset` is accepted if it
+        gives exactly one recording. No reference heart rate is needed.
+    plot : str or Path, optional
+        A PNG, SVG or PDF file in which to plot the estimates. By default, nothing is plotted.
+    **options
+        The keyword arguments under Other Parameters.
+
+    Other Parameters
+    ----------------
+    params : str, Path, mapping or a list of these, optional
+        The constants: a constants file, one group of a file as ``"FILE:NAME"``, a preset's name, a
+        run's id, a result's ``params``, or a mapping from names to values. In a list, later items
+        override earlier items. By default, the algorithm's defaults are used.
+    set : mapping, optional
+        Values of single constants, by name or by the paper's symbol. They override `params`.
+    neutral : bool, default False
+        Use the algorithm's neutral constants, which no search has changed, instead of its
+        defaults. This has no effect on an algorithm that has no neutral constants.
+    delayed : bool, default False
+        Let the algorithm use samples after the end of each window.
+    workspace : str or Path, optional
+        The workspace in which to look up a run's id, by default ``"tuner-workspace"``.
+    columns : mapping, optional
+        The column names of a table, by role, as in `load`. This option and the options below
+        apply only if `recording` is a path.
+    rate_hz : float, optional
+        The sampling rate in Hz, for a file that has no times.
+    reference : str or Path, optional
+        A separate file with the reference heart rate. The algorithm never sees the reference.
+    reference_offset_s : float, "auto" or "shared", optional
+        Seconds to add to the reference's times, as in `load`.
+    device_reference : bool, default False
+        Use the device's own estimate as the reference.
+    one_person : bool, default False
+        Treat all the data as one person's.
+
+    Returns
+    -------
+    dict of str to numpy.ndarray
+        Columns with one value for each window. ``start_s`` and ``end_s`` are the window's times in
+        seconds from the start of the recording. ``bpm`` is the estimate, which is NaN for a window
+        in a gap or a flat stretch. An algorithm may add columns: `hmm` adds ``low_bpm``,
+        ``high_bpm``, ``confidence`` and ``has_pulse``.
+
+    Raises
+    ------
+    TunerError
+        If an argument is not valid, if `recording` gives more than one recording, or if your own
+        algorithm raises an exception.
+
+    Examples
+    --------
+    >>> import tuner
+    >>> [recording] = tuner.simulate(1, duration_s=20, rate_hz=25)
+    >>> columns = tuner.estimate("hmm", recording)
+    >>> list(columns)
+    ['start_s', 'end_s', 'bpm', 'low_bpm', 'high_bpm', 'confidence', 'has_pulse']
+    >>> columns["bpm"].shape
+    (7,)
+    >>> float(columns["end_s"][0])
+    8.0
     """
     if plot is not None:
         check_plot(plot := Path(plot).expanduser())
@@ -58,7 +126,75 @@ def estimate(
 def restore(
     algorithm: str | Algorithm, recording: Data, **options: Unpack[EstimateOptions]
 ) -> dict[str, Floats]:
-    """Columns `time_s` and `pulse`, the cleaned wave in no particular unit, one value a sample."""
+    """Restore the pulse wave of one recording, with the motion artefact removed.
+
+    Each piece of the wave is computed from a whole window. So even without `delayed`, a value can
+    depend on later samples, up to the end of that window.
+
+    Parameters
+    ----------
+    algorithm : str or Algorithm
+        ``"lms-newton"``, ``"hsum"``, ``"hsum-tracked"``, or your own `Algorithm` that has a
+        ``restore`` function.
+    recording : str, Path or Recording
+        One recording, or the path of its file or folder. A list or a `Dataset` is accepted if it
+        gives exactly one recording. No reference heart rate is needed.
+    **options
+        The keyword arguments under Other Parameters.
+
+    Other Parameters
+    ----------------
+    params : str, Path, mapping or a list of these, optional
+        The constants: a constants file, one group of a file as ``"FILE:NAME"``, a preset's name, a
+        run's id, a result's ``params``, or a mapping from names to values. In a list, later items
+        override earlier items. By default, the algorithm's defaults are used.
+        Of a profile with committees, only the best single set is used.
+    set : mapping, optional
+        Values of single constants, by name or by the paper's symbol. They override `params`.
+    neutral : bool, default False
+        Use the algorithm's neutral constants, which no search has changed, instead of its
+        defaults. This has no effect on an algorithm that has no neutral constants.
+    delayed : bool, default False
+        Let the algorithm use samples after the end of each window.
+    workspace : str or Path, optional
+        The workspace in which to look up a run's id, by default ``"tuner-workspace"``.
+    columns : mapping, optional
+        The column names of a table, by role, as in `load`. This option and the options below
+        apply only if `recording` is a path.
+    rate_hz : float, optional
+        The sampling rate in Hz, for a file that has no times.
+    reference : str or Path, optional
+        A separate file with the reference heart rate. The algorithm never sees the reference.
+    reference_offset_s : float, "auto" or "shared", optional
+        Seconds to add to the reference's times, as in `load`.
+    device_reference : bool, default False
+        Use the device's own estimate as the reference.
+    one_person : bool, default False
+        Treat all the data as one person's.
+
+    Returns
+    -------
+    dict of str to numpy.ndarray
+        Two columns with one value for each sample of the recording. ``time_s`` is the time in
+        seconds from the start of the recording. ``pulse`` is the restored wave, in an arbitrary
+        unit. It is NaN at samples that lie in no usable window.
+
+    Raises
+    ------
+    TunerError
+        If an argument is not valid, if `recording` gives more than one recording, or if the
+        algorithm cannot restore the wave.
+
+    Examples
+    --------
+    >>> import tuner
+    >>> [recording] = tuner.simulate(1, duration_s=20, rate_hz=25)
+    >>> wave = tuner.restore("hsum", recording)
+    >>> list(wave)
+    ['time_s', 'pulse']
+    >>> wave["pulse"].shape
+    (500,)
+    """
     with _running(algorithm, recording, options) as (run, source, _):
         pipeline = Pipeline(run.algorithm, run.profile.params, delayed=run.delayed)
         pulse = pipeline.restore(source.signals)
@@ -80,9 +216,9 @@ def _running(
             f"{others[0].name}. Give one of them."
         )
     device_warnings(start, [recording])
-    labels = [algorithm.name, "delayed" if delayed else "live"] + [
-        "simulated"
-    ] * recording.simulated
+    labels = [algorithm.name, "delayed" if delayed else "live"]
+    if recording.simulated:
+        labels.append("simulated")
     try:
         yield run, recording, f"{recording.name} ({', '.join(labels)})"
     except TunerError as error:

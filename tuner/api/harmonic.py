@@ -1,4 +1,4 @@
-"""A person's Ch from their signals alone, as the cumspec paper suggests."""
+"""Estimates a person's Ch without a reference, as the cumspec paper suggests."""
 
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,10 @@ def harmonic_profile(
 ) -> Constants:
     """The starting constants, with Ch set to the median harmonic ratio in the stillest windows."""
     if algorithm != CUMSPEC.name:
-        raise TunerError(f"--no-reference sets cumspec's Ch, which {algorithm} does not have.")
+        raise TunerError(
+            f"--no-reference works only with cumspec. It sets the constant Ch, which {algorithm} "
+            "does not have."
+        )
     options = check_options(given, EstimateOptions.__annotations__)
     params, dataset = get_start(CUMSPEC, options).params, get_dataset(as_list(data), options)
     if out:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 @click.argument("name", metavar="[ALGO]", required=False)
 @flags.as_json
 def algorithms(name: str | None, as_json: bool) -> None:
-    """List the algorithms, or one's constants and spaces."""
+    """List the algorithms, or the constants of ALGO."""
     from tuner.estimators.registry import BUILT_IN_NAMES, get_algorithm
     from tuner.report.tables import make_table
 
@@ -44,7 +44,7 @@ def _print_one(algorithm: "Algorithm") -> None:
             "default": f"{format_value(row['default'])} {row['unit']}".strip(),
             "valid": row["valid"],
             "searched": _range(row["space"]) or _range(row["full_space"], "full: "),
-            "meaning": row["meaning"] + " (costly)" * row["costly"],
+            "meaning": row["meaning"] + (" (costly)" if row["costly"] else ""),
         }
         for row in _parameters(algorithm)
     ]
@@ -65,7 +65,7 @@ def _parameters(algorithm: "Algorithm") -> list[dict[str, Any]]:
     except tuner.TunerError:
         if algorithm.search_space:
             raise
-        usual = full = {}  # It declares no bounds, so it has no space of its own.
+        usual = full = {}  # The algorithm declares no bounds, so it has no search space.
     return [
         {
             key: getattr(parameter, key)
@@ -91,7 +91,7 @@ def _range(entry: dict[str, Any] | None, prefix: str = "") -> str:
 @click.command()
 @flags.algorithm
 def check(algorithm: str) -> None:
-    """Check that an algorithm is live and takes any device."""
+    """Check that an algorithm is live and works on any device."""
     from tuner.algorithms.contract import check_contract, checks_for
     from tuner.estimators.registry import get_algorithm
     from tuner.fitting.spaces import load_space
@@ -101,11 +101,14 @@ def check(algorithm: str) -> None:
         load_space(found)
     unmet = check_contract(found, found.resolve())
     required, advice = checks_for(found)
-    heading = f"On simulated signals, {algorithm} does{' what is required' * bool(advice)}:"
+    does = "does what is required" if advice else "does"
+    heading = f"On simulated signals, {algorithm} {does}:"
     output.say(heading + "".join(f"\n- {promise}" for promise in required))
     followed = [each for each in advice if not any(line.startswith(each) for line in unmet)]
     if followed:
         output.say("It also follows this advice:" + "".join(f"\n- {a}" for a in followed))
     if unmet:
-        heading = "Advice only, which matters on another sensor. It does not:"
+        heading = (
+            "Advice only: the following matters if you change the sensor. The algorithm does not:"
+        )
         output.say(heading + "".join(f"\n- {each}" for each in unmet))

@@ -10,10 +10,16 @@ from tuner.cli import flags, output
 
 @click.command()
 @flags.algorithm
-@click.option("--out", type=flags.PATH, metavar="DIR", required=True, help="The folder to write.")
-@click.option("--channels", type=int, metavar="N", help="PPG channels.  [default: 1]")
 @click.option(
-    "--rate", "rate_hz", type=float, metavar="HZ", help="The sensor's, 10 to 400.  [default: 25]"
+    "--out", type=flags.PATH, metavar="DIR", required=True, help="The folder to write to."
+)
+@click.option("--channels", type=int, metavar="N", help="The number of PPG channels.  [default: 1]")
+@click.option(
+    "--rate",
+    "rate_hz",
+    type=float,
+    metavar="HZ",
+    help="The sensor's sampling rate, from 10 to 400.  [default: 25]",
 )
 @click.option(
     "--params",
@@ -21,14 +27,14 @@ from tuner.cli import flags, output
     "params",
     multiple=True,
     metavar="FILE|RUN|PRESET",
-    help="Constants from a file, a run's id or a preset; small needs the least RAM.",
+    help="Constants from a file, a run's id or a preset. The preset small needs the least RAM.",
 )
 @click.option(
     "--set",
     multiple=True,
     metavar="NAME=VALUE",
     callback=flags.name_value_pairs,
-    help="A constant, by name.",
+    help="Set one constant.",
 )
 @flags.workspace
 @flags.as_json
@@ -40,9 +46,9 @@ def embed(algorithm: str, as_json: bool, **options: Any) -> None:
         output.print_json(embedded.to_dict())
         return
     names = ", ".join(path.name for path in embedded.files)
-    output.say(f"Wrote {names} to {options['out']}. A device needs the first two.")
+    output.say(f"Wrote {names} to {options['out']}. A device needs only hmm.c and hmm.h.")
     for note in embedded.notes:
         output.say(note)
-    channels = f"{embedded.channels} PPG channel{'s' * (embedded.channels > 1)}"
+    channels = f"{embedded.channels} PPG channel{'s' if embedded.channels > 1 else ''}"
     sensor = f"{channels} at {embedded.rate_hz:g} Hz"
     output.say(f"RAM: {embedded.ram_bytes:,} bytes for {sensor}, stack included.")

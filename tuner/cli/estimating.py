@@ -25,7 +25,9 @@ _recording = click.argument("recording", nargs=-1, required=True, metavar="RECOR
 @click.command()
 @flags.algorithm
 @_recording
-@click.option("--plot", type=flags.PATH, metavar="FILE", help="Also draw it, as PNG, SVG or PDF.")
+@click.option(
+    "--plot", type=flags.PATH, metavar="FILE", help="Also plot the estimates, as PNG, SVG or PDF."
+)
 @flags.constants
 @flags.reading
 @flags.workspace

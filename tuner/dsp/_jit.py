@@ -1,6 +1,7 @@
 """How kernels are compiled.
 
-numba's disk cache watches only a kernel's own file, so a kernel calls no kernel of another file.
+numba's disk cache notices changes only in a kernel's own file. So a kernel must not call a kernel
+of another file.
 """
 
 from collections.abc import Callable

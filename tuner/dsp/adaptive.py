@@ -11,12 +11,12 @@ from tuner._types import Floats
 from tuner.dsp._jit import kernel
 
 Canceller = Callable[[Floats, Floats], Floats]
-# No working filter's error comes near this multiple of its input.
+# An error above this size means that the filter has diverged. No working filter comes near it.
 _DIVERGED_GAIN = 1e50
 
 
 def cascade(wanted: Floats, axes: Floats, cancel: Canceller) -> Floats:
-    """Cancel each axis in turn, from what the one before left: e ← cancel(e, axis).
+    """Cancel each axis in turn, from the output of the previous axis: e ← cancel(e, axis).
 
     `wanted` and the result are (rows, samples), and `axes` is (axes, rows, samples).
     """
@@ -27,12 +27,16 @@ def cascade(wanted: Floats, axes: Floats, cancel: Canceller) -> Floats:
 
 def lms(wanted: Floats, noise: Floats, *, taps: int, step: float) -> Floats:
     """w += step·e·u. The step's meaning depends on the unit of `noise`."""
-    return _unless_diverged(_lms(_own(wanted), _history(noise, taps), taps, step, False), wanted)
+    return _unless_diverged(
+        _lms(_contiguous(wanted), _history(noise, taps), taps, step, False), wanted
+    )
 
 
 def nlms(wanted: Floats, noise: Floats, *, taps: int, step: float) -> Floats:
     """w += step·e·u/(1e-6 + ‖u‖²)."""
-    return _unless_diverged(_lms(_own(wanted), _history(noise, taps), taps, step, True), wanted)
+    return _unless_diverged(
+        _lms(_contiguous(wanted), _history(noise, taps), taps, step, True), wanted
+    )
 
 
 def rls(
@@ -44,7 +48,9 @@ def rls(
     (1 − λ)·taps/2. Its rounding errors grow as λ⁻ⁿ, so it suits short rows and λ near 1.
     """
     energy = forgetting ** ((taps - 1) / 2) / p0
-    errors = _fast_kalman(_own(wanted), _history(noise, taps), taps, forgetting, energy, step)
+    errors = _fast_kalman(
+        _contiguous(wanted), _history(noise, taps), taps, forgetting, energy, step
+    )
     return _unless_diverged(errors, wanted)
 
 
@@ -57,8 +63,8 @@ def lms_newton(
     )
 
 
-def _own(rows: Floats) -> Floats:
-    # One memory layout, so one compiled signature.
+def _contiguous(rows: Floats) -> Floats:
+    # Always use the same memory layout, so that numba compiles only one version of each kernel.
     return np.require(rows, np.float64, ["C", "W"])
 
 
@@ -70,7 +76,7 @@ def _history(noise: Floats, taps: int) -> Floats:
 
 
 def _unless_diverged(errors: Floats, wanted: Floats) -> Floats:
-    """Pass the input wherever a filter has blown up, so that later steps stay finite."""
+    """Return the input from where a filter has diverged, so that later steps stay finite."""
     diverged = ~(np.abs(errors) <= _DIVERGED_GAIN)
     if diverged.any():
         errors = np.where(np.logical_or.accumulate(diverged, axis=1), wanted, errors)

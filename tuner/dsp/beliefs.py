@@ -16,9 +16,9 @@ from tuner.dsp._jit import kernel
 def beliefs(
     gains: Floats, low: int, high: int, sigma: float, floor: float, look_ahead: bool
 ) -> Floats:
-    """p ← (K·p) ⊙ gain, normalised, from a flat start. A window with no gain leaves p as it is.
+    """p ← (K·p) ⊙ gain, normalised, from a uniform p. A window with no gain leaves p as it is.
 
-    With `look_ahead`, each is then multiplied by K·(the next window's gain, normalised).
+    With `look_ahead`, each belief is then multiplied by K·(the next window's gain, normalised).
     """
     count, reach = high - low + 1, min(math.ceil(5 * sigma), high - low)
     spread = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2).astype(np.float32)
@@ -67,7 +67,7 @@ def _step(padded: Floats, spread: Floats, floor: float, prior: Floats) -> None:
 
 @kernel
 def local_means(weights: Floats, columns: Ints, reach: float) -> Floats:
-    """(windows,): the weighted mean of the columns within `reach` of each window's given one."""
+    """(windows,): the weighted mean of the columns within `reach` of `columns[window]`."""
     means, steps = columns.astype(np.float64), int(reach + 1e-9)
     for window in range(columns.size):
         centre, total, moment = columns[window], 0.0, 0.0

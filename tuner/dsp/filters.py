@@ -1,4 +1,4 @@
-"""Fixed linear filters and scaling. scipy.signal takes a second to import, so it waits."""
+"""Fixed linear filters and scaling. scipy.signal is imported late, because that takes a second."""
 
 from functools import lru_cache
 
@@ -11,7 +11,7 @@ from tuner.dsp._jit import kernel
 
 @lru_cache(maxsize=64)
 def butterworth(rate_hz: float, low_hz: float, high_hz: float, order: int) -> Floats:
-    """(order/2, 6): the second-order sections of a band-pass of an even `order` in all."""
+    """(order/2, 6): the second-order sections of a band-pass whose total `order` is even."""
     from scipy import signal
 
     return np.asarray(
@@ -85,7 +85,7 @@ def centre(frames: Floats) -> Floats:
 
 
 def unit_norm(frames: Floats) -> Floats:
-    """x/‖x‖ for each frame of (..., samples). A frame of zeros stays so."""
+    """x/‖x‖ for each frame of (..., samples). A frame of zeros stays zero."""
     norm = np.sqrt(np.einsum("...i,...i", frames, frames))[..., None]
     return np.asarray(frames * (1 / np.where(norm > 0, norm, np.inf)))
 

@@ -1,4 +1,4 @@
-"""The unit of an accelerometer, from the gravity that it feels."""
+"""Finds the unit of an accelerometer from the gravity in its signal."""
 
 import numpy as np
 
@@ -6,9 +6,10 @@ from tuner._types import Floats
 
 
 def reading_for_one_g(acc: Floats) -> float:
-    """That of g, m/s² or mg if the typical magnitude of (3, samples) suits one; else that itself.
+    """The value that means 1 g in `acc`, which is (3, samples).
 
-    Without gravity nothing tells the unit, and the acceleration is taken to be in g.
+    It is 1, 9.80665 or 1000 if the median magnitude fits g, m/s² or mg. Otherwise it is the median
+    magnitude. If the signal contains no gravity, the unit is unknown and is assumed to be g.
     """
     magnitudes = np.linalg.norm(acc, axis=0)
     if np.linalg.norm(acc.mean(axis=1)) <= magnitudes.mean() / 4:

@@ -55,10 +55,11 @@ def added_energy(
 def fitted_series(
     samples: Floats, motion: float, motion_harmonics: int, fundamental: float, harmonics: int
 ) -> Floats:
-    """The part of a joint fit with the motion series that belongs to the other series."""
+    """Fit the motion's series and the series of `fundamental` together, and return the second."""
     known = _waves(samples.size, motion * np.arange(motion_harmonics + 1)).reshape(-1, samples.size)
     own = _waves(samples.size, fundamental * np.arange(1, harmonics + 1)).reshape(-1, samples.size)
-    # Harmonics that nearly coincide would get huge opposite amplitudes, so they share instead.
+    # Harmonics that nearly coincide would get huge opposite amplitudes. `rcond` makes them share
+    # one amplitude instead.
     amplitudes = np.linalg.lstsq(np.vstack([own, known]).T, samples, rcond=0.1)[0]
     return np.asarray(amplitudes[: len(own)] @ own)
 

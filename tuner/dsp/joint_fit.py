@@ -49,7 +49,8 @@ def _sinusoids(
 ) -> tuple[Floats, Floats, Floats]:
     """Cosines and sines over a frame's first half, and the squared norms (2, waves) of the whole.
 
-    A cosine is even and a sine odd, so each meets only that part of a row, at half the cost.
+    A cosine is even and a sine is odd. So each is multiplied only with the even or the odd part of
+    a row, which halves the cost.
     """
     frequencies = step * np.outer(np.arange(1, harmonics + 1), np.arange(first, stop)).ravel()
     phases = 2 * np.pi * np.outer(np.arange(n_samples // 2) - (n_samples - 1) / 2, frequencies)
@@ -115,7 +116,7 @@ def _fill_series(rows: Floats, fundamental: float) -> None:
 
 @kernel
 def _factorise(rows: Floats, ridge: float, factor: Floats) -> None:
-    """Cholesky's L of MMᵀ + ridge·I, where M is as many of the first `rows` as `factor` has."""
+    """Fill `factor` with Cholesky's L of MMᵀ + ridge·I, where M is `rows[: len(factor)]`."""
     for row in range(len(factor)):
         for column in range(row + 1):
             value = _dot(rows[row], rows[column])
@@ -136,7 +137,7 @@ def _dot(one: Floats, other: Floats) -> float:
 
 @kernel
 def _subtract(rows: Floats, row: int, weights: Floats) -> None:
-    """From one row, the first rows with these weights."""
+    """Subtract the weighted sum of the first `weights.size` rows from `rows[row]`, in place."""
     target = rows[row]
     for other in range(weights.size):
         source, weight = rows[other], weights[other]
@@ -166,7 +167,7 @@ def _shares(on_cosines: Floats, on_sines: Floats, norms: Floats, energies: Float
             for wave in range(n_waves):
                 cross = cs[wave] * c[wave] * s[wave]
                 above = ss[wave] * c[wave] ** 2 + cc[wave] * s[wave] ** 2 - cross - cross
-                # It is zero for a harmonic at half the sampling rate, which has no cosine.
+                # `below` is zero for a harmonic at half the sampling rate, which has no cosine.
                 below = energy * (cc[wave] * ss[wave] - cs[wave] * cs[wave])
                 share[wave] = above / below if below > 1e-12 and above > 0 else 0.0
     return shares
@@ -176,7 +177,8 @@ def _shares(on_cosines: Floats, on_sines: Floats, norms: Floats, energies: Float
 def odds(shares: Floats, harmonic_weight: float, most_share: float) -> Floats:
     """(frames, fundamentals): the sum over channels of s/(1 − s), from `explained_shares`.
 
-    s is the sum of the harmonics' shares, each weighed by a further `harmonic_weight`, and capped.
+    s is the sum of the harmonics' shares, capped at `most_share`. Each harmonic has
+    `harmonic_weight` times the weight of the harmonic below it.
     """
     n_frames, n_channels, n_harmonics, count = shares.shape
     total, share = np.zeros((n_frames, count), np.float32), np.empty(count, np.float32)

@@ -13,12 +13,12 @@ _GROUP = 7
 
 @kernel
 def predictions(likelihoods: Floats, steps: Floats, jump: float) -> Floats:
-    """The forward filter's belief about each time before it sees that time: (times, states).
+    """The forward filter's belief about each time, from earlier times only: (times, states).
 
-    q₀ is uniform, and qₜ[j] = jump + Σₖ steps[t, k]·p[j − (k − reach)], where p is
-    qₜ₋₁ ⊙ likelihoods[t − 1] scaled to a sum of 1, and `steps` is (times, 2·reach + 1),
-    an odd multiple of 7 wide. What steps off the grid is lost. All is in single precision, so
-    keep `jump` above 1e-15.
+    q₀ is uniform, and qₜ[j] = jump + Σₖ steps[t, k]·p[j − (k − reach)], where p is qₜ₋₁ ⊙
+    likelihoods[t − 1] scaled to a sum of 1. `steps` is (times, 2·reach + 1), and its width must be
+    an odd multiple of 7. Probability that moves off the grid is lost. The arithmetic is in single
+    precision, so keep `jump` above 1e-15.
     """
     n_times, n_states = likelihoods.shape
     predicted = np.empty((n_times, n_states), dtype=np.float32)
@@ -31,10 +31,10 @@ def predictions(likelihoods: Floats, steps: Floats, jump: float) -> Floats:
 
 
 class Plateau(NamedTuple):
-    """A prior that is 1 from state `spans[t, 0]` to `spans[t, 1]`, and on to an anchor.
+    """A prior that is 1 from state `spans[t, 0]` to `spans[t, 1]`, extended to include an anchor.
 
-    Beyond an end e of that stretch it is the row `pulls[e]`. The anchor lies an offset from
-    `spans[t, 0]`.
+    Beyond an end e of that range, the prior is the row `pulls[e]`. The anchor is `spans[t, 0]` plus
+    an offset that `guided_beliefs` learns.
     """
 
     pulls: Floats
@@ -52,7 +52,7 @@ class Peak(NamedTuple):
     keep: float
 
 
-class Sightings(NamedTuple):
+class ObservedPeaks(NamedTuple):
     """For each time, the state that stands out, and how clearly, from 0 to 1."""
 
     states: Ints
@@ -62,12 +62,18 @@ class Sightings(NamedTuple):
 
 @kernel
 def guided_beliefs(
-    likelihoods: Floats, steps: Floats, jump: float, plateau: Plateau, peak: Peak, seen: Sightings
+    likelihoods: Floats,
+    steps: Floats,
+    jump: float,
+    plateau: Plateau,
+    peak: Peak,
+    seen: ObservedPeaks,
 ) -> tuple[Floats, Floats]:
-    """The forward filter under two priors that learn: its beliefs, and likelihoods times priors.
+    """The forward filter with two adaptive priors. Returns beliefs, and likelihoods times priors.
 
-    Each prior's offset is at first none. After each time it moves toward the sighting, by its
-    `learning` times the clarity times the belief within `reach` of that state.
+    Each prior has an offset that starts at 0. After each time, the offset moves the prior toward
+    the observed peak in `seen`. The share of the distance that it moves is the prior's `learning`,
+    times the peak's clarity, times the belief within `reach` of the peak.
     """
     n_times, n_states = likelihoods.shape
     beliefs, weighted = np.empty((n_times, n_states), dtype=np.float32), likelihoods.copy()
@@ -96,10 +102,13 @@ def guided_beliefs(
         belief, kept = padded[margin:], beliefs[time]
         for state in range(n_states):
             kept[state] = belief[state]
-        mark = seen.states[time]
-        move = seen.clarity[time] * kept[max(mark - seen.reach, 0) : mark + seen.reach + 1].sum()
-        plateau_offset += plateau.learning * move * (mark - spans[time, 0] - plateau_offset)
-        peak_offset += peak.learning * move * (mark - peak.centres[time] - peak_offset)
+        observed = seen.states[time]
+        move = (
+            seen.clarity[time]
+            * kept[max(observed - seen.reach, 0) : observed + seen.reach + 1].sum()
+        )
+        plateau_offset += plateau.learning * move * (observed - spans[time, 0] - plateau_offset)
+        peak_offset += peak.learning * move * (observed - peak.centres[time] - peak_offset)
         peak_offset *= peak.keep
     return beliefs, weighted
 
@@ -135,7 +144,7 @@ def _step(padded: Floats, step: Floats, jump: float, predicted: Floats) -> None:
             predicted[state] += near + d * source[state + 3] + far
 
 
-def retrodictions(likelihoods: Floats, steps: Floats, jump: float) -> Floats:
+def backward_likelihoods(likelihoods: Floats, steps: Floats, jump: float) -> Floats:
     """The backward pass: the likelihood of all later times given each state, up to a factor."""
     reversed_steps = np.ascontiguousarray(np.roll(steps[::-1, ::-1], 1, axis=0))
     return predictions(np.ascontiguousarray(likelihoods[::-1]), reversed_steps, jump)[::-1]

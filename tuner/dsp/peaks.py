@@ -29,7 +29,7 @@ class Grid(NamedTuple):
         return np.arange(self.first_bin, self.stop_bin) * self.bin_bpm
 
     def columns(self, low_bpm: float, high_bpm: float) -> tuple[int, int]:
-        """The first and last column inside a range; never fewer than one."""
+        """The first and the last column inside a range. The result has at least one column."""
         top = self.stop_bin - 1
         low = min(max(math.ceil(low_bpm / self.bin_bpm - 1e-9), self.first_bin), top)
         high = max(min(math.floor(high_bpm / self.bin_bpm + 1e-9), top), low)
@@ -39,7 +39,7 @@ class Grid(NamedTuple):
 @kernel
 def _argmax(bits: Ints, low: int, high: int) -> int:
     """The first column of the highest value in low…high, for (bins,) float32 viewed as int32."""
-    # Floats that are not negative sort as their bits do, and an integer maximum vectorises.
+    # Non-negative floats have the same order as their bits, and an integer maximum vectorises.
     first, count = np.uint64(low), high - low + 1
     best = np.int32(0)
     for offset in range(count):
@@ -127,11 +127,12 @@ def corrected_track(
     motion_reach: float,
     ratios: tuple[float, float, float],
 ) -> Floats:
-    """Track within a reach that the largest jump so far sets, and second-guess large jumps.
+    """Track within a reach that depends on the largest jump so far, and check large jumps.
 
-    After a jump over `suspect_jump`, the highest local peak nearer the last output replaces the
-    new one if it is high enough beside it. The three `ratios` hold when the motion's peak lies
-    at the new one, at the nearer one, or at neither. All in columns.
+    After a jump over `suspect_jump`, the highest local peak that is nearer the last output replaces
+    the new peak, if its height is over a ratio of the new peak's height. The three `ratios` apply
+    when the motion's peak is at the new peak, at the nearer peak, or at neither. All distances are
+    in columns.
     """
     track = np.empty(magnitudes.shape[0])
     bits = magnitudes.view(np.int32)
@@ -169,9 +170,10 @@ def gated_track(
     weights: tuple[float, float, float],
     settling_windows: int,
 ) -> Floats:
-    """Take the highest peak if it is within `gate` of the last output, else one near the last.
+    """Take the highest peak if it is within `gate` of the last output, else one near the last peak.
 
-    After `settling_windows` the output weighs this peak and the last two outputs. All in columns.
+    After `settling_windows`, the output is a weighted mean of the new peak and the last two
+    outputs. All distances are in columns.
     """
     track = np.empty(powers.shape[0])
     bits = powers.view(np.int32)

@@ -1,4 +1,4 @@
-"""Short recursive filters as kernels, for paths that must not wait a second for scipy.signal."""
+"""Short recursive filters as kernels. They avoid scipy.signal, which takes a second to import."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from tuner.dsp._jit import kernel
 
 
 def band_pass(rows: Floats, rate_hz: float, low_hz: float, high_hz: float) -> Floats:
-    """A causal Butterworth band-pass of (rows, samples), of fourth order in all, from rest."""
+    """A causal Butterworth band-pass of (rows, samples), of total order 4, with a zero state."""
     low, high = np.tan(np.pi * np.array([low_hz, high_hz]) / rate_hz)
     for pole in np.roots([1, -(high - low) * np.exp(0.75j * np.pi), low * high]):
         rows = _section(rows, (high - low) * np.array([1.0, 0.0, -1.0]), pole)

@@ -20,10 +20,11 @@ def fading_ridge(
 ) -> Floats:
     """FIR filters (frames, targets, sources·lags) that predict `targets` from `sources`.
 
-    Frame k is the `length` samples before `stops[k]`. With X the lagged sources over the samples
-    that no earlier frame held and w = `weights[k]`, G ← keep·G + w·XᵀX and b ← keep·b + w·Xᵀy.
-    The filter solves (G + λI)·h = b, with λ = `ridge_share`·mean(diag G) + `ridge_floor`·n, where
-    n counts the samples, weighted and faded alike. Sources are zero before their start.
+    Frame k is the `length` samples before `stops[k]`. Let X be the lagged sources over the samples
+    that were in no earlier frame, and w = `weights[k]`. Then G ← keep·G + w·XᵀX and b ← keep·b +
+    w·Xᵀy. The filter solves (G + λI)·h = b, with λ = `ridge_share`·mean(diag G) + `ridge_floor`·n,
+    where n counts the samples with the same weights and fading as G. Sources are zero before their
+    start.
     """
     size = len(sources) * lags
     filters = np.zeros((stops.size, len(targets), size))
@@ -99,7 +100,7 @@ def _cholesky(lower: Floats, ridge: float, factor: Floats) -> None:
             if column < row:
                 factor[row, column] = rest / factor[column, column]
             else:
-                # No pivot is under the ridge, except by rounding.
+                # A pivot can fall below the ridge only through rounding errors.
                 factor[row, row] = np.sqrt(max(rest + ridge, ridge, 1e-300))
 
 

@@ -39,7 +39,7 @@ def resample(
 
 
 def lag_s(rate_hz: float, new_rate_hz: float, half_width: float = HALF_WIDTH) -> float:
-    """How late a causal `resample` is."""
+    """The delay of a causal `resample`, in seconds."""
     is_same = abs(rate_hz / new_rate_hz - 1) < _SAME_RATE
     return 0.0 if is_same else half_width / min(rate_hz, new_rate_hz)
 

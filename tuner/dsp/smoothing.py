@@ -26,10 +26,10 @@ def running_median(track: Floats, length: int) -> Floats:
 def replace_outliers(
     track: Floats, behind: int, ahead: int, deviations: float, side_weight: float
 ) -> Floats:
-    """Smooth (windows,) from left to right, each step seeing what the earlier ones wrote.
+    """Smooth (windows,) from left to right. Each step uses the values that earlier steps wrote.
 
-    With m and s the mean and deviation of x[n − behind … n + ahead], v is m where
-    |x[n] − m| ≥ deviations·s, and else x[n]. Then x[n] ← (1 − 2w)·v + w·(x[n − 1] + x[n + 1]).
+    With m and s the mean and standard deviation of x[n − behind … n + ahead], v is m where |x[n] −
+    m| ≥ deviations·s, and else x[n]. Then x[n] ← (1 − 2w)·v + w·(x[n − 1] + x[n + 1]).
     """
     smoothed = track.copy()
     for index in range(max(behind, 1), track.size - max(ahead, 1)):

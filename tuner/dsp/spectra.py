@@ -1,4 +1,4 @@
-"""Spectrum estimators, evaluated on the narrow band that matters."""
+"""Spectrum estimators that compute only a narrow band of frequencies."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -121,7 +121,7 @@ def autoregressive(frames: Floats, order: int) -> Model:
 
 
 def arma(frames: Floats, ar_order: int, ma_order: int) -> Model:
-    """|B(ω)|²/|A(ω)|²: A by Levinson-Durbin, then B by Durbin's method on what A leaves."""
+    """|B(ω)|²/|A(ω)|²: A by Levinson-Durbin, then B by Durbin's method on the residual of A."""
     from scipy import signal
 
     poles = ar_coefficients(frames, ar_order)
@@ -152,7 +152,7 @@ def music(frames: Floats, size: int, subspace: int, *, weighted: bool = False) -
     has_signal = frames.any(axis=1, keepdims=True)
 
     def power(*grid: int) -> Floats:
-        # The series cancels at the peaks, so it needs the exact transform.
+        # The terms nearly cancel at the peaks, so an interpolated transform is not precise enough.
         return np.asarray(has_signal / np.maximum(band_dft(series, *grid).real, 1e-12))
 
     return Model(power, _coarse_size(frames))

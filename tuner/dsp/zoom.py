@@ -1,7 +1,7 @@
-"""A narrow band of a very long DFT, interpolated from a short one.
+"""A narrow band of a very long DFT, interpolated from a short DFT.
 
-A frame of n samples has a spectrum that is smooth on a grid of 4n bins. Ten of those give any
-point between them to about a hundred-millionth of their own size.
+A frame of n samples has a spectrum that is smooth on a grid of 4n bins. Any point between the bins
+can be interpolated from ten of them, with an error of about 1e-8 of their size.
 """
 
 from functools import lru_cache
@@ -19,7 +19,8 @@ _TAPS = 10
 
 class Interpolator(NamedTuple):
     coarse_size: int
-    #: The coarse bins in use, which may be negative, and the turn that centres their time axis.
+    #: The coarse bins in use, which may be negative, and the phase factors that centre their time
+    #: axis.
     bins: Ints
     turn: NDArray[Any]
     #: For each fine bin: the place in `bins` of its first neighbour, and the neighbours' weights.
@@ -40,7 +41,7 @@ class Interpolator(NamedTuple):
 def make_interpolator(
     n_samples: int, fft_size: float, first_bin: int, stop_bin: int
 ) -> Interpolator | None:
-    """None where the band is not fine and narrow enough to gain from it."""
+    """An interpolator for the band, or None if the band is too coarse or wide to gain from one."""
     coarse_size = 1 << (4 * n_samples - 1).bit_length()
     places = np.arange(first_bin, stop_bin) * (coarse_size / fft_size)
     if fft_size < 4 * coarse_size or not places.size or places[-1] + _TAPS > coarse_size / 2:

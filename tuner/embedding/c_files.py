@@ -17,9 +17,10 @@ from tuner.fitting.spaces import load_space, without_personal
 
 MOST_CHANNELS = 8
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 10, 400
-#: The fields of `hmm_constants`. `lags` sizes arrays, and `smoothing` needs later windows.
+#: The fields of `hmm_constants`. `lags` is left out because it sets the sizes of arrays, and
+#: `smoothing` because it needs later windows.
 FIELDS = tuple(name for name in HMM.parameters if name not in ("lags", "smoothing"))
-# Each uses only those before it.
+# The C files in the order in which they are joined. Each file uses only the files before it.
 _STAGES = (
     *("dsp", "markov", "signals", "regression", "period", "upstrokes", "transform", "merger"),
     *("spectra", "presence", "rhythm", "response", "model", "beats", "doubt"),
@@ -34,14 +35,14 @@ _LICENCE = (
     "SPDX-License-Identifier: MIT"
 )
 _NO_MEDICAL_DEVICE = (
-    "This is no medical device. Do not use it to diagnose, monitor or treat anyone."
+    "This is not a medical device. Do not use it to diagnose, monitor or treat anyone."
 )
 
 
 def render(
     params: Params, channels: int, rate_hz: float, notes: Sequence[str], fitted_on: Sequence[str]
 ) -> dict[str, str]:
-    """Each file's text by its name. `notes` go to the head of the C, and may hold any text."""
+    """The text of each file, by its name. `notes` may be any text, and go to the top of the C."""
     title = f"hmm: heart rate from wrist PPG and acceleration. From ppg-tuner {__version__}."
     parameters = [HMM.parameters[name] for name in FIELDS]
     stages = "\n".join(_source(f"{stage}.c") for stage in _STAGES).rstrip()
@@ -54,7 +55,7 @@ def render(
         "reach_ticks": reach_ticks(rate_hz),
         "init_names": _init_names(),
         "lags": params["lags"],
-        "fields": "\n".join(f"    /* {p.meaning} */\n    float {p.name};" for p in parameters),
+        "fields": "\n".join(_field(p.name, p.meaning) for p in parameters),
         "values": "\n".join(f"#define {_macro(name)} {_literal(params[name])}" for name in FIELDS),
         "initialisers": _listed([_macro(name) for name in FIELDS]),
         "ranges": "\n".join(
@@ -70,8 +71,18 @@ def render(
     }
 
 
+def _field(name: str, meaning: str) -> str:
+    comment = textwrap.fill(
+        meaning, _WIDTH - len(" */"), initial_indent="    /* ", subsequent_indent="     * "
+    )
+    return f"{comment} */\n    float {name};"
+
+
 def _init_names() -> str:
-    """Values are compared, not pasted into the name, so HMM_QUEUE may be any expression."""
+    """Macros that put the queue's length into the linker's name for `hmm_init`.
+
+    They compare the value instead of pasting it into the name, so HMM_QUEUE may be any expression.
+    """
     lines: list[str] = []
     for length in _QUEUE_LENGTHS:
         lines.append(f"#{'elif' if lines else 'if'} (HMM_QUEUE) == {length}")
@@ -112,7 +123,7 @@ def _as_comment(text: str) -> str:
 
 
 def _description(rate_hz: float, fitted_on: Sequence[str]) -> str:
-    """It offers the constants of hmm's quick search, so the C can be tuned like any firmware."""
+    """The text of hmm.toml. It lists hmm's quick search space, so that the C can be tuned too."""
     space = without_personal(HMM, load_space(HMM, "quick"))
     head = {
         "format": 1,

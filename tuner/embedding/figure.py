@@ -1,4 +1,4 @@
-"""What a constants file says that its best single set scored."""
+"""Reads the error of the best single set of constants from a constants file."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from tuner.results.wording import AGREEMENTS, named
 @dataclass(frozen=True)
 class Figure:
     bpm: float
-    #: "error", or what it is an agreement with.
+    #: "error", or the kind of agreement if `bpm` was not measured against a true reference.
     measure: str
     #: Such as "held-out, live, real data".
     labels: str
@@ -24,7 +24,7 @@ class Figure:
 
 
 def single_figure(constants: Constants) -> Figure | None:
-    """A committee's own figure is never taken for that of one set."""
+    """The recorded figure of the single set, or None. A committee's figure is never used for it."""
     origin = constants.origin
     is_single = constants.profile is not None and not constants.profile.committees
     for measure in (wording.ERROR, *AGREEMENTS):

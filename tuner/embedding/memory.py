@@ -1,9 +1,9 @@
-"""The RAM that the C tracker needs on a 32-bit processor, known without a compiler for it."""
+"""The RAM that the C tracker needs on a 32-bit processor, computed without a cross-compiler."""
 
 from tuner.dsp.resampling import HALF_WIDTH
 from tuner.estimators.hmm.window_spectra import RATE_HZ
 
-# As in c/hmm.h. A test holds the sum to the compiler's own.
+# As in c/hmm.h. A test checks the total against the compiler's `sizeof`.
 _WORD, _HALF = 4, 2
 _WINDOW, _STEP, _SOURCES, _QUEUE, _WORK = 200, 50, 4, 32, 289
 _FIXED_BYTES = 1288
@@ -37,5 +37,5 @@ def tracker_bytes(lags: int, channels: int, rate_hz: float = RATE_HZ) -> int:
 
 
 def stack_bytes(channels: int) -> int:
-    """A bound on what GCC and newlib take on a Cortex-M4F, at -O2 or -Os."""
+    """An upper bound on the stack with GCC and newlib on a Cortex-M4F, at -O2 or -Os."""
     return 560 + _WORD * channels * (channels + 4)

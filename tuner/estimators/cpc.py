@@ -24,17 +24,21 @@ _SETTLING_WINDOWS = 4
 PARAMETERS = [
     P("mix", 0.5, symbol="λ", low=0, high=1, meaning="Share of the LMS output; the rest is RLS"),
     P("reach_bins", 10, symbol="Δs", low=1, high=1000, unit="bins",
-      meaning="Search reach around the last peak"),
+      meaning="How far from the last peak the search looks"),
     P("gate_bpm", 10.0, low=0, high=250, unit="bpm",
-      meaning="The highest peak is taken outright when this near the last output"),
-    P("last_weight", 0.05, low=0, high=0.5, meaning="Weight of the last output in this one"),
-    P("before_last_weight", 0.05, low=0, high=0.45, meaning="Weight of the output before that"),
+      meaning="The highest peak is accepted at once if it is this close to the last estimate"),
+    P("last_weight", 0.05, low=0, high=0.5,
+      meaning="Weight of the last estimate in the new estimate"),
+    P("before_last_weight", 0.05, low=0, high=0.45,
+      meaning="Weight of the estimate before the last in the new estimate"),
     *frontend.heart_rate_range(0.0, _HIGHEST_BPM, lowest=0, highest=_HIGHEST_BPM),
     P("post_behind", 4, low=0, high=30, unit="windows",
-      meaning="When delayed: earlier outputs that judge an outlier"),
-    P("post_ahead", 3, low=0, high=30, unit="windows", meaning="When delayed: later ones"),
+      meaning="When delayed: how many earlier estimates are used to detect an outlier"),
+    P("post_ahead", 3, low=0, high=30, unit="windows",
+      meaning="When delayed: how many later estimates are used to detect an outlier"),
     P("post_deviations", 1.0, low=0, high=100,
-      meaning="When delayed: standard deviations that make an outlier"),
+      meaning="When delayed: an estimate this many standard deviations from the mean is an "
+              "outlier"),
     P("post_side_weight", 0.15, low=0, high=0.5,
       meaning="When delayed: weight of each neighbour in the final smoothing"),
     P("lms_mu", 1e-4, symbol="μ", low=0, high=1, unit="1/g²", costly=True, meaning="LMS step size"),
@@ -42,27 +46,28 @@ PARAMETERS = [
     P("rls_forgetting", 0.999, low=0.99, high=1, costly=True, meaning="RLS forgetting factor"),
     P("rls_taps", 55, low=1, high=256, unit="samples", costly=True, meaning="RLS length"),
     P("rls_p0", 10.0, low=1e-4, high=1000, unit="1/g²", costly=True,
-      meaning="Starting size of RLS's inverse correlation matrix"),
+      meaning="Initial scale of the inverse correlation matrix of RLS"),
     P("acc_per_g", 0.0, low=0, high=1e9, costly=True,
       meaning="The accelerometer's reading for 1 g; 0 finds it from the first window"),
     P("equalise_channels", False, costly=True,
       meaning="Z-score the PPG channels before averaging, for devices whose gains differ"),
     P("second_band_pass", True, costly=True,
-      meaning="Band-pass the cancellers' outputs; the published table was made without"),
+      meaning="Band-pass the cancellers' outputs; the paper's table was made without this"),
     *frontend.band_pass(0.4, 3.5),
     P("fft_size", 4096, symbol="NF", low=512, high=65536, unit="samples", costly=True,
-      meaning="Sets the bin spacing"),
+      meaning="FFT size, which sets the bin spacing"),
     frontend.working_rate(125),
 ]
 # fmt: on
 
 
 class Spectra(NamedTuple):
-    #: Of the two cascades' outputs: |LMS|², Re(LMS·conj RLS) and |RLS|², so that mixing is cheap.
+    #: |LMS|², Re(LMS·conj RLS) and |RLS|², from the spectra of the two cascades' outputs. Keeping
+    #: these three products makes it cheap to change `mix`.
     lms: Floats
     cross: Floats
     rls: Floats
-    #: The spectrum whose peak starts the track.
+    #: The spectrum whose peak is the first estimate.
     opening: Floats
     grid: Grid
 

@@ -25,11 +25,11 @@ PARAMETERS = [
       meaning="Motion level at which spectral division halves the PPG spectrum"),
     P("ch", 0.34, symbol="Ch", low=0, high=10, meaning="Weight of the second harmonic"),
     P("cp", 7, symbol="Cp", low=1, high=100, unit="windows",
-      meaning="Outputs whose mean centres the search"),
+      meaning="The search is centred on the mean of this many recent estimates"),
     P("c_minus_bpm", 25.0, symbol="C-", low=1, high=200, unit="bpm",
-      meaning="Search reach below that mean"),
+      meaning="How far below the mean of the recent estimates the search looks"),
     P("c_plus_bpm", 37.0, symbol="C+", low=1, high=200, unit="bpm",
-      meaning="Search reach above that mean"),
+      meaning="How far above the mean of the recent estimates the search looks"),
     P("cj_bpm", 5.1, symbol="Cj", low=0.1, high=200, unit="bpm",
       meaning="Largest step from one window to the next"),
     *frontend.heart_rate_range(60.0, 200.0),
@@ -46,14 +46,15 @@ PARAMETERS = [
     P("music_weighted", True, costly=True,
       meaning="MUSIC weighs each noise dimension by the reciprocal of its eigenvalue"),
     P("fft_size", 32768, low=512, high=262144, unit="samples", costly=True,
-      meaning="Sets the bin spacing, on which the meaning of Cd depends"),
+      meaning="FFT size, which sets the bin spacing; the meaning of Cd depends on that spacing"),
     frontend.high_pass_cutoff(),
     frontend.working_rate(125),
     P("imat_iterations", 0, low=0, high=50,
-      meaning="IMAT passes over the cleansed spectrum; 0 is off, and the paper uses 6"),
+      meaning="IMAT iterations after spectral division; 0 is off, and the paper uses 6"),
     P("imat_threshold", 0.7, symbol="T0", low=0, high=1,
       meaning="IMAT's threshold before its first decay, as a share of the highest peak"),
-    P("imat_decay", 0.87, symbol="α", low=0, high=10, meaning="Decay of that threshold a pass"),
+    P("imat_decay", 0.87, symbol="α", low=0, high=10,
+      meaning="Decay rate of IMAT's threshold in each iteration"),
     P("imat_relaxation", 1.0, symbol="λ", low=0.01, high=2, meaning="IMAT's step size"),
 ]
 # fmt: on
@@ -143,7 +144,11 @@ def track(
 def _sparsified(
     spectra: Spectra, cd: float, threshold: float, decay: float, relaxation: float, iterations: int
 ) -> Floats:
-    """Eq. 4 on the cleansed spectrum, laid out as P with no motion left to divide by."""
+    """Eq. 4 (IMAT) on the spectrum after spectral division.
+
+    The result has the layout of `Spectra.values`, with A = 0 because the motion is already divided
+    out.
+    """
     values, grid = spectra
     sparse = np.zeros_like(values)
     cleansed = values[:, ::2] * cd / (values[:, 1::2] + cd)
@@ -169,7 +174,7 @@ def calibrate(
 
 
 def _ratios(signals: Signals, spectra: Spectra, bpm: Floats) -> Floats:
-    """P(2ω)/P(ω) at `bpm`, in the stillest quarter of the windows that have such a rate."""
+    """P(2ω)/P(ω) at `bpm`, in the stillest quarter of the windows where `bpm` is known."""
     values, grid = spectra
     bpm = bpm[signals.usable]
     if not (is_known := ~np.isnan(bpm)).any():
@@ -196,7 +201,7 @@ def _conflict(params: Params) -> str | None:
 
 
 def _upgraded(params: Params) -> dict[str, Value]:
-    """A whole set from before `music_weighted` existed was for MUSIC without weights."""
+    """A complete set from before `music_weighted` existed used MUSIC without weights."""
     is_old = CUMSPEC.parameters.keys() - params.keys() == {"music_weighted"}
     return {**params, "music_weighted": params["spectrum"] != "music"} if is_old else dict(params)
 

@@ -1,4 +1,4 @@
-"""What the published algorithms share: making any device's signals look like the papers' own."""
+"""Preprocessing that the algorithms share. It makes any device's signals look like the papers'."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -19,7 +19,8 @@ PAPERS_DATA = ("spc2015",)
 #: Spectra are kept over this range, so that moving min_bpm or max_bpm is cheap.
 LOWEST_BPM, HIGHEST_BPM = 40.0, 220.0
 _CHUNK_WINDOWS = 32
-# Motion alone can make channels of one polarity correlate at -0.4.
+# A channel is inverted below this correlation. Motion alone can make channels of the same polarity
+# correlate at -0.4.
 _INVERTED_CORRELATION = -0.6
 
 
@@ -36,7 +37,10 @@ class Working:
     windows: Ints
 
     def chunks(self, rows: Floats) -> Iterator[tuple[slice, Floats]]:
-        """The usable windows of `rows`, a few at a time: their places, and (rows, windows, n)."""
+        """Yield the usable windows of `rows` in chunks.
+
+        Each chunk is a slice into `self.windows`, and frames of shape (rows, windows, samples).
+        """
         frames = frame(rows, self.rate_hz, rows.shape[-1])
         for first in range(0, self.windows.size, _CHUNK_WINDOWS):
             places = slice(first, first + _CHUNK_WINDOWS)
@@ -44,7 +48,7 @@ class Working:
 
     @property
     def window_stops(self) -> Ints:
-        """The sample after each usable window's last."""
+        """For each usable window, the index just after its last sample."""
         return (self.windows * STEP_S + WINDOW_S) * self.rate_hz
 
 
@@ -56,7 +60,11 @@ def prepare(
     causal: bool = True,
     half_width: float = HALF_WIDTH,
 ) -> Working:
-    """Offset, signs and the size of 1 g all come from the first usable window, so live is live."""
+    """Resample the signals, remove the PPG's offset, match its signs, and convert to g.
+
+    The offset, the signs and the size of 1 g all come from the first usable window, so a live
+    estimate never depends on later samples.
+    """
     windows = np.flatnonzero(signals.usable)
     start = int(windows[0]) * STEP_S * rate_hz if windows.size else 0
     opening = slice(start, start + WINDOW_S * rate_hz)
@@ -83,7 +91,7 @@ def average_channels(frames: Floats, *, equalise: bool) -> Floats:
 
 
 def finish(signals: Signals, bpm: Floats, median_length: int = 1) -> Floats:
-    """One value for every window from the usable ones' track, after a centred median."""
+    """Apply a centred median to the usable windows' estimates, and give other windows NaN."""
     if median_length > 1:
         bpm = running_median(bpm, median_length)
     if bpm.size == signals.n_windows:
@@ -94,9 +102,11 @@ def finish(signals: Signals, bpm: Floats, median_length: int = 1) -> Floats:
 
 
 def stitch(signals: Signals, working: Working, wave_before: Callable[[int, int], Floats]) -> Floats:
-    """A wave on the input's clock, from `wave_before(place, stop)`: samples that end at `stop`.
+    """Join the windows' waves into one wave at the input's sample times.
 
-    Each usable window gives the samples that no earlier one gave; the last also gives the tail.
+    `wave_before(place, stop)` returns the wave of usable window number `place`, ending at sample
+    `stop`. Each window supplies the samples that no earlier window supplied. The last window also
+    supplies the samples after its end.
     """
     wave = np.full(working.ppg.shape[1], np.nan)
     pieces = list(enumerate(working.window_stops.tolist()))
@@ -112,7 +122,7 @@ def stitch(signals: Signals, working: Working, wave_before: Callable[[int, int],
 
 
 def working_rate(default_hz: int) -> Parameter:
-    meaning = "Signals are resampled to this rate; constants in samples count at it"
+    meaning = "Signals are resampled to this rate; lengths in samples are counted at this rate"
     return Parameter(
         "working_rate_hz", default_hz, low=20, high=250, unit="Hz", meaning=meaning, costly=True
     )
@@ -131,7 +141,7 @@ def heart_rate_range(
 
 
 def median_length(default: int) -> Parameter:
-    meaning = "Centred median of the track, when delayed"
+    meaning = "When delayed: length of the centred median of the estimates"
     choices = range(1, 16, 2)
     return Parameter("median_length", default, choices=choices, unit="windows", meaning=meaning)
 
@@ -147,12 +157,12 @@ def band_pass(low_hz: float, high_hz: float) -> list[Parameter]:
 
 
 def high_pass_cutoff() -> Parameter:
-    meaning = "Causal high-pass of the PPG that removes a device's DC level; 0 is off"
+    meaning = "Cut-off of the causal high-pass that removes the PPG's DC level; 0 is off"
     return Parameter("highpass_hz", 0.02, low=0, high=2, unit="Hz", meaning=meaning, costly=True)
 
 
 def ranges_conflict(params: Params) -> str | None:
-    """Why a lower end is not under its upper end, if so."""
+    """A message if a range's lower end is not below its upper end, and otherwise None."""
     pairs = [("min_bpm", "max_bpm"), ("band_low_hz", "band_high_hz")]
     for low, high in [*pairs, ("motion_min_hz", "motion_max_hz")]:
         if low in params and float(params[low]) >= float(params[high]):

@@ -27,29 +27,34 @@ _LOWEST_BPM = 30.0
 PARAMETERS = [
     *frontend.heart_rate_range(60.0, 200.0, lowest=_LOWEST_BPM),
     P("harmonic_weight", 0.3, low=0, high=2,
-      meaning="Ridge fit: weight of each harmonic of the heartbeat, beside the one below it"),
+      meaning="Ridge fit: weight of each harmonic of the heartbeat, relative to the harmonic "
+              "below"),
     P("most_share", 0.98, low=0.1, high=0.9999,
-      meaning="Ridge fit: the explained share is capped here, so that no channel decides alone"),
-    P("tracking", True, meaning="Carry a belief over heart rate from window to window"),
+      meaning="Ridge fit: cap on the share that a rate explains, so that no single channel "
+              "dominates"),
+    P("tracking", True, meaning="Carry a probability for each heart rate from window to window"),
     P("step_sigma_bpm", 5.0, symbol="σ", low=0.3, high=60, unit="bpm",
-      meaning="Tracker: the usual change from one window to the next"),
-    P("jump_floor", 1e-6, low=1e-12, high=1, meaning="Tracker: the weight of any larger change"),
+      meaning="Tracker: standard deviation of the rate's change from one window to the next"),
+    P("jump_floor", 1e-6, low=1e-12, high=1,
+      meaning="Tracker: weight of a jump to any rate, however far"),
     P("mean_reach_bpm", 3.0, low=0, high=30, unit="bpm",
-      meaning="The estimate is the belief's mean within this reach of its peak"),
+      meaning="The estimate is the weighted mean of the rates within this distance of the peak"),
     P("refine_bpm", 0.0, low=0, high=30, unit="bpm",
-      meaning="Exact fit: reach within which all Mh harmonics refine the choice"),
-    P("next_window", True, meaning="Tracker: when delayed, weigh in the next window's evidence"),
+      meaning="Exact fit: how far the chosen rate may move when it is refined with all harmonics"),
+    P("next_window", True, meaning="Tracker: when delayed, also use the next window's evidence"),
     frontend.median_length(1),
     P("fit", "ridge", choices=["ridge", "exact"], costly=True,
-      meaning="A ridge fit of each channel that also has the axes, or the paper's least squares"),
+      meaning="Ridge regression on each channel, with the axes; or the paper's exact least "
+              "squares"),
     P("ridge", 10.0, low=0.1, high=1e4, costly=True,
-      meaning="Ridge fit: penalty on the motion; a wave has an energy of 100 at 25 Hz"),
+      meaning="Ridge fit: penalty on the motion's terms; each term has an energy of 100 at 25 Hz"),
     P("with_axes", True, costly=True,
-      meaning="Ridge fit: the axes and their slopes join the motion's harmonics"),
+      meaning="Ridge fit: add the three axes and their slopes to the motion's terms"),
     P("heart_harmonics", 2, symbol="Mh", low=1, high=20, costly=True,
       meaning="Harmonics of the heartbeat"),
     P("choice_harmonics", 0, low=0, high=20, costly=True,
-      meaning="Exact fit: how many of them choose the heart rate; 0 is all"),
+      meaning="Exact fit: how many of the heartbeat's harmonics are used to choose the rate; 0 is "
+              "all"),
     P("heart_step_hz", 0.01, low=0.002, high=0.1, unit="Hz", costly=True,
       meaning="Step of the heart-rate grid"),
     P("ppg_channel", 0, low=0, high=64, costly=True,
@@ -85,7 +90,11 @@ _TRACKED: Params = {
 
 
 class Energies(NamedTuple):
-    """Of the exact fit. Each is (usable windows, heart rates): the energy beyond the motion's."""
+    """The result of the exact fit.
+
+    Each array is (usable windows, heart rates): the energy that the heart's harmonics explain
+    beyond what the motion's harmonics explain.
+    """
 
     for_choice: Floats
     with_all_harmonics: Floats
@@ -93,7 +102,7 @@ class Energies(NamedTuple):
 
 
 class Shares(NamedTuple):
-    """Of the ridge fit: (usable windows, channels, harmonics, heart rates)."""
+    """The result of the ridge fit. `values` is (usable windows, channels, harmonics, rates)."""
 
     values: Floats
     grid: Grid
@@ -135,7 +144,7 @@ def gains(
     choice_harmonics: int,
     heart_step_hz: float,
 ) -> Energies | Shares:
-    """Eq. 25 for every heart rate on the grid, as what it explains beyond the motion."""
+    """Eq. 25 for every heart rate on the grid: what that rate explains beyond the motion."""
     grid = Grid.covering(_LOWEST_BPM, frontend.HIGHEST_BPM, 60 * heart_step_hz)
     motion, step = motion_hz / working.rate_hz, heart_step_hz / working.rate_hz
     ppg = frontend.pick_channel(working.ppg, ppg_channel)
@@ -159,7 +168,8 @@ def gains(
     shares = np.empty((n_windows, len(ppg), heart_harmonics, n_rates), dtype=np.float32)
     acc = working.acc if with_axes else working.acc[:0]
     for (places, frames), (_, axes) in zip(working.chunks(ppg), working.chunks(acc), strict=True):
-        # Each is as large as a harmonic of the motion, so that the ridge treats them alike.
+        # Each source is scaled to the energy of a motion harmonic, so that the ridge penalty is the
+        # same for both.
         sources = z_score(np.concatenate([axes, np.gradient(axes, axis=-1)])) / np.sqrt(2)
         shares[places] = explained_shares(
             centre(frames).swapaxes(0, 1),
@@ -241,7 +251,7 @@ def heartbeat(
 def _upgraded(params: Params) -> dict[str, Value]:
     """Constants from before `fit` existed were for the literal method.
 
-    They are known by a constant that only the exact fit reads.
+    Such a set has no `fit`, but has a constant that only the exact fit reads.
     """
     is_old = "fit" not in params and params.keys() & {"refine_bpm", "choice_harmonics"}
     return {**HSUM.defaults, **_LITERAL, **params} if is_old else dict(params)

@@ -21,22 +21,24 @@ from tuner.model.windows import WINDOW_S
 # fmt: off
 PARAMETERS = [
     P("first_reach_bpm", 25.0, symbol="Δf0", low=1, high=200, unit="bpm",
-      meaning="Search reach while the tracker settles"),
+      meaning="How far from the last estimate the search looks while the tracker settles"),
     P("settling_windows", 30, symbol="Ninit", low=1, high=10000, unit="windows",
-      meaning="How long that lasts"),
+      meaning="How long the tracker settles and uses first_reach_bpm"),
     P("reach_bias_bpm", 5.0, symbol="b", low=0, high=100, unit="bpm",
-      meaning="Later reach, beyond the largest jump so far"),
+      meaning="After settling, the search looks this much further than the largest jump so far"),
     P("th0_bpm", 5.0, symbol="Th0", low=0, high=100, unit="bpm",
-      meaning="A jump over this is checked against a nearer peak"),
+      meaning="After a larger jump than this, a peak nearer the last estimate may replace the new "
+              "peak"),
     P("th1", 0.4, symbol="Th1", low=0, high=1,
-      meaning="Height that the nearer peak needs when the new one lies at the motion"),
+      meaning="Relative height that the nearer peak needs if the new peak is at the motion's rate"),
     P("th2", 0.9, symbol="Th2", low=0, high=1,
-      meaning="Height that it needs when it lies at the motion itself"),
-    P("th3", 0.85, symbol="Th3", low=0, high=1, meaning="Height that it needs otherwise"),
+      meaning="Relative height that the nearer peak needs if it is itself at the motion's rate"),
+    P("th3", 0.85, symbol="Th3", low=0, high=1,
+      meaning="Relative height that the nearer peak needs if neither peak is at the motion's rate"),
     P("motion_reach_bpm", 4.0, symbol="Δ", low=0, high=100, unit="bpm",
-      meaning="A peak this close to the motion's counts as lying at it"),
+      meaning="A peak this close to the motion's peak counts as being at the motion's rate"),
     *frontend.heart_rate_range(60.0, 180.0),
-    P("tracking", True, meaning="Search near the last output (HRFT)"),
+    P("tracking", True, meaning="Search only near the last estimate (HRFT)"),
     P("correction", True, meaning="Check large jumps (HRFC)"),
     frontend.median_length(3),
     P("cancelling", True, costly=True, meaning="Run the cascade of noise cancellers (ANC)"),
@@ -45,19 +47,19 @@ PARAMETERS = [
     P("taps", 33, symbol="M", low=1, high=256, unit="samples", costly=True,
       meaning="Length of each canceller"),
     P("delta", 400.0, symbol="δ", low=1e-3, high=1e5, costly=True,
-      meaning="Starting size of the inverse correlation matrix"),
+      meaning="Initial scale of the inverse correlation matrix"),
     P("alpha", 2e-4, symbol="α", low=1e-6, high=3e-3, costly=True,
       meaning="Weight of each new sample in the correlation matrix"),
     P("mu", 9e-5, symbol="μ", low=0, high=0.01, costly=True, meaning="Step size"),
     *frontend.band_pass(0.4, 4.0),
     P("band_order", 4, choices=[2, 4, 6, 8], costly=True,
-      meaning="Order of the Butterworth band-pass in all"),
+      meaning="Total order of the Butterworth band-pass"),
     P("fft_size", 65536, symbol="LFFT", low=512, high=262144, unit="samples", costly=True,
-      meaning="Sets the bin spacing"),
+      meaning="FFT size, which sets the bin spacing"),
     frontend.working_rate(125),
     P("notch_radius", 0.99, symbol="r", low=0.5, high=0.9999,
       meaning="Restoring: the nearer to 1, the narrower the notches"),
-    P("undo_phase", True, meaning="Restoring: take the band-pass's phase shift back out"),
+    P("undo_phase", True, meaning="Restoring: undo the phase shift of the band-pass"),
 ]
 # fmt: on
 _CHUNK_WINDOWS = 16
@@ -77,7 +79,7 @@ class Denoiser:
     delta: float
 
     def __call__(self, working: frontend.Working, stops: list[int]) -> tuple[Floats, Floats]:
-        """The cleaned PPG and the band-passed axes, for segments of one length before `stops`."""
+        """The cleaned PPG and band-passed axes, for equally long segments that end at `stops`."""
         spans = [slice(max(0, stop - self.length), stop) for stop in stops]
         ppg, acc = (np.stack([rows[:, s] for s in spans], 1) for rows in (working.ppg, working.acc))
         sections = self.sections.copy()  # SciPy wants it writable.
@@ -186,7 +188,7 @@ def pulse_wave(
     notch_radius: float,
     undo_phase: bool,
 ) -> Floats:
-    """Section 2.4: what two notches, at the heart rate and its second harmonic, take out."""
+    """Section 2.4: the wave that notches at the heart rate and its second harmonic remove."""
     working = frontend.prepare(signals, denoiser.rate_hz)
     rate_hz = working.rate_hz
 
@@ -213,7 +215,7 @@ def _peak_near(samples: Floats, rate_hz: int, frequency_hz: float) -> float:
 
 
 def _in_phase(harmonic: Floats, frequency_hz: float, denoiser: Denoiser) -> Floats:
-    """Turn a narrow-band wave's phase back, using its own copy from a quarter period earlier."""
+    """Undo the band-pass's phase shift, by mixing in the wave from a quarter period earlier."""
     shift = np.angle(freqz_sos(denoiser.sections, [frequency_hz], fs=denoiser.rate_hz)[1][0])
     samples = np.arange(harmonic.size)
     earlier = np.interp(samples - denoiser.rate_hz / frequency_hz / 4, samples, harmonic)

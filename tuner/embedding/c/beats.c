@@ -1,10 +1,12 @@
-/* ---- beats: the mean rate over a window, from how far the pulse's phase turns ---- */
+/* ---- beats: the mean rate over a window, from the change of the pulse's phase ---- */
 
 #define N_LOOKS 9
 
-/* The pulse in a Gaussian look around sample `centre`. Also gives the look's mean time. */
+/* The pulse's phasor under a Gaussian taper (a "look") around sample `centre`. The taper's mean
+ * time goes to `time_s`. */
 static phasor look(const hmm_bfloat *wave, phasor step, float centre, float *time_s) {
-    /* Long enough to part a resting pulse from its harmonic, short enough to follow breathing. */
+    /* Long enough to separate a resting pulse from its second harmonic, and short enough to follow
+     * the change of rate with each breath. */
     const float variance = square(0.8f * HMM_WORKING_HZ);
     /* From one sample of a Gaussian to the next, the ratio shrinks by a constant factor. */
     const float shrinking = expf(-1 / variance);
@@ -26,8 +28,9 @@ static phasor look(const hmm_bfloat *wave, phasor step, float centre, float *tim
     return sum;
 }
 
-/* A spectrum's peak is the rate that lasted longest, but a reference counts beats, and so does
- * this. A beat can slip only where the amplitude dips, so steadiness is its least over its mean. */
+/* A spectrum's peak is the rate that lasted longest, but a reference counts beats. So this counts
+ * the cycles of the pulse's phase. The count can miss a beat only where the amplitude dips, so
+ * `steadiness` is the lowest amplitude divided by the mean amplitude. */
 static float counted_bpm(const hmm_bfloat *wave, float near_bpm, float *steadiness) {
     const float bpm = nearest_bpm(near_bpm);
     const phasor step = turn(bpm, -1);

@@ -7,7 +7,8 @@ typedef char needs_32_bit_floats_and_ints[sizeof(float) == 4 && sizeof(unsigned)
 
 static const float PI = 3.14159265f, STEP_S = 2;
 
-/* Under -fno-builtin or -ffreestanding the plain names are calls, which take 20 times as long. */
+/* Under -fno-builtin or -ffreestanding, the plain names compile to library calls, which take 20
+ * times as long. */
 #if defined(__GNUC__) || defined(__clang__)
 #define BUILT_IN(name) __builtin_##name
 #else
@@ -32,8 +33,8 @@ static inline float from_bits(unsigned bits) {
 static inline hmm_bfloat pack(float value) { return (hmm_bfloat)((bits_of(value) + 0x8000) >> 16); }
 static inline float unpack(hmm_bfloat value) { return from_bits((unsigned)value << 16); }
 
-/* Not NaN, and small enough to be squared and summed. It reads the bits, so that a compiler's
- * -ffast-math cannot drop the test. */
+/* True if the value is not NaN, and is small enough to be squared and summed. The test reads the
+ * bits, so that a compiler's -ffast-math cannot remove it. */
 static inline int is_number(float value) { return (bits_of(value) & 0x7fffffff) < bits_of(1e12f); }
 
 static inline float square(float value) { return value * value; }
@@ -43,8 +44,8 @@ static inline float clip(float value, float low, float high) {
     return least(most(value, low), high);
 }
 
-/* a b + c for the busiest loops, in one instruction where there is one. Under -std=c99, GCC does
- * not fuse by itself. */
+/* a * b + c for the busiest loops, in one instruction if the processor has a fused multiply-add.
+ * Under -std=c99, GCC does not use that instruction by itself. */
 #if defined(FP_FAST_FMAF) || defined(__FP_FAST_FMAF)
 static inline float multiply_add(float a, float b, float c) { return BUILT_IN(fmaf)(a, b, c); }
 #else
@@ -54,9 +55,9 @@ static inline float multiply_add(float a, float b, float c) { return a * b + c; 
 /* 1/x, and 0 where there is no signal. */
 static inline float inverse(float value) { return value > 1e-36f ? 1 / value : 0; }
 
-/* The natural logarithm of a positive number. A window takes 2,400 of them, and newlib's logf is
- * four times as long. With x = 2^e m and m within a factor of root 2 of 1, it is e log 2 plus the
- * series of 2 artanh((m - 1) / (m + 1)). */
+/* The natural logarithm of a positive number. A window needs 2,400 logarithms, and newlib's logf
+ * takes four times as long as this. With x = 2^e m, and m within a factor of sqrt(2) of 1, the
+ * result is e log 2 plus the series of 2 artanh((m - 1) / (m + 1)). */
 static float log_of(float value) {
     const unsigned shifted = bits_of(value) + (bits_of(1) - bits_of(0.70710678f));
     const float mantissa = from_bits((shifted & 0x7fffff) + bits_of(0.70710678f));
@@ -85,7 +86,7 @@ static float dot(const float *left, const float *right, int n) {
 
 static float keep_for(float memory_s) { return expf(-STEP_S / memory_s); }
 
-/* Moves a mean over windows on. It starts at the first window's value. */
+/* Updates an exponential moving average over windows. It starts at the first window's value. */
 static float fading_mean(const hmm_tracker *t, float *mean, float value, float keep) {
     return *mean = t->is_first ? value : value + keep * (*mean - value);
 }
@@ -100,7 +101,8 @@ static void triangular_mean(float *values, int n, int width) {
             values[half - 1 - i] = values[half + i];
             values[half + n + i] = values[half + n - 1 - i];
         }
-        /* The running sum starts again and again, or a peak's rounding would swamp what follows. */
+        /* The running sum restarts every `width` values. Otherwise the rounding error from a high
+         * peak would swamp the small values after it. */
         for (int first = 0; first < n; first += width) {
             const int stop = first + width < n ? first + width : n;
             float sum = 0;
@@ -138,15 +140,15 @@ static inline phasor conjugate(phasor a) {
 
 static inline float power_of(phasor a) { return square(a.re) + square(a.im); }
 
-/* How far a wave of this rate turns in so many samples. */
+/* The unit phasor of the angle by which a wave of rate `bpm` advances in `samples` samples. */
 static phasor turn(float bpm, float samples) {
     const float angle = 2 * PI * bpm * samples / (60 * HMM_WORKING_HZ);
     const phasor unit = {cosf(angle), sinf(angle)};
     return unit;
 }
 
-/* One bin of a window's DFT, by Goertzel's recursion. `step` is the turn of one sample, and the
- * phase is that at the last sample. */
+/* One bin of a window's DFT, by Goertzel's recursion. `step` is the phase advance of one sample.
+ * The result has the phase at the window's last sample. */
 static phasor goertzel(const float *wave, phasor step) {
     const float twice_cosine = 2 * step.re;
     float newer = 0, older = 0;

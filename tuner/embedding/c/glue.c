@@ -1,7 +1,8 @@
 /* Lets ppg-tuner score hmm.c on recordings; see hmm.toml. A device does not need this file.
  *
- * A device knows the unit of its accelerometer, but a recording may have any. So the first window
- * with a signal is held back until its gravity has told the unit, as in the Python tracker.
+ * A device knows the unit of its accelerometer, but a recording may use any unit. So this file
+ * buffers the first window that has a signal, and finds the unit from the gravity in that window,
+ * as the Python tracker does.
  */
 #include <math.h>
 #include <stdlib.h>
@@ -39,8 +40,9 @@ static int by_size(const void *a, const void *b) {
     return (*(const float *)a > *(const float *)b) - (*(const float *)a < *(const float *)b);
 }
 
-/* That of g, m/s^2 or mg if the typical magnitude suits one; else that magnitude itself. Without
- * gravity nothing tells the unit, and it is taken to be g. */
+/* The value that means 1 g. It is 1, 9.80665 or 1000 if the median magnitude fits g, m/s^2 or mg.
+ * Otherwise it is the median magnitude. If the signal contains no gravity, the unit is assumed to
+ * be g. */
 static float reading_for_one_g(void) {
     static const float usual[] = {1, 9.80665f, 1000};
     float lengths[WINDOW_SAMPLES], sum[3] = {0, 0, 0}, total_length = 0;
@@ -85,11 +87,12 @@ static void hold(sample next) {
 }
 
 void tuner_start(void) {
-    /* Constants out of their range must fail, and not be scored as if they had run. */
+    /* Abort if a constant is out of range, so that such constants are not scored as if they had
+     * run. */
     if (!hmm_init(&tracker, &hmm_embedded)) abort();
 }
 
-/* It takes the recording's first channels. Those that the recording lacks are flat. */
+/* Uses the recording's first HMM_CHANNELS channels. Channels that the recording lacks are 0. */
 float tuner_step(const float *ppg, const float *acc) {
     sample next;
     for (int i = 0; i < HMM_CHANNELS; i++) next.ppg[i] = i < tuner_channels ? ppg[i] : 0;

@@ -6,71 +6,95 @@ $head
 extern "C" {
 #endif
 
-/* The rate at which hmm_add takes samples. */
+/* The sensor's sampling rate. Call hmm_add this many times a second. */
 #define HMM_RATE_HZ $rate_hz
 
-/* The two numbers that size the tracker: PPG channels, and the length of the filters that predict
- * the artefact. */
+/* The number of PPG channels, and the length in samples of the filters that predict the motion
+ * artefact. These two numbers set most of the size of hmm_tracker. To change them, run `tuner
+ * embed` again. */
 #define HMM_CHANNELS $channels
 #define HMM_LAGS $lags
 
-/* Samples at 25 Hz that can wait for hmm_update. A power of two, and the same in every file. */
+/* How many samples at 25 Hz the queue between hmm_add and hmm_update holds. You may define it on
+ * the compiler's command line. It must be a power of two, and the same in every file that includes
+ * this header. */
 #ifndef HMM_QUEUE
 #define HMM_QUEUE 32
 #endif
 
-/* The linker's name for hmm_init holds the length of the queue. If it reports that name as
- * undefined, hmm.c was compiled with another HMM_QUEUE than the file that calls it. */
+/* These macros put HMM_QUEUE into the linker's name for hmm_init. If the linker reports an
+ * undefined name that begins with hmm_init_with, then hmm.c and the file that calls it were
+ * compiled with different values of HMM_QUEUE. */
 $init_names
 
-/* One wearer's constants. */
+/* The tracker's constants, which can be tuned for one wearer. */
 typedef struct {
 $fields
 } hmm_constants;
 
-/* Those that the head of this file describes. */
+/* The constants that `tuner embed` wrote into hmm.c. The comment at the top of this file says where
+ * they came from. Pass &hmm_embedded to hmm_init to use them. */
 extern const hmm_constants hmm_embedded;
 
-/* About the last 8 s. All is 0 where those hold a gap, or every channel is flat. */
+/* The result for the last 8 s. Every field is 0 if these 8 s contain a gap in the PPG of more than
+ * 1 s (up to 1.5 s if HMM_RATE_HZ is not 25), or if every PPG channel is flat. */
 typedef struct {
-    float bpm;
-    float low_bpm, high_bpm; /* a nominal 90% interval */
-    float confidence;        /* roughly the chance that bpm is within 5 of the truth */
-    int has_pulse;           /* a pulse has been visible lately; this is no medical alarm */
+    float bpm;               /* the heart rate, in beats a minute */
+    float low_bpm, high_bpm; /* an interval designed to contain the true rate 90% of the time */
+    float confidence;        /* roughly the probability that bpm is within 5 of the true rate */
+    int has_pulse;           /* 1 if a pulse was visible recently, else 0; not a medical alarm */
 } hmm_reading;
 
 typedef struct hmm_tracker hmm_tracker;
 
-/* Starts afresh; hmm_add must not interrupt it. The constants are not copied, so they must outlast
- * the tracker. Returns 0 if one is out of its range, and the tracker then uses hmm_embedded. */
+/* Initialises or resets the tracker. Call it before the other two functions, and do not let hmm_add
+ * interrupt it.
+ *
+ * The tracker keeps the pointer `constants` and does not copy the values, so they must stay valid
+ * for as long as the tracker is used.
+ *
+ * Returns 1 if the constants are valid. Returns 0 if `constants` is NULL or a value is out of
+ * range; the tracker then uses hmm_embedded instead.
+ */
 int hmm_init(hmm_tracker *tracker, const hmm_constants *constants);
 
-/* Queues one sample: HMM_CHANNELS values of PPG in any unit, and x, y, z in g with gravity left
- * in. Give NaN for a missing value, and NULL for a missing sensor. It only copies, and resamples
- * if the rate is not 25 Hz. It may interrupt hmm_update on the same core. A sample that finds the
- * queue full counts as missing. */
+/* Adds one sample to the queue.
+ *
+ * `ppg` points to HMM_CHANNELS values, in any unit. `acc_g` points to the acceleration x, y, z in
+ * g, including gravity. Pass NaN for a missing value, and NULL for a missing sensor.
+ *
+ * This function only copies the sample, and resamples if HMM_RATE_HZ is not 25. You may call it
+ * from an interrupt handler, even while hmm_update is running on the same core. If the queue is
+ * full, the sample is dropped and counts as missing.
+ */
 void hmm_add(hmm_tracker *tracker, const float *ppg, const float *acc_g);
 
-/* Works through the queue. When that ends a window, which is after 8 s and then every 2 s, it does
- * the slow step, fills `reading` and returns 1. Call it until it returns 0, at least once a
- * second. */
+/* Processes the queued samples. At least once a second, call it repeatedly until it returns 0.
+ *
+ * When the samples complete a window, it computes the heart rate, fills `reading` and returns 1.
+ * This is the slow step. It happens after the first 8 s of samples, and then after every 2 s.
+ *
+ * Returns 0, and leaves `reading` unchanged, when the queue is empty and no window is complete.
+ */
 int hmm_update(hmm_tracker *tracker, hmm_reading *reading);
 
-/* The rest is private. It is here so that a tracker can be a static variable. */
+/* Everything below is private. It is in this header only so that you can declare an hmm_tracker as
+ * a static variable. */
 
 #define HMM_WORKING_HZ 25
 #define HMM_WINDOW (8 * HMM_WORKING_HZ)
 #define HMM_STEP (2 * HMM_WORKING_HZ)
 #define HMM_RATES 192       /* the states: 36 to 227 bpm */
 #define HMM_BINS 432        /* the spectra: 30 to 461 bpm */
-#define HMM_COARSE_BINS 144 /* every third of those, which is enough for smooth ones */
+#define HMM_COARSE_BINS 144 /* every third bin, which is enough for smooth spectra */
 #define HMM_PERIODS 38      /* 6 to 43 samples */
 #define HMM_REACH 24        /* the longest step from one window to the next, in states */
 #define HMM_SOURCES 4       /* x, y, z and their magnitude */
 #define HMM_TAPS (HMM_SOURCES * HMM_LAGS)
 #define HMM_TRIANGLE (HMM_TAPS * (HMM_TAPS + 1) / 2)
 
-/* The resampler's periods, in a unit that makes both whole, and the reach of its filter. */
+/* The resampler's input and output periods, and half the length of its filter. They are in ticks, a
+ * unit in which both periods are whole numbers. */
 #define HMM_RATE_MILLIHZ $rate_millihz
 #define HMM_INPUT_TICKS (1000 * HMM_WORKING_HZ)
 #define HMM_OUTPUT_TICKS HMM_RATE_MILLIHZ
@@ -78,7 +102,8 @@ int hmm_update(hmm_tracker *tracker, hmm_reading *reading);
 #define HMM_REACH_TICKS $reach_ticks
 #define HMM_HISTORY (2 * HMM_REACH_TICKS / HMM_INPUT_TICKS + 1)
 
-/* bfloat16, the upper half of a float: its whole range, to 0.4%. The long arrays are kept so. */
+/* bfloat16, the upper 16 bits of a float. It has the whole range of a float, with a precision of
+ * 0.4%. The long arrays use it to save RAM. */
 typedef unsigned short hmm_bfloat;
 
 typedef struct {
@@ -96,14 +121,15 @@ struct hmm_tracker {
     int is_first; /* no window has ended yet */
 
 #if HMM_RESAMPLES
-    /* Only hmm_add uses this. Each history is a ring, in which older samples follow the newest. */
+    /* Only hmm_add uses this. Each history is a ring buffer, ordered from newest to oldest. */
     struct {
         int newest, wait_ticks, has_begun[HMM_CHANNELS + 3], fresh_ticks[HMM_CHANNELS + 3];
         float history[HMM_CHANNELS + 3][HMM_HISTORY];
     } resampler;
 #endif
 
-    /* Each counter has one writer. They wrap, and only their differences count. */
+    /* Each counter is written either by hmm_add or by hmm_update, never by both. The counters wrap
+     * around, so only their differences are used. */
     struct {
         volatile unsigned n_added, n_taken, n_lost, n_lost_taken;
         volatile float samples[HMM_QUEUE][HMM_CHANNELS + 3];
@@ -114,12 +140,13 @@ struct hmm_tracker {
         hmm_delays limb[3][2];
         float high_pass[5];
         float limb_energy[HMM_WINDOW / HMM_STEP], usual_power[HMM_CHANNELS];
-        /* Counts of samples, none of which passes a window's length. */
+        /* Counts of samples. None of them exceeds HMM_WINDOW. */
         int n_filled, n_missing, since_gap, since_change[HMM_CHANNELS];
         hmm_bfloat ppg[HMM_CHANNELS][HMM_WINDOW], sources[HMM_SOURCES][HMM_LAGS + HMM_WINDOW];
     } signals;
 
-    /* Arrays of taps have a spare place, since C has no empty arrays. */
+    /* Arrays of taps have one spare element, because HMM_LAGS may be 0 and C has no empty
+     * arrays. */
     struct {
         float gram[HMM_TRIANGLE + 1], cross[HMM_CHANNELS][HMM_TAPS + 1], count;
         int n_fresh_steps;
@@ -160,7 +187,8 @@ struct hmm_tracker {
         float bpm, state, trend;
     } track;
 
-    /* Nothing from here on outlasts a window. A union's members are listed in order of use. */
+    /* Scratch memory, which is reused for each window. A union's members are listed in the order in
+     * which they are used. */
     union {
         float design[HMM_SOURCES + 1][HMM_LAGS + HMM_STEP];
         float factor[HMM_TRIANGLE + 1];
@@ -168,7 +196,7 @@ struct hmm_tracker {
             float residual[HMM_WINDOW], artefact[HMM_WINDOW];
             hmm_bfloat wave[HMM_WINDOW];
         } parts[HMM_CHANNELS];
-        float floor[HMM_WINDOW]; /* it spares the first channel's wave */
+        float floor[HMM_WINDOW]; /* does not overlap parts[0].wave */
     } a;
     union {
         float work[HMM_RATES + 4 * HMM_REACH + 1];

@@ -1,12 +1,13 @@
-/* The tracker on any computer: samples as lines on stdin, readings as CSV on stdout, each at once.
+/* Runs the tracker on any computer. It reads samples from stdin, and prints each reading to stdout
+ * as a line of CSV as soon as the reading is ready.
  *
  *     cc -O2 hmm.c main.c -lm -o pulse
  *     ./pulse < /dev/ttyACM0
  *
  * A line is one sample at HMM_RATE_HZ: the PPG of each channel, then x, y and z in g if there is an
- * accelerometer. Commas, semicolons, tabs or spaces part the numbers. An empty field or NaN is a
- * missing value. Lines of text are skipped, and after a header that begins with "time", so is the
- * first column.
+ * accelerometer. Commas, semicolons, tabs or spaces separate the numbers. An empty field or NaN is
+ * a missing value. Lines of text are skipped. If a header line begins with "time", the first column
+ * of every line is skipped too.
  */
 #include <ctype.h>
 #include <math.h>
@@ -26,8 +27,8 @@ typedef struct {
     int n_fields, n_numbers, n_words, begins_with_word;
 } row;
 
-/* Returns 0 at the end of the input. What does not fit is dropped, as are a byte-order mark and
- * the zero bytes of UTF-16. */
+/* Returns 0 at the end of the input. It drops the end of a line that is too long, a byte-order
+ * mark, and the zero bytes of UTF-16. */
 static int read_line(char *line) {
     int n = 0, c;
     while ((c = getchar()) != EOF && c != '\n' && c != '\r')
@@ -43,11 +44,11 @@ static void add_field(row *r, float value) {
 
 static row parse(char *line, int has_time) {
     row r = {{0}, 0, 0, 0, 0};
-    /* Beside semicolons or tabs, a comma is a decimal mark. */
+    /* If semicolons or tabs separate the fields, a comma is a decimal mark. */
     if (strpbrk(line, ";\t") && !strstr(line, ",\t"))
         for (char *comma = line; (comma = strchr(comma, ',')) != NULL;) *comma = '.';
     char *at = line + strspn(line, BLANKS);
-    if (has_time && isdigit((unsigned char)*at)) { /* It may be a date, with a space in it. */
+    if (has_time && isdigit((unsigned char)*at)) { /* The time may be a date with a space. */
         at += strcspn(at, strpbrk(at, SEPARATORS) ? SEPARATORS : " ");
         at += *at != 0;
     }
@@ -61,17 +62,17 @@ static row parse(char *line, int has_time) {
         at = stop + strspn(stop, BLANKS);
         if (*at && strchr(SEPARATORS, *at)) at += 1 + (at[0] == ',' && at[1] == '\t');
     }
-    /* A separator at the end may stand before an empty z. */
+    /* A separator at the end of the line may mean that the last field, z, is empty. */
     if (r.n_fields == MOST_FIELDS - 1 && strchr(SEPARATORS, at[-1])) add_field(&r, NAN);
     return r;
 }
 
-/* A header or a device's message, and not a sample with a damaged first field. */
+/* True for a header or a device's message. False for a sample whose first field is damaged. */
 static int is_text(const row *r) {
     return !r->n_fields || (r->begins_with_word && r->n_numbers != MOST_FIELDS - 1);
 }
 
-/* Returns whether it begins with a column of times. */
+/* Returns 1 if the header's first column is the time. */
 static int read_header(const char *line) {
     const char *acc = strstr(line, "acc"), *ppg = strstr(line, "ppg");
     if (acc && ppg && acc < ppg)
@@ -106,7 +107,8 @@ int main(void) {
             continue;
         }
         if (is_text(&r)) continue;
-        /* A line that a serial port has cut or garbled still stands for a sample's time. */
+        /* A line that a serial port has cut or garbled counts as one missing sample, so that the
+         * timing stays right. */
         const int has_acc = r.n_fields == MOST_FIELDS;
         const int is_sample =
             !r.n_words && r.n_fields >= width && (has_acc || r.n_fields == HMM_CHANNELS);

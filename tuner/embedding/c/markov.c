@@ -18,8 +18,8 @@ static float normalise(hmm_bfloat *belief) {
     return total;
 }
 
-/* The belief one window later. `work` begins with the weights of the steps from +reach down to
- * -reach, and the rest of it is overwritten. What steps off the grid is lost. */
+/* Moves the belief one window forward. `work` begins with the weights of the steps from +reach down
+ * to -reach, and the rest of `work` is overwritten. Probability that moves off the grid is lost. */
 static void take_step(hmm_bfloat *belief, float *work, int reach, float jump) {
     const int width = 2 * reach + 1;
     float *padded = work + width, total = 0;
@@ -30,7 +30,7 @@ static void take_step(hmm_bfloat *belief, float *work, int reach, float jump) {
         belief[state] = pack(jump + dot(work, padded + state, width) / total);
 }
 
-/* The position below which lies this share. State j is spread evenly over j +- 1/2. */
+/* The position below which `share` of the belief lies. State j is spread evenly over j +- 1/2. */
 static float quantile(const hmm_bfloat *belief, float share) {
     const float wanted = share * total_of(belief);
     float below = 0;

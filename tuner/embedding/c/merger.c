@@ -1,4 +1,4 @@
-/* ---- merger: adds channels in phase, weighted by how peaked their residuals are ---- */
+/* ---- merger: adds the channels with matching signs, and prefers those with sharp peaks ---- */
 
 #define N_COARSE_RATES (HMM_RATES / COARSE_BPM)
 
@@ -33,10 +33,11 @@ static void compare_channels(hmm_tracker *t, float *powers, float products[][HMM
     }
 }
 
-/* Each channel's factor. Its sign comes from how the residuals' peaks have agreed so far. Their
- * sizes add up to 1. */
+/* The factor of each channel. Its sign comes from how the residuals' peaks have agreed so far. The
+ * absolute values of the factors add up to 1. */
 static void channel_gains(hmm_tracker *t, float *gains) {
-    /* It forgets over a day, or the sum would grow until new windows no longer moved it. */
+    /* The agreement fades over a day. Otherwise its sum would grow until new windows had no
+     * effect. */
     const float keep = 1 - STEP_S / 86400;
     float powers[HMM_CHANNELS] = {0}, products[HMM_CHANNELS][HMM_CHANNELS] = {{0}};
     float polarities[HMM_CHANNELS], total = 0;

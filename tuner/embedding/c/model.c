@@ -1,4 +1,4 @@
-/* ---- model: how a rate shows in a spectrum, which rates are likely, how they move ---- */
+/* ---- model: the evidence for each rate, the priors, and the steps between windows ---- */
 
 static const float LEAST_EXPONENT = -25;
 
@@ -20,7 +20,8 @@ static void steps(hmm_tracker *t, float motion_g, float expected_change_bpm) {
     take_step(t->model.belief, t->b.work, HMM_REACH, c->jump);
 }
 
-/* A swinging arm leaves a line at half the cadence. On a still wrist, such a line is the pulse. */
+/* A swinging arm leaves a peak at half the cadence, so the limit is low during motion. On a still
+ * wrist, a weak peak at half the rate of a strong peak is the pulse, so the limit is high. */
 static float harmonic_limit(const hmm_constants *c, float motion_g) {
     const float still_g = 0.02f;
     return c->harmonic_limit + c->still_limit / (1 + square(motion_g / still_g));
@@ -35,13 +36,13 @@ static float contrast(const hmm_tracker *t, int state, float limit) {
     const float first =
         c->base_evidence + (low.residual + c->masked_evidence * leaked) / (low.floor + leaked);
     const float second = (high.residual + leaked_high) / (high.floor + leaked_high);
-    /* Unlimited, a clean pulse would vouch for half its own rate. */
+    /* Without a ceiling, a clean pulse would also be evidence for half of its own rate. */
     const float ceiling = noise_peak + limit * first * low.floor / high.floor;
     const float support = 1 + c->harmonic_weight * second * ceiling / (second + ceiling);
     return log_of(first * square(support)) - c->overtone_weight * overtone_at(t, state);
 }
 
-/* The log of how much of the whole spectrum they hold. */
+/* The log of the share of the whole spectrum that a rate and its harmonic have. */
 static float dominance(const hmm_tracker *t, int state, float limit) {
     const float peak_power = 16;
     const hmm_constants *c = t->constants;
@@ -51,14 +52,15 @@ static float dominance(const hmm_tracker *t, int state, float limit) {
     return log_of(1 + power / (peak_power + c->peak_doubt * (low.floor + c->leak * low.artefact)));
 }
 
-/* A heavy-tailed prior that is flat from one rate to another. */
+/* The negative log of a heavy-tailed prior that is flat from low_bpm to high_bpm. */
 static float surprise(float bpm, float low_bpm, float high_bpm) {
     const float log_width = 0.3f;
     if (bpm >= low_bpm && bpm <= high_bpm) return 0;
     return log_of(1 + square(log_of(bpm / clip(bpm, low_bpm, high_bpm)) / log_width));
 }
 
-/* The wearer's own. Stress lifts a slow heart with no motion, so that side is the wider. */
+/* The negative log of the prior from the wearer's response. Stress can raise a slow heart rate
+ * without any motion, so the side above the centre is wider. */
 static float own_surprise(float bpm, float centre_bpm, float scatter) {
     const float width_in_scatters = 2, even_from_bpm = 140;
     const float miss = log_of(bpm / centre_bpm) / (width_in_scatters * scatter);
@@ -86,7 +88,8 @@ static priors find_priors(hmm_tracker *t, float motion_g, const sighting *seen) 
     p.low_bpm = least(p.suggested_bpm, anchor_bpm);
     p.high_bpm = most(most(p.suggested_bpm, nearest_bpm(c->easy_bpm)), anchor_bpm);
     p.own_bpm = nearest_bpm(t->response.expected_bpm + t->model.peak_offset);
-    /* A still wrist hides no pulse, and its owner may be asleep or on a bicycle. */
+    /* The wearer's prior is off on a still wrist. No motion hides the pulse then, and the wearer
+     * may be asleep or cycling. */
     p.own_weight = 0.35f * c->trust * stirring(motion_g) * (1 + seen->absence);
     return p;
 }
@@ -100,7 +103,7 @@ static float opening_score(const hmm_tracker *t, const priors *p, float bpm, flo
            (opening_prior * c->opening_weight - 1) * c->prior_weight * opening;
 }
 
-/* Both priors move toward a peak that is clear and believed. */
+/* Moves both priors toward the highest peak, if that peak is clear and agrees with the belief. */
 static void learn(hmm_tracker *t, const priors *p, const sighting *seen) {
     const float same_peak_bpm = 5, own_learning = 0.1f, own_keep = 0.995f;
     const float mark = (float)seen->peak_state, mark_bpm = LOWEST_BPM + mark;

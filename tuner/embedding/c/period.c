@@ -4,7 +4,8 @@
 #define LONGEST_PERIOD (SHORTEST_PERIOD + HMM_PERIODS - 1)
 #define N_EMPHASISED (HMM_WINDOW - 5)
 
-/* A band-pass around 4 Hz, where a pulse's overtones outweigh breathing. Zeros fill the end. */
+/* A band-pass around 4 Hz, where a pulse's overtones are stronger than breathing. The end of the
+ * wave is filled with zeros. */
 static void emphasise(float *wave) {
     for (int i = 0; i < N_EMPHASISED; i++) {
         const float *x = wave + i;
@@ -14,7 +15,7 @@ static void emphasise(float *wave) {
 }
 
 /* How badly the wave repeats after each period, as a fading mean over windows. Each local minimum
- * is refined by a parabola, and every other period gets 2, the most there is. */
+ * is refined by a parabola. All other periods get 2, the largest possible value. */
 static void find_dips(hmm_tracker *t, const float *wave, float energy, float *dips) {
     float *mismatch = t->period.mismatch, power = 2 * energy;
     for (int period = 1; period <= LONGEST_PERIOD + 1; period++) {
@@ -33,10 +34,10 @@ static void find_dips(hmm_tracker *t, const float *wave, float energy, float *di
     }
 }
 
-/* For each period: the log of how much better a longer one fits than any up to it, or 0 unless
- * that is clear. The wave is at the start of `work`. */
+/* For each period: the log of how much better a longer period fits than any period up to this one.
+ * It is 0 unless the longer period is clearly better. The wave is at the start of `work`. */
 static void overtones(hmm_tracker *t, float *work, float motion_g) {
-    /* A swinging arm repeats at half the cadence, so only a still wrist can tell. */
+    /* A swinging arm repeats at half the cadence, so the test works only on a still wrist. */
     const float still_g = 0.05f, least_mismatch = 0.05f, clearly = 1.5f;
     float *wave = work, *dips = work + HMM_WINDOW;
     emphasise(wave);
@@ -46,7 +47,9 @@ static void overtones(hmm_tracker *t, float *work, float motion_g) {
     for (int i = 1; i < HMM_PERIODS; i++)
         if (dips[i] < dips[best]) best = i;
 
-    /* Heavy breathing is one slow line, while a slow pulse has lines between the faster rate's. */
+    /* Heavy breathing is a single slow sinusoid, while a slow pulse also has harmonics between
+     * those of the faster rate. So the sinusoid at the best period is left out of the
+     * comparison. */
     const float best_bpm = 60 * HMM_WORKING_HZ / (float)(SHORTEST_PERIOD + best);
     const phasor step = turn(best_bpm, 1);
     const float share = 2 * power_of(goertzel(wave, step)) * inverse(N_EMPHASISED * energy);
@@ -60,8 +63,8 @@ static void overtones(hmm_tracker *t, float *work, float motion_g) {
     }
 }
 
-/* That of the longest period that counts as this rate's own. A quarter over spares a swaying
- * pulse. */
+/* The result of `overtones` for the longest period that still belongs to this rate. That period is
+ * 25% longer than the rate's period, so that a pulse whose rate varies is not penalised. */
 static float overtone_at(const hmm_tracker *t, int state) {
     const float longest = 1.25f * 60 * HMM_WORKING_HZ / (float)(LOWEST_BPM + state);
     const int period = (int)rintf(least(longest, LONGEST_PERIOD));

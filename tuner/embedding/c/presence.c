@@ -1,14 +1,15 @@
 /* ---- presence: whether there is a pulse at all ----
  *
- * A pulse is a line that lasts. A plain tracker's gain is the log of how much better it foretells
- * a window than a blind guess does. What it gains beyond noise is added up between two bounds.
+ * A pulse is a spectral peak that lasts. A simple tracker predicts each window's spectrum. Its gain
+ * is the log of how much better that prediction is than a uniform guess. The gain above what noise
+ * reaches is added to a running sum with a lower and an upper bound.
  */
 
 typedef struct {
     int has_pulse;
-    float absence;  /* from 0 for a sure pulse to 1 for surely none */
+    float absence;  /* from 0 (certainly a pulse) to 1 (certainly no pulse) */
     int peak_state; /* the state that stands out most from the noise */
-    float clarity;  /* how far it does, from 0 to 1 */
+    float clarity;  /* how clearly peak_state stands out, from 0 to 1 */
 } sighting;
 
 static void presence_steps(hmm_tracker *t) {
@@ -18,11 +19,11 @@ static void presence_steps(hmm_tracker *t) {
     take_step(t->presence.belief, t->b.work, reach, 1e-4f);
 }
 
-/* The residual over the noise, which is the floor and the usual share of the artefact. */
+/* The residual divided by the noise, which is the floor plus a fixed share of the artefact. */
 static float usual_contrast(powers p) { return p.residual / (p.floor + 0.1f * p.artefact); }
 
 static sighting presence(hmm_tracker *t) {
-    /* Overlapping windows let even noise foretell itself a little. */
+    /* Because windows overlap, even pure noise has a small gain. */
     const float noise_gain = 0.2f, lowest_tally = -0.8f, highest_tally = 1.6f, clear_contrast = 20;
     hmm_bfloat *belief = t->presence.belief;
     sighting seen = {0, 0, 0, 0};
@@ -30,7 +31,7 @@ static sighting presence(hmm_tracker *t) {
     for (int state = 0; state < HMM_RATES; state++) {
         const float first = usual_contrast(powers_at(t, state, 1));
         const float second = usual_contrast(powers_at(t, state, 2));
-        /* Drift rises toward the lowest rates faster than the floor can follow. */
+        /* Baseline drift rises toward the lowest rates more steeply than the noise floor does. */
         const float slowness = square(45 / (float)(LOWEST_BPM + state));
         const float drift = 1 + slowness * slowness * slowness;
         const float likelihood = square_root(1 + first / drift) * (1 + 0.3f * least(second, 9));
@@ -43,7 +44,7 @@ static sighting presence(hmm_tracker *t) {
         }
     }
     const float foretold = normalise(belief);
-    /* Nothing foretells the first window, so its own peak has to speak for it. */
+    /* The first window has no prediction, so its gain comes from how peaked its spectrum is. */
     const float gain = log_of((t->is_first ? square_root(mean_square) : foretold) / mean);
     t->presence.tally = clip(t->presence.tally + gain - noise_gain, lowest_tally, highest_tally);
     seen.has_pulse = t->presence.tally > 0;

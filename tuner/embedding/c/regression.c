@@ -7,8 +7,8 @@
 
 static inline int row_start(int row) { return row * (row + 1) / 2; }
 
-/* Adds one diagonal of the block of G for two sources, from these lags on. Each sum along it is
- * the one before, a sample earlier. */
+/* Adds one diagonal of the block of G for two sources, starting at these lags. Each sum along the
+ * diagonal is the previous sum moved one sample earlier, so only its two end terms change. */
 static void add_diagonal(hmm_tracker *t, int source, int lag, int other, int other_lag, float w) {
     const float *x = t->a.design[source] + HMM_LAGS, *y = t->a.design[other] + HMM_LAGS;
     float sum = dot(x - lag, y - other_lag, HMM_STEP);
@@ -46,7 +46,7 @@ static void cholesky(const float *gram, float ridge, float *factor) {
         for (int column = 0; column <= row; column++) {
             const float *above = factor + row_start(column);
             const float rest = *gram++ - dot(own, above, column);
-            /* No pivot is under the ridge, except by rounding. */
+            /* A pivot can fall below the ridge only through rounding errors. */
             own[column] = column < row ? rest / above[column] : square_root(most(rest, 0) + ridge);
         }
     }
@@ -65,7 +65,7 @@ static void solve(const float *factor, const float *right, float *solution) {
     }
 }
 
-/* Learns from the samples that no earlier fit has seen, and solves for the filters. */
+/* Adds the samples that no earlier fit has used, and solves for the filters. */
 static void fading_ridge(hmm_tracker *t, float weight) {
     /* The beat itself shakes a resting wrist by a few mg, and must not be cancelled as motion. */
     const float ridge_share = 3e-3f, still_g = 0.003f;

@@ -16,7 +16,7 @@ $sinc
 };
 #define SINC_STEPS ((int)(sizeof SINC / sizeof *SINC) - 2)
 
-/* A missing value is taken to be the last one. The first value stands for all before it too. */
+/* A missing value is replaced by the last value. The first value fills the whole history. */
 static void remember(hmm_tracker *t, int column, float value) {
     float *history = t->resampler.history[column];
     int *fresh_ticks = &t->resampler.fresh_ticks[column];

@@ -1,11 +1,11 @@
-/* ---- response: the rate that this wearer's motion predicts ---- */
+/* ---- response: the heart rate that this wearer's motion predicts ---- */
 
 static const float HARDEST_MOTION_G = 2;
 
-/* From 0 for a still wrist toward 1 for any that moves. */
+/* 0 for a still wrist, and close to 1 for any clear motion. */
 static float stirring(float motion_g) { return motion_g / (motion_g + 0.1f); }
 
-/* Moves `expected_bpm` on, and returns its change. */
+/* Updates `expected_bpm` for the new window, and returns its change. */
 static float response(hmm_tracker *t, float motion_g) {
     const float creep_s = 150;
     const hmm_constants *c = t->constants;

@@ -6,12 +6,12 @@ typedef struct {
     float unsensed_motion; /* from 0 to 1: the PPG shows motion, and there is no accelerometer */
 } rhythm_signs;
 
-/* How true a statement is that is false at one value and true at another. */
+/* A soft threshold: 0 at `false_at`, 1 at `true_at`, and linear between them. */
 static float degree(float value, float false_at, float true_at) {
     return clip((value - false_at) / (true_at - false_at), 0, 1);
 }
 
-/* The share of the power that lies away from the strongest line and its multiples. */
+/* The share of the power that lies away from the highest peak and its multiples. */
 static float scattered_share(const hmm_tracker *t) {
     const int line_reach_bpm = 8;
     const hmm_bfloat *power = t->b.power.residual + LOWEST_BPM - FIRST_BIN_BPM;
@@ -25,7 +25,7 @@ static float scattered_share(const hmm_tracker *t) {
     return 1 - near_power / total_of(power);
 }
 
-/* Noise and motion make uneven peaks too, so only clear beats say that a pulse is uneven. */
+/* Noise and motion also give uneven peaks, so unevenness is learnt only from clear beats. */
 static rhythm_signs rhythm(hmm_tracker *t, float motion_g) {
     const float lately_keep = 0.8f, unlike = 0.85f, alike = 0.95f;
     /* Unevenness is learnt in about seven clear windows, and forgotten in a hundred others. */

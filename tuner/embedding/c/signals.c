@@ -3,8 +3,8 @@
 #define STEPS_A_WINDOW (HMM_WINDOW / HMM_STEP)
 #define LONGEST_BRIDGED_GAP HMM_WORKING_HZ
 
-/* The filters take a signal's change from sample to sample, and so lack one zero at 0 Hz. A level
- * in the millions then costs no precision. */
+/* The filters get a signal's change from sample to sample as input, so their coefficients leave out
+ * one zero at 0 Hz. A DC level in the millions then causes no loss of precision. */
 
 /* A Butterworth band-pass from 0.6 to 4 Hz, the frequencies of a moving limb. */
 static const float LIMB_BAND[2][5] = {
@@ -23,7 +23,7 @@ static void design_high_pass(float cutoff_hz, float *section) {
     section[4] = (1 - root_2 * k + k * k) * gain;
 }
 
-/* A missing value is taken to be the last one. */
+/* The change since the last value. A missing value counts as no change. */
 static float change_of(hmm_input *input, float value) {
     if (!is_number(value)) return 0;
     const float change = input->has_begun ? value - input->last : 0;
@@ -56,7 +56,7 @@ static void take_ppg(hmm_tracker *t, const float *ppg) {
         t->signals.n_missing > LONGEST_BRIDGED_GAP ? 0 : one_more(t->signals.since_gap);
 }
 
-/* The magnitude is a fourth source, which no linear filter of the axes gives. */
+/* The magnitude is a fourth source, because no linear filter of the axes can produce it. */
 static void take_acceleration(hmm_tracker *t, const float *acc_g) {
     const int now = t->signals.n_filled;
     hmm_input *inputs = t->signals.source_input;
@@ -91,7 +91,7 @@ static void drop_oldest_step(hmm_tracker *t) {
     t->signals.n_filled = (int)n_kept;
 }
 
-/* The channel is not flat in this window. */
+/* True if the channel is not flat in this window. */
 static int is_alive(const hmm_tracker *t, int channel) {
     return t->signals.since_change[channel] < HMM_WINDOW - 1;
 }

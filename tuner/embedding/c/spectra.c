@@ -1,4 +1,4 @@
-/* ---- spectra: what the accelerometer explains, what it leaves, and the floor of that ---- */
+/* ---- spectra: the powers of the artefact and of the residual, and the noise floor ---- */
 
 static const float QUIETEST_SHARE = 0.05f;
 
@@ -7,7 +7,8 @@ typedef struct {
     float residual, floor, artefact;
 } powers;
 
-/* The floor and the artefact are smooth, and are kept only at the middle one of each three bins. */
+/* The floor and the artefact are smooth, so only every third bin is stored, and the other bins are
+ * interpolated. */
 static inline powers powers_at(const hmm_tracker *t, int state, int harmonic) {
     const int bin = harmonic * (LOWEST_BPM + state) - FIRST_BIN_BPM, i = (bin - 1) / COARSE_BPM;
     const float above = (float)(bin - 1 - i * COARSE_BPM) * (1.0f / COARSE_BPM), below = 1 - above;
@@ -19,7 +20,7 @@ static inline powers powers_at(const hmm_tracker *t, int state, int harmonic) {
     return found;
 }
 
-/* The PPG's usual power over that of its newest step, up to a limit. */
+/* The PPG's usual power divided by its power in the last 2 s, with a cap. */
 static float calmness(hmm_tracker *t) {
     float *newest = t->b.work, loudness = 0;
     for (int channel = 0; channel < HMM_CHANNELS; channel++) {
@@ -31,7 +32,8 @@ static float calmness(hmm_tracker *t) {
     return 1 / (loudness + QUIETEST_SHARE);
 }
 
-/* Splits a channel into its parts, in units of the residual's RMS. A flat one gives zeros. */
+/* Splits a channel into the residual and the artefact, in units of the residual's RMS. A flat
+ * channel gives zeros. */
 static void cancel(hmm_tracker *t, int channel) {
     float *residual = t->a.parts[channel].residual, *artefact = t->a.parts[channel].artefact;
     predict(t, channel, artefact);
@@ -42,7 +44,8 @@ static void cancel(hmm_tracker *t, int channel) {
     for (int i = 0; i < HMM_WINDOW; i++) {
         residual[i] *= scale;
         artefact[i] *= scale;
-        /* Quietening evens out a slow pulse's two humps, which would hide its period. */
+        /* Keep the wave before `quieten`, which makes the two humps of a slow pulse equally high
+         * and so would hide its period. */
         t->a.parts[channel].wave[i] = pack(residual[i]);
     }
 }
@@ -66,7 +69,7 @@ static void quieten(hmm_tracker *t, int channel) {
     }
 }
 
-/* Brings the powers to their unit, and blurs the artefact a little. */
+/* Divides the powers by the residual's mean, and smooths the artefact slightly. */
 static void scale_powers(hmm_tracker *t) {
     const float least_power = 1e-5f;
     hmm_bfloat *residual = t->b.power.residual, *artefact = t->b.power.artefact;
@@ -80,18 +83,19 @@ static void scale_powers(hmm_tracker *t) {
         artefact[i] = pack(most(blurred[i], 0) * scale + least_power);
 }
 
-/* Each of `logs` is a ceiling for the log of the residual, and becomes a broad mean of that. */
+/* On entry, `logs` holds upper limits for the log of the residual. On return, it holds a broad mean
+ * of the limited logs. */
 static void smooth_logs(const hmm_bfloat *residual, float *logs) {
     for (int i = 0; i < HMM_COARSE_BINS; i++) {
         float sum = 0;
         for (int n = 0; n < COARSE_BPM; n++) sum += least(log_of(unpack(*residual++)), logs[i]);
         logs[i] = sum / COARSE_BPM;
     }
-    /* Ten times a peak's width, so that a peak hardly lifts its own floor. */
+    /* Ten times the width of a peak, so that a peak hardly raises the floor under it. */
     triangular_mean(logs, HMM_COARSE_BINS, 75 / COARSE_BPM);
 }
 
-/* A broad geometric mean, taken again with the peaks cut off at `floor_limit` times the first. */
+/* A broad geometric mean, computed again with peaks cut off at `floor_limit` times that mean. */
 static void find_floor(hmm_tracker *t) {
     const float no_ceiling = 100, headroom = log_of(t->constants->floor_limit);
     float *logs = t->a.floor;
@@ -115,7 +119,8 @@ static void flat_spectra(hmm_tracker *t, float motion_g) {
     }
 }
 
-/* Leaves what `powers_at` and `overtone_at` read, and the residual itself in the first `wave`. */
+/* Computes the data that `powers_at` and `overtone_at` read. The residual's wave is left in
+ * `parts[0].wave`. */
 static void spectra(hmm_tracker *t, float motion_g) {
     const float weight = raised(calmness(t), 0.75f * t->constants->burst_damping);
     if (t->regression.n_fresh_steps < STEPS_A_WINDOW) t->regression.n_fresh_steps++;

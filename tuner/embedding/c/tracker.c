@@ -2,7 +2,8 @@
 
 typedef char needs_a_queue_of_a_power_of_two[HMM_QUEUE & (HMM_QUEUE - 1) ? -1 : 1];
 
-/* Overlapping windows share their evidence, but each estimate may use its own window's in full. */
+/* The belief discounts each window's evidence, because windows overlap. The estimate for a window
+ * can use that window's evidence in full. */
 static float sharpened_median(hmm_tracker *t, float motion_g) {
     const float limit = harmonic_limit(t->constants, motion_g), largest_exponent = 80;
     for (int state = 0; state < HMM_RATES; state++) {
@@ -14,18 +15,18 @@ static float sharpened_median(hmm_tracker *t, float motion_g) {
     return quantile(t->b.power.residual, 0.5f);
 }
 
-/* The belief, summed up as a rate, an interval and a confidence. */
+/* Summarises the belief as a rate, an interval and a confidence. */
 static void track(hmm_tracker *t, float motion_g, const sighting *seen, hmm_reading *reading) {
     const float steepest_bpm_per_s = 2;
     const hmm_constants *c = t->constants;
     const hmm_bfloat *belief = t->model.belief;
-    /* It reads the spectrum, which the next line overwrites. */
+    /* `rhythm` must come first, because it reads the spectrum that the next line overwrites. */
     const rhythm_signs signs = rhythm(t, motion_g);
     const float state = sharpened_median(t, motion_g), peak_bpm = LOWEST_BPM + state;
     float steadiness;
     const float count_bpm = counted_bpm(t->a.parts[0].wave, peak_bpm, &steadiness);
     float bpm = peak_bpm + least(c->beat_weight * steadiness, 1) * (count_bpm - peak_bpm);
-    /* Uneven beats leave no spectral line at their mean rate. */
+    /* Uneven beats give no spectral peak at their mean rate. */
     const float counted = c->upstroke_weight * signs.countable;
     bpm += counted * (t->upstrokes.bpm - bpm);
     const float slope = t->is_first ? 0 : (bpm - t->track.bpm) / STEP_S;
@@ -43,12 +44,12 @@ static void track(hmm_tracker *t, float motion_g, const sighting *seen, hmm_read
     reading->low_bpm = clip(bpm - most(doubt.below_bpm, narrowest), c->min_bpm, c->max_bpm);
     reading->high_bpm = clip(bpm + most(doubt.above_bpm, narrowest), c->min_bpm, c->max_bpm);
     reading->confidence = doubt.confidence;
-    /* `presence` looks for a spectral line, which uneven beats may lack. */
+    /* `presence` looks for a spectral peak, which uneven beats may not have. */
     reading->has_pulse = seen->has_pulse || signs.countable > 0.5f;
 }
 
-/* The beliefs take their steps first, while the memory of the spectra is free. They do so through
- * unusable windows too, and so spread for as long as a gap lasts. */
+/* The beliefs are moved forward first, because that uses memory that the spectra need later. They
+ * are also moved in unusable windows, so they keep widening for as long as a gap lasts. */
 static void end_window(hmm_tracker *t, hmm_reading *reading) {
     const float motion_g = window_motion_g(t);
     steps(t, motion_g, response(t, motion_g));
@@ -89,7 +90,8 @@ int hmm_init(hmm_tracker *t, const hmm_constants *constants) {
 
 static void enqueue(hmm_tracker *t, const float *ppg, const float *acc_g) {
     const unsigned n_added = t->queue.n_added, n_lost = t->queue.n_lost;
-    /* Nothing is queued behind lost samples until they are accounted for, which keeps the order. */
+    /* After a sample is lost, nothing is queued until hmm_update has processed the lost samples as
+     * missing. This keeps the samples in order. */
     if (n_added - t->queue.n_taken == HMM_QUEUE || n_lost != t->queue.n_lost_taken) {
         t->queue.n_lost = n_lost + 1;
         return;
@@ -110,9 +112,9 @@ void hmm_add(hmm_tracker *t, const float *ppg, const float *acc_g) {
 #endif
 }
 
-/* Returns 0 if there is none. */
+/* Processes the next queued or lost sample. Returns 0 if there is none. */
 static int take_sample(hmm_tracker *t) {
-    /* Losses are read first: once there are any, the queue is known not to grow. */
+    /* Read the count of lost samples first. While samples are lost, the queue cannot grow. */
     const unsigned n_lost = t->queue.n_lost, n_lost_taken = t->queue.n_lost_taken;
     const unsigned n_taken = t->queue.n_taken;
     const int is_queued = n_taken != t->queue.n_added;
@@ -137,7 +139,7 @@ int hmm_update(hmm_tracker *t, hmm_reading *reading) {
     return 1;
 }
 
-/* The plain name, for callers in other languages, which do not read hmm.h. */
+/* Also exports the plain name hmm_init, for callers in other languages, which do not read hmm.h. */
 static int init_by_linker_name(hmm_tracker *t, const hmm_constants *c) { return hmm_init(t, c); }
 #undef hmm_init
 #ifdef __cplusplus

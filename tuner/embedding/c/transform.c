@@ -1,19 +1,21 @@
-/* ---- transform: the DFT of a window's parts ----
+/* ---- transform: the DFT of a window's residual and artefact ----
  *
- * 8 s resolve 7.5 bpm. So only every third bin is computed, and the others are interpolated.
+ * A window of 8 s has a resolution of 7.5 bpm. So only every third bin is computed, and the other
+ * bins are interpolated.
  */
 
 #define COARSE_BPM 3
 #define NEIGHBOURS 6
 
-/* The least-squares weights for 1 and 2 bpm above the third neighbour. They are right to 0.15%. */
+/* Least-squares weights that interpolate the bins 1 and 2 bpm above the third neighbour, with an
+ * error of 0.15%. */
 static const float WEIGHTS[COARSE_BPM - 1][NEIGHBOURS] = {
     {0.01712844f, -0.11191627f, 0.77961589f, 0.39043635f, -0.08997862f, 0.01512031f},
     {0.01512031f, -0.08997862f, 0.39043635f, 0.77961589f, -0.11191627f, 0.01712844f},
 };
 
-/* A walk up the coarse bins. Their phases are those at the window's centre, which makes them
- * smooth from one to the next. */
+/* The state of a loop over the coarse bins, from low to high. Phases are taken at the window's
+ * centre, so that they change smoothly from one bin to the next. */
 typedef struct {
     phasor step, step_change, to_centre, to_centre_change;
 } sweep;
@@ -57,9 +59,10 @@ static inline void delay(float *line, int n, float newest) {
     line[n - 1] = newest;
 }
 
-/* Fills the powers of the residual and the artefact, with the whitening undone. A wrong filter
- * adds lines that the PPG never had, so the residual is held to the power before cancelling. That
- * is a triangular mean over five bins, and so comes two bins late. */
+/* Computes the powers of the residual and the artefact, with the whitening undone. A wrong filter
+ * can add peaks that the PPG never had, so the residual is limited to `added_limit` times the power
+ * before cancelling. That power is a triangular mean over five bins, so the residual is written two
+ * bins late. */
 static void transform(hmm_tracker *t, const float *residual, const float *artefact) {
     const hmm_constants *c = t->constants;
     const phasor one_bpm = turn(1, 1);

@@ -13,7 +13,7 @@ typedef struct {
     unsigned char at[MOST_PEAKS];
 } peak_list;
 
-/* Centres the wave and turns its upstrokes upward. Returns the size of its skewness. */
+/* Centres the wave and flips it if its upstrokes point down. Returns its absolute skewness. */
 static float turn_upright(float *wave) {
     float mean = 0, squares = 0, cubes = 0;
     for (int i = 0; i < HMM_WINDOW; i++) mean += wave[i];
@@ -66,7 +66,8 @@ static int is_hump(const float *wave, const peak_list *strong, int delay, float 
     return (float)n_alike >= hump_share * (float)n_seen;
 }
 
-/* A weak peak before the first strong one cannot be judged, and is left out too. */
+/* Removes second humps from `peaks`. A weak peak before the first strong peak cannot be classified,
+ * so it is removed too. */
 static void drop_humps(const float *wave, const peak_list *strong, float strong_height,
                        peak_list *peaks) {
     int n_beats = 0, last_strong = -1;
@@ -100,7 +101,8 @@ static float interval_after(const float *wave, const peak_list *peaks, int i) {
     return peak_time(wave, peaks->at[i + 1]) - peak_time(wave, peaks->at[i]);
 }
 
-/* The median change between intervals that are so far apart, as the log of their ratio. */
+/* The median change between intervals that are `apart` places from each other, as the log of their
+ * ratio. */
 static float unevenness_of(const float *wave, const peak_list *peaks, int apart, float *sorted) {
     const int n = peaks->n - 1 - apart;
     if (n < 1) return 0;
@@ -133,13 +135,13 @@ static float likeness_of(const float *wave, const peak_list *beats, float *work)
         for (int i = 0; i < SHAPE_LENGTH; i++) total[i] += scale * shape[i];
         n_shapes++;
     }
-    /* The square of a sum of unit vectors holds each one's own 1, and each pair's product twice. */
+    /* The squared sum of n unit vectors is n, plus twice the correlation of each pair. */
     return (dot(total, total, SHAPE_LENGTH) - n_shapes) / (n_shapes * (n_shapes - 1));
 }
 
-/* The wave is at the start of `work`. It is left centred, and may have changed its sign. */
+/* The wave is at the start of `work`. This function centres it, and may flip its sign. */
 static void measure_upstrokes(hmm_tracker *t, float *work) {
-    /* A beat that comes early is weak, because the heart has not filled. */
+    /* An early beat is weak, because the heart has not filled yet. */
     const float weak_share = 0.15f, strong_share = 0.6f;
     float *wave = work, *spare = work + HMM_WINDOW;
     peak_list peaks, strong;
@@ -148,7 +150,8 @@ static void measure_upstrokes(hmm_tracker *t, float *work) {
     const float typical = typical_height(wave);
     find_peaks(wave, weak_share * typical, &peaks);
     find_peaks(wave, strong_share * typical, &strong);
-    /* An even pulse with a second hump passes one of these tests, whatever that hump's height. */
+    /* For an even pulse with a second hump, one of these two measures is always low. A low hump is
+     * not among the strong peaks, and with a high hump every second interval is the same. */
     const float unevenness =
         least(unevenness_of(wave, &strong, 1, spare), unevenness_of(wave, &peaks, 2, spare));
     drop_humps(wave, &strong, strong_share * typical, &peaks);

@@ -1,1 +1,1 @@
-"""A probability over heart rate: spectra, the model, and the tracker."""
+"""The `hmm` algorithm, which tracks a probability for each heart rate."""

@@ -1,4 +1,7 @@
-"""How far an estimate of `hmm` may be off. The belief alone is a poor guide, so it is corrected."""
+"""The interval and the confidence of an estimate of `hmm`.
+
+The belief alone predicts the error poorly, so both are corrected with other signs of error.
+"""
 
 import numpy as np
 
@@ -9,15 +12,16 @@ from tuner.estimators.hmm.presence import Presence
 from tuner.estimators.hmm.rhythm import Rhythm
 
 _INTERVAL = np.array([0.05, 0.95])
-# Around even the clearest peak the belief is about this wide.
+# The belief reaches about `_BLUR_BPM` even around the clearest peak, so only the rest counts.
 _BLUR_BPM, _TAIL_SHARE = 5.5, 0.5
-# A belief that follows noise or an artefact does not know it.
+# Added to each side with no pulse: the belief can be narrow while it follows noise or an artefact.
 _ABSENCE_BPM = 24.0
-# A moving rate is missed by what it covers in a few windows.
+# When the rate is changing, the error is about the change over a few windows.
 _TREND_WINDOWS, _TREND_KEEP, _STEEPEST_BPM = 4.5, 0.7, 8.0
 _NEAR_BPM = 5.0
 _ODDS_GAIN, _ODDS_EXPONENT, _ABSENCE_PENALTY, _ABSENCE_CAP = 3.0, 0.75, 3.0, 0.3
-# Below and above, as shares of the unevenness times the rate. A count misses more than it adds.
+# The interval's reach below and above the estimate, as shares of the unevenness times the rate. The
+# reach above is larger, because a count misses more beats than it adds.
 _UNEVEN_REACHES = np.array([[0.5], [0.75]])
 # With no accelerometer, the track follows the cadence in about this share of a run.
 _CADENCE_SHARE = 0.4
@@ -35,7 +39,10 @@ def reaches_bpm(beliefs: Floats, state: Floats, presence: Presence) -> Floats:
 
 
 def confidence(beliefs: Floats, state: Floats, presence: Presence) -> Floats:
-    """The chance of being within 5 bpm: the belief's own odds, tempered, and less with no pulse."""
+    """The probability that the estimate is within 5 bpm of the true rate.
+
+    It is the belief's odds of that, recalibrated, and lowered when the pulse is less visible.
+    """
     near = markov.share_near(beliefs, state, _NEAR_BPM)
     near = near.clip(0.001, 0.999 - _ABSENCE_CAP * presence.absence**2)
     odds = _ODDS_GAIN * (near / (1 - near)) ** _ODDS_EXPONENT
@@ -46,15 +53,16 @@ def confidence(beliefs: Floats, state: Floats, presence: Presence) -> Floats:
 def with_rhythm(
     reaches_bpm: Floats, confidence: Floats, rhythm: Rhythm, counted: Floats, bpm: Floats
 ) -> tuple[Floats, Floats]:
-    """The reaches and the confidence, corrected for what the belief cannot know.
+    """The reaches and the confidence, corrected for uneven beats and for unsensed motion.
 
-    `counted` is the share of each estimate that is a count of upstrokes. The belief's doubt does
-    not apply to that share. Uneven beats that were not counted leave twice the error.
+    `counted` is the share of each estimate that comes from a count of upstrokes. The belief's
+    uncertainty does not apply to that share. Uneven beats that were not counted give twice the
+    error of those that were.
     """
     reaches_bpm = (1 - counted) * (reaches_bpm + _ABSENCE_BPM * rhythm.unsensed_motion)
     confidence = confidence * (1 - _CADENCE_SHARE * rhythm.unsensed_motion)
     confidence += counted * (1 - confidence)
     uneven_bpm = _UNEVEN_REACHES * ((2 - counted) * rhythm.unevenness * bpm)
-    # If errors fall off exponentially and a tenth lie beyond the reach, this many are near.
+    # The share of errors under 5 bpm, if errors are exponential and a tenth exceed the reach.
     near = 1 - 0.1 ** (_NEAR_BPM / np.maximum(uneven_bpm.mean(axis=0), 0.5))
     return np.maximum(reaches_bpm, uneven_bpm), np.minimum(confidence, near)

@@ -1,4 +1,4 @@
-"""The model of `hmm`: how a rate shows in a spectrum, which rates are likely, how they move."""
+"""The model of `hmm`: the evidence for each rate, the priors, and the steps between windows."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -22,17 +22,19 @@ _SUSTAINED_S = 30.0
 _PRIOR_LOG_WIDTH = 0.3
 _OPENING_PRIOR = 3.0
 _SAME_PEAK_BPM = 5
-# The wearer's own prior, and how it follows a day on which the heart runs faster or slower.
-_OWN_WEIGHT, _WIDTH_IN_SCATTERS, _EVEN_FROM_BPM = 0.35, 2.0, 140.0
-_OWN_LEARNING, _OWN_KEEP = 0.1, 0.995
+# The prior from the wearer's response, and how fast its centre follows a pulse that is faster or
+# slower than expected.
+_WEARER_WEIGHT, _WIDTH_IN_SCATTERS, _EVEN_FROM_BPM = 0.35, 2.0, 140.0
+_WEARER_LEARNING, _WEARER_KEEP = 0.1, 0.995
 _TAIL_WIDTH = 3
 _PEAK_POWER = np.float32(16)
 _NOISE_PEAK = np.float32(4)
-# For each rate, the longest period that counts as its own. A quarter over spares a swaying pulse.
-_OWN_PERIODS = (
+# For each rate, the index in `PERIODS` of the longest period that still belongs to that rate. It is
+# 25% longer than the rate's period, so that a pulse whose rate varies is not penalised.
+_LONGEST_PERIODS = (
     np.rint(1.25 * 60 * RATE_HZ / RATES_BPM).astype(np.int64).clip(max=PERIODS[-1]) - PERIODS[0]
 )
-# Single precision turns slow, and then to zero, not far below e to this power.
+# Not far below e to this power, single precision becomes slow (denormal) and then underflows.
 _LEAST_EXPONENT = -25.0
 
 
@@ -41,7 +43,7 @@ class Evidence(NamedTuple):
 
     #: How far a rate and its harmonic stand out from the noise around them.
     contrast: Floats
-    #: How much of the whole spectrum they hold.
+    #: The share of the whole spectrum that a rate and its harmonic have.
     dominance: Floats
 
 
@@ -57,22 +59,23 @@ def evidence(
     peak_doubt: float,
     overtone_weight: float,
 ) -> Evidence:
-    """What each window says for each rate."""
+    """The evidence that each window gives for each rate."""
     constants = np.array(
         [leak, masked_evidence, base_evidence, harmonic_weight, peak_doubt], np.float32
     )
-    # A swinging arm leaves a line at half the cadence. On a still wrist, such a line is the pulse.
+    # A swinging arm leaves a peak at half the cadence, so the limit is low during motion. On a
+    # still wrist, a weak peak at half the rate of a strong peak is the pulse, so the limit is high.
     limits = harmonic_limit + still_limit / (1 + (spectra.motion_g / _STILL_G) ** 2)
     both = _evidence(spectra.residual, spectra.floor, spectra.artefact, limits, constants)
     contrast, dominance = np.log(both, out=both)
-    _discount_overtones(contrast, spectra.overtones, _OWN_PERIODS, overtone_weight)
+    _discount_overtones(contrast, spectra.overtones, _LONGEST_PERIODS, overtone_weight)
     return Evidence(contrast, dominance)
 
 
 @kernel
 def _discount_overtones(contrast: Floats, overtones: Floats, periods: Ints, weight: float) -> None:
     for window in range(len(contrast)):
-        if overtones[window, 0] > 0:  # No later period's is larger.
+        if overtones[window, 0] > 0:  # The first period has the largest value.
             for rate in range(periods.size):
                 contrast[window, rate] -= weight * overtones[window, periods[rate]]
 
@@ -95,8 +98,9 @@ def _evidence(
             )
             leaked = leak * artefact[high]
             second = (residual[high] + leaked) / (floor[high] + leaked)
-            # Unlimited, a clean pulse would vouch for half its own rate. The limit spares what
-            # noise reaches, or it would favour the rates where the floor falls fastest.
+            # Without a limit, a clean pulse would also be evidence for half of its own rate. The
+            # limit lies above the peaks of noise, or it would favour the rates where the noise
+            # floor falls fastest.
             limit = _NOISE_PEAK + harmonic_limit * first * floor[low] / floor[high]
             support = one + harmonic_weight * second * limit / (second + limit)
             both[0, window, rate] = first * support * support
@@ -163,24 +167,25 @@ def beliefs(
     scores += evidence.dominance * peak_weight
     opening = _surprise(_LOG_RATES.clip(*_LOG_RATES[spans[0]]))
     scores[0] *= opening_weight
-    # The filter adds the prior once more, as it does in every window.
+    # Subtract 1, because the forward filter applies the prior once in every window.
     scores[0] -= (_OPENING_PRIOR * opening_weight - 1) * prior_weight * opening
     likelihoods = np.exp(scores.clip(_LEAST_EXPONENT, -_LEAST_EXPONENT, out=scores), out=scores)
     likelihoods[:, np.abs(RATES_BPM - RATES_BPM.clip(min_bpm, max_bpm)) > 0.5] = 0
-    general = markov.Plateau(_pulls(prior_weight), spans, learning)
-    # A still wrist hides no pulse, and its owner may be asleep or on a bicycle.
+    general = markov.Plateau(_prior_table(prior_weight), spans, learning)
+    # The wearer's prior is off on a still wrist. No motion hides the pulse then, and the wearer may
+    # be asleep or cycling.
     hidden = stirring(spectra.motion_g) * (1 + presence.absence)
-    own = markov.Peak(
-        _own_surprises(scatter),
+    wearer = markov.Peak(
+        _wearer_surprises(scatter),
         response.expected_bpm - RATES_BPM[0],
-        response.trust * _OWN_WEIGHT * hidden,
-        _OWN_LEARNING,
-        _OWN_KEEP,
+        response.trust * _WEARER_WEIGHT * hidden,
+        _WEARER_LEARNING,
+        _WEARER_KEEP,
     )
-    sightings = markov.Sightings(presence.peak_state, presence.clarity, _SAME_PEAK_BPM)
-    belief, likelihoods = markov.guided_beliefs(likelihoods, steps, jump, general, own, sightings)
+    peaks = markov.ObservedPeaks(presence.peak_state, presence.clarity, _SAME_PEAK_BPM)
+    belief, likelihoods = markov.guided_beliefs(likelihoods, steps, jump, general, wearer, peaks)
     if delayed:
-        belief *= markov.retrodictions(likelihoods, steps, jump)
+        belief *= markov.backward_likelihoods(likelihoods, steps, jump)
     return belief
 
 
@@ -192,20 +197,24 @@ def _spans(motion_g: Floats, rest_bpm: float, bpm_per_g: float, easy_bpm: float)
 
 
 @lru_cache(maxsize=64)
-def _pulls(prior_weight: float) -> Floats:
+def _prior_table(prior_weight: float) -> Floats:
     """(centres, rates): a heavy-tailed prior around each rate."""
     return np.asarray(np.exp(-prior_weight * _surprise(_LOG_RATES[:, None])))
 
 
 @lru_cache(maxsize=64)
-def _own_surprises(scatter: float) -> Floats:
-    """(centres, rates). Stress lifts a slow heart with no motion, so that side is the wider."""
+def _wearer_surprises(scatter: float) -> Floats:
+    """(centres, rates): the negative log of the wearer's prior around each rate.
+
+    Stress can raise a slow heart rate without any motion, so the side above the centre is wider.
+    """
     misses = (_LOG_RATES - _LOG_RATES[:, None]) / (_WIDTH_IN_SCATTERS * scatter)
     wider = np.maximum(_EVEN_FROM_BPM / RATES_BPM[:, None], 1)
     return np.asarray(np.log(1 + np.where(misses > 0, misses / wider, misses) ** 2), np.float32)
 
 
 def _surprise(log_centres: Floats) -> Floats:
+    """The negative log of a heavy-tailed prior around each centre."""
     return np.asarray(np.log(1 + ((_LOG_RATES - log_centres) / _PRIOR_LOG_WIDTH) ** 2))
 
 

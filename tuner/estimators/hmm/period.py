@@ -1,7 +1,8 @@
-"""Which rates are only overtones: the wave repeats clearly better at a slower one.
+"""Finds rates that are only overtones, because the wave repeats clearly better at a slower rate.
 
-A second hump can make a pulse's second or third harmonic its strongest line. The wave then still
-repeats best from one whole beat to the next. This is the test of the pitch tracker YIN.
+If each beat has a second hump, the pulse's second or third harmonic can be its highest spectral
+peak. But the wave still repeats best after one whole beat. This is the test that the pitch tracker
+YIN uses.
 """
 
 import numpy as np
@@ -11,39 +12,44 @@ from tuner.dsp._jit import kernel
 
 #: Periods in samples at 25 Hz, from 250 down to 35 bpm.
 PERIODS = np.arange(6, 44)
-# A band-pass around 4 Hz, where a pulse's overtones outweigh breathing.
+# A band-pass around 4 Hz, where a pulse's overtones are stronger than breathing.
 _EMPHASIS = np.array([1, 3, 2, -2, -3, -1], np.float32)
 _KEEP = 0.7
-# A period falls between samples, so even a perfect repeat leaves about this much.
+# The true period falls between samples, so even a perfectly periodic wave has this much mismatch.
 _LEAST_MISMATCH = 0.05
-# A swinging arm repeats at half the cadence, so only a wrist that moves less than this can tell.
+# A swinging arm repeats at half the cadence, so the test works only with less motion than this.
 _STILL_G = 0.05
-_CLEARLY = 1.5
+_LEAST_CLEAR_RATIO = 1.5
 
 
 def overtones(waves: Floats, motion_g: Floats) -> Floats:
-    """(windows, periods): the log of how much better a longer period fits than any up to this.
+    """(windows, periods): the log of how much better a longer period fits.
 
-    It is 0 unless that is clear.
+    The best period of all is compared with the best period up to each of `PERIODS`. The value is 0
+    unless the longer period is clearly better.
     """
     waves = np.lib.stride_tricks.sliding_window_view(waves, _EMPHASIS.size, axis=1)
     waves = (waves * _EMPHASIS).sum(axis=2)
     dips = _dips(waves, PERIODS[0], PERIODS[-1])
     best = PERIODS[dips.argmin(axis=1)][:, None]
-    # Heavy breathing is one slow line, while a slow pulse has lines between the faster rate's too.
+    # Heavy breathing is a single slow sinusoid, while a slow pulse also has harmonics between those
+    # of the faster rate. So the sinusoid at the best period is left out of the comparison.
     line = (waves * np.exp(2j * np.pi * np.arange(waves.shape[1]) / best)).sum(axis=1)
     share = 2 * np.abs(line) ** 2 / (waves.shape[1] * (waves**2).sum(axis=1) + 1e-20)
     without_line = dips - share[:, None] * (1 - np.cos(2 * np.pi * PERIODS / best))
     shorter = np.minimum.accumulate(without_line.clip(0, 1), axis=1) + _LEAST_MISMATCH
     longer = dips.min(axis=1) + _LEAST_MISMATCH + (motion_g / _STILL_G) ** 2
-    return np.asarray(np.log(np.maximum(shorter / longer[:, None] / _CLEARLY, 1)), np.float32)
+    return np.asarray(
+        np.log(np.maximum(shorter / longer[:, None] / _LEAST_CLEAR_RATIO, 1)), np.float32
+    )
 
 
 @kernel
 def _dips(waves: Floats, shortest: int, longest: int) -> Floats:
     """Σ(x[i] − x[i + period])² over Σ(x[i]² + x[i + period]²), as a fading mean over windows.
 
-    Each local minimum is refined by a parabola. Every other period gets 2, the most there is.
+    Each local minimum is refined by a parabola. All other periods get 2, the largest possible
+    value.
     """
     dips = np.full((len(waves), longest - shortest + 1), 2.0)
     mismatch = np.ones(longest + 2)

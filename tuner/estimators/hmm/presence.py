@@ -1,4 +1,7 @@
-"""Whether there is a pulse at all. No cheap constant has a say, so tuning cannot talk one up."""
+"""Detects whether there is a pulse.
+
+No cheap constant is used here, so tuning those constants cannot make noise count as a pulse.
+"""
 
 from typing import NamedTuple
 
@@ -12,9 +15,9 @@ from tuner.estimators.hmm.window_spectra import RATES_BPM, Spectra
 _HARMONIC_WEIGHT, _HARMONIC_CEILING = 0.3, 9.0
 _STEP = np.exp(-0.5 * (np.arange(-10, 11, dtype=np.float32) / 3) ** 2)
 _JUMP = 1e-4
-# Drift rises toward the lowest rates faster than the floor can follow.
+# The power of baseline drift rises toward the lowest rates more steeply than the noise floor does.
 _DRIFT = (1 + (45 / RATES_BPM) ** 6).astype(np.float32)
-# Overlapping windows let even noise foretell itself, by 0.09 on average.
+# Because windows overlap, even pure noise has a gain, of 0.09 on average.
 _NOISE_GAIN = 0.2
 _LOWEST_TALLY, _HIGHEST_TALLY = -0.8, 1.6
 _CLEAR_CONTRAST = 20.0
@@ -25,19 +28,20 @@ class Presence(NamedTuple):
 
     #: 1 or 0.
     has_pulse: Floats
-    #: The evidence behind that, from 0 for a sure pulse to 1 for surely none.
+    #: The evidence behind `has_pulse`, from 0 (certainly a pulse) to 1 (certainly no pulse).
     absence: Floats
     #: The state that stands out most from the noise.
     peak_state: Ints
-    #: How far it does, from 0 to 1.
+    #: How clearly `peak_state` stands out, from 0 to 1.
     clarity: Floats
 
 
 def presence(spectra: Spectra, *, delayed: bool) -> Presence:
-    """A pulse is a line that lasts: the windows before foretell where this one has its peak.
+    """Detect a pulse as a spectral peak that lasts, so that earlier windows predict its position.
 
-    A plain tracker's gain is the log of how much better it foretells a window than a blind guess.
-    What it gains beyond noise is added up between two bounds, which set how soon the verdict turns.
+    A simple tracker predicts each window's spectrum. Its gain is the log of how much better that
+    prediction is than a uniform guess. The gain above `_NOISE_GAIN` is added to a running sum. The
+    sum's lower and upper bounds set how soon `has_pulse` can change.
     """
     first, second = spectra.contrast().transpose(1, 0, 2)
     likelihoods = np.sqrt(1 + first / _DRIFT) * (
@@ -46,7 +50,7 @@ def presence(spectra: Spectra, *, delayed: bool) -> Presence:
     likelihoods /= likelihoods.mean(axis=1, keepdims=True)
     steps = np.tile(_STEP / _STEP.sum(), (len(first), 1))
     gains = np.log((markov.predictions(likelihoods, steps, _JUMP) * likelihoods).sum(axis=1))
-    # Nothing foretells the first window, so its own peak has to speak for it.
+    # The first window has no prediction, so its gain comes from how peaked its own spectrum is.
     gains[0] = np.log(np.mean(likelihoods[0] ** 2)) / 2
     gains = gains.astype(np.float64) - _NOISE_GAIN
     tally = _tally(gains)

@@ -1,4 +1,4 @@
-"""How one wearer's heart answers effort: the rate that the wrist's motion predicts, and its fit."""
+"""The wearer's response: the heart rate that the wrist's motion predicts, and how it is fitted."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,18 +10,19 @@ from tuner.dsp.recursive import fading_mean
 from tuner.estimators.hmm.window_spectra import Spectra
 from tuner.model.windows import STEP_S
 
-#: A usual adult's, in the order of `terms`. A fit stays near these where its data says little.
+#: The response of a typical adult, in the order of `terms`. With little data, a fit stays near
+#: these values.
 USUAL = {"own_rest_bpm": 72.0, "stir_bpm": 12.0, "rise_bpm_per_g": 40.0, "creep_bpm_per_g": 20.0}
 USUAL_SCATTER = 0.15
 HARDEST_MOTION_G = 2.0
-# Half of the rise that comes of moving at all is reached here.
+# The motion at which half of `stir_bpm` is reached.
 _STIRRING_G = 0.1
 _CREEP_S = 150.0
 _RISES_S = (8.0, 12.0, 16.0, 24.0, 36.0)
-# How many windows' worth of data the usual values count for.
+# In the fit, each typical value has the weight of this many windows of data.
 _USUAL_WINDOWS = np.array([12.0, 36.0, 12.0, 12.0])
 _USUAL_SCATTER_WINDOWS = 60
-# Where a search for the trust begins.
+# The starting value of `trust` for the search.
 _FIRST_TRUST = 1.0
 
 
@@ -48,17 +49,17 @@ def response(
 
 
 def expected_bpm(sizes: Sequence[float], motion_g: Floats, rise_s: float) -> Floats:
-    """`sizes` are in the order of `USUAL`."""
+    """The predicted rate in each window. `sizes` are the coefficients, in the order of `USUAL`."""
     return np.asarray((np.array(sizes)[:, None] * terms(motion_g, rise_s)).sum(axis=0))
 
 
 def stirring(motion_g: Floats) -> Floats:
-    """From 0 for a still wrist toward 1 for any that moves."""
+    """0 for a still wrist, and close to 1 for any clear motion."""
     return np.asarray(motion_g / (motion_g + _STIRRING_G))
 
 
 def terms(motion_g: Floats, rise_s: float) -> Floats:
-    """(4, windows): rest; moving at all; the motion of the last seconds, and minutes."""
+    """(4, windows): 1; `stirring`; the motion of the last seconds; and of the last minutes."""
     motion_g = np.minimum(motion_g, HARDEST_MOTION_G)
     quick = fading_mean(np.array([stirring(motion_g), motion_g]), np.exp(-STEP_S / rise_s))
     slow = fading_mean(motion_g, np.exp(-STEP_S / _CREEP_S))
@@ -66,7 +67,7 @@ def terms(motion_g: Floats, rise_s: float) -> Floats:
 
 
 def calibrate(spectra: Sequence[Spectra], reference_bpm: Sequence[Floats]) -> dict[str, Value]:
-    """Ridge regression toward the usual response, in which every window weighs the same."""
+    """Fit the response by ridge regression toward `USUAL`. Every window has the same weight."""
     bpm = np.concatenate(reference_bpm)
     is_known = ~np.isnan(bpm)
     bpm = bpm[is_known]
@@ -87,7 +88,10 @@ def calibrate(spectra: Sequence[Spectra], reference_bpm: Sequence[Floats]) -> di
 
 
 def _ridge(design: Floats, bpm: Floats) -> tuple[float, Floats]:
-    """What is left unexplained, and the sizes. No heart slows with effort, so none is negative."""
+    """The norm of the fit's residual, and the coefficients.
+
+    No coefficient may be negative, because effort never slows the heart.
+    """
     from scipy.optimize import nnls
 
     pull = np.sqrt(_USUAL_WINDOWS)

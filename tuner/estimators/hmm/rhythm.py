@@ -1,6 +1,6 @@
-"""When the spectrum misleads: beats that are uneven, and motion that no accelerometer reports.
+"""Detects two cases in which the spectrum misleads: uneven beats, and motion with no accelerometer.
 
-No cheap constant has a say, and nothing looks ahead.
+No cheap constant is used here, and nothing looks ahead.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from tuner.dsp.recursive import fading_mean
 from tuner.estimators.hmm.upstrokes import Upstrokes
 from tuner.estimators.hmm.window_spectra import RATES_BPM, Spectra
 
-# In each pair, a statement is false at the first value, and true at the second.
+# Each pair is a soft threshold: false at the first value, true at the second, and linear between.
 _ALIKE = (0.85, 0.95)
 _SKEWED = (0.3, 0.6)
 _STILL_G = (0.05, 0.025)
@@ -23,7 +23,7 @@ _SCATTERED = (0.15, 0.3)
 _LATELY_KEEP = 0.8
 # Unevenness is learnt in about seven clear windows, and forgotten in a hundred unclear ones.
 _LEARNING, _UNEVENNESS_KEEP = 0.15, 0.99
-# No single window may decide that the beats are uneven.
+# This cap keeps a single window from marking the beats as uneven.
 _MOST_UNEVENNESS = 0.25
 # A working accelerometer has more noise than this.
 _NO_SENSOR_G = 1e-4
@@ -44,12 +44,12 @@ class Rhythm(NamedTuple):
 
 
 def rhythm(spectra: Spectra) -> Rhythm:
-    """Noise and motion make uneven peaks too, so only clear beats say that a pulse is uneven."""
+    """Measure the rhythm. Noise and motion also give uneven peaks, so only clear beats are used."""
     upstrokes = Upstrokes(*spectra.upstrokes)
     alike_lately = _ramp(fading_mean(upstrokes.likeness, _LATELY_KEEP), _ALIKE)
     clear = np.minimum(_ramp(upstrokes.likeness, _ALIKE), alike_lately)
     clear *= _ramp(upstrokes.skewness, _SKEWED) * _ramp(spectra.motion_g, _STILL_G)
-    unevenness = _learnt(upstrokes.unevenness.clip(max=_MOST_UNEVENNESS), clear)
+    unevenness = _running_unevenness(upstrokes.unevenness.clip(max=_MOST_UNEVENNESS), clear)
     uneven = _ramp(unevenness, _UNEVEN)
 
     has_wave = upstrokes.skewness > 0
@@ -68,7 +68,7 @@ def _ramp(values: Floats, ends: tuple[float, float]) -> Floats:
 
 
 @kernel
-def _learnt(unevenness: Floats, clear: Floats) -> Floats:
+def _running_unevenness(unevenness: Floats, clear: Floats) -> Floats:
     learnt, level = np.empty(clear.size), 0.0
     for window in range(clear.size):
         level += _LEARNING * clear[window] * (unevenness[window] - level)
@@ -78,7 +78,7 @@ def _learnt(unevenness: Floats, clear: Floats) -> Floats:
 
 
 def _scattered_share(powers: Floats) -> Floats:
-    """The share of the power that lies away from the strongest line and its multiples."""
+    """The share of the power that lies away from the highest peak and its multiples."""
     line_bpm = RATES_BPM[powers.argmax(axis=1)][:, None]
     is_near = (RATES_BPM + _LINE_REACH_BPM) % line_bpm <= 2 * _LINE_REACH_BPM
     return np.asarray(1 - powers.sum(axis=1, where=is_near) / powers.sum(axis=1))

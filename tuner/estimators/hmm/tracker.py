@@ -1,4 +1,4 @@
-"""A probability over heart rate, carried from window to window."""
+"""The `hmm` algorithm, and its last stage, which turns the beliefs into estimates."""
 
 import numpy as np
 
@@ -37,19 +37,20 @@ def track(
     max_bpm: float,
     delayed: bool,
 ) -> dict[str, Floats]:
-    """The belief about each window, summed up as a rate, an interval and a confidence."""
-    # Overlapping windows share their evidence, but each estimate may use its own window's in full.
+    """Summarise each window's belief as a rate, an interval and a confidence."""
+    # The belief discounts each window's evidence, because windows overlap. The estimate for a
+    # window can use that window's evidence in full.
     sharpened = np.exp(sharpness * evidence.dominance)
     sharpened *= beliefs
     (state,) = markov.quantiles(sharpened, _MEDIAN)
     peak_bpm = RATES_BPM[0] + state
     count_bpm, steadiness = counted_bpm(spectra.waves, peak_bpm)
     bpm = peak_bpm + np.minimum(beat_weight * steadiness, 1) * (count_bpm - peak_bpm)
-    # Uneven beats leave no spectral line at their mean rate.
+    # Uneven beats give no spectral peak at their mean rate.
     counted = upstroke_weight * rhythm.countable
     bpm += counted * (rhythm.counted_bpm - bpm)
     if delayed:
-        bpm += smoothing * _bend_bpm(bpm)
+        bpm += smoothing * _second_difference_bpm(bpm)
     bpm += lead_s * _slope_bpm_per_s(bpm, centred=delayed)
     reaches_bpm, confidence = doubt.with_rhythm(
         doubt.reaches_bpm(beliefs, state, presence),
@@ -63,13 +64,13 @@ def track(
     return {
         **{name: column.clip(min_bpm, max_bpm) for name, column in rates.items()},
         "confidence": confidence,
-        # `presence` looks for a spectral line, which uneven beats may lack.
+        # `presence` looks for a spectral peak, which uneven beats may not have.
         "has_pulse": np.maximum(presence.has_pulse, rhythm.countable > 0.5),
     }
 
 
-def _bend_bpm(bpm: Floats) -> Floats:
-    """How far the two neighbours lie above each estimate, in sum. A leap counts as a steep step."""
+def _second_difference_bpm(bpm: Floats) -> Floats:
+    """The second difference of the estimates. Each jump is first clipped to the steepest step."""
     steepest_bpm = _STEEPEST_BPM_PER_S * STEP_S
     return np.diff(np.diff(bpm).clip(-steepest_bpm, steepest_bpm), prepend=0, append=0)
 
@@ -84,7 +85,7 @@ def _slope_bpm_per_s(bpm: Floats, *, centred: bool) -> Floats:
 
 HMM = Algorithm(
     "hmm",
-    summary="A probability over heart rate, fed by what the accelerometer cannot explain",
+    summary="A probability for each heart rate, from the PPG with the motion cancelled",
     provenance=(
         "The design and the defaults were chosen on galaxy, rope, capnobase, spc2015, bami1 and "
         "wrist-exercise together."

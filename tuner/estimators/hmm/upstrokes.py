@@ -19,21 +19,21 @@ _SHAPE_REACH = 4
 # No beat for 2.4 s means that some were missed.
 _LONGEST_WAIT = 60
 _FEWEST_BEATS = 4
-# Shares of the typical height. A beat that comes early is weak, because the heart has not filled.
+# Shares of the typical peak height. An early beat is weak, because the heart has not filled yet.
 _WEAK_SHARE, _STRONG_SHARE = 0.15, 0.6
-# A weak peak is a second hump if this share of the strong beats is followed by one like it.
+# A weak peak is a second hump if this share of the strong beats is followed by a similar peak.
 _HUMP_SHARE = 0.75
 
 
 class Upstrokes(NamedTuple):
-    """One value a window. The first three are 0 where there is no unbroken row of beats."""
+    """One value a window. The first three fields are 0 if beats are too few or some are missing."""
 
     bpm: Floats
     #: The typical change between intervals, as the log of their ratio.
     unevenness: Floats
     #: The mean correlation between the shapes of two beats.
     likeness: Floats
-    #: The size of the wave's skewness. Upstrokes make it about 1, and noise about 0.
+    #: The absolute skewness of the wave. It is about 1 for clear upstrokes, and about 0 for noise.
     skewness: Floats
 
 
@@ -60,7 +60,8 @@ def _measure(waves: Floats) -> Floats:
             continue
         span = _time(wave, beats[-1]) - _time(wave, beats[0])
         found[0, window] = _SAMPLES_PER_MINUTE * (beats.size - 1) / span
-        # An even pulse with a second hump passes one of these tests, whatever that hump's height.
+        # For an even pulse with a second hump, one of these two measures is always low. A low hump
+        # is not among the strong peaks, and with a high hump every second interval is the same.
         found[1, window] = min(_unevenness(wave, strong, 1), _unevenness(wave, peaks, 2))
         found[2, window] = _likeness(wave, beats)
     return found
@@ -82,9 +83,10 @@ def _peaks(wave: Floats, lowest: float) -> Ints:
 
 @kernel
 def _without_humps(wave: Floats, peaks: Ints, strong: Ints, strong_height: float) -> Ints:
-    """A second hump follows every beat after the same delay, and an early beat does not.
+    """The peaks that are beats, and not second humps.
 
-    A weak peak before the first strong one cannot be judged, and is left out too.
+    A second hump follows every beat after the same delay, but an early beat does not. A weak peak
+    before the first strong peak cannot be classified, so it is also left out.
     """
     beats, n_beats, last_strong = np.empty_like(peaks), 0, -1
     for peak in peaks:
@@ -126,7 +128,10 @@ def _time(wave: Floats, peak: int) -> float:
 
 @kernel
 def _unevenness(wave: Floats, peaks: Ints, apart: int) -> float:
-    """The median change between intervals that are so far apart. One odd beat does not move it."""
+    """The median change between intervals that are `apart` places from each other.
+
+    The change is the log of their ratio. The median ignores a single irregular beat.
+    """
     if peaks.size < apart + 2:
         return 0.0
     times = np.array([_time(wave, peak) for peak in peaks])
@@ -145,5 +150,5 @@ def _likeness(wave: Floats, beats: Ints) -> float:
             shape -= shape.mean()
             total += shape / np.sqrt(np.sum(shape * shape) + 1e-30)
             n_shapes += 1
-    # The square of a sum of unit vectors holds each one's own 1, and each pair's correlation twice.
+    # The squared sum of n unit vectors is n, plus twice the correlation of each pair.
     return float((np.sum(total * total) - n_shapes) / (n_shapes * (n_shapes - 1)))

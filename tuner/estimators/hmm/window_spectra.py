@@ -35,7 +35,7 @@ _LOUDNESS_MEMORY_S = 60.0
 _FIT_DAMPING = 0.75
 _BURST_SAMPLES = 13
 _QUIETEST_SHARE = 0.05
-# Ten times a peak's width, so that a peak hardly lifts its own floor.
+# Ten times the width of a peak, so that a peak hardly raises the floor under it.
 _FLOOR_BINS = 75
 _ARTEFACT_BINS = 9
 _BEFORE_BINS = 3
@@ -44,16 +44,17 @@ _USUAL_LEAK = 0.1
 
 
 class Spectra(NamedTuple):
-    """Powers are (windows, 2, rates): at each of `RATES_BPM`, and at twice it.
+    """Powers are (windows, 2, rates): at each of `RATES_BPM`, and at twice that rate.
 
-    Their unit is the residual's mean over those rates. An unusable window's residual is flat.
+    They are divided by the residual's mean over `RATES_BPM`. In an unusable window, the residual's
+    spectrum is flat.
     """
 
-    #: What the accelerometer cannot explain.
+    #: The part of the PPG that the acceleration does not predict.
     residual: Floats
-    #: The residual's broad shape, without its peaks.
+    #: The noise floor: the residual's broad shape, without its peaks.
     floor: Floats
-    #: What the accelerometer explains, a little blurred.
+    #: The part of the PPG that the acceleration predicts, slightly smoothed over the rates.
     artefact: Floats
     #: For each window, the RMS acceleration at the frequencies of a moving limb.
     motion_g: Floats
@@ -65,7 +66,7 @@ class Spectra(NamedTuple):
     upstrokes: Floats
 
     def contrast(self) -> Floats:
-        """The residual over the noise, which is the floor and the usual share of the artefact."""
+        """The residual divided by the noise, which is the floor plus a share of the artefact."""
         return np.asarray(self.residual / (self.floor + _USUAL_LEAK * self.artefact))
 
 
@@ -82,7 +83,7 @@ def spectra(
     added_limit: float,
     floor_limit: float,
 ) -> Spectra:
-    """Cancel the motion in each channel, quieten bursts, and merge the channels' spectra."""
+    """Cancel the motion in each channel, damp bursts, and merge the channels' spectra."""
     working, is_alive, motion_g = _conditioned(signals, highpass_hz, whitening)
     ppg, sources = working.ppg, working.acc
     stops, keep = working.window_stops, np.exp(-STEP_S / memory_s)
@@ -111,7 +112,8 @@ def spectra(
         floor[windows] = broad[:, _HARMONIC_BINS]
         artefact[windows] = removed[:, _HARMONIC_BINS]
         waves[windows] = (parts[0] * gains).sum(axis=0)
-        # Quietening evens out a slow pulse's two humps, which would hide its period.
+        # Keep the wave without burst damping too. Damping makes the two humps of a slow pulse
+        # equally high, which would hide its period.
         unlevelled[windows] = (plain * gains * _inverse(np.abs(gains).sum(axis=0))).sum(axis=0)
     return Spectra(
         residual,
@@ -125,12 +127,16 @@ def spectra(
 
 
 def wrist_motion_g(signals: Signals) -> Floats:
-    """`Spectra.motion_g` alone."""
+    """Compute `Spectra.motion_g` without computing the spectra."""
     return _motion_g(frontend.prepare(signals, RATE_HZ).acc, signals.n_windows)
 
 
 def _powers(dfts: NDArray[Any], added_limit: float) -> Floats:
-    """Of the residual and the artefact. A wrong filter adds lines that the PPG never had."""
+    """The powers of the residual and the artefact.
+
+    A wrong filter can add peaks that the PPG never had. So the residual's power is limited to
+    `added_limit` times the power before cancelling.
+    """
     powers = _power(dfts)
     before = triangular_mean(_power(dfts[0] + dfts[1]), _BEFORE_BINS)
     np.minimum(powers[0], added_limit * np.abs(before), out=powers[0])
@@ -138,7 +144,7 @@ def _powers(dfts: NDArray[Any], added_limit: float) -> Floats:
 
 
 def _floor(powers: Floats, limit: float) -> Floats:
-    """A broad geometric mean, taken again with the peaks cut off at `limit` times the first."""
+    """A broad geometric mean, computed again after cutting peaks off at `limit` times that mean."""
     logs = np.log(powers)
     ceiling = triangular_mean(logs, _FLOOR_BINS) + np.float32(np.log(limit))
     return np.asarray(np.exp(triangular_mean(np.minimum(logs, ceiling), _FLOOR_BINS)))
@@ -147,9 +153,10 @@ def _floor(powers: Floats, limit: float) -> Floats:
 def _conditioned(
     signals: Signals, highpass_hz: float, whitening: float
 ) -> tuple[frontend.Working, Bools, Floats]:
-    """High-passed signals; which channels are not flat in each usable window; and the motion.
+    """The filtered signals; which channels are not flat in each usable window; and the motion.
 
-    The acceleration gets its magnitude as a fourth row, which no linear filter of the axes gives.
+    The signals are high-passed and whitened. The acceleration gets its magnitude as a fourth row,
+    because no linear filter of the axes can produce the magnitude.
     """
     working = frontend.prepare(signals, RATE_HZ)
     is_alive = np.ptp(frame(working.ppg, RATE_HZ, signals.n_windows), axis=-1) > 0
@@ -172,7 +179,7 @@ def _motion_g(acc: Floats, n_windows: int) -> Floats:
 
 
 def _calmness(ppg: Floats, n_windows: int) -> Floats:
-    """For each window: the PPG's usual power over that of its newest step, up to a limit."""
+    """For each window: the PPG's usual power divided by its power in the last 2 s, with a cap."""
     power = (frame(ppg, RATE_HZ, n_windows)[..., -STEP_S * RATE_HZ :] ** 2).mean(axis=-1)
     loudness = power * _inverse(fading_mean(power, np.exp(-STEP_S / _LOUDNESS_MEMORY_S)))
     return np.asarray(1 / (loudness.mean(axis=0) + _QUIETEST_SHARE))
@@ -187,7 +194,8 @@ def _quieten(parts: Floats, damping: float) -> Floats:
 def _transform(frames: Floats, recency: float) -> NDArray[Any]:
     """The DFT at `_SPECTRUM_BPM` under a ramp from 1 − `recency` to 1 + `recency`."""
     ramp = np.linspace(1 - recency, 1 + recency, _LENGTH, dtype=np.float32)
-    # One product a window: BLAS rounds by the shape, which must not depend on what comes later.
+    # One matrix product for each window. The rounding in BLAS depends on the matrix's shape, and a
+    # live estimate must not depend on how many windows follow.
     by_window = np.moveaxis(frames * ramp, 2, 0).reshape(frames.shape[2], -1, _LENGTH)
     dfts = (by_window @ _basis()).view(np.complex64)
     return np.moveaxis(dfts.reshape(len(dfts), *frames.shape[:2], -1), 0, 2)
@@ -200,7 +208,10 @@ def _basis() -> Floats:
 
 
 class _ChannelMerger:
-    """Adds channels in phase, weighted by how peaked their residuals are. Feed it in order."""
+    """Adds the channels with matching signs, and gives more weight to those with sharper peaks.
+
+    It keeps state, so the windows must be passed in order.
+    """
 
     def __init__(self, n_channels: int, quality_exponent: float) -> None:
         self._quality_exponent = quality_exponent
