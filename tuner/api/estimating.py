@@ -128,8 +128,8 @@ def restore(
 ) -> dict[str, Floats]:
     """Restore the pulse wave of one recording, with the motion artefact removed.
 
-    Each piece of the wave is computed from a whole window. So even without `delayed`, a value can
-    depend on later samples, up to the end of that window.
+    The built-in algorithms compute each piece of the wave from a whole window. So even without
+    `delayed`, a value can depend on later samples of its window.
 
     Parameters
     ----------
@@ -177,7 +177,7 @@ def restore(
     dict of str to numpy.ndarray
         Two columns with one value for each sample of the recording. ``time_s`` is the time in
         seconds from the start of the recording. ``pulse`` is the restored wave, in an arbitrary
-        unit. It is NaN at samples that lie in no usable window.
+        unit. The built-in algorithms give NaN in gaps and flat stretches.
 
     Raises
     ------

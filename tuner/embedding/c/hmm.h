@@ -10,8 +10,8 @@ extern "C" {
 #define HMM_RATE_HZ $rate_hz
 
 /* The number of PPG channels, and the length in samples of the filters that predict the motion
- * artefact. These two numbers set most of the size of hmm_tracker. To change them, run `tuner
- * embed` again. */
+ * artefact. These two numbers set most of the size of hmm_tracker. To change them, run
+ * `tuner embed` again. */
 #define HMM_CHANNELS $channels
 #define HMM_LAGS $lags
 

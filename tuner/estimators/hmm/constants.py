@@ -34,7 +34,7 @@ PARAMETERS = [
     P("bpm_per_g", 40.0, low=0, high=200, unit="bpm/g",
       meaning="Rise of the most likely rate with sustained motion"),
     P("easy_bpm", 100.0, low=36, high=227, unit="bpm",
-      meaning="Rates up to this are equally likely, because effort need not move the wrist"),
+      meaning="Higher rates up to this are just as likely, as effort need not move the wrist"),
     P("learning", 0.4, low=0, high=1,
       meaning="How fast the range of likely rates extends to include a clear pulse; 0 is never"),
     P("prior_weight", 0.1, low=0, high=2,
