@@ -45,13 +45,13 @@ def inspect(data: tuple[str, ...], plot: Path | None, as_json: bool, **options: 
             "activity": each.activity,
             "seconds": round(each.duration_s),
             "windows": each.windows,
-            "channels": f"{each.ppg_channels} PPG" + ", 3 axes" * each.has_acc,
+            "channels": f"{each.ppg_channels} PPG" + (", 3 axes" if each.has_acc else ""),
             "rates": ", ".join(f"{name} {hz:.5g} Hz" for name, hz in each.source_rates_hz.items()),
             "gaps": len(each.gaps_s),
             "clipped": f"{max(each.clipped_share):.1%}",
             "reference": f"{each.reference_cover:.0%}"
-            + ", the device's" * each.reference_is_device
-            + ", assumed" * each.reference_is_assumed
+            + (", the device's" if each.reference_is_device else "")
+            + (", assumed" if each.reference_is_assumed else "")
             if each.has_reference
             else "none",
             "clock_offset": None
@@ -77,7 +77,7 @@ def _sources(columns: dict[str, list[dict[str, str]]]) -> dict[str, str]:
         is_own = role in ("time", "ppg")
         title = role if is_own else "acceleration" if role.startswith("acc") else "reference"
         for source in sources:
-            name = source["column"] + f" (as {role})" * (title == "reference")
+            name = source["column"] + (f" (as {role})" if title == "reference" else "")
             cells.setdefault(title, {}).setdefault(Path(source["file"]).name, []).append(
                 name.strip()
             )
@@ -93,7 +93,7 @@ def _sources(columns: dict[str, list[dict[str, str]]]) -> dict[str, str]:
 @click.argument("dataset", metavar="spc2015|bami1")
 @flags.as_json
 def fetch(dataset: str, as_json: bool) -> None:
-    """Download a public set; its name then serves as DATA."""
+    """Download a public data set. You can then give its name as DATA."""
     from tuner.reading import fetching
 
     if public_set := fetching.PUBLIC_SETS.get(dataset):
@@ -103,4 +103,4 @@ def fetch(dataset: str, as_json: bool) -> None:
     if as_json:
         output.print_json({"name": dataset, "folder": str(folder)})
     else:
-        output.say(f"It is in {folder}. Try: tuner evaluate cumspec {dataset}")
+        output.say(f"The data set is in {folder}. Try: tuner evaluate cumspec {dataset}")

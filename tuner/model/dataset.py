@@ -23,8 +23,8 @@ class Dataset(Sequence[Recording]):
             content = digest(recording.ppg)
             if content in by_content and recording.signals.usable.any():
                 raise TunerError(
-                    f"'{by_content[content]}' and '{recording.name}' are the same recording, "
-                    "which would leak across folds. Remove one of them."
+                    f"'{by_content[content]}' and '{recording.name}' are the same recording, so "
+                    "the same data could be both trained on and held out. Remove one of them."
                 )
             if recording.name in names:
                 raise TunerError(f"Two recordings are named '{recording.name}'. Rename one.")

@@ -36,7 +36,7 @@ def without_dropouts(rows: Floats, rate_hz: float, sensor: Sensor, warnings: lis
     # One failed read often fills every channel with the same value, abrupt or not.
     dropped |= dropped.any(axis=0) & (rows == rows[0]).all(axis=0)
     warnings.append(
-        f"Lone samples far from the rest of the {sensor}, such as {rows[dropped][0]:g}, are "
+        f"Isolated samples far from the rest of the {sensor}, such as {rows[dropped][0]:g}, are "
         f"treated as missing: {np.count_nonzero(dropped.any(axis=0))} of {rows.shape[1]} samples."
     )
     return np.where(dropped, np.nan, rows)

@@ -18,7 +18,7 @@ def check_length(what: object, n_samples: float, rate_hz: float) -> None:
     """Refuse a signal with too many samples, or one that lasts too long."""
     if n_samples > MAX_SAMPLES or n_samples > MAX_DURATION_S * rate_hz:
         raise TunerError(
-            f"{what}: {n_samples:,.0f} samples at {rate_hz:g} Hz are past the limit of "
-            f"{MAX_SAMPLES:,} samples and {MAX_DURATION_S // 86_400} days. "
-            "Check the time stamps and the rate, or split the recording."
+            f"{what}: {n_samples:,.0f} samples at {rate_hz:g} Hz exceed the limit of "
+            f"{MAX_SAMPLES:,} samples and {MAX_DURATION_S // 86_400} days. Check the time stamps "
+            "and the rate, or split the recording."
         )

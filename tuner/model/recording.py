@@ -168,7 +168,7 @@ def _checked_signals(
     if axes is not None and axes.shape != (3, channels.shape[1]):
         raise TunerError(
             f"{name}: the acceleration has shape {axes.shape}; give (3, {channels.shape[1]}), "
-            "on the PPG's clock."
+            "sampled at the same times as the PPG."
         )
     if find_dropouts:
         channels = without_dropouts(channels, rate_hz, "PPG", warnings)
@@ -215,7 +215,7 @@ def _checked_reference(name: str, reference_bpm: ArrayLike | None, n_windows: in
     if values.size != n_windows:
         raise TunerError(
             f"{name}: the reference has {values.size} values but the signal has {n_windows} "
-            "windows. Give one value a window, with NaN for a hole."
+            "windows. Give one value per window, with NaN where the heart rate is unknown."
         )
     values[~(np.isfinite(values) & (values > 0))] = np.nan
     values.flags.writeable = False

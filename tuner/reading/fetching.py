@@ -100,8 +100,8 @@ def fetch(name: str, *, progress: bool = False) -> Path:
             ) from error
         except ValueError as error:
             raise TunerError(
-                f"{base_url}{file}: its SHA-256 is not the expected one, so it was discarded. It "
-                f"was cut off or changed on the way; run tuner fetch {name} again."
+                f"{base_url}{file}: its SHA-256 is not the expected one, so it was discarded. The "
+                f"file was cut off or changed during the download; run tuner fetch {name} again."
             ) from error
         except OSError as error:
             raise TunerError(

@@ -78,12 +78,13 @@ def inspect_recording(recording: Recording, *, is_lag_known: bool = False) -> In
         warnings.append("The acceleration is constant.")
     bpm = recording.reference_bpm
     if bpm is None:
-        warnings.append("There is no reference, so it can be estimated but not scored.")
+        warnings.append("There is no reference, so the heart rate can be estimated but not scored.")
     offset_s = None if bpm is None or is_bpm_series else _likely_offset_s(recording, bpm)
     if offset_s is not None and abs(offset_s) >= (STRAP_LAG_S if is_lag_known else NOTABLE_LAG_S):
         warnings.append(
-            f"The reference's clock seems off: the pulse fits better {offset_s:+g} s away. "
-            f"Add {offset_s:g} to --reference-offset, or use auto."
+            "The reference's clock seems off: the reference fits the pulse better when shifted by "
+            f"{offset_s:+g} s. Add {offset_s:g} to --reference-offset, or pass --reference-offset "
+            "auto."
         )
     return Inspection(
         name=recording.name,

@@ -90,8 +90,8 @@ def _check_one_owner(items: list[Item], options: Options) -> None:
     if options.reference and len(owners) > 1:
         raise TunerError(
             f"--reference {options.reference} can belong to one recording, but there are "
-            f"{len(owners)}, such as {owners[0]} and {owners[1]}. Give one of them, or name each "
-            "one's reference in a manifest."
+            f"{len(owners)}, such as {owners[0]} and {owners[1]}. Give only one recording, or "
+            "list each recording's reference in a manifest."
         )
 
 

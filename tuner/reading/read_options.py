@@ -44,7 +44,9 @@ class Options:
                 f"--reference-offset cannot be '{offset_s}'. Give seconds, auto or shared."
             )
         if self.reference and self.device_reference:
-            raise TunerError("--reference and --device-reference exclude each other. Give one.")
+            raise TunerError(
+                "--reference and --device-reference exclude each other. Give only one of them."
+            )
 
     @property
     def names_reference(self) -> bool:

@@ -69,7 +69,8 @@ def simulate(
     """
     if min(people, sessions, channels) < 1 or duration_s < WINDOW_S or seed < 0:
         raise TunerError(
-            f"A simulation needs a person, a session, a channel, {WINDOW_S} s and a seed from 0 up."
+            "A simulation needs at least 1 person, 1 session and 1 channel, a duration of at "
+            f"least {WINDOW_S} s, and a seed of 0 or more."
         )
     return Dataset(
         simulate_session(

@@ -44,7 +44,7 @@ def _check_heaps(path: Path) -> None:
                 # Entry 0 is the free space, whose size includes its own header.
                 place += 16 + size + -size % 8 if index else size
                 if not (index or size) or place > end:
-                    raise ValueError("a heap of texts is damaged")
+                    raise ValueError("a heap that stores strings is damaged")
 
 
 def _walk(path: Path, node: Any, parts: tuple[str, ...], seen: set[Any]) -> Iterator[Variable]:

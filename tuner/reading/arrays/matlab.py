@@ -108,7 +108,7 @@ def _check_elements(path: Path, content: memoryview, order: str, depth: int) -> 
             code, size, start, place = code & 0xFFFF, code >> 16, start - 4, start
         body = content[start : start + size]
         if len(body) < size or code not in {*_PLAIN_TYPES, _MATRIX, _COMPRESSED}:
-            raise ValueError("an element is incomplete or of no known type")
+            raise ValueError("an element is incomplete or of an unknown type")
         if code == _COMPRESSED:
             unpacked = zlib.decompressobj().decompress(body, allowance_bytes(path) + 1)
             check_expansion(path, n_unpacked := n_unpacked + len(unpacked))

@@ -79,10 +79,10 @@ def settle_offsets(drafts: Sequence[Draft]) -> None:
             each.offset_s, each.is_offset_fitted = offset_s, True
     shown = [pair for pair in pairs if pair[0].offset_s is None and pair[1].reference.is_displayed]
     if len(shown) > 1 and (delay_s := common_delay_s([pairing for _, pairing in shown])):
+        direction = "late, as is usual for a strap's displayed rate" if delay_s < 0 else "early"
         shown[0][0].warnings.append(
             f"Across these {len(shown)} recordings the reference is about {abs(delay_s):.0f} s "
-            f"{'late, as the rate that a strap displays is' if delay_s < 0 else 'early'}. "
-            f"{SHARED_LAG_ADVICE}"
+            f"{direction}. {SHARED_LAG_ADVICE}"
         )
 
 

@@ -26,7 +26,7 @@ def make_distinct(recordings: Sequence[Recording], origins: Sequence[PurePath]) 
                 names[index] = f"{folders[index].pop()}/{names[index]}"
     sets: dict[str, set[str]] = defaultdict(set)
     for index, recording in enumerate(recordings):
-        recording.name = names[index] + origins[index].suffix * (counts[names[index]] > 1)
+        recording.name = names[index] + (origins[index].suffix if counts[names[index]] > 1 else "")
         recording.subject_is_known = bool(recording.subject)
         recording.subject = recording.subject or recording.name
         sets[recording.subject].add(recording.dataset)
@@ -51,16 +51,17 @@ def warn_of_doubtful_subjects(dataset: Dataset) -> None:
     for recording in dataset:
         if len(sets[subject := _without_set(recording)]) > 1 and subject != recording.subject:
             recording.warnings += (
-                f"'{subject}' is in several sets and counts as a different person in "
-                "each. If it is one person, say so in a manifest.",
+                f"'{subject}' is in several data sets and counts as a different person in each. "
+                "If it is one person, say so in a manifest.",
             )
     for indices in dataset.groups("dataset").values():
         members = [dataset[index] for index in indices]
         is_unlabelled = not any(r.subject_is_known or r.simulated for r in members)
         if is_unlabelled and look_like_sessions([r.name for r in members]):
             members[0].warnings += (
-                f"These {len(members)} recordings count as {len(members)} people. If they are one "
-                "wearer's, pass --one-person; if several's, give each a folder.",
+                f"These {len(members)} recordings count as {len(members)} people. If they are all "
+                "from one person, pass --one-person. If they are from several people, put each "
+                "person's recordings in a separate folder.",
             )
             return
 

@@ -71,7 +71,7 @@ def pulse_warnings(recording: Recording, *, is_rate_given: bool = False) -> list
         warnings.append(
             f"At {recording.rate_hz:g} Hz the PPG beats about "
             f"{60 * np.median(strongest_hz if is_fast else steepest_hz):.0f} times a minute, "
-            "which is no heart rate. Check --rate, or the unit of the time column."
+            "which is not a plausible heart rate. Check --rate, or the unit of the time column."
         )
     return warnings
 

@@ -129,7 +129,9 @@ class Explorer:
         files = files_in(folder)
         self._n_files += len(files) + len(subfolders)
         if self._n_files > MAX_FILES:
-            raise TunerError(f"{folder}: over {MAX_FILES:,} files were met. Give a smaller folder.")
+            raise TunerError(
+                f"{folder}: over {MAX_FILES:,} files were found. Give a smaller folder."
+            )
         manifests = [path for path in files if is_manifest(path, in_folder=True)]
         files = [path for path in files if path not in manifests]
         if manifests and not self._open_manifests:
@@ -137,7 +139,7 @@ class Explorer:
             if len(manifests) > 1:
                 raise TunerError(
                     f"{folder}: {manifests[0].name} and {manifests[1].name} are both manifests. "
-                    "Give one of them in place of the folder."
+                    "Give the path of one manifest instead of the folder."
                 )
             return [
                 replace(item, folder=relative) for item in self._manifest(manifests[0], options)
@@ -233,4 +235,4 @@ def _is_notable(path: Path) -> bool:
 
 
 def _unknown_format(path: Path) -> str:
-    return f"{path}: no recording of a known format is in it. Give {_KNOWN}."
+    return f"{path}: it holds no recording of a known format. Give {_KNOWN}."

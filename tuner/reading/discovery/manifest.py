@@ -138,9 +138,9 @@ def _toml_rows(path: Path) -> list[dict[str, Any]]:
 def _entry(row: Mapping[str, Any], folder: Path, options: Options) -> Entry:
     for key in row:
         if key not in _KEYS:
-            raise TunerError(f"'{key}' is no key of a manifest. {suggest(key, _KEYS)}")
+            raise TunerError(f"'{key}' is not a valid key in a manifest. {suggest(key, _KEYS)}")
     if not row.get("file"):
-        raise TunerError("it names no file. Add one.")
+        raise TunerError("it names no file. Give the recording's path under 'file'.")
     paths = {
         key: _existing(folder, row[key]) for key in ("file", "reference", "acc") if row.get(key)
     }
@@ -180,5 +180,6 @@ def _existing(folder: Path, name: object) -> Path:
             if (folder / spelling).exists():
                 return folder / spelling
     raise TunerError(
-        f"there is no file {folder / spellings[1]}. Give its path from the manifest's folder."
+        f"there is no file {folder / spellings[1]}. Give its path relative to the manifest's "
+        "folder."
     )

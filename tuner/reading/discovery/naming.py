@@ -17,8 +17,9 @@ _ACTIVITY = re.compile(
     r"stairs|rowing|boxing|sleep|swim|swimming)(?![a-z])"
 )
 _FOLDERS_WARNING = (
-    "The people are taken to be the folders such as '{}', not names such as '{}'. If that is "
-    "wrong, one person may be in two folds: say who is who in a manifest, or pass --one-person."
+    "Each folder such as '{}' is treated as one person, and names such as '{}' are not. If that "
+    "is wrong, one person may be both trained on and held out. In that case, give each "
+    "recording's subject in a manifest, or pass --one-person."
 )
 
 
@@ -54,8 +55,10 @@ def subject_folders(folders: Sequence[PurePath], names: Sequence[str]) -> tuple[
         return inner, _FOLDERS_WARNING.format(inner[0], outer[0])
     homes = Counter(name for _, name in {*zip(outer, inner, strict=True)})
     shared = [n for n in homes if homes[n] > 1 and not (activity_in_name(n) or _SESSION.search(n))]
-    is_doubtful = are_people or any(map(activity_in_name, outer)) or len(shared) * are_nested > 1
-    return outer, _FOLDERS_WARNING.format(outer[0], inner[0]) * is_doubtful
+    is_doubtful = (
+        are_people or any(map(activity_in_name, outer)) or (are_nested and len(shared) > 1)
+    )
+    return outer, _FOLDERS_WARNING.format(outer[0], inner[0]) if is_doubtful else ""
 
 
 def _is_subject(name: str) -> bool:

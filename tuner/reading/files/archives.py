@@ -16,8 +16,8 @@ def checked_size(path: Path, allowed_bytes: int) -> int:
     size = sum(member.file_size for member in members)
     if size > allowed_bytes or len(members) > MAX_FILES:
         raise TunerError(
-            f"{path}: it would expand to {size / 1e6:,.0f} MB in {len(members):,} files, past "
-            f"the limit for a zip file of its size ({allowed_bytes / 1e6:,.0f} MB, "
+            f"{path}: it would expand to {size / 1e6:,.0f} MB in {len(members):,} files, which "
+            f"exceeds the limit for a zip file of its size ({allowed_bytes / 1e6:,.0f} MB, "
             f"{MAX_FILES:,} files). If you trust it, unpack it yourself."
         )
     return size
@@ -38,7 +38,7 @@ def unpack(path: Path, folder: Path, allowed_bytes: int) -> int:
             if name.anchor or ".." in name.parts:
                 raise TunerError(
                     f"{path}: its member '{member.filename}' points outside the zip file's "
-                    "folder, so the file is refused. Pack the recordings again."
+                    "folder, so the file is refused. Make a new zip file of the recordings."
                 )
             if member.flag_bits & 1:
                 raise TunerError(f"{path}: it is encrypted. Unpack it yourself.")

@@ -26,7 +26,7 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         raise TunerError(f"{path}: the file is empty. Copy or export it again, or remove it.")
     if size > MAX_FILE_BYTES:
         raise TunerError(
-            f"{path}: {size / GIGABYTE:.1f} GB is past the limit of {MAX_FILE_BYTES // GIGABYTE} "
+            f"{path}: {size / GIGABYTE:.1f} GB exceeds the limit of {MAX_FILE_BYTES // GIGABYTE} "
             "GB for one file. Split it."
         )
     try:
@@ -34,7 +34,9 @@ def reading(path: Path, kind: str) -> Iterator[None]:
     except TunerError:
         raise
     except PermissionError as error:
-        raise TunerError(f"{path}: you may not read this file. Check its permissions.") from error
+        raise TunerError(
+            f"{path}: you do not have permission to read this file. Check its permissions."
+        ) from error
     except MemoryError as error:
         raise TunerError(f"{path}: it does not fit in memory. Split it.") from error
     # On a damaged file the parsers raise nearly every built-in exception.

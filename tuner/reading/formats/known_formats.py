@@ -59,8 +59,8 @@ def read_capture(found: Found, options: Options) -> Capture:
     ppg, warnings = capture.ppg, capture.warnings
     if ppg.rate_hz < MIN_RATE_HZ and looks_like_bpm(ppg.values[0], ppg.rate_hz):
         raise TunerError(
-            f"{found.path}: this is a heart-rate series in bpm at {ppg.rate_hz:g} Hz, not raw PPG. "
-            "Give the sensor's raw samples; a series can serve as --reference."
+            f"{found.path}: this is a heart-rate series in bpm at {ppg.rate_hz:g} Hz, not raw "
+            "PPG. Give the sensor's raw samples; a heart-rate series can be given as --reference."
         )
     check_length(found.path, ppg.values.shape[1], ppg.rate_hz)
     for option, flag in _FLAGS.items():
@@ -105,4 +105,4 @@ def _choose_reference(found: Found, capture: Capture, options: Options) -> None:
         except TunerError as error:
             if "ecg" in options.columns:
                 raise
-            warnings.append(f"The ECG is no reference. {error}")
+            warnings.append(f"The ECG is not used as the reference. {error}")

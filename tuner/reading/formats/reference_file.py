@@ -43,6 +43,7 @@ def _one_value_a_window(path: Path, ppg: Stream) -> Reference | None:
     """SPC 2015's BPM0, or a lone variable of the right length."""
     shapes, n_windows = shapes_in(path), count_windows(ppg.values.shape[1], ppg.rate_hz)
     is_alone = [math.prod(shape) for shape in shapes.values()] == [n_windows]
-    if not (name := next(iter(shapes)) if is_alone else "BPM0" * ("BPM0" in shapes)):
+    name = next(iter(shapes)) if is_alone else "BPM0"
+    if not name or name not in shapes:
         return None
     return replace(for_every_window(read_matrices(path, name)[0], n_windows, path), column=name)

@@ -12,7 +12,7 @@ from tuner.model.windows import STEP_S, WINDOW_S, window_starts_s
 from tuner.reading.clocks.streams import DAY_S, Clock, Stream, describe_span
 from tuner.reading.read_options import Offset
 from tuner.reading.references.lag import MAX_LAG_S, STRAP_LAG_S, Pairing, estimate_lag
-from tuner.reading.references.series import Reference
+from tuner.reading.references.series import OFFSET_ADVICE, Reference
 
 _HOUR_S = 3600
 _MAX_ZONE_HOURS = 14
@@ -33,8 +33,9 @@ def pair(
         if local.overlap_s(*span):
             reference = local
             warnings.append(
-                f"The PPG's stamps are taken for local time, UTC{local.zone_s / _HOUR_S:+g} by "
-                f"{local.source}. --reference-offset decides otherwise."
+                "The PPG's stamps are read as local time, which is "
+                f"UTC{local.zone_s / _HOUR_S:+g} according to {local.source}. If that is wrong, "
+                "pass --reference-offset SECONDS."
             )
     return Pairing(signals, reference, _start_on_clock_of(reference, ppg, warnings))
 
@@ -45,8 +46,9 @@ def align(pairing: Pairing, offset_s: float | None, warnings: list[str]) -> Floa
     shifted_s = start_s - (offset_s or 0.0)
     hours = whole_hours(reference, shifted_s, signals.duration_s)
     zone_hint = (
-        f"The clocks lie about {abs(hours)} whole hour{'s' * (abs(hours) > 1)} apart, as with "
-        f"another time zone; if so, pass --reference-offset {(offset_s or 0) + hours * _HOUR_S:g}."
+        f"The clocks are about {abs(hours)} whole {'hours' if abs(hours) > 1 else 'hour'} apart. "
+        "If the cause is a different time zone, pass --reference-offset "
+        f"{(offset_s or 0) + hours * _HOUR_S:g}."
     )
     if not reference.overlap_s(shifted_s, signals.duration_s):
         lead_s = shifted_s - reference.starts_s[0]
@@ -81,16 +83,17 @@ def _jump_warnings(reference: Reference, starts_s: Floats, bpm: Floats) -> Itera
         if (lost := np.flatnonzero(np.isnan(bpm) & ~np.isnan(uncleaned))).size:
             yield (
                 f"The reference seems to miss or split beats in {lost.size} of its windows, the "
-                f"first at {lost[0] * STEP_S} s, which are not scored. A sudden change of rate "
-                "looks the same; to score that, give the rate as a series in bpm."
+                f"first at {lost[0] * STEP_S} s. These windows are not scored. A real, sudden "
+                "change of heart rate looks the same. To score such a change, give the reference "
+                "as a heart-rate series in bpm."
             )
     apart = WINDOW_S // STEP_S
     before, after = bpm[:-apart], bpm[apart:]
     for first in np.flatnonzero(np.abs(np.log(after / before)) > np.log(_SUDDEN_RATIO))[:1]:
         yield (
             f"The reference jumps from {before[first]:.0f} to {after[first]:.0f} bpm near "
-            f"{first * STEP_S + WINDOW_S} s, and is scored as it is. A strap that misses or splits "
-            "beats does that too; see `tuner inspect --plot`."
+            f"{first * STEP_S + WINDOW_S} s, and is scored as it is. A strap that misses or "
+            "splits beats also causes such jumps. Check the reference with `tuner inspect --plot`."
         )
 
 
@@ -104,8 +107,8 @@ def _start_on_clock_of(reference: Reference, ppg: Stream, warnings: list[str]) -
     if clocks <= {Clock.COUNTER, Clock.RECORDING} or len(clocks) == 1:
         return ppg.start_s
     warnings.append(
-        f"{reference.source} shares no clock with the PPG, so both are taken to start together. "
-        "--reference-offset SECONDS or auto decides otherwise."
+        f"{reference.source} shares no clock with the PPG, so both are assumed to start together. "
+        f"{OFFSET_ADVICE}"
     )
     counts_from_zero = reference.clock is Clock.COUNTER and reference.starts_s[0] < MAX_LAG_S
     return 0.0 if counts_from_zero else float(reference.starts_s[0] + reference.ends_s[0]) / 2
@@ -134,14 +137,18 @@ def fit_offset(pairings: Sequence[Pairing], warnings: list[str]) -> float:
     lags = [lag for guess_s in sorted(guesses_s) if (lag := estimate_lag(pairings, guess_s))]
     if not lags:
         raise TunerError(
-            f"{pairings[0].reference.source}: too little of the reference meets the recording to "
-            "estimate its lag. Give --reference-offset in seconds."
+            f"{pairings[0].reference.source}: too little of the reference overlaps the recording "
+            "to estimate its lag. Give --reference-offset in seconds."
         )
     lag = max(lags, key=lambda lag: lag.agreement)
-    doubt = "" if lag.is_clear else " Other offsets fit nearly as well, so do not rely on it."
+    doubt = (
+        ""
+        if lag.is_clear
+        else (" Other offsets fit nearly as well, so do not rely on this offset.")
+    )
     whole = "this recording" if len(pairings) == 1 else f"all {len(pairings)} recordings at once"
     warnings.append(
-        f"The reference is shifted by {lag.offset_s:+.2f} s. That was fitted to {whole}, "
+        f"The reference is shifted by {lag.offset_s:+.2f} s. This offset was fitted to {whole}, "
         f"so errors may look smaller than they are.{doubt}"
     )
     return lag.offset_s

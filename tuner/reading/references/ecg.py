@@ -32,15 +32,17 @@ def from_ecg(ecg: Stream, source: object, warnings: list[str]) -> Reference | No
     """From the cleanest of the stream's leads, of either polarity. None if none has clear beats."""
     if ecg.rate_hz < MIN_ECG_HZ:
         warnings.append(
-            f"{source}: the ECG is no reference, since {ecg.rate_hz:g} Hz is too slow to find "
-            "beats. It takes 100 Hz; check its times or --rate."
+            f"{source}: the ECG is not used as the reference, since {ecg.rate_hz:g} Hz is too "
+            "slow to find beats. At least 100 Hz is needed. Check the ECG's time stamps or --rate."
         )
         return None
     leads = [_beats(lead, ecg.rate_hz) for lead in ecg.values]
     best = int(np.argmax([np.diff(beats_s)[is_sound].sum() for beats_s, is_sound in leads]))
     beats_s, is_sound = leads[best]
     if is_sound.sum() < _MIN_BEATS:
-        warnings.append(f"{source}: the ECG shows no clear beats, so it is no reference.")
+        warnings.append(
+            f"{source}: the ECG shows no clear beats, so it is not used as the reference."
+        )
         return None
     reference = from_beats(ecg.start_s + beats_s, ecg.clock, source)
     names = [each.column for each in ecg.sources if each.role == "ecg"]

@@ -14,7 +14,7 @@ MAX_LAG_S = 300.0
 NOTABLE_LAG_S = 3.0
 #: A strap's averaging delays its rate by up to this much.
 STRAP_LAG_S = 15.0
-SHARED_LAG_ADVICE = "--reference-offset shared fits one lag to them all."
+SHARED_LAG_ADVICE = "Pass --reference-offset shared to fit one offset to all of them."
 _LAG_STEP_S = 0.25
 _MAX_WINDOWS = 900
 _GLANCE_RECORDINGS, _GLANCE_WINDOWS = 12, 150

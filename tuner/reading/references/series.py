@@ -22,13 +22,15 @@ OWN_ESTIMATE_WARNING = (
     "The reference is the device's own estimate ({}), so errors measure agreement with the "
     "device, not accuracy."
 )
-ADOPTED_WARNING = "{} is taken as the reference; --reference decides."
+ADOPTED_WARNING = "{} is taken as the reference. To use another file, pass --reference."
+OFFSET_ADVICE = "If that is wrong, pass --reference-offset SECONDS or auto."
 ASSUMED_WARNING = (
     "{} is assumed to be the true heart rate. If it is, confirm that with --reference or --column; "
     "if it is the device's own estimate, pass --device-reference."
 )
 UNUSED_ESTIMATE_WARNING = (
-    "{} is the device's own estimate and no reference; --device-reference takes it for one."
+    "{} is the device's own estimate, so it is not used as the reference. To use it anyway, pass "
+    "--device-reference."
 )
 
 
@@ -147,7 +149,9 @@ def from_beats(beats_s: Floats, clock: Clock, source: object) -> Reference:
 def from_intervals(ends_s: Floats, intervals_s: Floats, clock: Clock, source: object) -> Reference:
     """Beat-to-beat intervals and when each ended. Those of missed or split beats are holes."""
     if intervals_s.size < 2:
-        raise TunerError(f"{source}: it holds under three beats. Check that the file is complete.")
+        raise TunerError(
+            f"{source}: it holds fewer than three beats. Check that the file is complete."
+        )
     uncleaned = 60 / np.where(intervals_s > 0, intervals_s, np.nan)
     bpm, ends_s = _plausible(uncleaned), np.maximum.accumulate(ends_s)
     if (known := np.flatnonzero(intervals_s > 0)).size:

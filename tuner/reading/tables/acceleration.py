@@ -36,9 +36,9 @@ def in_g(axes: Floats, unit: str, rate_hz: float, warnings: list[str]) -> Floats
             per_g = 5000.0
         elif offset or per_g != 1:
             warnings.append(
-                f"The acceleration names no unit; it is read as {per_g:g} to the g"
-                f"{f' about a zero of {offset}' if offset else ''}. "
-                "A unit in the column's name, as in acc_x [mg], decides."
+                f"The acceleration has no unit, so it is read with {per_g:g} as 1 "
+                f"g{f' and {offset} as zero' if offset else ''}. If that is wrong, put the unit "
+                "in the column's name, as in acc_x [mg]."
             )
     return axes if not offset and per_g == 1 else (axes - offset) / per_g
 

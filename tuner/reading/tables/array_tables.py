@@ -92,7 +92,7 @@ def tables_of_variables(path: Path, variables: list[Variable], options: Options)
             for column, (each, _) in zip(columns, pairs, strict=True)
         ]
         is_apart = sum(_owner(each) == owner for each in pulses) > 1 or is_one_recording
-        sheet = "/".join(filter(None, (owner, members[0].parts[-1] * is_apart)))
+        sheet = "/".join(filter(None, (owner, members[0].parts[-1] if is_apart else "")))
         text = Text(path, sheet=sheet if len(groups) > 1 else "")
         loaders = [partial(_channel, *pair) for pair in pairs]
         has_header = len(arrays) > 1 or any(c.kind and "bare" not in c.kind for c in columns)

@@ -68,7 +68,8 @@ def assign_roles(
     roles.time = _first(times or of_kind("date"), "time", roles.warnings)
 
     is_optical = bool(of_kind("ambient")) or "ppg" in file_name.lower()
-    roles.ppg = given.get("ppg", of_kind("ppg", "light", *["channel"] * is_optical))
+    ppg_kinds = ("ppg", "light", "channel") if is_optical else ("ppg", "light")
+    roles.ppg = given.get("ppg", of_kind(*ppg_kinds))
 
     is_other_sensor = re.search(r"gyr|magn|(?<![a-z])(mag|gps)", file_name.lower())
     for role in AXES:
@@ -96,7 +97,8 @@ def named_by_file(columns: list[Column], file_name: str) -> list[Column]:
         return columns
     kinds = {unit_and_kind(word)[1] for word in re.split(r"[\W_]", file_name)}
     kind = next((kind for kind in ("rr", "hr", "ppg") if kind in kinds), "")
-    kind = "own_" * (kind != "ppg" and "ppg" in kinds) + kind
+    if kind != "ppg" and "ppg" in kinds:
+        kind = f"own_{kind}"
     return [replace(column, kind=kind) if column in rest else column for column in columns]
 
 
@@ -176,21 +178,21 @@ def no_ppg_message(what: object, columns: Sequence[Column]) -> str:
             "sensor's raw samples, and this file as --reference; or use --column ppg=NAME."
         )
     return (
-        f"{what}: no raw PPG is among its columns ({listed(columns)}). "
-        "Name or number it with --column ppg=NAME."
+        f"{what}: no raw PPG is among its columns ({listed(columns)}). Give the PPG column's name "
+        "or number with --column ppg=NAME."
     )
 
 
 def listed(columns: Sequence[Column], separator: str = ", ") -> str:
     """The first names, quoted."""
     names = [repr(column.name[:40]) for column in columns if column.name]
-    return separator.join(names[:16]) + ", ..." * (len(names) > 16)
+    return separator.join(names[:16]) + (", ..." if len(names) > 16 else "")
 
 
 def _first(candidates: list[Column], role: str, warnings: list[str]) -> Column | None:
     if len(candidates) > 1:
         warnings.append(
-            f"{role} could be {listed(candidates, ' or ')}; the first is used. "
-            f"--column {role}=NAME decides."
+            f"{role} could be {listed(candidates, ' or ')}; the first is used. To choose another, "
+            f"pass --column {role}=NAME."
         )
     return candidates[0] if candidates else None

@@ -33,8 +33,8 @@ _START_CHARACTERS = 250_000
 _OTHER_SENSOR = re.compile(r"(?<![a-z])(acc|gyr|mag|imu|quat|resp|e[ceklm]g|g[xyz]$)")
 _OPEN_KINDS = ("", "light", "channel", "hr")
 _CHOICE_WARNING = (
-    "The column names do not settle which is the PPG. A pulse shows in {}, so that is used. "
-    "--column ppg=NAME decides."
+    "The column names do not show which column is the PPG. A pulse shows in {}, so that is used "
+    "as the PPG. To choose another column, pass --column ppg=NAME."
 )
 
 

@@ -66,6 +66,6 @@ class UnreadLines:
         if self.n_grouped:
             warnings.append(
                 f"{path.name}: in {self.n_grouped} of its lines, a comma within a number is read "
-                "as grouping thousands."
+                "as a thousands separator."
             )
         return warnings

@@ -54,8 +54,8 @@ class LongTable(Table):
             n for label, n in Counter(labels).items() if n <= 2 and label not in known
         ):
             warnings.append(
-                f"{self.path.name}: {n_rows} of its lines were not understood, since their "
-                f"'{self.label_column.name}' names no stream."
+                f"{self.path.name}: {n_rows} of its lines were not understood, since their value "
+                f"in '{self.label_column.name}' is not one of the usual labels."
             )
         return {
             column: np.where(labels == self.parts[column][1], cells[source], np.nan)
@@ -241,8 +241,9 @@ def _long_table(
             parts[columns[-1]] = column, label
     roles = assign_roles(columns, options.columns, table.path.stem)
     roles.warnings.append(
-        f"Column '{label_column.name}' tells several streams apart, so each is read as a column "
-        f"of its own: {', '.join(repr(part.name) for part in list(parts)[:_MAX_LABELS])}."
+        f"Column '{label_column.name}' labels several streams (channels or devices), so each "
+        "stream is read as a column of its own: "
+        f"{', '.join(repr(part.name) for part in list(parts)[:_MAX_LABELS])}."
     )
     arguments = {each.name: getattr(table, each.name) for each in fields(Table)}
     arguments |= {"columns": columns, "roles": roles, "has_a_row_a_stream": True}

@@ -151,7 +151,10 @@ def unit_and_kind(name: str) -> tuple[str, str]:
     kind = _kind(letters) or _kind(re.sub("(data|values?)$", "", letters))
     if kind == "time" and not unit:
         ending = re.search("(milli|micro|nano)(s|seconds)$|(?<=[ep])(ms|us|ns)$|^[mun]s$", letters)
-        unit = ending[0] if ending else "s" * bool(re.match("sec(onds)?s?$|seconds", letters))
+        if ending:
+            unit = ending[0]
+        elif re.match("sec(onds)?s?$|seconds", letters):
+            unit = "s"
     if unit == "bpm":
         kind = {"light": "hr", "ppg": "own_hr", "ecg": "hr"}.get(kind, kind)
     if (

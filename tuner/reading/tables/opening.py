@@ -46,8 +46,9 @@ _OTHER_SUFFIX = re.compile(
 _OTHER_FORMATS = {
     r'[\s\[]*\{\s*"': "it is JSON, but incomplete or with no list of samples. Export it again.",
     r"\s*<[?!A-Za-z][^>]*>\s*<": "it is XML. Export a table, or give TCX or GPX as --reference.",
-    r"(.*\n){0,3}(\d+,){3}[A-Z][A-Z\d%],\d+,\d+": "it is an EmotiBit's card file. Run EmotiBit's "
-    "DataParser on it, and give the folder.",
+    r"(.*\n){0,3}(\d+,){3}[A-Z][A-Z\d%],\d+,\d+": (
+        "it is a raw EmotiBit SD card file. Run EmotiBit's DataParser on it, and give the folder."
+    ),
 }
 _TIME_WORD = re.compile(r"time|stamp|clock|millis|micros|(?<![a-z])(ts?|[mun]s)$", re.IGNORECASE)
 _CLOCK_TIME = re.compile(r"(^|[ T])\d\d?:\d\d[\d:.,]* ?([AP]M|Z|UTC|[-+][\d:]+)?$")
@@ -97,7 +98,7 @@ def _table(text: Text, layout: Layout, above: list[str], options: Options) -> Ta
     # A last column with no name leaves no trace in the header.
     unnamed = ["" for row in layout.rows[:1] for _ in row[len(layout.names) :][:1]]
     is_dated = any(_CLOCK_TIME.search(row[-1]) for row in layout.rows[:1])
-    columns, stem = describe(layout.names + unnamed * is_dated), plain(text.path).stem
+    columns, stem = describe(layout.names + (unnamed if is_dated else [])), plain(text.path).stem
     for index, column in enumerate(columns):
         cells = [row[index] for row in layout.rows if index < len(row) and row[index]]
         columns[index] = replace(column, kind=_kind_by_cells(column, cells, columns))
@@ -137,5 +138,5 @@ def no_table_message(path: Path) -> str:
     """For a file in which `open_tables` finds nothing."""
     with reading(path, "a table"), Text.of(path).open() as file:
         what = _other_format([file.read(4096)])
-    remedy = "Check that it is complete, and a table or a file of arrays."
+    remedy = "Check that it is complete, and that it is a table or a file of arrays."
     return f"{path}: {what or f'it holds no rows of numbers. {remedy}'}"

@@ -52,7 +52,10 @@ def _labels(device: dict[str, Any]) -> list[str]:
 
 def sensor_labels(sensors: list[str]) -> list[str]:
     """A column's usual name for each kind of sensor that is of use, and "" for the rest."""
-    labels = ["ppg" if _OPTICAL.search(s) else "ecg" * s.upper().startswith("ECG") for s in sensors]
+    labels = [
+        "ppg" if _OPTICAL.search(s) else "ecg" if s.upper().startswith("ECG") else ""
+        for s in sensors
+    ]
     moving = [index for index, sensor in enumerate(sensors) if _MOTION.match(sensor)]
     # BITalino's accelerometer has one axis, which no algorithm can use.
     for index, axis in zip(moving if len(moving) >= len(AXES) else (), AXES, strict=False):
@@ -64,7 +67,7 @@ def _start_s(device: dict[str, Any]) -> float | None:
     """Local time, written without leading zeros."""
     stamp = f"{device.get('date')} {device.get('time')}"
     try:
-        start = datetime.strptime(stamp, "%Y-%m-%d %H:%M:%S" + ".%f" * ("." in stamp))
+        start = datetime.strptime(stamp, "%Y-%m-%d %H:%M:%S" + (".%f" if "." in stamp else ""))
     except ValueError:
         return None
     return start.replace(tzinfo=UTC).timestamp()

@@ -56,7 +56,7 @@ def read_stamps(
         unit_s = SECONDS_PER_UNIT.get(column.unit) or _infer_unit_s(
             numbers, column, what, rate_hz, reference_span_s, warnings
         )
-        seconds = (numbers - _SPREADSHEET_EPOCH_DAYS * (unit_s == DAY_S)) * unit_s
+        seconds = (numbers - (_SPREADSHEET_EPOCH_DAYS if unit_s == DAY_S else 0)) * unit_s
         return Stamps(seconds, Clock.CALENDAR if _is_unix(np.median(seconds)) else Clock.COUNTER)
     if dates is not None and not isinstance(dates, np.ndarray):
         cells = dates.ffill().str.replace(r" 00:00:00$", "", regex=True) + " " + cells
@@ -99,8 +99,8 @@ def _split_stamps(cells: Any, what: object) -> tuple[Floats, Any]:
     unreadable = text[parts["seconds"].isna() & text.notna()]
     if len(unreadable):
         raise TunerError(
-            f"{what}: {unreadable.iloc[0][:40]!r} is no time stamp. Write times as seconds, "
-            "as 2024-03-01T10:00:00.000 or as 10:00:00.000."
+            f"{what}: {unreadable.iloc[0][:40]!r} is not a time stamp. Write times as seconds, as "
+            "2024-03-01T10:00:00.000 or as 10:00:00.000."
         )
 
     def number(digits: Any) -> Floats:
@@ -147,8 +147,9 @@ def _midnights_s(dates: list[str], what: object, warnings: list[str]) -> Floats:
         return by_month
     if by_day[0] != by_month[0] and np.ptp(by_month) == np.ptp(by_day) and "/" in dates[0]:
         warnings.append(
-            f"The date {dates[0]} is read day first. That matters only beside a file that "
-            "writes dates another way; --reference-offset then decides."
+            f"The date {dates[0]} is read day first. This matters only if another file of the "
+            "recording writes dates in another way. In that case, correct the difference with "
+            "--reference-offset."
         )
     return by_day
 
@@ -210,14 +211,16 @@ def _infer_unit_s(
             return as_stamps[0]
         if step != 1:
             warnings.append(
-                f"'{column.name}' rises by {step:.4g} a row, and is read as ticks of the device's "
-                f"clock at {rate_hz:g} samples a second. A unit in its name, as in [ms], decides."
+                f"'{column.name}' rises by {step:.4g} per row, and is read as ticks of the "
+                f"device's clock at {rate_hz:g} samples per second. If that is wrong, put the "
+                "unit in the column's name, as in [ms]."
             )
         ticks = np.diff(numbers)
         return 1 / (rate_hz * (float(np.median(ticks)) if ticks.min() > 0 else step))
     if step == 1 and not as_unix:
         raise TunerError(
-            f"{what}: '{column.name}' rises by 1 a row, so it may count samples, milliseconds, or "
-            "the seconds of a bpm series that is no raw PPG. --rate HZ decides."
+            f"{what}: '{column.name}' rises by 1 per row, so its unit is unclear. It may count "
+            "samples or milliseconds, or the file may be a bpm series with one value per second "
+            "and no raw PPG. Give the sampling rate with --rate HZ."
         )
     return (as_unix or as_sensor or possible)[0]

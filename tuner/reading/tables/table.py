@@ -102,8 +102,8 @@ class Table:
         unclear = (c for row in self.layout.rows for c in row if re.fullmatch(r"-?\d+,\d{3}", c))
         if not self.layout.decimal and (cell := next(unclear, None)):
             warnings.append(
-                f"The comma in {cell} is read as a decimal mark. If it groups thousands, export "
-                "the table without grouping."
+                f"The comma in {cell} is read as a decimal mark. If it is a thousands separator, "
+                "export the table without thousands separators."
             )
         return {
             column: (pd.concat if column in as_text else np.concatenate)(pieces.pop(column))

@@ -19,7 +19,13 @@ from tuner.reading.files.paths import reading
 from tuner.reading.formats.capture import Capture
 from tuner.reading.read_options import AXES, REFERENCE_ROLES, ROLES, Options
 from tuner.reading.references.ecg import from_ecg
-from tuner.reading.references.series import Reference, from_beats, from_series, from_windows
+from tuner.reading.references.series import (
+    OFFSET_ADVICE,
+    Reference,
+    from_beats,
+    from_series,
+    from_windows,
+)
 from tuner.reading.tables.acceleration import in_g, units_per_g
 from tuner.reading.tables.column_roles import (
     Roles,
@@ -112,17 +118,14 @@ def reference_of_channels(
         reference = _from_leads(channels, roles, warnings) or from_windows([np.nan], path)
     if not (reference := reference or _heart_rates(channels, roles)):
         raise TunerError(
-            f"{path}: no ECG or heart rate is among its channels ({listed(columns)}). Name one "
-            "with --column ecg=NAME or hr=NAME."
+            f"{path}: it has no ECG or heart rate among its channels ({listed(columns)}). Name "
+            "one with --column ecg=NAME or hr=NAME."
         )
     # Anonymous records have a made-up date.
     start_s = channels.start_s
     if start_s and ppg.clock is Clock.CALENDAR and abs(start_s - ppg.start_s) < MAX_DURATION_S:
         return replace(reference.shifted(start_s), clock=Clock.CALENDAR)
-    warnings.append(
-        f"{path.name} is taken to start with the PPG. --reference-offset SECONDS or auto decides "
-        "otherwise."
-    )
+    warnings.append(f"{path.name} is assumed to start at the same time as the PPG. {OFFSET_ADVICE}")
     return reference
 
 

@@ -77,7 +77,10 @@ def open_channels(path: Path) -> Channels:
         header = wfdb.rdheader(_local_name(path))
         check_length(path, header.sig_len or 0, header.fs)
         if isinstance(header, wfdb.MultiRecord):
-            raise TunerError(f"{path}: it lists segments. Give the segments' own headers.")
+            raise TunerError(
+                f"{path}: it lists segments, and multi-segment records cannot be read. Give the "
+                "header file of each segment instead."
+            )
         labels = [label or "" for label in header.sig_name]
         units = [unit or "" for unit in header.units]
 

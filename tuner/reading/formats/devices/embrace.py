@@ -44,8 +44,8 @@ def find(search: Search) -> Iterator[Found]:
         parts += inside
         if not inside:
             search.rejections[path] = (
-                f"{path}: it has no samples in rawData.bvp, as an EmbracePlus writes when it is "
-                "worn. Give another file, or export a table."
+                f"{path}: it has no samples in rawData.bvp, where an EmbracePlus stores the PPG "
+                "while it is worn. Give another file, or export a table."
             )
     runs: list[list[_Part]] = []
     for part in sorted(parts, key=lambda part: (part.participant, part.device, part.ppg.start_s)):
@@ -154,7 +154,9 @@ def _check_blocks(path: Path, file: BinaryIO, codec: str) -> None:
     from fastavro import schemaless_reader
 
     if codec not in ("null", "deflate"):
-        raise TunerError(f"{path}: its compression, {codec}, is not an EmbracePlus's. Use deflate.")
+        raise TunerError(
+            f"{path}: its compression, {codec}, is not one that an EmbracePlus uses. Use deflate."
+        )
     start, n_bytes, end = file.tell(), 0, path.stat().st_size
     while file.tell() < end:
         counts: Any = [schemaless_reader(file, "long", None) for _ in range(2)]

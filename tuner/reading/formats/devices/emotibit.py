@@ -65,7 +65,8 @@ def _read(files: dict[str, Path], options: Options) -> Capture:
         if tag not in files or not (table := _channel(files[tag])):
             raise TunerError(
                 f"{files.get(tag) or next(iter(files.values()))}: the session has no table of "
-                f"channel {tag}. Parse it again; its PPG channels are {', '.join(_PPG_TAGS)}."
+                f"channel {tag}. Run EmotiBit's DataParser again, or choose from the PPG channels "
+                f"{', '.join(_PPG_TAGS)}."
             )
         return table
 

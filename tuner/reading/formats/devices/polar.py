@@ -99,8 +99,8 @@ def _read(ppg: _Log, logs: list[_Log], options: Options) -> Capture:
         capture.offer(read, estimates[0].path.name, options)
     elif options.device_reference:
         raise TunerError(
-            f"{ppg.table}: no HR or PPI file of the same device lies beside it. "
-            "Add one, or leave out --device-reference."
+            f"{ppg.table}: its folder has no HR or PPI file of the same device. Add one, or leave "
+            "out --device-reference."
         )
     is_open = not (options.reference or options.device_reference)
     if is_open and (strap := _strap(ppg, logs, options, capture.warnings)):
@@ -127,8 +127,8 @@ def _strap(ppg: _Log, logs: list[_Log], options: Options, warnings: list[str]) -
     during = [log for log in straps if ppg.overlap_s(log, shift_s) > 0]
     if not during and offset_s is None:
         warnings.append(
-            f"{nearest.table.path.name} does not overlap this recording, so it is no reference. "
-            "--reference-offset shifts it."
+            f"{nearest.table.path.name} does not overlap this recording, so it is not used as the "
+            "reference. If its clock is wrong, shift it with --reference-offset."
         )
         return None
     during = during or [nearest]
@@ -138,8 +138,9 @@ def _strap(ppg: _Log, logs: list[_Log], options: Options, warnings: list[str]) -
     if not options.one_person and (rivals or others):
         warnings.append(
             f"{during[0].table.path.name} may be another person's, since "
-            f"{(rivals or others)[0].table.path.name} was recorded at the same time, so it is no "
-            "reference. Say whose it is with --reference or a manifest, or pass --one-person."
+            f"{(rivals or others)[0].table.path.name} was recorded at the same time, so it is not "
+            "used as the reference. Assign it to a recording with --reference or a manifest, or "
+            "pass --one-person."
         )
         return None
     best = [log for log in during if log.stream == during[0].stream]

@@ -57,7 +57,7 @@ def load_pickle(path: Path) -> Any:
         def find_class(self, module: str, name: str) -> Any:
             if (module, name) not in _ALLOWED:
                 raise TunerError(
-                    f"{path}: this pickle names {f'{module}.{name}'[:80]!r}, which could run "
+                    f"{path}: this pickle refers to {f'{module}.{name}'[:80]!r}, which could run "
                     "code, so it is refused. Give PPG-DaLiA's own files, or export a table."
                 )
             allowed = _ALLOWED[module, name]

@@ -44,8 +44,8 @@ def find(search: Search) -> Iterator[Found]:
                 path,
                 read,
                 [reference] if reference else [],
-                "spc2015" * is_public,
-                takes=("columns",) * ("ecg" in search.options.columns),
+                "spc2015" if is_public else "",
+                takes=("columns",) if "ecg" in search.options.columns else (),
             )
 
 
@@ -116,6 +116,7 @@ def _read(path: Path, reference: Path | None, is_public: bool, options: Options)
         )
     else:
         capture.warnings.append(
-            "No reference file (_BPMtrace, BPM_, True_ or REF_) lies beside it or in TrueBPM."
+            "No reference file (_BPMtrace, BPM_, True_ or REF_) was found in the recording's "
+            "folder or in TrueBPM."
         )
     return capture

@@ -27,12 +27,13 @@ def straps_for(recordings: Sequence[Found], search: Search) -> list[list[Path]]:
     is_one_wearer = len(recordings) == 1 or search.options.one_person
     for path in filter(has_strap_suffix, search.files):
         search.rejections[path] = (
-            f"{path}: it holds a heart rate at most, and no raw PPG. Give it as --reference, name "
-            "it as its recording is named, or pass --one-person to match it by its time."
+            f"{path}: an activity file holds no raw PPG, so it can only be a reference. Give it "
+            "as --reference, give it the same name as its recording, or pass --one-person to "
+            "match it to a recording by time."
         )
     return [
         [path for path in beside if recording_key(path) == recording_key(found.path)]
-        or given * is_one_wearer
+        or (given if is_one_wearer else [])
         for found in recordings
     ]
 
@@ -61,17 +62,19 @@ def adopt_strap(paths: Sequence[Path], capture: Capture, options: Options) -> No
         capture.adopt(fitting[0])
     elif len(fitting) > 1:
         capture.warnings.append(
-            f"{' and '.join(names[:4])} could each be its reference, so none is. Choose with "
-            "--reference."
+            f"{' and '.join(names[:4])} could each be this recording's reference, so none is "
+            "used. Choose one with --reference."
         )
     elif read and not fitting:
         hours = (whole_hours(each, ppg.start_s, ppg.duration_s) for each in read.values())
-        remedy = "--reference decides."
+        remedy = "Choose the reference with --reference."
         if shift_h := next(filter(None, hours), 0):
-            remedy = f"If that is a time zone, pass --reference-offset {shift_h * 3600}."
+            remedy = (
+                f"If the cause is a different time zone, pass --reference-offset {shift_h * 3600}."
+            )
         capture.warnings.append(
-            f"Its time does not overlap that of {' or '.join(names[:4])}, so that is no reference. "
-            f"{remedy}"
+            f"This recording does not overlap {' or '.join(names[:4])} in time, so no such file "
+            f"is used as the reference. {remedy}"
         )
 
 

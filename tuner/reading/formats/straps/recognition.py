@@ -29,13 +29,13 @@ def read_strap(path: Path) -> Reference | None:
         head = _content(path, 4096)
         if not any(is_format(head) for is_format, _ in _READERS):
             if has_strap_suffix(path) and plain(path).suffix.lower() != ".hrm":
-                raise ValueError("it does not begin as one")
+                raise ValueError("it does not begin like any of these formats")
             return None
         reference = _parse(path, file_digest(path))
     if reference is None:
         raise TunerError(
             f"{path}: it holds no heart rate. Export the activity again with its heart rate, "
-            "best as the original FIT file."
+            "preferably as the original FIT file."
         )
     return reference
 

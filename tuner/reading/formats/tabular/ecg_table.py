@@ -19,7 +19,8 @@ def reference_of_ecg(table: Table, ppg: Stream, warnings: list[str]) -> Referenc
     if not has_rate and ecg.values.shape[1] != ppg.values.shape[1]:
         ecg = replace(ecg, rate_hz=ecg.values.shape[1] / ppg.duration_s)
         warnings.append(
-            f"The ECG of {table.path.name} has no times. It is taken to last as long as the PPG, "
-            f"at {ecg.rate_hz:.2f} Hz; a time column decides."
+            f"The ECG of {table.path.name} has no times. It is assumed to last as long as the "
+            f"PPG, which gives a rate of {ecg.rate_hz:.2f} Hz. If that is wrong, add a time "
+            "column."
         )
     return from_ecg(ecg, table.path, warnings)

@@ -77,7 +77,7 @@ def group_tables(search: Search) -> list[Group]:
     by_key: dict[str, list[Table]] = {}
     for other in others:
         by_key.setdefault(_key(other.path), []).append(other)
-    return [_group(table, by_key, others * (len(recordings) == 1)) for table in recordings]
+    return [_group(table, by_key, others if len(recordings) == 1 else []) for table in recordings]
 
 
 def _is_side_file(table: Table, recordings: list[Table], search: Search) -> bool:
@@ -200,7 +200,8 @@ def _without_copies(tables: list[Table], search: Search) -> list[Table]:
         first = firsts.setdefault(plain(table.path).stem, table.path)
         if first != table.path and table.path.suffix.lower() not in TABLE_SUFFIXES:
             search.rejections[table.path] = (
-                f"{table.path}: it is taken for a copy of {first.name}. If it is not, rename it."
+                f"{table.path}: it is assumed to be a copy of {first.name}. If it is a different "
+                "recording, rename it."
             )
     return [table for table in tables if table.path not in search.rejections]
 

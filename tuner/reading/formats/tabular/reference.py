@@ -34,8 +34,9 @@ def reference_of_table(table: Table, ppg: Stream, warnings: list[str]) -> Refere
     column = table.roles.reference(table)
     if column is None:
         raise TunerError(
-            f"{table}: no heart rate, RR intervals, beat times or ECG are among its columns "
-            f"({listed(table.columns)}). Name one with --column hr=NAME, or as rr, beat or ecg."
+            f"{table}: it has no heart rate, RR intervals, beat times or ECG among its columns "
+            f"({listed(table.columns)}). Name one with --column hr=NAME, rr=NAME, beat=NAME or "
+            "ecg=NAME."
         )
     start, end = table.of_kind("window_start"), table.of_kind("window_end")
     if start and end and not table.roles.time:
@@ -194,8 +195,8 @@ def _intervals(
         stamps = Stamps(table.start_s + np.cumsum(intervals_s), Clock.CALENDAR)
     if stamps is None:
         warnings.append(
-            f"The intervals of {table.path.name} have no times, so they are taken to start with "
-            "the PPG. --reference-offset SECONDS or auto decides otherwise."
+            f"The intervals of {table.path.name} have no times, so they are assumed to start at "
+            f"the same time as the PPG. {references.OFFSET_ADVICE}"
         )
         return references.from_intervals(
             np.cumsum(intervals_s), intervals_s, Clock.RECORDING, table
@@ -208,7 +209,10 @@ def _intervals(
     stamps_s, intervals_s = stamps.seconds[is_beat], intervals_s[is_beat]
     if abs(_pace(stamps_s, intervals_s) - _BLUETOOTH_TICK_MS) < (1 - _BLUETOOTH_TICK_MS) / 3:
         intervals_s *= _BLUETOOTH_TICK_MS
-        warnings.append(f"The intervals of {table.path.name} count 1/1024 s, as their times show.")
+        warnings.append(
+            f"The intervals of {table.path.name} are read in units of 1/1024 s, because that "
+            "matches their time stamps."
+        )
     ends_s = references.interval_ends_s(stamps_s, intervals_s)
     return references.from_intervals(ends_s, intervals_s, stamps.clock, table)
 
@@ -263,8 +267,8 @@ def _from_session_start(
             break
         if ppg.clock in (Clock.COUNTER, Clock.RECORDING):
             warnings.append(
-                f"The PPG has no time of day, so {table.path.name} is taken to start with it. "
-                "--reference-offset SECONDS or auto decides otherwise."
+                f"The PPG has no time of day, so {table.path.name} is assumed to start at the "
+                f"same time as the PPG. {references.OFFSET_ADVICE}"
             )
             return replace(reference, clock=Clock.RECORDING)
         import pandas as pd

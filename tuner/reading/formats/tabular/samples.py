@@ -37,7 +37,7 @@ def find(search: Search) -> Iterator[Found]:
             table.path,
             partial(read_group, group),
             [other.path for other in group.others],
-            name=plain(table.path).stem + f"_{table.text.sheet}" * is_one_of_many,
+            name=plain(table.path).stem + (f"_{table.text.sheet}" if is_one_of_many else ""),
             takes=TABLE_OPTIONS,
         )
 
@@ -61,8 +61,8 @@ def read_group(group: Group, options: Options) -> Capture:
             ("time column", "The time stamps give") if roles.time else ("rate", "The file gives")
         )
         warnings.append(
-            f"{give} {ppg.rate_hz:g} Hz, which is used, not the {options.rate_hz:g} "
-            f"Hz of --rate. Remove its {what} to force another."
+            f"{give} {ppg.rate_hz:g} Hz, which is used, not the {options.rate_hz:g} Hz of --rate. "
+            f"To use --rate, remove the {what} from the file."
         )
     if roles.acc and not options.acc:
         capture.acc = _acceleration(rows, warnings)
@@ -129,8 +129,8 @@ def read_acceleration(
 def _only(table: Table, candidates: list[Table]) -> Table:
     if len(candidates) > 1:
         raise TunerError(
-            f"{table}: {' and '.join(map(str, candidates[:4]))} could each belong to it. Choose a "
-            "reference with --reference, or name the files in a manifest."
+            f"{table}: {' and '.join(map(str, candidates[:4]))} could each belong to this "
+            "recording. Choose a reference with --reference, or name the files in a manifest."
         )
     return candidates[0]
 
@@ -168,13 +168,13 @@ def _separate_acceleration(table: Table, ppg: Stream, warnings: list[str]) -> St
     if not (table.roles.time or table.rate_hz) and abs(acc.duration_s - ppg.duration_s) > 1:
         acc = replace(acc, rate_hz=acc.values.shape[1] / ppg.duration_s)
         warnings.append(
-            f"{table.path.name} has no times. It is taken to last as long as the PPG, at "
-            f"{acc.rate_hz:.2f} Hz; a time column decides."
+            f"{table.path.name} has no times. It is assumed to last as long as the PPG, which "
+            f"gives a rate of {acc.rate_hz:.2f} Hz. If that is wrong, add a time column."
         )
     if acc.clock is not ppg.clock:
         if table.roles.time:
             warnings.append(
-                f"{table.path.name} shares no clock with the PPG, so both are taken to start "
+                f"{table.path.name} shares no clock with the PPG, so both are assumed to start "
                 "together."
             )
         acc = replace(acc, start_s=ppg.start_s, clock=ppg.clock)
