@@ -12,23 +12,25 @@ Sensor: TypeAlias = Literal["PPG", "acceleration"]
 _MAX_RUN_S = 1.0
 #: A jump is abrupt if it is this many times the signal's large steps (their 90th percentile).
 _ABRUPT_STEPS = 2.0
-#: A value marks failed reads if it is reached abruptly at least this often,
+#: A value marks failed reads only if the signal jumps to it at least this many times.
 _MIN_FAILURES = 3
-#: and this many times more often than any ordinary value.
+#: The signal must also jump to it this many times more often than to any ordinary value.
 _MIN_EXCESS = 3
 #: The share of its occurrences that must be abrupt. A clipped signal reaches its extremes
 #: gradually. A 0 within the signal's range is often close to its neighbours by chance.
 _ABRUPT_SHARE_OF_EXTREME, _ABRUPT_SHARE_OF_ZERO = 0.8, 0.25
-#: Any other value must lie this many spreads (15th to 85th percentile) outside the signal.
+#: Any other value counts as dropped only if it lies this many spreads outside the signal. The
+#: spread is the distance from the 15th to the 85th percentile.
 _FAR_SPREADS = 6.0
-#: It must cover this share of that distance in one step. A sensor that settles takes several.
+#: The signal must jump this share of the distance to such a value in one step. A sensor that is
+#: settling takes several steps.
 _ONE_STEP_SHARE = 0.75
 
 
 def without_dropouts(rows: Floats, rate_hz: float, sensor: Sensor, warnings: list[str]) -> Floats:
-    """`rows` is (channels, samples). Returns it with NaN for each dropped sample, and warns.
+    """Replace each dropped sample by NaN, and add a warning that counts them.
 
-    Rows with no dropped sample are returned as they are, not copied.
+    `rows` is (channels, samples). If no sample was dropped, `rows` is returned without a copy.
     """
     dropped = np.array([_dropped_in_row(row, rate_hz, sensor) for row in rows])
     if not dropped.any():
@@ -46,7 +48,7 @@ def _dropped_in_row(row: Floats, rate_hz: float, sensor: Sensor) -> Bools:
     block, max_run = max(2, int(WINDOW_S * rate_hz)), int(_MAX_RUN_S * rate_hz)
     is_given = np.isfinite(row)
     is_kept = is_given.copy()
-    # A knock on the wrist is also a lone sample far outside, so acceleration keeps those.
+    # A knock on the wrist also gives an isolated outlier, so outliers in acceleration are kept.
     for find in (_marked, _far_outside) if sensor == "PPG" else (_marked,):
         kept = row if is_kept.all() else row[is_kept]
         if kept.size > block // 2 and (found := find(kept, block, max_run)).any():
@@ -92,7 +94,7 @@ def _marked(row: Floats, block: int, max_run: int) -> Bools:
 
 
 def _runs(row: Floats, is_wanted: Bools) -> tuple[Ints, Ints]:
-    """The starts and stops of the runs of equal samples, for those values that are wanted."""
+    """The starts and stops of the runs of equal samples, where `is_wanted` is true."""
     is_edge = np.concatenate([[True], row[1:] != row[:-1], [True]])
     return np.flatnonzero(is_edge[:-1] & is_wanted), np.flatnonzero(is_edge[1:] & is_wanted) + 1
 

@@ -64,20 +64,20 @@ class Recording:
         name, activity, dataset = (valid_text(str(label)) for label in (name, activity, dataset))
         self.name = name
         self.subject = name if subject is None else valid_text(str(subject))
-        #: False where nothing said who it is, so that `subject` only repeats the name.
+        #: False if the wearer is unknown. `subject` then only repeats the name.
         self.subject_is_known = subject_is_known and subject is not None
         self.activity = activity
         self.dataset = dataset
         self.simulated = simulated
-        #: The reference's lag, where it was estimated from the data; results then say so.
+        #: The reference's time offset, if it was fitted to the data. Results then say so.
         self.fitted_offset_s = fitted_offset_s
-        #: Each stream's own rate, where the reader had to put them on one clock.
+        #: Each sensor's original sampling rate, before the reader put them on one clock.
         self.source_rates_hz = dict(source_rates_hz or {})
         #: The reference is a device's own estimate, so an error is only agreement with it.
         self.reference_is_device = reference_is_device
-        #: Nothing said whether the reference is a strap's rate or the device's own estimate.
+        #: It is unknown whether the reference is a strap's rate or the device's own estimate.
         self.reference_is_assumed = reference_is_assumed
-        #: A hash of each file that the PPG came from, however that file was read.
+        #: A hash of each file that the PPG came from. It does not depend on the read options.
         self.source_digests = tuple(source_digests)
         self.sources = tuple(sources)
         notes = list(warnings)
@@ -190,7 +190,11 @@ def _checked_signals(
 
 
 def _hold_missing(rows: Floats, what: str) -> tuple[Floats, Bools]:
-    """Fill from the past alone, so that live stays live. Also marks where every row is missing."""
+    """Replace each missing sample by the last value before it.
+
+    Later samples are not used, so that live estimates do not look ahead. The second result marks
+    the samples that are missing in every row.
+    """
     present = np.isfinite(rows)
     if present.all():
         return rows, np.zeros(rows.shape[1], dtype=np.bool_)

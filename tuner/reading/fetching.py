@@ -13,7 +13,7 @@ _TIMEOUT_S = 60
 
 @dataclass(frozen=True)
 class PublicSet:
-    """Where a set is, and what its users owe its authors."""
+    """A public data set's address, terms of use and citation."""
 
     title: str
     url: str

@@ -44,7 +44,7 @@ class Inspection:
     clipped_share: list[float]
     #: The share of windows that have a reference.
     reference_cover: float
-    #: Seconds to add to the reference's times, where the pulse clearly says so.
+    #: Seconds to add to the reference's times, if one offset clearly fits the pulse best.
     likely_offset_s: float | None
     is_bpm_series: bool
     simulated: bool
@@ -56,7 +56,7 @@ class Inspection:
 
 
 def inspect_recordings(recordings: Sequence[Recording]) -> list[Inspection]:
-    """A lag that a whole data set has is named once, not for each recording."""
+    """Inspect each recording. A lag common to a whole data set is reported only once."""
     lagging = {r.dataset for r in recordings if any(SHARED_LAG_ADVICE in w for w in r.warnings)}
     return [inspect_recording(r, is_lag_known=r.dataset in lagging) for r in recordings]
 
@@ -121,7 +121,7 @@ def _columns(recording: Recording) -> dict[str, list[dict[str, str]]]:
 
 
 def _clipped_share(row: Floats) -> float:
-    # A wave touches its extreme; a saturated one stays there.
+    # A normal wave touches its extreme for one sample. A clipped wave stays there.
     stays = (row[1:] == row[:-1]) & ((row[1:] == row.max()) | (row[1:] == row.min()))
     return float(stays.mean())
 

@@ -8,7 +8,7 @@ from tuner._encoding import valid_text
 from tuner.errors import TunerError
 from tuner.model.dataset import Dataset
 from tuner.model.recording import Recording, Source
-from tuner.reading.building.assembly import Draft, draft, finish, settle_offsets
+from tuner.reading.building.assembly import Draft, draft, finish, fit_requested_offsets
 from tuner.reading.building.labels import (
     make_distinct,
     make_one_person,
@@ -53,7 +53,7 @@ def load(
         try:
             groups = group_sources([_locate(source) for source in sources])
             items = [item for paths in groups for item in explorer.explore(paths, options)]
-            _check_one_owner(items, options)
+            _check_reference_has_one_recording(items, options)
             read = _read(items)
         except TunerError as error:
             raise TunerError(explorer.shown(str(error))) from error.__cause__
@@ -85,7 +85,7 @@ def _locate(source: str | Path) -> Path:
     raise TunerError(f"{source}: there is no such file or folder. Check the path.")
 
 
-def _check_one_owner(items: list[Item], options: Options) -> None:
+def _check_reference_has_one_recording(items: list[Item], options: Options) -> None:
     owners = [item.found.path for item in items if item.options.reference == options.reference]
     if options.reference and len(owners) > 1:
         raise TunerError(
@@ -104,7 +104,7 @@ def _read(items: list[Item]) -> list[tuple[Item, Recording]]:
         name = item.changes.get("dataset") or each.recording.dataset or item.dataset
         sets.setdefault(name, []).append(each)
     for members in sets.values():
-        settle_offsets(members)
+        fit_requested_offsets(members)
     return [
         (item, recording)
         for item, each in zip(items, drafts, strict=True)

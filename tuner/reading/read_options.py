@@ -1,4 +1,4 @@
-"""What the user says about files that do not explain themselves."""
+"""The user's options for reading files."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,7 +12,8 @@ from tuner.model.recording import MAX_RATE_HZ, MIN_RATE_HZ
 AXES = ("acc_x", "acc_y", "acc_z")
 REFERENCE_ROLES = ("hr", "rr", "beat", "ecg")
 ROLES = ("time", "ppg", *AXES, *REFERENCE_ROLES)
-#: Seconds to add to a reference's times; or fitted, to each recording or to its data set.
+#: Seconds to add to a reference's times. "auto" fits an offset to each recording, and "shared" fits
+#: one to each data set.
 Offset: TypeAlias = float | Literal["auto", "shared"] | None
 FITTED_OFFSETS = ("auto", "shared")
 

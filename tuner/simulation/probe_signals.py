@@ -11,9 +11,9 @@ from tuner.model.windows import STEP_S, WINDOW_S, samples_before
 
 
 class Noise(NamedTuple):
-    #: Of the amplitude spectrum.
+    #: The amplitude spectrum falls as 1 / frequency**slope.
     slope: float
-    #: Beside the amplitude of the PPG.
+    #: The amplitude, relative to that of the recorded PPG.
     size: float
     moves: bool = False
     #: All channels have the same wave, as they do from ambient light.
@@ -25,15 +25,15 @@ KINDS = [
     *(Noise(*shape, moves=moves) for shape in _SHAPES for moves in (False, True)),
     *(Noise(*shape, is_shared=True) for shape in _SHAPES),
 ]
-# Drift levels off under this, or its slowest wave would be all that there is.
+# The spectrum is flat below this frequency. Otherwise the slowest wave would dominate the drift.
 _SLOWEST_HZ = 0.1
 _MOST_MEASURED_WINDOWS = 50
-#: What each channel adds of its own to a wave that all of them see.
+#: The relative size of the independent noise that each channel adds to a shared wave.
 _SENSOR_NOISE = 0.05
 
 
 def noise_like(signals: Signals, seed: int, n_windows: int) -> Signals:
-    """As from a watch on a table or loose on an arm. Seeds take each of `KINDS` in turn."""
+    """Noise as from a watch on a table or loose on an arm. Seeds cycle through `KINDS`."""
     slope, size, moves, is_shared = KINDS[seed % len(KINDS)]
     rng, rate_hz = np.random.default_rng(seed), signals.rate_hz
     n_samples = _n_samples(n_windows, rate_hz)
@@ -47,9 +47,10 @@ def noise_like(signals: Signals, seed: int, n_windows: int) -> Signals:
 
 class Pulse(NamedTuple):
     bpm: float
-    #: The second harmonic's size beside the fundamental's. The third has 0.4 of that.
+    #: The second harmonic's amplitude relative to the fundamental. The third harmonic is 0.4 times
+    #: the second.
     harmonic: float
-    #: Where in a beat it begins, as a share of the beat.
+    #: The phase of the first sample, as a share of one beat.
     phase: float = 0.0
 
 
@@ -72,7 +73,10 @@ def _n_samples(n_windows: int, rate_hz: float) -> int:
 def _scaled_like(
     signals: Signals, ppg: Floats, rng: np.random.Generator, *, size: float, moves: bool
 ) -> Signals:
-    """With the sensors and the level of `signals`, and `size` times their amplitude."""
+    """Scale `ppg` to the mean level of `signals` and to `size` times their amplitude.
+
+    Simulated acceleration is added if `signals` has acceleration.
+    """
     rate_hz, n_samples = signals.rate_hz, ppg.shape[1]
     level, amplitude = level_and_amplitude(signals)
     ppg = level[:, None] + size * amplitude[:, None] * ppg / ppg.std(axis=1, keepdims=True)

@@ -142,7 +142,7 @@ def simulate_session(
 def _heart_beats(
     person: Person, effort: Floats, time_s: Floats, rate_hz: float, rng: np.random.Generator
 ) -> Floats:
-    """Beats counted since the start."""
+    """The cumulative number of beats at each sample."""
     load = _lag(effort, person.response_s, rate_hz)
     bpm = person.resting_bpm + (person.peak_bpm - person.resting_bpm) * load
     breathing = np.sin(2 * np.pi * rng.uniform(0.2, 0.3) * time_s)

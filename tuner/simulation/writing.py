@@ -45,7 +45,11 @@ def write_recordings(dataset: Iterable[Recording], folder: str | Path) -> Path:
 
 
 def _check_nothing_is_lost(manifest: Path, signal_files: list[Path]) -> None:
-    """A manifest to which recordings were added is the user's, and so is any file not in it."""
+    """Refuse to overwrite the user's files.
+
+    These are a manifest that lists other recordings too, and any file that the manifest does not
+    list.
+    """
     references = [path.with_stem(f"{path.stem}.reference") for path in signal_files]
     names, listed = {path.name for path in (*signal_files, *references)}, set[str]()
 
@@ -64,7 +68,7 @@ def _check_nothing_is_lost(manifest: Path, signal_files: list[Path]) -> None:
 
 
 def _free_stem(name: str, taken: Iterable[str]) -> str:
-    """A name that is safe as a file's on any system."""
+    """An unused file name, without a suffix, that is valid on every operating system."""
     stem = base = re.sub(r"[^A-Za-z0-9_-]+", "_", name).strip("_-")[:80] or "recording"
     used = {"manifest", "con", "nul", "aux", "prn", *map(str.lower, taken)}
     if is_stray(Path(stem)):
@@ -106,7 +110,7 @@ def _write(recording: Recording, folder: Path, stem: str) -> dict[str, Any]:
 
 
 def _write_csv(path: Path, columns: dict[str, Floats]) -> None:
-    """With the shortest digits that give each value back exactly."""
+    """Write each value with the fewest digits that read back exactly."""
     import pyarrow as pa
     from pyarrow import csv
 

@@ -22,7 +22,7 @@ _HEAP_MARK = b"GCOL\x01"
 
 
 def read_hdf5(path: Path) -> list[Variable]:
-    """Its data sets of numbers, and its attributes that are one number."""
+    """The file's numeric data sets, and its attributes that hold a single number."""
     import h5py
 
     with reading(path, _KIND):
@@ -34,7 +34,7 @@ def read_hdf5(path: Path) -> list[Variable]:
 
 
 def _check_heaps(path: Path) -> None:
-    """Texts are kept in heaps, and the library never returns from one that has a blank entry."""
+    """Refuse a damaged string heap. The HDF5 library hangs on a heap that has a blank entry."""
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
         start = -1
         while (start := content.find(_HEAP_MARK, start + 1)) >= 0:
@@ -69,7 +69,7 @@ def _walk(path: Path, node: Any, parts: tuple[str, ...], seen: set[Any]) -> Iter
         for name, link in links.items():
             if isinstance(link, h5py.ExternalLink):
                 raise _link_error(path, name)
-        # A soft link only repeats what is met elsewhere, and MATLAB keeps its cells under #refs#.
+        # Skip soft links, which repeat other entries, and #refs#, where MATLAB keeps its cells.
         names = [n for n, link in links.items() if isinstance(link, h5py.HardLink) and n[0] != "#"]
         inner = [each for name in names for each in _walk(path, node[name], (*parts, name), seen)]
         is_frame = attributes.get("pandas_type") == "frame"
@@ -77,7 +77,7 @@ def _walk(path: Path, node: Any, parts: tuple[str, ...], seen: set[Any]) -> Iter
 
 
 def _attributes(node: Any) -> dict[str, float | str]:
-    """Those that are one number or one text; a number may be written as text."""
+    """The attributes that hold one number or one string. Numeric strings become numbers."""
     attributes: dict[str, float | str] = {}
     for name in node.attrs:
         about = node.attrs.get_id(name)

@@ -120,7 +120,7 @@ def _check_elements(path: Path, content: memoryview, order: str, depth: int) -> 
 
 
 def _check_matrix(elements: list[memoryview], n_bytes: int, order: str) -> None:
-    """Its elements are the flags, the shape, the name and then the content."""
+    """Check a matrix, whose elements are the flags, the shape, the name and then the content."""
     (flags,) = struct.unpack_from(f"{order}I", elements[0])
     if _FIRST_NUMERIC_CLASS <= flags & 0xFF <= _LAST_NUMERIC_CLASS:
         if len(elements) != 4 + bool(flags & _COMPLEX_FLAG):

@@ -19,7 +19,7 @@ _KIND = "a NumPy file"
 
 
 def read_numpy(path: Path) -> list[Variable]:
-    """A lone array is named as its file. Pickled arrays are left alone."""
+    """The file's arrays, except pickled ones. The array in a .npy file is named after the file."""
     members: dict[str, Callable[[], IO[bytes]]] = {path.stem: lambda: path.open("rb")}
     with reading(path, _KIND):
         if path.suffix.lower() == ".npz":

@@ -13,7 +13,11 @@ MAX_DEPTH = 12
 
 @dataclass(frozen=True)
 class Variable:
-    """`parts` lead to it through groups or structs. An attribute lies within what it describes."""
+    """An array or a number in a file.
+
+    `parts` is its path through groups or structs. An attribute's path is the path of the array or
+    group that it describes, followed by the attribute's name.
+    """
 
     parts: tuple[str, ...]
     shape: tuple[int, ...]

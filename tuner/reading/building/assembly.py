@@ -37,7 +37,7 @@ class Draft:
 
 
 def draft(found: Found, capture: Capture, options: Options) -> Draft:
-    """Put a recording's signals on one clock, and relate its reference's to that."""
+    """Put a recording's signals on one clock, and relate the reference's clock to that clock."""
     ppg, warnings = capture.ppg, capture.warnings
     recording = Recording(
         ppg.without_dropouts("PPG", warnings).values,
@@ -68,8 +68,8 @@ def draft(found: Found, capture: Capture, options: Options) -> Draft:
     return Draft(recording, pairing, offset_s, capture.window_activities, warnings)
 
 
-def settle_offsets(drafts: Sequence[Draft]) -> None:
-    """Fit the offsets that one data set's drafts ask for, and point out a lag that all have."""
+def fit_requested_offsets(drafts: Sequence[Draft]) -> None:
+    """Fit the "auto" and "shared" offsets of one data set, and warn of a lag common to all."""
     pairs = [(each, each.pairing) for each in drafts if each.pairing]
     groups = [[pair] for pair in pairs if pair[0].offset_s == "auto"]
     groups.append([pair for pair in pairs if pair[0].offset_s == "shared"])
@@ -120,13 +120,17 @@ def _acc_on_ppg_clock(path: Path, capture: Capture) -> Floats | None:
             f"{describe_span(lead_s)} {'later' if lead_s > 0 else 'earlier'}. Check that the "
             "files belong together and use one clock."
         )
-    # Interpolation would spread a dropped sample over its neighbours, so those go first.
+    # Remove dropped samples first, since interpolation would spread them over their neighbours.
     acc = acc.without_dropouts("acceleration", capture.warnings)
     return acc.at(ppg.start_s, ppg.rate_hz, ppg.values.shape[1])
 
 
 def _split_by_activity(recording: Recording, activities: Sequence[str]) -> list[Recording]:
-    """The windows around a change go to no part, since parts may end up in different folds."""
+    """Split the recording into one part for each activity.
+
+    The windows around a change of activity are left out, because parts that shared samples could
+    end up in different folds.
+    """
     lengths = [(activity, len(list(windows))) for activity, windows in groupby(activities)]
     parts: list[Recording] = []
     end = 0

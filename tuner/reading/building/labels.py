@@ -1,4 +1,4 @@
-"""Names, subjects and activities that keep folds apart."""
+"""Making names and subjects distinct, so that recordings are split into folds correctly."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from tuner.reading.discovery.naming import look_like_sessions
 
 
 def make_distinct(recordings: Sequence[Recording], origins: Sequence[PurePath]) -> None:
-    """Lengthen equal names by their folders, and equal subjects of two sets by the set."""
+    """Prefix equal names with their folders, and equal subjects of two data sets with the set."""
     names = [recording.name for recording in recordings]
     folders = [list(origin.parent.parts[1:]) for origin in origins]
     for folder, name in zip(folders, names, strict=True):
@@ -36,7 +36,10 @@ def make_distinct(recordings: Sequence[Recording], origins: Sequence[PurePath]) 
 
 
 def make_one_person(dataset: Dataset) -> None:
-    """Give every recording the one subject that is known, or else the data set's name."""
+    """Give all recordings the same subject.
+
+    It is the known subject if there is exactly one, and otherwise the data set's name.
+    """
     known = {_without_set(recording) for recording in dataset if recording.subject_is_known}
     subject = known.pop() if len(known) == 1 else dataset.name
     for recording in dataset:
@@ -44,7 +47,7 @@ def make_one_person(dataset: Dataset) -> None:
 
 
 def warn_of_doubtful_subjects(dataset: Dataset) -> None:
-    """Say where several subjects may well be one person."""
+    """Warn if several subjects are likely to be the same person."""
     sets: dict[str, set[str]] = defaultdict(set)
     for recording in dataset:
         sets[_without_set(recording)].add(recording.dataset)

@@ -37,7 +37,10 @@ def _middle(samples: Floats) -> Floats:
 
 
 def _signatures(samples: Floats) -> Floats:
-    """One number for each run of samples, summed in an order that does not depend on its place."""
+    """A checksum of each run of samples.
+
+    The order of summation is fixed, so equal runs give exactly equal sums wherever they are.
+    """
     n_runs = samples.size - _PROBE_SAMPLES + 1
     total = np.zeros(n_runs)
     for tap in range(_PROBE_SAMPLES):

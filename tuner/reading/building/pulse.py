@@ -18,9 +18,11 @@ NOT_PPG_WARNING = (
     "or choose the column with --column ppg=NAME."
 )
 _NEARLY_ALL, _MOST, _EMPTY_BAND = 0.9, 0.75, 0.1
-#: An overtone of the steps can outweigh the pulse throughout, just above its band.
+#: A harmonic of the step rate can be stronger than the pulse throughout a recording. It can lie
+#: just above the pulse band, up to this frequency.
 _FASTEST_JOLT_HZ = 4.6
-#: A wave with two or three humps has a line at its own rate too, with this share of the power.
+#: A pulse wave with two or three humps per beat still has a spectral peak at the heart rate. That
+#: peak is at most this fast, and has at least this share of the strongest peak's power.
 _FASTEST_BEAT_HZ, _MIN_FUNDAMENTAL = 3.5, 0.02
 
 
@@ -36,7 +38,11 @@ def is_bpm_series(recording: Recording) -> bool:
 
 
 def pulse_warnings(recording: Recording, *, is_rate_given: bool = False) -> list[str]:
-    """A slow sway can pass for a slowed pulse, so that is only said of a rate given by hand."""
+    """Warnings about PPG that shows no pulse, or a pulse at an impossible rate.
+
+    Slow drift can look like a pulse that was read at too low a sampling rate. So a pulse that is
+    too slow is reported only if the user gave the sampling rate.
+    """
     if is_bpm_series(recording):
         return [NOT_PPG_WARNING]
     hz, channels = window_spectra(recording.ppg, recording.rate_hz)
@@ -62,7 +68,7 @@ def pulse_warnings(recording: Recording, *, is_rate_given: bool = False) -> list
     is_fast = np.mean(strongest_hz > high_hz) >= _NEARLY_ALL
     is_fast &= np.median(strongest_hz) > _FASTEST_JOLT_HZ
     is_fast &= not any(_repeats_at(hz, np.concatenate(pulsing), strongest_hz / n) for n in (2, 3))
-    # Breathing can outweigh a true pulse, but not to the point of leaving its band empty.
+    # Breathing can be stronger than a true pulse, but the pulse band then still has some power.
     slopes = np.concatenate(pulsing) * hz**2
     steepest_hz = peaks_hz(hz, slopes, low_hz / 2)
     in_band = np.median(slopes[:, hz >= 2 * low_hz].max(axis=1) / slopes.max(axis=1))
@@ -77,7 +83,7 @@ def pulse_warnings(recording: Recording, *, is_rate_given: bool = False) -> list
 
 
 def _repeats_at(hz: Floats, power: Floats, beat_hz: Floats) -> bool:
-    """Whether most windows have a line of their own at that rate, if a heart could have it."""
+    """Whether `beat_hz` is a plausible heart rate and has a spectral peak in most windows."""
     off_hz = np.abs(hz - beat_hz[:, None])
     line = np.where(off_hz <= hz[1], power, 0).max(axis=1)
     around = np.nanmedian(np.where(off_hz <= 8 * hz[1], power, np.nan), axis=1)

@@ -48,20 +48,20 @@ class Stream:
         return replace(self, sources=(*self.sources, *added))
 
     def without_dropouts(self, sensor: Sensor, warnings: list[str]) -> "Stream":
-        """The stream with NaN for each dropped sample. It is searched only once."""
+        """The stream with NaN for each dropped sample. A stream is searched only once."""
         if self.is_searched:
             return self
         values = without_dropouts(self.values, self.rate_hz, sensor, warnings)
         return replace(self, values=values, is_searched=True)
 
     def at(self, start_s: float, rate_hz: float, n_samples: int) -> Floats:
-        """The values on another grid, NaN where it reaches past this one."""
+        """The values resampled to another time grid, with NaN outside this stream's time span."""
         ratio = self.rate_hz / rate_hz
         first = (start_s - self.start_s) * self.rate_hz
         size = self.values.shape[1]
         if ratio == 1 and round(first) == 0 and size == n_samples:
             return self.values
-        # At one rate, a shift by under half a sample is better than blurring every sample.
+        # If the rates are equal, shifting by under half a sample is better than interpolating.
         positions = np.arange(n_samples) * ratio + (round(first) if ratio == 1 else first)
         result = np.empty((self.values.shape[0], n_samples))
         for target, row in zip(result, self.values, strict=True):

@@ -1,7 +1,7 @@
 """From time stamps as loggers write them to evenly spaced samples.
 
-A sensor samples evenly, and its stamps are a noisy account of that. So the samples keep their
-values and order; the stamps only tell the true rate, the start, and where samples were lost.
+A sensor samples at even intervals, but its time stamps are noisy. So the samples keep their values
+and order. The stamps are used only to find the true rate, the start, and the lost samples.
 """
 
 from itertools import pairwise
@@ -16,8 +16,8 @@ from tuner.model.recording import MAX_BRIDGED_GAP_S
 from tuner.reading.clocks.streams import Clock, Stream, describe_span
 
 _MAX_JITTER_S = 2.0
-_MAX_WANDER_S = 0.04
-_WANDER_BLOCK_S = 4.0
+_MAX_DRIFT_S = 0.04
+_DRIFT_BLOCK_S = 4.0
 #: Late packets catch up within this time; a delay that lasts longer is a loss.
 _CATCH_UP_S = 10.0
 _MIN_STAMPS = 8
@@ -33,16 +33,17 @@ def regularise(
     warnings: list[str],
     sensor: Sensor | None = None,
 ) -> Stream:
-    """`values` is (channels, rows) and `stamps_s` is finite. `what` names the file.
+    """Turn stamped rows into evenly spaced samples.
 
-    With `sensor`, dropped samples are removed before resampling can spread them.
+    `values` is (channels, rows) and `stamps_s` is finite. `what` names the file in messages. With
+    `sensor`, dropped samples are removed before resampling can spread them.
     """
     if np.count_nonzero(np.diff(stamps_s) < 0) > 2 * np.count_nonzero(np.diff(stamps_s) > 0) + 2:
         stamps_s, values = stamps_s[::-1], values[:, ::-1]
     stamps_s = repair_stamps(stamps_s, what, warnings)
     stamps_s, values = _without_repeated_rows(stamps_s, values, warnings)
     origin_s = float(stamps_s[0])
-    # Of a packet that shares one stamp, only the first sample says anything about time.
+    # If the samples of a packet share one stamp, the stamp is the time of the first sample.
     rows = np.flatnonzero(np.diff(stamps_s, prepend=-np.inf))
     if rows.size > 3 and rows[1] < np.median(np.diff(rows)):
         # Logging began within the first packet or second, some time after its stamp.
@@ -71,14 +72,14 @@ def regularise(
         values = filled
     if sensor:
         values = without_dropouts(values, rate_hz, sensor, warnings)
-    start_s, values = _follow_wander(times_s, places[rows], values, rate_hz, jitter_s)
+    start_s, values = _correct_drift(times_s, places[rows], values, rate_hz, jitter_s)
     return Stream(values, rate_hz, origin_s + start_s, clock, is_searched=sensor is not None)
 
 
 def repair_stamps(
     stamps_s: Floats, what: str, warnings: list[str], jitter_s: float = _MAX_JITTER_S
 ) -> Floats:
-    """Replace lone stamps that are far from their neighbours; refuse a clock that goes back."""
+    """Replace isolated stamps that are far from their neighbours. Refuse a clock that goes back."""
     if stamps_s.size < _MIN_STAMPS or np.abs(np.diff(stamps_s)).max() <= jitter_s:
         return stamps_s
     from scipy.ndimage import median_filter
@@ -88,7 +89,7 @@ def repair_stamps(
     for end, inner in ((0, 2), (-1, -3)):
         expected_s[end] = stamps_s[end]
         lead_s = (expected_s[inner] - stamps_s[end]) * np.sign(inner)
-        # Several late rows in order are no wrong stamp, and mending one would turn time back.
+        # Several late rows in order are a real gap. Repairing one of them would make time go back.
         next_s = (expected_s[inner] - stamps_s[(end + inner) // 2]) * np.sign(inner)
         is_alone = lead_s < 0 or next_s <= jitter_s + 3 * usual_step_s
         if is_alone and not -jitter_s <= lead_s <= _STRAY_END_S + 10 * usual_step_s:
@@ -140,15 +141,15 @@ def _exact_losses(times_s: Floats) -> tuple[Floats | None, float]:
 
 
 def _noisy_losses(stamps_s: Floats, rows: Ints) -> tuple[Floats, float, Floats]:
-    """Samples lost in each step, from lasting rises of the stamps' delay.
+    """Count the samples lost in each step, from lasting increases in the stamps' delay.
 
-    Also the jitter, and the stamps without the stalls that caught up again.
+    Also returns the jitter, and the stamps with temporary delays removed.
     """
     lag = max(1, rows.size // 20)
     period_s = float(np.median((stamps_s[lag:] - stamps_s[:-lag]) / (rows[lag:] - rows[:-lag])))
     if period_s <= 0:
         period_s = float(stamps_s[-1] / rows[-1])
-    # Losses bias the period, and the period decides what a loss is; this settles in a few rounds.
+    # Losses bias the period, and finding losses needs the period. A few iterations converge.
     for _ in range(3):
         reach = max(_MIN_STAMPS, round(_CATCH_UP_S / period_s * rows.size / rows[-1]))
         reach = min(reach, rows.size) | 1
@@ -178,7 +179,7 @@ def _remove_stalls(delays_s: Floats, reach: int, tolerance_s: float) -> None:
 
 
 def _lasting_rises(delays_s: Floats, reach: int, period_s: float, jitter_s: float) -> Ints:
-    """The stamps from which on every delay exceeds all those just before."""
+    """The indices of the stamps after which all nearby delays exceed all nearby earlier delays."""
     from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
     rises_s = minimum_filter1d(delays_s, reach, origin=-(reach // 2), mode="nearest")[1:]
@@ -202,12 +203,12 @@ def _check_filler(lost: Floats, times_s: Floats, rows: Ints, what: str) -> None:
 
 def _slope(places: Ints, times_s: Floats) -> float:
     centred = places - places.mean()
-    # Plain sums, since waking the threads of a dot product takes longer than the work.
+    # Plain sums, because starting the threads of a dot product takes longer than the work.
     return float((centred * (times_s - times_s.mean())).sum() / (centred**2).sum())
 
 
 def _nominal(rate_hz: float, duration_s: float, jitter_s: float) -> float:
-    """The roundest rate that the stamps cannot tell from the measured one."""
+    """The roundest rate that agrees with the measured rate within the precision of the stamps."""
     for digits in range(4):
         nominal_hz = round(rate_hz, digits)
         drift_s = abs(nominal_hz / rate_hz - 1) * duration_s
@@ -217,24 +218,24 @@ def _nominal(rate_hz: float, duration_s: float, jitter_s: float) -> float:
 
 
 def _block_medians(values: Floats | Ints, n_blocks: int) -> Floats:
-    """Of consecutive blocks, the first of which are one longer where they do not divide evenly."""
+    """The median of each block. If the sizes cannot be equal, the first blocks are one longer."""
     size, n_longer = divmod(values.size, n_blocks)
     longer, shorter = np.split(values, [n_longer * (size + 1)])
     blocks = longer.reshape(-1, size + 1), shorter.reshape(-1, size)
     return np.concatenate([np.median(rows, axis=1) for rows in blocks if rows.size])
 
 
-def _follow_wander(
+def _correct_drift(
     times_s: Floats, places: Ints, values: Floats, rate_hz: float, jitter_s: float
 ) -> tuple[float, Floats]:
     """The first sample's time; and the samples, resampled only if their rate was not steady."""
     delays_s = times_s - places / rate_hz
-    n_blocks = int(np.clip(times_s[-1] / _WANDER_BLOCK_S, 1, max(1, places.size // _MIN_STAMPS)))
-    wander_s = _block_medians(delays_s, n_blocks)
-    if np.ptp(wander_s) <= max(2 * _MAX_WANDER_S, jitter_s):
-        return float(np.median(wander_s)), values
+    n_blocks = int(np.clip(times_s[-1] / _DRIFT_BLOCK_S, 1, max(1, places.size // _MIN_STAMPS)))
+    block_delays_s = _block_medians(delays_s, n_blocks)
+    if np.ptp(block_delays_s) <= max(2 * _MAX_DRIFT_S, jitter_s):
+        return float(np.median(block_delays_s)), values
     centres = _block_medians(places, n_blocks)
     samples = np.arange(values.shape[1])
-    true_s = np.maximum.accumulate(samples / rate_hz + np.interp(samples, centres, wander_s))
+    true_s = np.maximum.accumulate(samples / rate_hz + np.interp(samples, centres, block_delays_s))
     grid_s = true_s[0] + np.arange(int((true_s[-1] - true_s[0]) * rate_hz) + 1) / rate_hz
     return float(true_s[0]), np.array([np.interp(grid_s, true_s, row) for row in values])

@@ -1,4 +1,4 @@
-"""Walking through what the user gave, and asking the formats what each folder holds."""
+"""Walking through the given files and folders, and finding the recordings of every format."""
 
 import tempfile
 from dataclasses import dataclass, field, replace
@@ -30,9 +30,9 @@ class Item:
 
     found: Found
     options: Options
-    #: Its folder, from the one that the user gave.
+    #: The recording's folder, relative to the folder that the user gave.
     folder: Path = field(default_factory=Path)
-    #: The labels that apply if its format knows none.
+    #: The labels to use if the format's reader gives none.
     dataset: str = ""
     subject: str = ""
     #: A manifest's labels, which win over the format's.
@@ -41,7 +41,10 @@ class Item:
 
 
 class Explorer:
-    """Unpacks into `scratch`, which must outlive the reading of the items."""
+    """Finds recordings.
+
+    Zip files are unpacked into `scratch`, which must exist until the items have been read.
+    """
 
     def __init__(self, scratch: Path) -> None:
         self._scratch = scratch
@@ -53,7 +56,10 @@ class Explorer:
         self._rejections: dict[Path, str] = {}
 
     def explore(self, paths: list[Path], options: Options) -> list[Item]:
-        """One folder, or files of one folder. Each must give or belong to a recording."""
+        """Find the recordings in one folder, or in some files of one folder.
+
+        Each path must hold a recording or belong to one.
+        """
         outer_rejections, self._rejections = self._rejections, {}
         source = paths[0]
         is_zip = source.suffix.lower() == ".zip"
@@ -65,8 +71,8 @@ class Explorer:
             items = self._named_files(paths, options)
         names = [item.found.name or item.found.path.stem for item in items]
         subjects, doubt = subject_folders([item.folder for item in items], names)
-        is_told = all(item.found.dataset or "subject" in item.changes for item in items)
-        if doubt and not (is_told or options.one_person):
+        are_subjects_known = all(item.found.dataset or "subject" in item.changes for item in items)
+        if doubt and not (are_subjects_known or options.one_person):
             items[0].warnings.append(doubt)
         for item, subject in zip(items, subjects, strict=True):
             item.subject = item.subject or subject
@@ -149,7 +155,7 @@ class Explorer:
         for subfolder in sorted(subfolders, key=natural_key):
             if subfolder.resolve() not in ancestors:
                 items += self._folder(subfolder, relative / subfolder.name, options, ancestors)
-        # A public set's folders are no order; its names are.
+        # Sort a public data set by file name, because its folders have no meaningful order.
         if all(item.found.dataset for item in items):
             items.sort(key=lambda item: (item.found.dataset, natural_key(item.found.path.name)))
         return items
@@ -218,7 +224,10 @@ class Explorer:
 
 
 def group_sources(paths: list[Path]) -> list[list[Path]]:
-    """Each folder alone, and the files of one folder together: they may be one recording."""
+    """Group the files that share a folder, because they may be parts of one recording.
+
+    Each folder and each zip file is a group of its own.
+    """
     groups: dict[Path | int, list[Path]] = {}
     for index, path in enumerate(paths):
         is_alone = path.is_dir() or path.suffix.lower() == ".zip"
@@ -227,7 +236,7 @@ def group_sources(paths: list[Path]) -> list[list[Path]]:
 
 
 def _is_notable(path: Path) -> bool:
-    """Notes and logs, and references whose recording is elsewhere, need no mention."""
+    """Whether a skipped file deserves a warning. Notes, logs and SPC reference files do not."""
     is_data = (
         is_table_by_name(path) or has_strap_suffix(path) or path.suffix.lower() in (".zip", ".avro")
     )

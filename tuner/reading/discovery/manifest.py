@@ -1,4 +1,4 @@
-"""A list of a study's files, with who made each and doing what. It is TOML or a table."""
+"""Manifests: TOML files or tables that list a study's files with their subjects and activities."""
 
 import csv
 import os
@@ -48,7 +48,11 @@ class Entry:
 
 
 def is_manifest(path: Path, *, in_folder: bool) -> bool:
-    """Any TOML file that is named outright; in a folder, one that lists recordings."""
+    """Whether the file is a manifest.
+
+    A TOML file that the user names always is. A TOML file found in a folder must be called
+    manifest.toml or list recordings.
+    """
     suffix, is_named = path.suffix.lower(), path.stem.lower() == "manifest"
     if suffix not in (".toml", *TABLE_SUFFIXES):
         return False
@@ -64,14 +68,14 @@ def is_manifest(path: Path, *, in_folder: bool) -> bool:
 
 
 def read_manifest(path: Path, options: Options) -> list[Entry]:
-    """An entry's own settings win over `options`."""
+    """The manifest's entries. An entry's own settings override `options`."""
     with reading(path, "a manifest"):
         encoding = "utf-8" if path.suffix.lower() == ".xlsx" else detect_encoding(path)
     if path.suffix.lower() == ".toml":
         rows = _toml_rows(path)
     else:
         keys, cells = _table_rows(path, _MAX_LINES)
-        # Notes of the user's own may stand in further columns.
+        # Other columns may hold the user's notes, so they are ignored.
         rows = [
             {key: cell for key, cell in zip(keys, row, strict=False) if key in _KEYS and cell}
             for row in cells
@@ -94,7 +98,10 @@ def read_manifest(path: Path, options: Options) -> list[Entry]:
 
 
 def simulated_files(folder: Path, options: Options) -> set[Path]:
-    """Those that the folder's manifest calls simulated. Named alone, they must not pass as real."""
+    """The files that the folder's manifest marks as simulated.
+
+    They must count as simulated even if the user gives them without the manifest.
+    """
     manifest, entries = folder / "manifest.toml", []
     with suppress(TunerError):
         entries = read_manifest(manifest, options) if manifest.is_file() else []
@@ -170,7 +177,10 @@ def _entry(row: Mapping[str, Any], folder: Path, options: Options) -> Entry:
 
 
 def _existing(folder: Path, name: object) -> Path:
-    """Relative to the manifest, with either slash and any way of writing accents."""
+    """Find a path relative to the manifest.
+
+    Either slash and any encoding of accents may be used.
+    """
     spellings = [str(name), str(name).replace("\\", "/")]
     spellings += [unicodedata.normalize(form, spellings[1]) for form in ("NFC", "NFD")]
     with suppress(UnicodeError):

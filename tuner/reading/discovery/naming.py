@@ -1,4 +1,4 @@
-"""What the names of files and folders say of people and activities."""
+"""Inferring subjects and activities from the names of files and folders."""
 
 import re
 from collections import Counter
@@ -24,7 +24,7 @@ _FOLDERS_WARNING = (
 
 
 def subject_in_name(name: str) -> str:
-    """s1_run and s1_walk are one person; otherwise each recording is a person of its own."""
+    """The subject prefix of a name, such as "s1" for s1_run and s1_walk, or ""."""
     return match[0] if (match := _SUBJECT_PREFIX.match(name)) else ""
 
 
@@ -39,7 +39,7 @@ def subject_folders(folders: Sequence[PurePath], names: Sequence[str]) -> tuple[
     Also a warning, where the outer folders may well be protocols or groups and not people.
     """
     parts = [folder.parts for folder in folders]
-    # A folder such as data/ around all the subjects' folders is no subject.
+    # A folder such as data/ that contains all the subjects' folders is not a subject.
     while parts and min(map(len, parts)) > 1 and len({path[0] for path in parts}) == 1:
         holds_subjects = all(_is_subject(path[1]) for path in parts)
         if not (holds_subjects or _WRAPPER.search(parts[0][0])):
@@ -66,7 +66,11 @@ def _is_subject(name: str) -> bool:
 
 
 def look_like_sessions(names: Sequence[str]) -> bool:
-    """Numbers, dates, activities or a shared word tell sessions apart; codes and names, people."""
+    """Whether the names look like sessions of one person.
+
+    Sessions differ by a number, a date or an activity, or start with the same word. People have
+    subject codes or different names.
+    """
     names = [re.sub(r"(?<=\d)t(?=\d)", " ", name.lower()) for name in names]
     if len(names) < 2 or all(map(_PERSON_CODE.search, names)):
         return False

@@ -10,7 +10,7 @@ from tuner.reading.files.paths import reading
 
 
 def checked_size(path: Path, allowed_bytes: int) -> int:
-    """The size once unpacked. `zipfile` never gives more of a member than it declares."""
+    """The unpacked size in bytes. `zipfile` never reads more of a member than its declared size."""
     with reading(path, "a zip file"), zipfile.ZipFile(path) as archive:
         members = archive.infolist()
     size = sum(member.file_size for member in members)
@@ -33,7 +33,7 @@ def unpack(path: Path, folder: Path, allowed_bytes: int) -> int:
         )
     with reading(path, "a zip file"), zipfile.ZipFile(path) as archive:
         for member in archive.infolist():
-            # Windows' rules are the stricter: both slashes separate, and drives anchor.
+            # Windows paths are the stricter check: both slashes separate, and a drive is absolute.
             name = PureWindowsPath(member.filename)
             if name.anchor or ".." in name.parts:
                 raise TunerError(

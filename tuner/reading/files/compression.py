@@ -44,7 +44,7 @@ def plain(path: Path) -> Path:
 
 
 def plain_name(name: str) -> str:
-    """As `plain`, for the many names in a folder."""
+    """Like `plain`, but on a string, which is faster for the many names in a folder."""
     stem, dot, suffix = name.rpartition(".")
     return stem if stem and (dot + suffix).lower() in _OPENERS else name
 

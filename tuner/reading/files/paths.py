@@ -62,17 +62,17 @@ def natural_key(text: object) -> str:
 
 
 def is_stray(path: Path) -> bool:
-    """What operating systems, editors and authors leave beside the data."""
+    """Whether it is a hidden or temporary file, a README, a licence or similar."""
     return bool(_STRAY.match(path.name.lower()))
 
 
 def files_in(folder: Path) -> list[Path]:
-    """The folder's own files in natural order, without strays."""
+    """The files directly in the folder, in natural order, without those that `is_stray` matches."""
     return [folder / name for name in sorted(_names_in(folder), key=natural_key)]
 
 
 def find_file(folder: Path, *names: str) -> Path | None:
-    """The file of the first of these names that there is, in any case, compressed or not."""
+    """The first of these files that exists. Letter case and a compression suffix are ignored."""
     present = {plain_name(name).lower(): name for name in _names_in(folder)}
     for name in names:
         if (folder / name).is_file():
@@ -88,7 +88,7 @@ def _names_in(folder: Path) -> list[str]:
             names = {e.name for e in entries if not _STRAY.match(e.name.lower()) and _is_file(e)}
     except OSError:
         return []
-    # Of a file and its compressed copy, one is enough.
+    # If a file has a compressed copy, list only the uncompressed file.
     return sorted(
         name for name in names if plain_name(name) not in names or plain_name(name) == name
     )

@@ -1,1 +1,1 @@
-"""One reader a format. Each `find` recognises its files in a folder, and reads them on demand."""
+"""One reader per format. Each `find` recognises its files in a folder, and reads them on demand."""

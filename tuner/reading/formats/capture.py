@@ -19,27 +19,31 @@ class Capture:
     reference: Reference | None = None
     subject: str | None = None
     activity: str = ""
-    #: The public set that it is part of, where only the content tells.
+    #: The public data set that it belongs to, if only the content shows that.
     dataset: str = ""
     #: Where the activity changes within the recording: its name for each window.
     window_activities: Sequence[str] = ()
     warnings: list[str] = field(default_factory=list)
-    #: The files that hold the PPG's samples, where those are not the one that was found.
+    #: The files that hold the PPG's samples, if they differ from `Found.path`.
     ppg_files: Sequence[Path] = ()
 
-    #: Finds the beats in its raw ECG. That takes time, and any other reference wins over it.
+    #: Finds the beats in the raw ECG. This is slow, so it is called only if there is no other
+    #: reference.
     from_ecg: Callable[[], Reference | None] | None = None
     #: The name of the device's own estimate, where it has one.
     own_estimate: str = ""
 
     def offer(self, read: Callable[[], Reference], what: str, options: Options) -> None:
-        """The device's own estimate is the reference only if the user says so."""
+        """Note the device's own estimate. It is the reference only with --device-reference."""
         self.own_estimate = what
         if options.device_reference:
             self.reference = replace(read(), is_device=True)
 
     def adopt(self, reference: Reference) -> None:
-        """A file that nobody named. One that is only assumed gets a stronger warning later."""
+        """Use a reference file that the user did not name, and warn.
+
+        An assumed reference gets a stronger warning later instead.
+        """
         self.reference = reference
         if not reference.is_assumed:
             self.warnings.append(ADOPTED_WARNING.format(Path(reference.source).name))
@@ -59,11 +63,12 @@ class Found:
     companions: Sequence[Path] = ()
     #: The public set that it is part of.
     dataset: str = ""
-    #: For when the file's stem says nothing.
+    #: The recording's name, if the file's stem is not a useful name.
     name: str = ""
-    #: The options that mean something to its reader, besides the reference and its offset.
+    #: The options that its reader uses, besides the reference and its offset.
     takes: tuple[str, ...] = ()
-    #: A strap's file that lies beside it and no other recording, used if it has no reference.
+    #: A reference file in a folder with no other recording. It is used if the recording has no
+    #: reference of its own.
     spare_reference: Path | None = None
     #: Activity files beside it, of which one may be its reference.
     straps: Sequence[Path] = ()
@@ -79,7 +84,7 @@ class Search:
     are_named: bool = False
     #: An earlier format has found a recording among them.
     has_recordings: bool = False
-    #: Why a file that might have held a recording does not.
+    #: For each file that was tried and rejected, the reason.
     rejections: dict[Path, str] = field(default_factory=dict)
     #: Tables that hold a reference and no PPG.
     references: list[Path] = field(default_factory=list)

@@ -1,4 +1,4 @@
-"""All the formats: finding their recordings in a folder, and reading one with what it needs."""
+"""The list of formats, and functions that find and read recordings of any of them."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -54,7 +54,7 @@ def find_recordings(search: Search) -> list[Found]:
 
 
 def read_capture(found: Found, options: Options) -> Capture:
-    """A recording's own files, and those that give its acceleration or its reference."""
+    """Read a recording's own files, and those that give its acceleration or its reference."""
     capture = found.read(options)
     ppg, warnings = capture.ppg, capture.warnings
     if ppg.rate_hz < MIN_RATE_HZ and looks_like_bpm(ppg.values[0], ppg.rate_hz):
@@ -86,7 +86,11 @@ def read_capture(found: Found, options: Options) -> Capture:
 
 
 def _choose_reference(found: Found, capture: Capture, options: Options) -> None:
-    """The one that the user gave; else its own, a file's beside it, and lastly its raw ECG."""
+    """Set the capture's reference.
+
+    The order of preference is: the file that the user gave, the recording's own reference, a file
+    in the same folder, and the raw ECG.
+    """
     ppg, warnings = capture.ppg, capture.warnings
     if options.reference:
         given = read_reference(options.reference, ppg, options, warnings)
@@ -96,8 +100,8 @@ def _choose_reference(found: Found, capture: Capture, options: Options) -> None:
         read = read_reference(spare, ppg, options, warnings)
         is_named = options.names_reference or names_truth(f"{spare.stem} {read.column}")
         capture.adopt(replace(read, is_assumed=not (is_named or read.is_device)))
-    is_open = not capture.reference or capture.reference.is_assumed
-    if found.straps and is_open and "ecg" not in options.columns:
+    needs_reference = not capture.reference or capture.reference.is_assumed
+    if found.straps and needs_reference and "ecg" not in options.columns:
         adopt_strap(found.straps, capture, options)
     if capture.from_ecg and not capture.reference:
         try:

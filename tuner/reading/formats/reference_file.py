@@ -22,7 +22,7 @@ _RECORDS = {".edf": edf.open_channels, ".hea": wfdb_record.open_channels}
 
 
 def read_reference(path: Path, ppg: Stream, options: Options, warnings: list[str]) -> Reference:
-    """`ppg` settles what the file leaves open, such as the unit of its times."""
+    """Read a reference file. `ppg` is used to infer what the file omits, such as its time unit."""
     if open_channels := _RECORDS.get(path.suffix.lower()):
         return reference_of_channels(open_channels(path), ppg, options, warnings)
     if path.suffix.lower() == ".mat" and (windows := _one_value_a_window(path, ppg)):

@@ -23,12 +23,12 @@ _SUDDEN_RATIO = 1.8
 def pair(
     reference: Reference, ppg: Stream, signals: Signals, offset_s: Offset, warnings: list[str]
 ) -> Pairing:
-    """Relate the two clocks, as far as they tell. An offset makes that the user's business."""
+    """Relate the reference's clock to the PPG's. If the user gave an offset, do not warn."""
     warnings = warnings if offset_s is None else []
     span = ppg.start_s, ppg.duration_s
-    # An offset of hours is the user's own account of the zone.
-    is_open = not isinstance(offset_s, int | float) or abs(offset_s) < _ZONE_SLACK_S
-    if is_open and reference.zone_s and not reference.overlap_s(*span):
+    # A large offset means that the user has already corrected for the time zone.
+    may_shift_zone = not isinstance(offset_s, int | float) or abs(offset_s) < _ZONE_SLACK_S
+    if may_shift_zone and reference.zone_s and not reference.overlap_s(*span):
         local = reference.shifted(reference.zone_s)
         if local.overlap_s(*span):
             reference = local
@@ -41,7 +41,7 @@ def pair(
 
 
 def align(pairing: Pairing, offset_s: float | None, warnings: list[str]) -> Floats:
-    """One value a window. `offset_s` adds to the reference's times."""
+    """The reference's value for each window. `offset_s` is added to the reference's times."""
     signals, reference, start_s = pairing.signals, pairing.reference, pairing.start_s
     shifted_s = start_s - (offset_s or 0.0)
     hours = whole_hours(reference, shifted_s, signals.duration_s)
@@ -65,7 +65,7 @@ def align(pairing: Pairing, offset_s: float | None, warnings: list[str]) -> Floa
         warnings.append(f"{reference.source}: {zone_hint}")
     starts_s = shifted_s + window_starts_s(signals.n_windows)
     bpm = reference.for_windows(starts_s)
-    # Shifting by a strap's lag uncovers a few windows at one end, which is no news.
+    # Shifting by a strap's lag leaves a few windows at one end uncovered. That needs no warning.
     n_expected = bpm.size - 1 - min(abs(offset_s or 0.0), STRAP_LAG_S) / STEP_S
     if (n_covered := np.count_nonzero(~np.isnan(bpm))) < n_expected:
         warnings.append(
@@ -77,7 +77,7 @@ def align(pairing: Pairing, offset_s: float | None, warnings: list[str]) -> Floa
 
 
 def _jump_warnings(reference: Reference, starts_s: Floats, bpm: Floats) -> Iterator[str]:
-    """Only the user can know whether a jump was the heart's, so both outcomes are told."""
+    """Warn of jumps that were removed and of jumps that were kept, since either may be real."""
     if reference.uncleaned_bpm is not None:
         uncleaned = replace(reference, bpm=reference.uncleaned_bpm).for_windows(starts_s)
         if (lost := np.flatnonzero(np.isnan(bpm) & ~np.isnan(uncleaned))).size:

@@ -1,29 +1,31 @@
-"""Which beat intervals are the heart's own, and which come of missed or split beats.
+"""Separating true beat intervals from those caused by missed or split beats.
 
-Neighbours alone cannot tell, since in a burst they are wrong together. But a heart reaches another
-rate by steps, and a strap that loses count gets there, and back, in a jump.
+Comparing neighbours is not enough, because in a burst of errors the neighbours are wrong too. But a
+real heart rate changes gradually, whereas a strap that miscounts jumps to a wrong rate and back.
 
-A rhythm that is uneven throughout has no steady runs. A strap that loses count still gives many
-intervals that are alike, so the two can be told apart.
+A rhythm that is uneven throughout has no steady runs. A strap that miscounts still gives many
+similar intervals, so the two cases can be distinguished.
 """
 
 import numpy as np
 
 from tuner._types import Bools, Floats
 
-#: Ratios of intervals: from one to the next within a steady run, and to the rhythm around them.
+#: The largest log ratios of an interval: to the next interval within a steady run, and to the
+#: surrounding rhythm.
 _MAX_STEP, _MAX_RATIO = np.log(1.25), np.log(1.5)
-#: Beside a wrong interval lies the rest of it, so less is allowed there.
+#: The neighbour of a wrong interval often holds the rest of that beat, so its limit is tighter.
 _MAX_RATIO_BESIDE = np.log(1.2)
 _MIN_RUN = 3
-#: A jump to twice or half the rate is believed if it saves this much time from being a hole.
-_DOUBLING_TOLL_S = 60.0
-#: Unseen for about this long, a heart may be at any rate.
+#: A jump to twice or half the rate is accepted if that keeps at least this much more reference.
+_DOUBLING_PENALTY_S = 60.0
+#: The penalty for a jump decays with this time constant, since the rate can change during a gap.
 _MEMORY_S = 30.0
 _MAX_SKIPPED_RUNS = 200
-#: Counts of intervals. Unevenness is judged over minutes, so that a strap's burst cannot fill them.
+#: In intervals. Unevenness is judged over minutes, which is longer than a strap's burst of errors.
 _UNEVEN_SPAN, _CENTRE_SPAN, _MIN_TO_JUDGE = 301, 101, 30
-#: An uneven rhythm's intervals lie within this many times its lower quartile of changes.
+#: An interval of an uneven rhythm may differ from the median by this many times the lower quartile
+#: of the changes between intervals.
 _REACH_IN_QUARTILES = 10
 
 
@@ -40,7 +42,7 @@ def fit_uneven_rhythm(logs: Floats) -> Bools:
     if logs.size < _MIN_TO_JUDGE:
         return np.zeros(logs.size, dtype=np.bool_)
     span = min(_UNEVEN_SPAN, logs.size)
-    # Split beats give a long and a short interval in turn, so compare with the last but one too.
+    # Split beats give long and short intervals in turn, so also compare intervals that are 2 apart.
     quartiles = [
         percentile_filter(np.abs(logs - np.roll(logs, apart)), 25, span) for apart in (1, 2)
     ]
@@ -62,7 +64,7 @@ def _fit_steady_rhythm(ends_s: Floats, logs: Floats) -> Bools:
 
 
 def _steadiest_runs(ends_s: Floats, logs: Floats) -> Bools:
-    """The chain of steady runs that covers the most time, less a toll for each jump between two."""
+    """The chain of steady runs that covers the most time, minus a penalty for each jump in rate."""
     edges = np.flatnonzero(np.abs(np.diff(logs, prepend=np.inf, append=np.inf)) > _MAX_STEP)
     is_run = np.diff(edges) >= _MIN_RUN
     firsts, lasts = edges[:-1][is_run], edges[1:][is_run] - 1
@@ -73,7 +75,7 @@ def _steadiest_runs(ends_s: Floats, logs: Floats) -> Bools:
         before, first = lasts[oldest:run], firsts[run]
         jumps = (np.abs(logs[first] - logs[before]) - _MAX_RATIO) / (np.log(2) - _MAX_RATIO)
         memory = np.exp((ends_s[before] - ends_s[first]) / _MEMORY_S)
-        gains_s = totals_s[oldest:run] - _DOUBLING_TOLL_S * jumps.clip(0, 2) * memory
+        gains_s = totals_s[oldest:run] - _DOUBLING_PENALTY_S * jumps.clip(0, 2) * memory
         if gains_s.max() > 0:
             previous[run] = oldest + gains_s.argmax()
             totals_s[run] += gains_s.max()

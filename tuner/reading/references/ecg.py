@@ -19,17 +19,17 @@ _BLOCK_S, _MARGIN_S = 20.0, 3.0
 _REFRACTORY_S = 0.22
 #: In samples at the working rate.
 _HALF_BEAT, _LONGEST_INTERVAL = 25, 375
-_MIN_MATCH, _SURE_MERIT, _STRAYING_TOLL = 0.25, 0.55, 4.0
-#: Noise seldom has this much merit, so such a peak is a beat however early it comes.
-_CERTAIN_MERIT = 0.75
+_MIN_MATCH, _SURE_SCORE, _OFF_RHYTHM_PENALTY = 0.25, 0.55, 4.0
+#: Noise seldom scores this high, so such a peak counts as a beat however early it comes.
+_CERTAIN_SCORE = 0.75
 #: Peaks picked from noise resemble each other too, but do not stand out from what lies between.
-_MIN_LIKENESS, _MIN_CONTRAST = 0.75, 3.0
+_MIN_SIMILARITY, _MIN_CONTRAST = 0.75, 3.0
 _MAX_INTERVAL_RATIO = 1.4
 _MIN_BEATS = 5
 
 
 def from_ecg(ecg: Stream, source: object, warnings: list[str]) -> Reference | None:
-    """From the cleanest of the stream's leads, of either polarity. None if none has clear beats."""
+    """A reference from the cleanest lead, of either polarity. None if no lead has clear beats."""
     if ecg.rate_hz < MIN_ECG_HZ:
         warnings.append(
             f"{source}: the ECG is not used as the reference, since {ecg.rate_hz:g} Hz is too "
@@ -55,7 +55,7 @@ def from_ecg(ecg: Stream, source: object, warnings: list[str]) -> Reference | No
 
 
 def _beats(lead: Floats, rate_hz: float) -> tuple[Floats, Bools]:
-    """The beats' times, and for each interval between them whether it is sound."""
+    """The beats' times, and for each interval between them whether it can be trusted."""
     from scipy.ndimage import median_filter
 
     is_known = np.isfinite(lead)
@@ -83,7 +83,7 @@ def _beats(lead: Floats, rate_hz: float) -> tuple[Floats, Bools]:
 
 
 def _qrs_band(lead: Floats, is_known: Bools, rate_hz: float) -> Floats:
-    """At the working rate, with missing samples bridged."""
+    """The lead filtered to the QRS band at `_WORKING_HZ`, with missing samples interpolated."""
     from scipy.interpolate import make_interp_spline
     from scipy.signal import butter, sosfiltfilt
 
@@ -105,25 +105,28 @@ def _beats_in_block(wave: Floats) -> tuple[Ints, Bools]:
     wave = _upright(wave)
     if (usual := _usual_beat(wave)) is None:
         return nothing
-    # In units of the usual beat: how much of one is at each sample, and how much of anything.
+    # Both are relative to the usual beat. `match` is the amplitude of the beat's shape at each
+    # sample, and `size` is the amplitude of the whole signal there.
     match = np.correlate(wave, usual, "same") / (usual @ usual)
     size = np.sqrt(np.convolve(wave**2, np.ones(usual.size), "same") / (usual @ usual))
-    likeness = match / np.maximum(size, 1e-12)
-    merits = np.minimum(match, 1) * likeness.clip(min=0)
-    sure = find_peaks(merits, height=_SURE_MERIT, distance=_REFRACTORY_S * _WORKING_HZ)[0]
+    similarity = match / np.maximum(size, 1e-12)
+    scores = np.minimum(match, 1) * similarity.clip(min=0)
+    sure = find_peaks(scores, height=_SURE_SCORE, distance=_REFRACTORY_S * _WORKING_HZ)[0]
     if sure.size < _MIN_BEATS:
         return nothing
     peaks = find_peaks(match, height=_MIN_MATCH)[0]
-    if (beats := _steadiest(peaks, merits[peaks], sure)).size < _MIN_BEATS:
+    if (beats := _steadiest(peaks, scores[peaks], sure)).size < _MIN_BEATS:
         return nothing
     between = [np.mean(match[a + _HALF_BEAT : b - _HALF_BEAT] ** 2) for a, b in pairwise(beats)]
     contrast = match[beats] / np.sqrt(np.maximum([*between, between[-1]], 1e-24))
-    contrast, likeness = (median_filter(x, 9, mode="mirror") for x in (contrast, likeness[beats]))
-    return beats, (contrast > _MIN_CONTRAST) & (likeness > _MIN_LIKENESS)
+    contrast, similarity = (
+        median_filter(x, 9, mode="mirror") for x in (contrast, similarity[beats])
+    )
+    return beats, (contrast > _MIN_CONTRAST) & (similarity > _MIN_SIMILARITY)
 
 
 def _upright(wave: Floats) -> Floats:
-    """With beats about 1 high, and clipped so that a jolt cannot raise the thresholds far."""
+    """Scale the beats to about +1, and clip so that an artefact cannot raise the thresholds far."""
     spans = wave[: wave.size - wave.size % _LONGEST_INTERVAL].reshape(-1, _LONGEST_INTERVAL)
     up, down = np.median(spans.max(axis=1)), -np.median(spans.min(axis=1))
     if max(up, down) <= 1e-4 * np.abs(wave).max():
@@ -144,21 +147,22 @@ def _usual_beat(wave: Floats) -> Floats | None:
     return np.median(wave[found[:, None] + offsets], axis=0) if found.size >= _MIN_BEATS else None
 
 
-def _steadiest(peaks: Ints, merits: Floats, sure: Ints) -> Ints:
-    """The chain of peaks with the most merit, less a toll for leaving the sure beats' rhythm.
+def _steadiest(peaks: Ints, scores: Floats, sure: Ints) -> Ints:
+    """The chain of peaks with the best total score, minus a penalty for leaving the rhythm.
 
-    That drops peaks of noise between beats, and keeps weak beats that fall in step.
+    The rhythm comes from the `sure` beats. This drops noise peaks between beats, and keeps weak
+    beats that fit the rhythm.
     """
     from scipy.ndimage import median_filter
 
     periods = np.interp(peaks, sure[1:], median_filter(np.diff(sure), 15, mode="mirror"))
-    totals, previous = merits - _MIN_MATCH, np.full(peaks.size, -1)
+    totals, previous = scores - _MIN_MATCH, np.full(peaks.size, -1)
     for index in range(1, peaks.size):
         steps = peaks[index] - peaks[:index]
-        tolls = np.minimum(_STRAYING_TOLL * np.log(steps / periods[index]) ** 2, 1.0)
-        if merits[index] > _CERTAIN_MERIT:
-            tolls[merits[:index] > _CERTAIN_MERIT] = 0
-        gains = np.where(steps > _REFRACTORY_S * _WORKING_HZ, totals[:index] - tolls, 0)
+        penalties = np.minimum(_OFF_RHYTHM_PENALTY * np.log(steps / periods[index]) ** 2, 1.0)
+        if scores[index] > _CERTAIN_SCORE:
+            penalties[scores[:index] > _CERTAIN_SCORE] = 0
+        gains = np.where(steps > _REFRACTORY_S * _WORKING_HZ, totals[:index] - penalties, 0)
         if gains.max() > 0:
             previous[index] = gains.argmax()
             totals[index] += gains.max()

@@ -17,10 +17,10 @@ STRAP_LAG_S = 15.0
 SHARED_LAG_ADVICE = "Pass --reference-offset shared to fit one offset to all of them."
 _LAG_STEP_S = 0.25
 _MAX_WINDOWS = 900
-_GLANCE_RECORDINGS, _GLANCE_WINDOWS = 12, 150
+_SAMPLE_RECORDINGS, _SAMPLE_WINDOWS = 12, 150
 _MIN_WINDOWS = 15
 _BPM = np.arange(36.0, 225.0, 0.5)
-_RIVAL_DISTANCE_S = 20.0
+_DISTANT_OFFSET_S = 20.0
 
 
 @dataclass(frozen=True)
@@ -45,34 +45,40 @@ class Pairing:
 
 
 def estimate_lag(pairings: Sequence[Pairing], shift_s: float = 0.0) -> Lag | None:
-    """The one lag, around `shift_s`, that suits all the pairings. None if too little meets."""
+    """The offset near `shift_s` that fits all the pairings best.
+
+    None if they overlap too little.
+    """
     offsets_s = shift_s + np.arange(-MAX_LAG_S, MAX_LAG_S + _LAG_STEP_S, _LAG_STEP_S)
     curves = [_agreement(pairing, offsets_s, _MAX_WINDOWS) for pairing in pairings]
     if not (known := [curve for curve in curves if curve is not None]):
         return None
     agreement = np.mean(known, axis=0)
     best = int(agreement.argmax())
-    rival = agreement[np.abs(offsets_s - offsets_s[best]) > _RIVAL_DISTANCE_S].max()
+    best_distant = agreement[np.abs(offsets_s - offsets_s[best]) > _DISTANT_OFFSET_S].max()
     return Lag(
         float(offsets_s[best]),
         float(agreement[best]),
         float(agreement[offsets_s.size // 2]),
-        bool(agreement[best] > 1.25 * rival),
+        bool(agreement[best] > 1.25 * best_distant),
     )
 
 
 def common_delay_s(pairings: Sequence[Pairing]) -> float | None:
-    """An offset of seconds that helps nearly every pairing. A sample of them keeps it cheap."""
-    offsets_s = np.arange(-_RIVAL_DISTANCE_S, _RIVAL_DISTANCE_S + 0.5, 0.5)
-    sample = pairings[:: -(-len(pairings) // _GLANCE_RECORDINGS)]
-    curves = [_agreement(pairing, offsets_s, _GLANCE_WINDOWS) for pairing in sample]
+    """An offset of a few seconds that improves at least 80% of the pairings, or None.
+
+    Only a sample of the pairings is tried, for speed.
+    """
+    offsets_s = np.arange(-_DISTANT_OFFSET_S, _DISTANT_OFFSET_S + 0.5, 0.5)
+    sample = pairings[:: -(-len(pairings) // _SAMPLE_RECORDINGS)]
+    curves = [_agreement(pairing, offsets_s, _SAMPLE_WINDOWS) for pairing in sample]
     known = np.array([curve for curve in curves if curve is not None])
     if len(known) < 2:
         return None
     best = int(known.mean(axis=0).argmax())
     shifted, unshifted = known[:, best], known[:, offsets_s.size // 2]
     helps = shifted.mean() > 1.05 * unshifted.mean() and np.mean(shifted > unshifted) >= 0.8
-    is_notable = NOTABLE_LAG_S <= abs(offsets_s[best]) < _RIVAL_DISTANCE_S
+    is_notable = NOTABLE_LAG_S <= abs(offsets_s[best]) < _DISTANT_OFFSET_S
     return float(offsets_s[best]) if helps and is_notable else None
 
 
@@ -114,7 +120,7 @@ def _pulse_power(signals: Signals, windows: Ints) -> Floats:
         total = np.zeros((windows.size, _BPM.size))
         for row in rows:
             frames = np.array([row[first : first + n_means * stride] for first in firsts])
-            # Differences keep the slow drift from drowning the pulse.
+            # Differencing removes slow drift, which would hide the pulse.
             slopes = np.diff(frames.reshape(windows.size, n_means, stride).mean(axis=2))
             total += _peak_one(np.abs((slopes - slopes.mean(axis=1, keepdims=True)) @ waves) ** 2)
         return _peak_one(total)

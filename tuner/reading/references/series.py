@@ -1,4 +1,4 @@
-"""Reference heart rates in the forms that devices give, as one value a window."""
+"""Reference heart rates in the forms that devices give, converted to one value per window."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -36,7 +36,7 @@ UNUSED_ESTIMATE_WARNING = (
 
 @dataclass(frozen=True)
 class Reference(ABC):
-    """Heart rate over stretches of time. NaN is a hole."""
+    """Heart rate over stretches of time. NaN means that the rate is unknown."""
 
     starts_s: Floats
     ends_s: Floats
@@ -44,18 +44,18 @@ class Reference(ABC):
     clock: Clock
     #: The file it came from, for messages.
     source: str
-    #: Readings of a rate, which a strap averages and so shows late; beats have no such lag.
+    #: The values are a strap's displayed rate, which is averaged and so lags. Beats do not lag.
     is_displayed: bool = False
-    #: A wrist device's own estimate, and no independent measurement.
+    #: The values are a wrist device's own estimate, not an independent measurement.
     is_device: bool = False
-    #: Neither its name, its source nor the user says that it is no such estimate.
+    #: The values may be the device's own estimate: no name, format or option rules that out.
     is_assumed: bool = False
     #: What it was made from: hr, rr, beat or ecg, and the column or field that held it.
     role: str = "hr"
     column: str = ""
     #: How far local time was ahead of the calendar clock's UTC, where the file says.
     zone_s: float = 0.0
-    #: `bpm` as it was before missed and split beats became holes.
+    #: `bpm` before missed and split beats were set to NaN.
     uncleaned_bpm: Floats | None = None
 
     def shifted(self, by_s: float) -> Self:
@@ -119,7 +119,7 @@ def for_every_window(bpm: ArrayLike, n_windows: int, source: object) -> Referenc
 
 
 def from_series(times_s: Floats, bpm: Floats, clock: Clock, source: object) -> Reference:
-    """Readings of heart rate. Each holds until halfway to the next, unless that is far off."""
+    """Readings of heart rate. Each holds until halfway to the next, except across a long gap."""
     times_s, values = _merged(times_s, _plausible(bpm))
     steps_s = np.diff(times_s)
     usual_s = min(float(np.median(steps_s)), WINDOW_S) if steps_s.size else 1.0
@@ -130,7 +130,7 @@ def from_series(times_s: Floats, bpm: Floats, clock: Clock, source: object) -> R
 
 
 def from_sparse_series(times_s: Floats, bpm: Floats, clock: Clock, source: object) -> Reference:
-    """Readings from a watch that saves one only when something changes, so a wait is no hole."""
+    """Readings from a watch that saves only changes. Gaps of up to 15 s are interpolated."""
     times_s, values = _merged(times_s, _plausible(bpm))
     steps_s = np.diff(times_s)
     counts = np.where(steps_s <= _LONGEST_WAIT_S, np.ceil(steps_s), 1).astype(int)
@@ -147,7 +147,7 @@ def from_beats(beats_s: Floats, clock: Clock, source: object) -> Reference:
 
 
 def from_intervals(ends_s: Floats, intervals_s: Floats, clock: Clock, source: object) -> Reference:
-    """Beat-to-beat intervals and when each ended. Those of missed or split beats are holes."""
+    """Beat-to-beat intervals and when each ended. Missed or split beats give NaN."""
     if intervals_s.size < 2:
         raise TunerError(
             f"{source}: it holds fewer than three beats. Check that the file is complete."
@@ -163,11 +163,16 @@ def from_intervals(ends_s: Floats, intervals_s: Floats, clock: Clock, source: ob
 
 
 def interval_ends_s(stamps_s: Floats, intervals_s: Floats) -> Floats:
-    """Straps send intervals in bunches: these keep the time, and the stamps only anchor it."""
+    """When each interval ended.
+
+    Straps send intervals in batches, so the sum of the intervals gives the elapsed time, and the
+    stamps give only the absolute time.
+    """
     from scipy.ndimage import grey_opening
 
     elapsed_s = np.cumsum(intervals_s)
-    # No stamp precedes its beat, so the lower envelope is the truth. It keeps a dropout's step.
+    # A stamp is never earlier than its beat, so the lower envelope of the delays is the true delay.
+    # The envelope keeps the step that a dropout causes.
     return np.asarray(elapsed_s + grey_opening(stamps_s - elapsed_s, size=15, mode="reflect"))
 
 
@@ -180,7 +185,7 @@ def looks_like_bpm(values: Floats, rate_hz: float) -> bool:
         return True
     steps = np.diff(values)
     turns = np.count_nonzero(np.diff(np.sign(steps[steps != 0])))
-    # The slowest pulse turns once a second.
+    # Even the slowest pulse wave changes direction once per second.
     return bool(turns < 0.7 * values.size / rate_hz)
 
 

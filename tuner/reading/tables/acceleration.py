@@ -10,7 +10,8 @@ from tuner.model.windows import WINDOW_S
 STANDARD_GRAVITY = 9.80665
 _COUNTS_PER_G = np.array([1000.0, *(2.0**bits for bits in range(5, 17) if bits != 10)])
 _MID_SCALES = (512, 2048, 8192, 32768)
-#: As a unit. At 16 bits these are 5,000 a g, which gravity alone cannot tell from 4,096.
+#: The unit of PLUX's raw counts. At 16 bits there are 5,000 counts per g, which is too close to
+#: 4,096 to infer from gravity.
 PLUX_COUNTS = "plux"
 
 
@@ -23,7 +24,11 @@ def units_per_g(unit: str) -> float | None:
 
 
 def in_g(axes: Floats, unit: str, rate_hz: float, warnings: list[str]) -> Floats:
-    """An unknown unit is inferred from gravity in the first window alone, so live stays live."""
+    """Convert acceleration to g.
+
+    An unknown unit is inferred from gravity in the first window only, so that live estimates do not
+    look ahead.
+    """
     offset, per_g = 0, units_per_g(unit)
     if per_g is None:
         complete = np.asarray(np.isfinite(axes).all(axis=0) & axes.any(axis=0))

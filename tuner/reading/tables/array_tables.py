@@ -1,4 +1,4 @@
-"""Named arrays as tables: those of one length, one rate and one owner are one table's columns."""
+"""Named arrays as tables. Arrays with the same length, rate and group form one table."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -29,7 +29,7 @@ _SENSORS = {
     "hr": "hr",
 }
 _RATE = re.compile(r"(fs|sr|srate|sfreq|hz|(sampl(e|ing))?(rate|freq(uency)?))(hz)?")
-#: A name that only says "the values", so that the group around it says of what.
+#: Generic names. For an array with such a name, the name of its group says what it holds.
 _VALUES = re.compile(r"[xyz]|data|values?|signals?|samples|raw", re.IGNORECASE)
 
 
@@ -143,7 +143,7 @@ def _sensor(variable: Variable, options: Options) -> str:
 
 
 def _owner(variable: Variable) -> str:
-    """The groups around it that name no sensor, such as a person's or a session's."""
+    """The enclosing groups that are not named after a sensor, such as a person or session."""
     sensor = "|".join(_SENSORS.values())
     return "/".join(part for part in variable.parts[:-1] if not re.fullmatch(sensor, part.lower()))
 
@@ -158,7 +158,10 @@ def names_rate(parts: Sequence[str]) -> bool:
 def _rate_hz(
     variable: Variable, rates: list[Variable], sensors: dict[Variable, str]
 ) -> float | None:
-    """Of the rates that could be this array's, the nearest one."""
+    """The array's sampling rate.
+
+    Of several possible rates, the nearest in the file's tree is used.
+    """
 
     def nearness(rate: Variable) -> tuple[bool, int] | None:
         home = rate.parts[:-1]
@@ -169,7 +172,7 @@ def _rate_hz(
             return None
         words = " ".join(rate.parts[-2:]).lower()
         named = [sensor for sensor, form in _SENSORS.items() if re.search(form, words)]
-        # A rate that names no sensor is the PPG's, and that of whatever is as long.
+        # A rate that names no sensor applies to the PPG and to any array of the same length.
         pulses = [other for other in within or sensors if sensors[other] == "ppg"]
         is_as_long = any(max(other.shape) == max(variable.shape) for other in pulses)
         if sensors[variable] in named:

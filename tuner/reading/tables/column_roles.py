@@ -29,7 +29,7 @@ class Roles:
     warnings: list[str] = field(default_factory=list)
 
     def reference(self, what: object) -> Column | None:
-        """Scoring against the wrong column would go unnoticed, so a tie is an error."""
+        """The reference column. A tie is an error, since a wrong choice would go unnoticed."""
         if len(self.references) > 1:
             raise TunerError(
                 f"{what}: the reference could be {listed(self.references, ' or ')}. "
@@ -41,7 +41,11 @@ class Roles:
 def assign_roles(
     columns: Sequence[Column], named: Mapping[str, Sequence[str]], file_name: str = ""
 ) -> Roles:
-    """Columns that the user named win. A name that this table lacks may be another file's."""
+    """Choose a column for each role.
+
+    The user's choices come first. A name that this table lacks is ignored here, because it may
+    belong to another file.
+    """
     given = {
         role: [
             column
@@ -91,7 +95,10 @@ def assign_roles(
 
 
 def named_by_file(columns: list[Column], file_name: str) -> list[Column]:
-    """Beside times, a lone column called value or duration holds what its file is named for."""
+    """Infer a column's kind from the file's name.
+
+    This applies if the only column besides the time has a generic name, such as value or duration.
+    """
     rest = [column for column in columns if column.kind not in ("time", "date")]
     if len(rest) != 1 or len(columns) == 1 or rest[0].kind or not _UNSPECIFIC.match(rest[0].name):
         return columns
@@ -170,7 +177,7 @@ def check_axes(what: object, axes: Sequence[Column]) -> None:
 
 
 def no_ppg_message(what: object, columns: Sequence[Column]) -> str:
-    """Why these columns are no recording."""
+    """The message for a table that has no PPG column."""
     kinds = {column.kind for column in columns}
     if kinds & {"hr", "rr", "own_hr", "own_rr", "beat"} and len(columns) <= 3:
         return (

@@ -1,4 +1,4 @@
-"""Choosing the PPG by its content, where the names of the columns do not settle it."""
+"""Choosing the PPG by its content, if the column names do not identify it."""
 
 import re
 from dataclasses import replace
@@ -39,10 +39,10 @@ _CHOICE_WARNING = (
 
 
 def with_ppg_by_content(table: Table, options: Options) -> Table:
-    """The table with the columns that show a pulse as its PPG, unless names settle the choice.
+    """The table with the columns that show a pulse as its PPG, unless names identify the PPG.
 
-    The user's choice and a name such as `ppg` settle it. A name such as `led` or `red` does
-    so unless that column holds only a status or noise.
+    The user's choice and a name such as `ppg` are always trusted. A name such as `led` or `red` is
+    trusted unless that column holds only a status or noise.
     """
     named = table.roles.ppg
     if "ppg" in options.columns:
@@ -79,8 +79,11 @@ def with_ppg_by_content(table: Table, options: Options) -> Table:
 
 
 def _starts_with_pulse(table: Table, options: Options) -> bool:
-    """Whether the start of a long text confirms its names, which spares it a second reading."""
-    if not table.layout.separator or table.has_a_row_a_stream:
+    """Whether the named PPG columns show a pulse at the start of a long text file.
+
+    If they do, the whole file need not be read twice.
+    """
+    if not table.layout.separator or table.is_long_form:
         return False
     with reading(table.path, "a table"), table.text.open() as file:
         start = file.read(_START_CHARACTERS)
@@ -93,7 +96,10 @@ def _starts_with_pulse(table: Table, options: Options) -> bool:
 
 
 def _with_pulsing_streams(table: Table, options: Options) -> Table:
-    """The user may name a column of several streams whose labels do not say what they hold."""
+    """Choose the streams that show a pulse, if the user named a column with several streams.
+
+    This is needed only if the streams' labels do not say what they hold.
+    """
     named = table.roles.ppg
     is_shared = all(streams_in(table.columns, name) for name in options.columns["ppg"])
     if not is_shared or len(named) < 2 or any(column.kind for column in named):
@@ -165,15 +171,18 @@ def _spectrum(samples: Floats, rate_hz: float) -> tuple[Floats, Floats]:
 
 
 def _has_pulse(hz: Floats, power: Floats) -> bool:
-    """Most windows have a line in the pulse's band, and that band outweighs what lies above."""
+    """Whether most windows have a peak in the pulse band, and more power in it than above it."""
     in_band = power[:, (hz >= PULSE_HZ[0]) & (hz <= PULSE_HZ[1])].sum(axis=1)
     has_line = line_strengths(hz, power) > NOISE_PEAK
-    # Breathing and drift have their strongest line at the band's lower edge.
+    # Breathing and drift have their strongest peak at the band's lower edge.
     has_line &= peaks_hz(hz, np.where(hz <= PULSE_HZ[1], power * hz**2, 0), 0) > PULSE_HZ[0]
     return bool(np.mean(has_line & (in_band > power[:, hz > PULSE_HZ[1]].sum(axis=1))) > 0.5)
 
 
 def _agree(spectra: list[tuple[Floats, Floats]]) -> bool:
-    """Whether all repeat at one rate. If not, some hold motion, and only the user knows which."""
+    """Whether all columns repeat at the same rate.
+
+    If they do not, some columns hold motion, and only the user knows which.
+    """
     rates_hz = [np.median(peaks_hz(hz, power, 1.5 * PULSE_HZ[0])) for hz, power in spectra]
     return not rates_hz or bool(np.ptp(rates_hz) <= 2 / WINDOW_S)

@@ -1,4 +1,4 @@
-"""Lines that are no row of numbers. A damaged sample took its time; a remark did not."""
+"""Lines that are not rows of numbers. A damaged sample takes a time step; a remark does not."""
 
 import re
 from collections.abc import Collection
@@ -15,7 +15,10 @@ _MIN_WORD_SHARE = 0.4
 
 
 def is_remark(line: str, names: Collection[str] = ()) -> bool:
-    """Whether it is a rule or a message. The `names` of a log's values make no message."""
+    """Whether the line is a separator such as "-----" or a message.
+
+    The `names` of a log's values do not count as the words of a message.
+    """
     if _RULE.fullmatch(line):
         return True
     if line.strip() in names:

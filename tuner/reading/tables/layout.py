@@ -13,7 +13,7 @@ WHITESPACE = " "
 _SEPARATORS = (",", ";", "\t", "|", WHITESPACE)
 _NUMBER = r"[-+−]?(\d[\d.,'’\u00a0\u202f ]*|[.,]\d+)([eE][-+]?\d+)?"
 _STAMP = r"(\d[\w./-]*,?[ T]+)*\d+:\d\d[\d:.,]* ?([aApP][mM])? ?(Z|UTC|[-+]\d\d:?\d*)?"
-# A spreadsheet's errors, such as #N/A, begin no comment.
+# A spreadsheet's error values, such as #N/A, are not comments.
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")
 _VALUE = re.compile(rf"'?\[?({_NUMBER}|{_STAMP}|\d+[-/]\w+[-/]\d+|nan|NaN)\]?'?")
 _UNIT = re.compile(
@@ -65,16 +65,16 @@ def is_value(cell: str) -> bool:
 
 
 def sniff(lines: Sequence[str], expected_names: Collection[str]) -> Layout | None:
-    """The reading that explains the most; None if the lines hold no numbers."""
+    """The layout that fits the lines best, or None if the lines hold no numbers."""
     expected = {folded(name) for name in expected_names}
     text = "".join(lines)
-    # Every separator that the lines lack reads them alike, as one column.
+    # All separators that do not occur in the lines give the same single column, so try only one.
     absent = [each for each in _SEPARATORS[:-1] if each not in text]
     is_spaced = WHITESPACE in text or "\t" in text
     tried = [each for each in _SEPARATORS[: None if is_spaced else -1] if each not in absent[1:]]
     layouts: dict[str, Layout] = {}
     for each in tried:
-        # One column cannot beat a reading that finds two known names.
+        # A single column cannot score better than a layout with two known column names.
         is_beaten = each in absent and any(
             _n_known(one.names, expected) > 1 for one in layouts.values()
         )
@@ -86,7 +86,7 @@ def sniff(lines: Sequence[str], expected_names: Collection[str]) -> Layout | Non
         del layouts[WHITESPACE]
     if len(layouts) == 1:
         return layouts.popitem()[1]
-    best = max(layouts.values(), key=lambda layout: _merit(layout, expected), default=None)
+    best = max(layouts.values(), key=lambda layout: _layout_score(layout, expected), default=None)
     if best and (spaced := layouts.get(WHITESPACE)) and _spaces_separate(best, spaced, expected):
         return spaced
     return best
@@ -109,7 +109,7 @@ def _n_known(cells: Sequence[str], expected: set[str]) -> int:
     return sum(bool(unit_and_kind(cell)[1]) or folded(cell) in expected for cell in cells)
 
 
-def _merit(layout: Layout, expected: set[str]) -> tuple[float, ...]:
+def _layout_score(layout: Layout, expected: set[str]) -> tuple[float, ...]:
     cells = [cell for row in layout.rows for cell in row if cell]
     # Spaces group digits in a number, but in a whole line they more likely separate.
     n_values = sum(is_value(cell) and (len(layout.names) > 1 or " " not in cell) for cell in cells)
@@ -129,7 +129,7 @@ def _layout(lines: Sequence[str], separator: str, expected: set[str]) -> Layout 
     # Metadata may have a header of its own, so the samples' header is the last one.
     above_data = [i for i in range(len(rows)) if not is_data[i] and any(is_data[i + 1 : i + 4])]
     known = [i for i in above_data if _n_known(rows[i], expected) and not _is_units(rows[i])]
-    # A device's name above each of its columns is no header, even if it is named as a sensor.
+    # A row that repeats a device's name is not the header, even if that name is a sensor's.
     known = [i for i in known if len({*rows[i]}) > 1] or known
     width = sorted(len(cells) for cells, data in zip(rows, is_data, strict=True) if data)
     wide = [i for i in above_data if len(rows[i]) >= width[len(width) // 2] and is_data[i + 1]]

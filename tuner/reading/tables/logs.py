@@ -33,7 +33,7 @@ _USUAL_SHARE = 0.2
 
 
 def rewriter_of(head: list[str]) -> Callable[[Iterable[str], UnreadLines], str] | None:
-    """What makes CSV of a file that begins with these lines; None if it is no such log."""
+    """A function that rewrites a log with these first lines as CSV, or None if it is not a log."""
 
     def holds_mostly(is_such: Callable[[str], object]) -> bool:
         lines = head[-40:]
@@ -51,7 +51,7 @@ def table_of_records(records: Iterable[dict[str, Any]]) -> str:
     for record in records:
         names.update(name for name in record if name in names or len(names) < _MAX_COLUMNS)
         csv.writer(rows).writerow(map(record.get, names))
-    # What is named only once is a setting, and no signal.
+    # A name that occurs only once is a setting, not a signal.
     csv.writer(header).writerow(name if count > 1 else "-" for name, count in names.items())
     return header.getvalue() + rows.getvalue()
 
@@ -95,7 +95,7 @@ class _Pattern:
         self._joint = re.compile(rf"([=:] *[-+]?[\d.,]*\d)(?=>?(?:{names}) *[=:])", re.IGNORECASE)
 
     def lines_in(self, line: str) -> list[str]:
-        """Several, if a name follows a number directly because a newline was lost."""
+        """Split a line where a newline was lost, so that a name directly follows a number."""
         return self._joint.sub("\\1\n", line.rstrip("\n")).split("\n")
 
     def with_usual_case(self, record: dict[str, Any]) -> dict[str, Any]:
@@ -114,7 +114,7 @@ class _Pattern:
         )
 
     def missing_record(self, previous_form: tuple[str, ...]) -> dict[str, Any]:
-        """What stands for a damaged line."""
+        """The record of missing values that replaces a damaged line."""
         form = self.next_form.get(previous_form, self.commonest_form)
         return {name: None if unit_and_kind(name)[1] == "time" else "nan" for name in form}
 
@@ -131,7 +131,7 @@ def _table_of_log(pattern: _Pattern, lines: Iterable[str], unread: UnreadLines) 
 def _records(
     pattern: _Pattern, lines: Iterable[str], unread: UnreadLines
 ) -> Iterator[dict[str, Any]]:
-    """One for each line that holds a sample, or held one before it was damaged."""
+    """A record for each line that holds a sample, or that held one before it was damaged."""
     form: tuple[str, ...] = ()
     for line in chain.from_iterable(map(pattern.lines_in, lines)):
         record = pattern.with_usual_case(_record(line))
@@ -152,7 +152,7 @@ def _records(
 
 
 def _rows(records: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
-    """Lines of one value each make one row, until a name comes again."""
+    """Merge consecutive lines of one value each into a row, until a name repeats."""
     row: dict[str, Any] = {}
     for record in records:
         own = record.keys() - {"host_time"}

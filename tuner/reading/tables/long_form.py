@@ -1,4 +1,4 @@
-"""Tables with one row for each channel or device, which a column of labels tells apart."""
+"""Long-form tables: one row for each channel or device, identified by a column of labels."""
 
 import re
 from collections import Counter
@@ -66,7 +66,7 @@ class LongTable(Table):
 
 
 def split_by_label(table: Table, options: Options) -> Table:
-    """The table with its streams apart; or as it is, if no column tells streams apart."""
+    """The table with a column for each stream. It is unchanged if no column labels streams."""
     for column in table.columns:
         label_column = replace(column, kind="label")
         try:
@@ -93,7 +93,7 @@ def _labels(cells: Any) -> Any:
 
 
 def _may_hold_labels(table: Table, column: Column) -> bool:
-    """Cheap tests, which spare most tables a second reading."""
+    """Whether the column may hold labels. These cheap tests avoid reading most tables twice."""
     if column.kind not in ("", "light") or len(table.columns) < 2:
         return False
     cells = _first_cells(table, column)
@@ -191,7 +191,11 @@ def _are_turns_short(seconds: Floats, switches: Ints) -> bool:
 
 
 def _are_sensors(label_column: Column, names: list[str], optical: list[list[str]]) -> bool:
-    """Whether blocks are channels or devices. The times of people or sessions start again too."""
+    """Whether the blocks are channels or devices.
+
+    Overlapping times alone do not show that, because the times also restart for each person or
+    session.
+    """
     kinds = {unit_and_kind(name)[1] for name in names} - {"", *_CLOCK_KINDS}
     has_one_ppg = len({name for labels in optical for name in labels}) == 1
     has_device = any(names_truth(name) or is_optical_product(name) for name in names)
@@ -246,7 +250,7 @@ def _long_table(
         f"{', '.join(repr(part.name) for part in list(parts)[:_MAX_LABELS])}."
     )
     arguments = {each.name: getattr(table, each.name) for each in fields(Table)}
-    arguments |= {"columns": columns, "roles": roles, "has_a_row_a_stream": True}
+    arguments |= {"columns": columns, "roles": roles, "is_long_form": True}
     return LongTable(**arguments, unsplit=table, label_column=label_column, parts=parts)
 
 

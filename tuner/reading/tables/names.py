@@ -35,8 +35,8 @@ _ACC = "acc|accel|accl|accelerometer|acceleration"
 _HEART_RATE = "hr[ms]?|heartrate|bpm|pulserate|hf|herzfrequenz"
 _INTERVAL = "rri?|ibi|nni?|interbeat"
 _OWN = "ppg|bvp|pleth|optical|wrist|watch|device|algo(rithm)?|est|estimated?|pred(icted)?"
-#: What a device's algorithm writes beside its estimates, and no reference has.
-_ESTIMATE_MARKS = re.compile(
+#: Columns that a device writes next to its own estimates, and that a reference does not have.
+_ESTIMATE_STATUS_NAMES = re.compile(
     f"({_HEART_RATE}|{_INTERVAL})(confidence|conf|status|quality|reliability|valid)(level|index)?"
     "|scdstate|errorestimate"
 )
@@ -85,12 +85,12 @@ class Column:
 
     @property
     def is_sensor_clock(self) -> bool:
-        """Its name says that the sensor stamped it, where a phone may have stamped another."""
+        """Whether the name says that these stamps come from the sensor and not from a phone."""
         return bool(re.search("sensor|sample", self.name.lower()))
 
     @property
     def names_truth(self) -> bool:
-        """Its name says that it is the reference, beside other heart rates."""
+        """Whether the name marks this column as the true reference among several heart rates."""
         letters = re.sub(r".*/|[\W_]", "", self.name.lower())
         return names_truth(self.name) or bool(re.search(_TRUTH, letters))
 
@@ -104,13 +104,13 @@ def describe(names: Sequence[str], labels: Sequence[str] | None = None) -> list[
     kinds = {column.kind for column in columns}
     is_oximeter = any(each.startswith("spo2") for each in letters)
     if is_oximeter and "pulse" in letters and kinds & {"hr", "ppg"}:
-        # Here "pulse" is a rate and no wave. A monitor's other rate is then its ECG's.
+        # Here "pulse" is a rate, not a wave. A monitor's other heart rate then comes from its ECG.
         columns[letters.index("pulse")] = replace(columns[letters.index("pulse")], kind="own_hr")
     elif is_oximeter and kinds & {"ppg", "light"}:
         return as_estimates(columns)
-    # A chest strap that rates its own readings also reports on its ECG, and has no PPG.
+    # A chest strap may also report a confidence, but it has ECG columns and no PPG.
     is_strap = any("ecg" in each for each in letters) and not kinds & {"ppg", "light"}
-    if is_strap or not any(map(_ESTIMATE_MARKS.fullmatch, letters)):
+    if is_strap or not any(map(_ESTIMATE_STATUS_NAMES.fullmatch, letters)):
         return columns
     return as_estimates(columns)
 
@@ -142,7 +142,7 @@ def folded(name: str) -> str:
 
 @lru_cache(maxsize=4096)
 def unit_and_kind(name: str) -> tuple[str, str]:
-    """Both are "" where the name does not say."""
+    """The unit and the kind that a column's name gives. Each is "" if the name does not give it."""
     text, unit = folded(name[:120]), ""
     match = re.search(r"[(\[]([^()\[\]]*)[)\]]$", text) or _UNIT_SUFFIX.search(text)
     if match and not re.fullmatch(r"[xyz]|\d+", match[1]):

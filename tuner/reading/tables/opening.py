@@ -63,7 +63,11 @@ def is_table_by_name(path: Path) -> bool:
 
 
 def may_be_table(path: Path, *, is_named: bool = False) -> bool:
-    """Loggers use any suffix, so text counts unless a folder holds it as code, notes or a copy."""
+    """Whether the file may be a table.
+
+    Loggers use any suffix, so any text file may be one. Code, notes and backups are excluded,
+    unless the user named the file.
+    """
     if is_table_by_name(path):
         return True
     return (is_named or not _OTHER_SUFFIX.search(plain(path).name)) and is_text(path)
@@ -110,7 +114,11 @@ def _table(text: Text, layout: Layout, above: list[str], options: Options) -> Ta
 
 
 def _kind_by_cells(column: Column, cells: list[str], columns: list[Column]) -> str:
-    """The first cells overrule a name that they contradict, and stand in for an unusual one."""
+    """The column's kind, checked against its first cells.
+
+    The cells override a name that they contradict, and identify a time column that has an unusual
+    name.
+    """
     kinds = {each.kind for each in columns}
     if column.kind == "ecg" and sum(map(is_value, cells)) < len(cells) / 2:
         return ""

@@ -10,7 +10,7 @@ from tuner.model.windows import WINDOW_S, count_windows, window_bounds
 _N_WINDOWS = 24
 PULSE_HZ = (0.5, 4.2)
 _OCTAVES_HZ = (0.25, 0.5, 1, 2, 4, 8, 16, 24)
-#: The strongest line of plain noise is up to this many times the median one.
+#: In plain noise, the strongest spectral bin has up to this many times the median power.
 NOISE_PEAK = 11.0
 _MIN_HUMP = 2.0
 
@@ -42,15 +42,19 @@ def peaks_hz(hz: Floats, power: Floats, lowest_hz: float) -> Floats:
 
 
 def line_strengths(hz: Floats, power: Floats) -> Floats:
-    """For each window, the strongest line in the pulse's band over the median one."""
+    """For each window, the ratio of the highest to the median power in the pulse band."""
     in_band = (hz >= PULSE_HZ[0]) & (hz <= PULSE_HZ[1])
-    # Hiss is level as it is, and drift once it is differentiated.
+    # White noise has a flat spectrum, and drift has a flat spectrum after differentiation.
     levelled = np.array([power[:, in_band], (power * hz**2)[:, in_band]])
     return np.asarray((levelled.max(axis=2) / np.median(levelled, axis=2)).min(axis=0))
 
 
 def is_noise(hz: Floats, power: Floats) -> bool:
-    """Hiss and drift have neither a line nor a hump; a pulse, even a smeared one, has either."""
+    """Whether the spectrum is only white noise or drift.
+
+    These have neither a sharp peak nor a broad hump. A pulse has one of the two, even if its rate
+    varies.
+    """
     if np.percentile(line_strengths(hz, power), 75) > NOISE_PEAK:
         return False
     octaves = [(hz >= low) & (hz < high) for low, high in pairwise(_OCTAVES_HZ)]

@@ -27,7 +27,7 @@ class Rows:
     values: dict[Column, Floats]
     clocks: dict[str, Stamps]
     rate_hz: float | None
-    #: What turns the sensor's clock into the phone's, where the table has both.
+    #: Seconds to add to the sensor's clock to get the phone's clock, if the table has both.
     calendar_lead_s: float | None = None
 
     def has_values(self, columns: Sequence[Column]) -> bool:
@@ -40,7 +40,10 @@ class Rows:
         warnings: list[str],
         own_clock: str = "",
     ) -> Stream:
-        """Takes the columns out of `values`, so that a long table is not held twice."""
+        """The columns as a stream.
+
+        They are removed from `values`, so that a long table is not in memory twice.
+        """
         table, roles = self.table, list(roles)
         parts = [[column] for column in columns] if self._take_turns(columns) else [columns]
         streams = [
@@ -86,7 +89,7 @@ class Rows:
             is_row_a_sample = seconds[-1] == (seconds.size - 1) / self.rate_hz
             if is_row_a_sample and is_present.mean() > 0.75:
                 return Stream(values, self.rate_hz)
-        if not is_present.all() and not _has_a_row_a_sample(seconds, is_present):
+        if not is_present.all() and not _has_one_row_per_sample(seconds, is_present):
             seconds, values = seconds[is_present], values[:, is_present]
         what = str(self.table)
         return regularise(
@@ -102,7 +105,10 @@ def read_rows(
     rate_hz: float | None = None,
     reference_span_s: float | None = None,
 ) -> Rows:
-    """The signals and the `extra` columns; with `reference_span_s`, a reference's alone."""
+    """Read the signals and the `extra` columns.
+
+    With `reference_span_s`, the table is read as a reference, and its signals are left out.
+    """
     roles, rate_hz = table.roles, table.rate_hz or rate_hz
     leads = [column for column in extra if column in roles.ecg]
     signals = [] if reference_span_s else [*roles.ppg, *roles.acc, *leads]
@@ -159,14 +165,14 @@ def _count_samples(rows: Rows) -> Floats:
         np.any([~np.isnan(rows.values[column]) for column in columns], axis=0)
         for columns in (roles.ppg, roles.acc)
     )
-    if rows.table.has_a_row_a_stream:
+    if rows.table.is_long_form:
         return np.maximum(np.cumsum(~np.isnan(rows.values[roles.ppg[0]])) - 1.0, 0)
     if has_acc.any() and not (has_ppg & has_acc).any():
         return np.maximum(np.cumsum(has_ppg) - 1.0, 0)
     return np.arange(has_ppg.size, dtype=np.float64)
 
 
-def _has_a_row_a_sample(seconds: Floats, is_present: Bools) -> bool:
+def _has_one_row_per_sample(seconds: Floats, is_present: Bools) -> bool:
     """Whether empty cells are this stream's missing samples, not rows of another stream."""
     steps_s = np.diff(seconds)
     return bool(is_present.mean() > 0.75 and np.ptp(steps_s) < 0.5 * np.median(steps_s))

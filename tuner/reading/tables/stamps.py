@@ -46,10 +46,11 @@ def read_stamps(
     rate_hz: float | None = None,
     reference_span_s: float | None = None,
 ) -> Stamps:
-    """`cells` come from `Table.read`, as do `dates` if those have a column of their own.
+    """Convert a time column to seconds.
 
-    A unit that the name does not give is the one that makes a sensor's rate of the steps, or
-    for a reference, the one that makes it about `reference_span_s` long.
+    `cells` come from `Table.read`. So do `dates`, if the dates have a column of their own. If the
+    column's name gives no unit, the unit that gives a plausible sampling rate is chosen. For a
+    reference, the unit that makes it about `reference_span_s` long is chosen.
     """
     if isinstance(cells, np.ndarray):
         numbers = _filled(cells, column, what)
@@ -125,7 +126,10 @@ def _split_stamps(cells: Any, what: object) -> tuple[Floats, Any]:
 
 
 def _midnights_s(dates: list[str], what: object, warnings: list[str]) -> Floats:
-    """Of day-first and month-first, the order that reads every date and spans the least."""
+    """The Unix time of each date's midnight.
+
+    Dates are read day first, unless reading them month first gives a shorter time span.
+    """
     import pandas as pd
 
     readings = []
@@ -180,7 +184,8 @@ def _infer_unit_s(
     reference_span_s: float | None,
     warnings: list[str],
 ) -> float:
-    # Steps over a twentieth of the rows are blind to packets, gaps and a wrong stamp.
+    # Measure the step over a twentieth of the rows, so that packets, gaps and a wrong stamp do not
+    # affect it.
     lag = max(1, numbers.size // 20)
     step = float(np.median(np.abs(numbers[lag:] - numbers[:-lag]))) / lag if numbers.size > 1 else 0
     if not step:
@@ -204,7 +209,8 @@ def _infer_unit_s(
         is_count = step == 1 and rate_hz != 1000
         if matching and not is_count:
             return matching[0]
-        # Real stamps beat a wrong rate, unless that rate makes a watch crystal's ticks of them.
+        # Plausible stamps override the given rate, unless at that rate they count 32,768 Hz clock
+        # ticks.
         is_crystal = abs(step * rate_hz / _CRYSTAL_HZ - 1) < 0.01
         as_stamps = [u for u in as_sensor if 1 / _MAX_USUAL_HZ <= step * u <= 1 / MIN_RATE_HZ]
         if as_stamps and step not in (1, 2, 3) and not is_crystal:

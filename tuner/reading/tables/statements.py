@@ -46,10 +46,14 @@ def stated_rate_hz(lines: list[str]) -> float | None:
 
 
 def with_sidecar(path: Path, layout: Layout) -> tuple[Layout, list[str]]:
-    """Bare columns named by the JSON file of their name, as in BIDS; and that file's entries."""
+    """Take missing column names from the JSON file of the same name, as in BIDS.
+
+    Also returns that file's entries, as lines of "key: value".
+    """
     candidates, words = [plain(path).with_suffix(".json")], {*plain(path).stem.split("_")}
     if path.name.startswith("sub-"):
-        # BIDS lets files share a description that lies above them, and has fewer words.
+        # In BIDS, files may share a JSON file in a parent folder whose name has a subset of their
+        # words.
         above = (each for folder in path.absolute().parents[:4] for each in folder.glob("*.json"))
         candidates += [each for each in above if {*each.stem.split("_")} <= words]
     about: dict[str, object] = {}
@@ -64,7 +68,10 @@ def with_sidecar(path: Path, layout: Layout) -> tuple[Layout, list[str]]:
 
 
 def without_start(text: Text, layout: Layout) -> tuple[Layout, float | None]:
-    """A first row that is a date or a Unix time, above rows that are not, is when they start."""
+    """Remove a first row that gives the start time, and return that time.
+
+    Such a row is a date or a Unix time, above rows that are not.
+    """
     first, *below = (row[0] for row in layout.rows[:9])
     start_s = None if any(abs(value) > 1e8 for value in numbers_of(below)) else unix_s(first)
     if _DATE_AND_TIME.fullmatch(first) and not any(":" in cell for cell in below):

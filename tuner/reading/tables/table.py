@@ -25,7 +25,7 @@ from tuner.reading.tables.text import Text
 _SMALL_BYTES = 20_000_000
 _CHUNK_ROWS = 100_000
 _MAX_UNREADABLE_SHARE = 0.25
-#: So many rows of bare separators are samples that were lost, not spacing.
+#: At least this many consecutive rows with only separators are lost samples, not spacing.
 _LOST_ROWS = 8
 _TEXT_STAMP = re.compile(r"\d:\d|\d([-/])\w+\1\d+$|^\d+\.\d\d?\.\d+$")
 _SUMMARY = re.compile(r"total|sum|mean|average|gesamt", re.IGNORECASE)
@@ -46,7 +46,7 @@ class Table:
     #: In a file of several recordings, the group that it lies in.
     owner: str = ""
     #: Each row belongs to one of several channels or devices.
-    has_a_row_a_stream: bool = False
+    is_long_form: bool = False
 
     def __str__(self) -> str:
         return str(self.text)

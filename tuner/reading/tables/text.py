@@ -84,7 +84,8 @@ def texts_of(path: Path, expected_words: tuple[str, ...] = ()) -> list[Text]:
         if documents := _json_texts(text):
             return documents
         if rewrite := rewriter_of(lines):
-            # Rewriting is slow, so a file that expands too far is met first.
+            # Rewriting is slow, so first read to the end, which refuses a file that expands too
+            # far.
             text.tail()
             with text.open() as file:
                 content = rewrite(file, unread := UnreadLines())
@@ -125,7 +126,8 @@ def _as_column(text: Text) -> Text:
             return text
     with text.open() as file:
         line = file.read().strip()[match.start(2) :].strip("[] ")
-    # Beside a stronger separator, a comma that no space follows is a decimal mark.
+    # If semicolons or spaces separate the numbers, a comma with no space after it is a decimal
+    # mark.
     has_stronger = re.search(r"\d[;\s]+[-\d]", line) and not re.search(r",\s", line)
     cells = re.findall(r"[^;\s]+" if has_stronger else r"[^,;\s]+", line)
     if len(cells) < _MIN_CELLS_IN_LINE:

@@ -59,9 +59,9 @@ class Channels:
     read: Callable[[int], Stream]
     #: The beats that are annotated in it or beside it.
     read_beats: Callable[[float], Reference | None]
-    #: Its start in local time, if it says.
+    #: The start in local time, if the header gives it.
     start_s: float | None = None
-    #: Those that hold the samples, if `path` is only a header.
+    #: The files that hold the samples, if `path` is only a header.
     files: Sequence[Path] = ()
 
     def columns(self) -> list[Column]:
@@ -88,7 +88,7 @@ def capture_channels(channels: Channels, options: Options) -> Capture:
         acc = channels.stream(axes, AXES)
         values = in_g(acc.values, axes[0].unit, acc.rate_hz, capture.warnings)
         capture.acc = replace(acc, values=values)
-    # A monitor's heart-rate channel may come from this very PPG, so it must be asked for.
+    # A monitor may compute its heart-rate channel from this PPG, so it is used only on request.
     is_wanted = "hr" in options.columns or options.device_reference
     if is_wanted and (series := _heart_rates(channels, roles)):
         capture.reference = replace(series, is_device=series.is_device or options.device_reference)

@@ -44,7 +44,7 @@ def annotations_beside(path: Path) -> Path | None:
 
 
 def read_annotations(path: Path, rate_hz: float) -> Reference | None:
-    """`rate_hz` counts the samples if the file does not say."""
+    """Read annotated beats. `rate_hz` converts sample numbers to times if the file has no rate."""
     if path.suffix.lower() not in ANNOTATION_SUFFIXES or is_text(path):
         return read_annotation_text(path)
     import wfdb
@@ -59,7 +59,7 @@ def read_annotations(path: Path, rate_hz: float) -> Reference | None:
 
 
 def _local_name(path: Path) -> str:
-    """Absolute, since wfdb would take some relative names for addresses."""
+    """The record's absolute name, because wfdb would treat some relative names as URLs."""
     return str(path.absolute().with_suffix(""))
 
 

@@ -114,7 +114,7 @@ def _part(path: Path, record: Any) -> _Part | None:
     ppg, acc = _stream(bvp, [bvp["values"]], 1.0).taken_from(path, ["ppg"], ["bvp"]), None
     if motion.get("x"):
         about = motion["imuParams"]
-        # Schema 6.5 brought the factor; before it, the two ranges give it.
+        # Schema 6.5 added conversionFactor. For older files it follows from the two ranges.
         g_per_count = about.get("conversionFactor") or (
             (about["physicalMax"] - about["physicalMin"])
             / (about["digitalMax"] - about["digitalMin"])
@@ -137,7 +137,7 @@ def _stream(sensor: Any, rows: list[Any], scale: float) -> Stream:
 
 
 def _check_schema(schema: Any) -> None:
-    """Items that take no bytes could be counted in billions by a tiny file."""
+    """Refuse a schema with empty items, since a tiny file could declare billions of them."""
     if isinstance(schema, dict):
         items = schema.get("items")
         is_hollow = schema.get("fields") == [] or schema.get("size") == 0
@@ -150,7 +150,10 @@ def _check_schema(schema: Any) -> None:
 
 
 def _check_blocks(path: Path, file: BinaryIO, codec: str) -> None:
-    """fastavro unpacks a block whole, so its size is measured first. The file's place is kept."""
+    """Check the unpacked size first, because fastavro unpacks a whole block at once.
+
+    The file position is restored afterwards.
+    """
     from fastavro import schemaless_reader
 
     if codec not in ("null", "deflate"):

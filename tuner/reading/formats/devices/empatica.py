@@ -23,7 +23,7 @@ from tuner.reading.tables.opening import no_table_message, open_tables
 
 _MEMBERS = ("bvp", "acc", "hr", "ibi", "eda", "temp", "tags", "info")
 _COUNTS_PER_G = 64
-#: Each value of HR.csv is the mean of so many seconds before its time.
+#: Each value of HR.csv is the mean over this many seconds before its time.
 _AVERAGING_S = 10
 
 

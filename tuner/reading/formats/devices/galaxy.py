@@ -1,6 +1,7 @@
 """Sessions laid out as in GalaxyPPG: a person's folder, with GalaxyWatch, E4 and PolarH10 in it.
 
-Each device's folder holds plain tables. Only the strap's place and its clock are particular.
+Each device's folder holds plain tables. This reader only adds where to find the strap's files, and
+corrects the strap's time zone.
 """
 
 from collections.abc import Iterator

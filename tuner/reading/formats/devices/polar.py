@@ -38,7 +38,7 @@ class _Log:
     end_s: float
 
     def overlap_s(self, other: "_Log", shift_s: float = 0.0) -> float:
-        """Negative for the time between them. `shift_s` moves the other."""
+        """The overlap after shifting `other` by `shift_s`. A negative value is a gap."""
         return min(self.end_s, other.end_s + shift_s) - max(self.start_s, other.start_s + shift_s)
 
 
@@ -51,7 +51,7 @@ def find(search: Search) -> Iterator[Found]:
     logs = {table.path: _log(table) for table in tables if _is_polars(table)}
     for path in named:
         if path in logs and logs[path].table.roles.ppg:
-            # The app leaves a header alone for each stream that gave no data.
+            # The app writes a file with only a header for each stream that gave no data.
             companions = [p for p in beside if p in logs or _parts(p)[0] == _parts(path)[0]]
             yield Found(
                 path,
@@ -102,14 +102,14 @@ def _read(ppg: _Log, logs: list[_Log], options: Options) -> Capture:
             f"{ppg.table}: its folder has no HR or PPI file of the same device. Add one, or leave "
             "out --device-reference."
         )
-    is_open = not (options.reference or options.device_reference)
-    if is_open and (strap := _strap(ppg, logs, options, capture.warnings)):
+    needs_reference = not (options.reference or options.device_reference)
+    if needs_reference and (strap := _strap(ppg, logs, options, capture.warnings)):
         capture.reference = reference_of_table(strap.table, capture.ppg, capture.warnings)
     return capture
 
 
 def _strap(ppg: _Log, logs: list[_Log], options: Options, warnings: list[str]) -> _Log | None:
-    """The chest strap's best file, if it can only be of this armband's wearer."""
+    """The chest strap's best file, or None if the strap could be another person's."""
     streams = ("ECG",) if "ecg" in options.columns else ("RR", "HR", "ECG")
     # Only a chest strap measures RR intervals or ECG.
     straps = [
@@ -132,15 +132,15 @@ def _strap(ppg: _Log, logs: list[_Log], options: Options, warnings: list[str]) -
         )
         return None
     during = during or [nearest]
-    rivals = [log for log in logs if log.stream == "PPG" and log.device != ppg.device]
-    rivals = [log for log in rivals if ppg.overlap_s(log) > 0]
+    other_armbands = [log for log in logs if log.stream == "PPG" and log.device != ppg.device]
+    other_armbands = [log for log in other_armbands if ppg.overlap_s(log) > 0]
     others = [log for log in during if log.device != during[0].device]
-    if not options.one_person and (rivals or others):
+    if not options.one_person and (other_armbands or others):
         warnings.append(
             f"{during[0].table.path.name} may be another person's, since "
-            f"{(rivals or others)[0].table.path.name} was recorded at the same time, so it is not "
-            "used as the reference. Assign it to a recording with --reference or a manifest, or "
-            "pass --one-person."
+            f"{(other_armbands or others)[0].table.path.name} was recorded at the same time, so "
+            "it is not used as the reference. Assign it to a recording with --reference or a "
+            "manifest, or pass --one-person."
         )
         return None
     best = [log for log in during if log.stream == during[0].stream]

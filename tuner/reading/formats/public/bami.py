@@ -28,7 +28,7 @@ def find(search: Search) -> Iterator[Found]:
         shapes = shapes_in(path)
         has_layout = {"rawPPG", "rawAcc", "bpm_ecg"} <= {*shapes}
         is_explained = holds_other_signals(shapes, search.options)
-        # By its name alone, so that a damaged copy is reported as one.
+        # A matching name is enough, so that a damaged copy is reported as damaged.
         if match and (has_layout or not is_explained):
             yield Found(path, partial(_read, path), dataset=f"bami{match[1]}")
         elif has_layout and not (is_explained or search.options.rate_hz):
@@ -51,7 +51,8 @@ def _read(path: Path, options: Options) -> Capture:
     if _NAME.fullmatch(path.stem):
         capture.subject, capture.activity = path.stem, "treadmill"
     if bpm.size == capture.n_windows - 1:
-        # Aligned with the last windows, the labels halve a good tracker's median error.
+        # One label is missing. Aligning the labels with the last windows, not the first, halves a
+        # good tracker's median error.
         bpm = np.append(np.nan, bpm)
     capture.reference = replace(for_every_window(bpm, capture.n_windows, path), column="bpm_ecg")
     return capture

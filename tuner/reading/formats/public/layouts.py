@@ -1,4 +1,4 @@
-"""Telling a public set's MATLAB layout from a user's own arrays."""
+"""Distinguishing a public data set's MATLAB layout from a user's own arrays."""
 
 from collections.abc import Iterable
 

@@ -61,7 +61,7 @@ def load_pickle(path: Path) -> Any:
                     "code, so it is refused. Give PPG-DaLiA's own files, or export a table."
                 )
             allowed = _ALLOWED[module, name]
-            # A fresh wrapper, since a pickle can set attributes on whatever it is handed.
+            # Return a new wrapper, because a pickle can set attributes on the object it receives.
             return lambda *arguments: allowed(*arguments)
 
     with reading(path, "a pickle"), path.open("rb") as file:

@@ -55,7 +55,10 @@ def is_reference(path: Path) -> bool:
 
 
 def _is_recording(path: Path, options: Options) -> bool:
-    """By its layout; or by its name, so that a damaged copy is reported as one."""
+    """Whether the file has the data set's layout or one of its names.
+
+    A matching name is enough, so that a damaged copy is reported as damaged.
+    """
     shapes = shapes_in(path)
     if _RECORDING.fullmatch(path.stem):
         return "sig" in shapes or not holds_other_signals(shapes, options)
@@ -64,7 +67,7 @@ def _is_recording(path: Path, options: Options) -> bool:
 
 
 def _is_public(path: Path, stems: list[str]) -> bool:
-    """Named as in the set, with no file of the same person beside it that the set lacks."""
+    """Whether this file and all of the same person's files in the folder have published names."""
     person = path.stem.upper().rpartition("_")[0]
     own = [s for s in stems if s.upper().startswith(f"{person}_") and _RECORDING.fullmatch(s)]
     return bool(_PUBLISHED.fullmatch(path.stem)) and all(map(_PUBLISHED.fullmatch, own))

@@ -1,1 +1,1 @@
-"""The files in which sports watches and their sites hand over a heart rate."""
+"""Activity files, in which sports watches and their websites export a heart rate."""

@@ -16,7 +16,12 @@ from tuner.reading.references.series import Reference
 
 
 def straps_for(recordings: Sequence[Found], search: Search) -> list[list[Path]]:
-    """Those of its name; else all, if they cannot be anyone else's. The rest get a rejection."""
+    """For each recording, the activity files that may be its reference.
+
+    These are the files with the recording's name. If there are none, and all recordings are from
+    one person, all the activity files are candidates. Each file also gets a rejection message,
+    which is shown if the file stays unused.
+    """
     beside = (
         [p for p in files_in(recordings[0].path.parent) if has_strap_suffix(p)]
         if recordings
@@ -39,7 +44,10 @@ def straps_for(recordings: Sequence[Found], search: Search) -> list[list[Path]]:
 
 
 def adopt_strap(paths: Sequence[Path], capture: Capture, options: Options) -> None:
-    """Nobody asked for these files, so one that does not serve is only a warning."""
+    """Use the one activity file that matches the recording as its reference.
+
+    The user did not name these files, so an unusable file gives a warning and not an error.
+    """
     read: dict[str, Reference] = {}
     for path in paths:
         try:
@@ -54,7 +62,7 @@ def adopt_strap(paths: Sequence[Path], capture: Capture, options: Options) -> No
         fitting = list(read.values())
     else:
         shift_s = offset_s if isinstance(offset_s, int | float) else 0.0
-        fitting = [each for each in read.values() if _meets(each.shifted(shift_s), ppg)]
+        fitting = [each for each in read.values() if _overlaps(each.shifted(shift_s), ppg)]
     names = [Path(each.source).name for each in fitting or read.values()]
     if len(fitting) == 1 and fitting[0].is_device:
         capture.offer(lambda: fitting[0], names[0], options)
@@ -78,6 +86,6 @@ def adopt_strap(paths: Sequence[Path], capture: Capture, options: Options) -> No
         )
 
 
-def _meets(reference: Reference, ppg: Stream) -> bool:
+def _overlaps(reference: Reference, ppg: Stream) -> bool:
     starts_s = (ppg.start_s, ppg.start_s - reference.zone_s)
     return any(reference.overlap_s(start_s, ppg.duration_s) for start_s in starts_s)

@@ -17,18 +17,19 @@ from tuner.reading.references.series import (
 )
 from tuner.reading.tables.names import is_optical_product
 
-#: 1989-12-31. Smaller times than the next count from power-on.
+#: FIT times count from 1989-12-31. Times below `_FIRST_DATE` count from power-on instead.
 _EPOCH_S, _FIRST_DATE = 631_065_600, 0x10000000
 _LOCAL_SOURCE, _BLUETOOTH_SOURCES = 5, (2, 3)
 _WRIST_SENSOR, _ANT_STRAP, _BLUETOOTH_STRAP = 10, 120, 1
 _MAX_DISAGREEMENT_BPM = 8.0
-#: The displayed rate follows the beats within this time, and a true beat lies this near to it.
+#: The delays at which the displayed rate is compared with a beat, and the largest ratio between the
+#: two for a true beat.
 _LAGS_S, _MAX_BEAT_RATIO = np.arange(-5, 20, 5), 1.4
 
 
 @dataclass
 class _Activity:
-    """Times are FIT's own."""
+    """What a FIT file holds. Times are in seconds on FIT's own clock."""
 
     times_s: list[float] = field(default_factory=list)
     bpm: list[float] = field(default_factory=list)
@@ -42,7 +43,11 @@ class _Activity:
     strap_clock: tuple[int, float] | None = None
 
     def add_stored_beats(self, raw: dict[str, Any]) -> None:
-        """A stamped message sets the strap's clock; later ones give 12 bits of it a beat."""
+        """Add the beats of an `hr` message.
+
+        A message with a time stamp sets the strap's clock. Later messages give the lowest 12 bits
+        of that clock for each beat.
+        """
         if raw.get("timestamp") and (counts := _several(raw.get("event_timestamp"))):
             time_s = raw["timestamp"] + (raw.get("fractional_timestamp") or 0) / 32768
             self.strap_clock = int(counts[0]), time_s - counts[0] / 1024
@@ -59,7 +64,10 @@ def is_fit(content: bytes) -> bool:
 
 
 def read_fit(path: Path, content: bytes) -> Reference | None:
-    """Its beat intervals if they bear out its rate, or else the rate. None if it has neither."""
+    """The file's beat intervals if they agree with its heart rate, or else the heart rate.
+
+    Returns None if the file has neither.
+    """
     activity = _decode(content)
     times_s = np.array(activity.times_s or activity.stored_beats_s, dtype=np.float64)
     if not times_s.size:
@@ -72,7 +80,7 @@ def read_fit(path: Path, content: bytes) -> Reference | None:
         intervals_s, places = np.array(activity.intervals).T
         ends_s = _interval_ends_s(intervals_s, places.astype(int), times_s)
         beats = replace(from_intervals(ends_s, intervals_s, clock, path), column="hrv.time")
-    reference = _borne_out(beats, rate) if beats and rate else beats or rate
+    reference = _beats_or_rate(beats, rate) if beats and rate else beats or rate
     is_device = "optical" in activity.sensors or activity.sensors == {"wrist"}
     # Where a strap stored its beats, the records hold the watch's own rate.
     if len(set(activity.stored_beats_s)) > 2:
@@ -98,7 +106,7 @@ def _decode(content: bytes) -> _Activity:
     for frame in fitdecode.FitReader(io.BytesIO(content), processor=None, **checks):
         if frame.frame_type != fitdecode.FIT_FRAME_DATA:
             continue
-        # The first of a name is the profile's own; an app may add a field of the same name.
+        # Keep the first field of each name, which is the standard one. An app may add another.
         raw = {each.name: each.raw_value for each in reversed(frame.fields)}
         if frame.name == "record" and raw.get("timestamp"):
             activity.times_s.append(raw["timestamp"])
@@ -121,7 +129,7 @@ def _several(value: Any) -> list[float]:
 
 
 def _sensors(frame: Any, raw: dict[str, Any]) -> set[str]:
-    """A watch lists its wrist sensor whether or not a strap overrules it."""
+    """The sensors that a message lists. A watch lists its wrist sensor even if it uses a strap."""
     if is_optical_product(f"{raw.get('product_name')} {raw.get('descriptor')}"):
         return {"optical"}
     if frame.name != "device_info":
@@ -135,7 +143,11 @@ def _sensors(frame: Any, raw: dict[str, Any]) -> set[str]:
 
 
 def _interval_ends_s(intervals_s: Floats, places: Any, times_s: Floats) -> Floats:
-    """The intervals keep the time, and the record after each bunch of them anchors it."""
+    """When each interval ended.
+
+    The sum of the intervals gives the elapsed time, and the record after each batch of intervals
+    gives the absolute time.
+    """
     from scipy.ndimage import grey_opening
 
     elapsed_s = np.cumsum(intervals_s)
@@ -144,13 +156,14 @@ def _interval_ends_s(intervals_s: Floats, places: Any, times_s: Floats) -> Float
         # All were written before or after the records.
         return np.asarray(times_s[0] + elapsed_s)
     delays_s = times_s[places[lasts].clip(max=times_s.size - 1)] - elapsed_s[lasts]
-    # No beat follows its record, so the lower envelope is the truth. It keeps a dropout's step.
+    # A record is never written before its beats, so the lower envelope of the delays is the true
+    # delay. The envelope keeps the step that a dropout causes.
     delays_s = grey_opening(delays_s, size=9, mode="reflect")
     return np.asarray(elapsed_s + np.repeat(delays_s, np.diff(lasts, prepend=-1)))
 
 
-def _borne_out(beats: Reference, rate: Reference) -> Reference:
-    """The beats that are near the rate; or the rate, if those leave most of it unexplained."""
+def _beats_or_rate(beats: Reference, rate: Reference) -> Reference:
+    """The beats that agree with the rate, or the rate if they agree in under half its windows."""
     shown = np.interp(beats.ends_s + _LAGS_S[:, None], rate.ends_s, rate.bpm, np.nan, np.nan)
     is_far = np.fmin.reduce(np.abs(np.log(beats.bpm / shown))) > np.log(_MAX_BEAT_RATIO)
     beats = replace(beats, bpm=np.where(is_far, np.nan, beats.bpm))

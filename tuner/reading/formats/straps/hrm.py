@@ -10,7 +10,7 @@ import numpy as np
 from tuner.reading.clocks.streams import Clock
 from tuner.reading.references.series import Reference, from_intervals, from_sparse_series
 
-#: Values of Interval that are no seconds: each beat's interval, and lap times only.
+#: Two values of Interval are codes and not seconds: beat-to-beat intervals, and lap times only.
 _BEAT_TO_BEAT, _LAPS_ONLY = 238, 204
 
 
@@ -19,8 +19,8 @@ def is_hrm(content: bytes) -> bool:
 
 
 def read_hrm(path: Path, content: bytes) -> Reference | None:
-    """Its times are local. None if it has no samples."""
-    # All that is needed of it is ASCII, in any encoding.
+    """Read an HRM file, whose times are local. Returns None if it has no samples."""
+    # The fields that are needed are ASCII, so the encoding does not matter.
     text = content.replace(b"\0", b"").decode("latin-1").lower()
     pieces = re.split(r"\[([\w-]+)\][ \t]*(?=[\r\n])", text)
     sections = dict(zip(pieces[1::2], pieces[2::2], strict=True))

@@ -1,4 +1,4 @@
-"""Any of those files, known by its content, as it comes: plain, compressed or alone in a zip."""
+"""Recognising an activity file by its content. It may be plain, compressed or alone in a zip."""
 
 import zipfile
 from functools import lru_cache
@@ -13,7 +13,7 @@ from tuner.reading.formats.straps.hrm import is_hrm, read_hrm
 from tuner.reading.formats.straps.tcx_gpx import is_track, read_track
 from tuner.reading.references.series import Reference
 
-#: The more exact first.
+#: In order of preference: the most precise format is first.
 STRAP_SUFFIXES = (".fit", ".hrm", ".tcx", ".gpx")
 _READERS = ((is_fit, read_fit), (is_hrm, read_hrm), (is_track, read_track))
 _KIND = "a FIT, TCX, GPX or HRM file"

@@ -31,7 +31,7 @@ def read_track(path: Path, content: bytes) -> Reference | None:
     from defusedxml.ElementTree import iterparse
 
     points, makers, column, zone_s, depth = [], "", "", 0.0, 0
-    # Strava puts spaces before the declaration, and an editor may change the encoding under it.
+    # Strava puts spaces before the XML declaration, and the declared encoding may be out of date.
     text = content.decode(encoding_of(content[:HEAD_BYTES]), "replace").lstrip()
     try:
         for event, element in iterparse(io.StringIO(text), ("start", "end")):

@@ -30,8 +30,9 @@ _PART_WORDS = re.compile(
     r"(?![a-z])"
 )
 _SITE_WORDS = re.compile(r"(?<![a-z])(wrist|watch|band|arm|finger|ear|left|right|chest)(?![a-z])")
-#: Under a suffix that promises no table, fewer rows of numbers are somebody's notes.
-_MIN_UNANNOUNCED_ROWS = 32
+#: A file whose suffix is not a table's needs this many rows of numbers. A shorter one is treated as
+#: notes.
+_MIN_ROWS_FOR_OTHER_SUFFIX = 32
 #: The sensors of one session start within this time.
 _SAME_START_S = 10.0
 
@@ -52,7 +53,7 @@ class Group:
 
 
 def group_tables(search: Search) -> list[Group]:
-    """Files belong together by their names; a lone recording also takes those of other names."""
+    """Group the tables by file name. A folder's only recording also gets files of other names."""
     given = {path.resolve() for path in (search.options.reference, search.options.acc) if path}
     paths = [path for path in search.files if path.resolve() not in given or len(search.files) == 1]
     paths = [path for path in paths if may_be_table(path, is_named=search.are_named)]
@@ -81,7 +82,10 @@ def group_tables(search: Search) -> list[Group]:
 
 
 def _is_side_file(table: Table, recordings: list[Table], search: Search) -> bool:
-    """Whether it holds another sensor of a recording. Steps in it could pass for a pulse."""
+    """Whether the table holds another sensor of a recording.
+
+    Such a table is not searched for a pulse, because footsteps in it could look like one.
+    """
     if table.roles.ppg or not (recordings or search.has_recordings):
         return False
     # A device's own export has a file for each of its sensors.
@@ -103,7 +107,7 @@ def _is_side_file(table: Table, recordings: list[Table], search: Search) -> bool
 
 
 def _calendar_start_s(table: Table) -> float | None:
-    """When its first row was recorded, if it is text that says so."""
+    """The Unix time of the first row, if the table gives one."""
     time, rows = table.roles.time, table.layout.rows
     if not (time and rows and time.index < len(rows[0])):
         return table.start_s
@@ -120,7 +124,10 @@ def _calendar_start_s(table: Table) -> float | None:
 
 
 def _is_named_after(path: Path, recording: Path) -> bool:
-    """As p1_baro is after p1_wrist_ppg. A further number, as in run_2, is another recording."""
+    """Whether the file is named after the recording, as p1_baro is after p1_wrist_ppg.
+
+    A name that only adds a number, such as run_2 next to run, is another recording.
+    """
     words, key = set(recording_key(path).split()), recording_key(recording)
     shared = set(_SITE_WORDS.sub(" ", key).split() or key.split())
     is_numbered = words != shared and all(map(str.isdigit, words - shared))
@@ -150,7 +157,7 @@ def _key(path: Path) -> str:
 def _group(table: Table, by_key: dict[str, list[Table]], spare: list[Table]) -> Group:
     namesakes = by_key.get(_key(table.path), [])
     mine = [other for other in namesakes if f"{other.owner}/".startswith(f"{table.owner}/")]
-    # A bare column says too little to be adopted from under another name, or among arrays.
+    # A single column with no header can be the reference only if its file has the recording's name.
     references = [t for t in mine if t.roles.references or t.is_bare_column]
     spare = [other for other in spare if other.layout.has_header]
     if not any(t.names_truth for t in references):
@@ -175,13 +182,13 @@ def _open(path: Path, search: Search) -> list[Table]:
     try:
         tables = open_tables(path, search.options)
     except TunerError as error:
-        # A folder may keep anything in such files, so one that does not open is only named.
+        # Files with other suffixes may hold anything, so one that does not open is only skipped.
         if is_plain_table:
             raise
         search.rejections[path] = str(error)
         return []
     if not (search.are_named or is_table_by_name(path)):
-        tables = [table for table in tables if len(table.layout.rows) >= _MIN_UNANNOUNCED_ROWS]
+        tables = [table for table in tables if len(table.layout.rows) >= _MIN_ROWS_FOR_OTHER_SUFFIX]
     if not tables:
         if is_plain_table and not is_note and _names_ppg(path):
             raise TunerError(no_table_message(path))

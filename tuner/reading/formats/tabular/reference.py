@@ -61,7 +61,7 @@ def _named(reference: Reference, table: Table, column: Column) -> Reference:
 
 
 def _is_waveform(cells: Floats, ppg: Stream) -> bool:
-    """Dozens of values a second that go up and down are no rates, intervals or beats."""
+    """Whether the cells are a waveform: 50 or more values per second that go up and down."""
     if not isinstance(cells, np.ndarray) or cells.size < 50 * ppg.duration_s:
         return False
     steps = np.diff(cells[~np.isnan(cells)])
@@ -104,15 +104,15 @@ def _reference_in(rows: Rows, column: Column, ppg: Stream, warnings: list[str]) 
     else:
         given = cells[is_given]
     if role == "rr":
-        # A short column at the top of a table of samples has nothing to do with its rows' times.
+        # A short list at the top of a table of samples is unrelated to the times of those rows.
         is_list = is_given[: given.size].all() and cells.size > 2 * given.size
-        is_list &= not table.has_a_row_a_stream
+        is_list &= not table.is_long_form
         return _intervals(given, None if is_list else stamps, column, table, warnings)
     return _heart_rates(cells, given, stamps, ppg, table, warnings)
 
 
 def _counts_samples(beats: Floats, ppg: Stream) -> bool:
-    """Whole numbers that end near the PPG's last sample are neither seconds nor milliseconds."""
+    """Whether the beats are sample numbers: whole numbers that end near the PPG's last sample."""
     is_near_end = 0.8 < beats.max() / ppg.values.shape[1] < 1.1
     is_slow_enough = np.median(np.diff(beats, prepend=0)) > ppg.rate_hz * 60 / MAX_BPM
     return bool(is_near_end and is_slow_enough and ppg.rate_hz < 750 and (beats % 1 == 0).all())
@@ -163,11 +163,12 @@ def _heart_rates(
             times_s = np.arange(cells.size) / ppg.rate_hz
             return references.from_series(times_s, cells, Clock.RECORDING, table)
         return references.for_every_window(cells, n_windows, table)
-    # As with intervals, a short column is a list.
+    # As with intervals, a short column is a list that is unrelated to the times of its rows.
     is_list = cells.size > 10 * n_windows and np.isnan(cells[n_windows:]).all()
-    if is_list and not table.has_a_row_a_stream:
+    if is_list and not table.is_long_form:
         return references.from_windows(cells[:n_windows], table)
-    # Values two seconds apart that span just the windows are theirs, stamped at any point of them.
+    # If the values are 2 s apart and span exactly the windows, there is one value per window. The
+    # stamp may be at any point in the window.
     steps = (stamps.seconds - stamps.seconds[0]) / STEP_S
     is_on_steps = np.abs(steps - np.rint(steps)).max() < 0.05 and (np.diff(steps) > 0.5).all()
     starts_with_ppg = stamps.clock is not ppg.clock or (
@@ -218,7 +219,7 @@ def _intervals(
 
 
 def _pace(stamps_s: Floats, intervals_s: Floats) -> float:
-    """The time that passes by the stamps in a second of intervals, between dropouts."""
+    """Seconds on the stamps' clock per second of summed intervals. The median ignores dropouts."""
     if (lag := min(stamps_s.size // 2, _PACE_BEATS)) < _PACE_BEATS / 2:
         return 1.0
     clocks_s = np.array([references.interval_ends_s(stamps_s, intervals_s), intervals_s.cumsum()])
@@ -227,7 +228,7 @@ def _pace(stamps_s: Floats, intervals_s: Floats) -> float:
 
 
 def _with_reference_role(table: Table) -> Table:
-    """A file that was given as the reference needs no telling name, if it leaves no choice."""
+    """Choose the reference column. Its name does not matter if it is the only possible column."""
     roles, columns = table.roles, table.columns
     if roles.references:
         return table
@@ -247,7 +248,7 @@ def _with_reference_role(table: Table) -> Table:
 
 
 def _role_of_values(values: Floats) -> str:
-    """The three forms have ranges that do not meet."""
+    """Infer the role (beat, hr or rr) from the values, whose ranges do not overlap."""
     could_be_bpm = values.min() >= MIN_BPM and values.max() <= MAX_BPM
     if (np.diff(values) > 0).all() and not could_be_bpm:
         return "beat"

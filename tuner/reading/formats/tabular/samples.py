@@ -68,7 +68,7 @@ def read_group(group: Group, options: Options) -> Capture:
         capture.acc = _acceleration(rows, warnings)
     elif acc_tables:
         capture.acc = _separate_acceleration(_only(table, acc_tables), ppg, warnings)
-    # Streams are aligned by the sensor's clock, but a strap's file knows only the phone's.
+    # Streams are aligned by the sensor's clock, but a strap's file has only the phone's clock.
     if capture.acc and capture.acc.clock is ppg.clock:
         capture.acc = rows.on_calendar(capture.acc)
     if not options.reference:
@@ -98,10 +98,10 @@ def _add_references(
         capture.offer(partial(reference_of_table, own, ppg, warnings), own.path.name, options)
     if column:
         reference = reference_in(rows, column, ppg, warnings)
-        capture.reference = _with_standing(reference, table, options)
+        capture.reference = _mark_if_assumed(reference, table, options)
     elif group.references and not capture.reference:
         chosen = _only(table, _best_references(group.references, options))
-        reference = _with_standing(reference_of_table(chosen, ppg, warnings), chosen, options)
+        reference = _mark_if_assumed(reference_of_table(chosen, ppg, warnings), chosen, options)
         if recording_key(chosen.path) == recording_key(table.path):
             capture.reference = reference
         else:
@@ -113,7 +113,7 @@ def _add_references(
         capture.from_ecg = lambda: reference_of_ecg(_only(table, group.ecg), ppg, warnings)
 
 
-def _with_standing(reference: Reference, table: Table, options: Options) -> Reference:
+def _mark_if_assumed(reference: Reference, table: Table, options: Options) -> Reference:
     is_confirmed = options.names_reference and not options.device_reference
     is_known = table.names_truth or reference.is_device or is_confirmed
     return replace(reference, is_assumed=not is_known)
@@ -136,7 +136,11 @@ def _only(table: Table, candidates: list[Table]) -> Table:
 
 
 def _best_references(tables: list[Table], options: Options) -> list[Table]:
-    """Those named as the truth, unless the device's are wanted; and of two files, the beats."""
+    """The preferred reference tables.
+
+    Tables named as a true reference come first, or last with --device-reference. Among those, beats
+    and intervals are preferred to heart rates.
+    """
     tables = [table for table in tables if table.names_truth != options.device_reference] or tables
     return [table for table in tables if table.roles.reference_role in ("rr", "beat")] or tables
 
