@@ -11,7 +11,31 @@ GROUPINGS = ("subject", "activity", "recording", "dataset")
 
 
 class Dataset(Sequence[Recording]):
-    """Recordings with distinct names and distinct signals."""
+    """A read-only sequence of recordings with distinct names and distinct PPG.
+
+    `tuner.load` and `tuner.simulate` return a data set, and every study accepts one. An index
+    gives a `Recording`, and a slice gives another `Dataset`.
+
+    Parameters
+    ----------
+    recordings : iterable of Recording
+        At least one recording.
+
+    Raises
+    ------
+    TunerError
+        If there is no recording, or if two recordings have the same name or the same PPG.
+        A copy of a recording would leak held-out data into training.
+
+    Examples
+    --------
+    >>> import tuner
+    >>> data = tuner.simulate(3, sessions=2, duration_s=20)
+    >>> len(data), data.subjects
+    (6, ['sim01', 'sim02', 'sim03'])
+    >>> tuner.Dataset(recording for recording in data if recording.activity == "ramp")
+    <Dataset 'simulated': 3 recordings, 3 subjects>
+    """
 
     def __init__(self, recordings: Iterable[Recording]) -> None:
         self._recordings = tuple(recordings)
@@ -23,8 +47,8 @@ class Dataset(Sequence[Recording]):
             content = digest(recording.ppg)
             if content in by_content and recording.signals.usable.any():
                 raise TunerError(
-                    f"'{by_content[content]}' and '{recording.name}' are the same recording, so "
-                    "the same data could be both trained on and held out. Remove one of them."
+                    f"'{by_content[content]}' and '{recording.name}' are the same recording, "
+                    "which would leak held-out data into training. Remove one of them."
                 )
             if recording.name in names:
                 raise TunerError(f"Two recordings are named '{recording.name}'. Rename one.")
@@ -51,10 +75,12 @@ class Dataset(Sequence[Recording]):
 
     @property
     def name(self) -> str:
+        """The recordings' `dataset` labels joined by "+", or "data" if they have none."""
         return "+".join(name for name in self.groups("dataset") if name) or "data"
 
     @property
     def subjects(self) -> list[str]:
+        """The distinct subjects, in order of first appearance."""
         return list(self.groups("subject"))
 
     @property
@@ -63,7 +89,24 @@ class Dataset(Sequence[Recording]):
         return digest([(r.fingerprint, r.name, r.subject, r.activity, r.dataset) for r in self])
 
     def groups(self, by: str) -> dict[str, list[int]]:
-        """The recordings' indices for each label, in order of first appearance."""
+        """Group the recordings by a label.
+
+        Parameters
+        ----------
+        by : {"subject", "activity", "recording", "dataset"}
+            The label to group by. "recording" makes one group for each recording's name.
+
+        Returns
+        -------
+        dict of str to list of int
+            The indices of the recordings for each label, in order of first appearance.
+
+        Examples
+        --------
+        >>> import tuner
+        >>> tuner.simulate(2, sessions=2, duration_s=20).groups("activity")
+        {'intervals': [0, 2], 'ramp': [1, 3]}
+        """
         if by not in GROUPINGS:
             raise TunerError(f"Recordings cannot be grouped by '{by}'. {suggest(by, GROUPINGS)}")
         groups: dict[str, list[int]] = {}

@@ -29,13 +29,86 @@ class Source(NamedTuple):
 
 
 class Recording:
-    """Wrist PPG and acceleration on one uniform clock.
+    """One recording of wrist PPG, with optional acceleration and reference heart rate.
 
-    `ppg` is (samples,) or (channels, samples); `acc` is (3, samples) or None. Missing samples (NaN)
-    are held at the last value, and runs of them longer than a second join `gaps_s`. A lone sample
-    far from the rest, such as a 0 from a failed read, is missing too, and `warnings` counts them;
-    `find_dropouts=False` keeps them.
-    `reference_bpm` has one value a window; NaN or 0 is a hole. `subject` defaults to `name`.
+    Use this class to wrap your own arrays; `tuner.load` makes recordings from files. A recording
+    is estimated and scored in windows of 8 s, and a new window starts every 2 s.
+
+    Parameters
+    ----------
+    ppg : array-like of shape (samples,) or (channels, samples)
+        Evenly spaced raw PPG in any unit, at least 8 s long. A missing sample (NaN) is replaced
+        by the last value before it. If all channels are missing for more than 1 s, that stretch
+        is added to `gaps_s`.
+    acc : array-like of shape (3, samples), default=None
+        Acceleration in g, sampled at the same times as `ppg`. Missing samples are treated as in
+        `ppg`. Some algorithms need acceleration.
+    rate_hz : float
+        The sampling rate in Hz, from 8 to 10,000.
+    name : str, default="recording"
+        The name in results. The recordings of one study must have different names.
+    subject : str, default=None
+        The person who wore the device. Cross-validation keeps a person's recordings together.
+        By default the subject is `name`, so each recording counts as a different person.
+    activity : str, default=""
+        What the person was doing, such as "run".
+    dataset : str, default=""
+        The name of the data set that the recording belongs to.
+    reference_bpm : array-like of shape (n_windows,), default=None
+        The true heart rate of each window in bpm. A window whose value is NaN or 0 is not scored.
+        Without a reference, the heart rate can be estimated but not scored.
+    gaps_s : iterable of (float, float), default=()
+        The start and end of each stretch with no valid samples, in seconds from the first sample.
+        Windows that overlap a gap are not scored.
+    warnings : iterable of str, default=()
+        Warnings about the data. The first function that uses the recording logs them.
+    simulated : bool, default=False
+        Whether the data is simulated. Results then say so.
+    fitted_offset_s : float, default=None
+        The offset in seconds by which the reference has already been shifted to fit the PPG.
+        Results report it. It does not shift the reference.
+    source_rates_hz : dict of str to float, default=None
+        The original sampling rate in Hz of "ppg" and "acc", before they were put on one clock.
+    reference_is_device : bool, default=False
+        Whether the reference is a device's own estimate. Errors then measure agreement with the
+        device, not accuracy, and results say so.
+    subject_is_known : bool, default=True
+        False if `subject` is only a placeholder. It is always False if `subject` is None.
+    source_digests : iterable of str, default=()
+        A hash of each file that the PPG came from. `tuner.load` sets this.
+    sources : iterable of Source, default=()
+        The role, file and column of each signal that was read. `tuner.load` sets this.
+    reference_is_assumed : bool, default=False
+        True if it is unknown whether the reference is a strap's rate or the device's own
+        estimate. Results then call the reference "assumed".
+    find_dropouts : bool, default=True
+        Treat isolated samples far from the rest, such as a 0 from a failed read, as missing,
+        and count them in `warnings`. False keeps every sample.
+
+    Attributes
+    ----------
+    signals : Signals
+        The samples and the gaps, without the labels and the reference. Algorithms get only this.
+    reference_bpm : ndarray of shape (n_windows,) or None
+        The reference in bpm, read-only, with NaN where it is unknown. None if no window has one.
+    warnings : tuple of str
+        The given warnings, and any about dropped samples.
+
+    Examples
+    --------
+    30 s of signal hold 12 windows, so the reference has 12 values.
+
+    >>> import numpy as np
+    >>> import tuner
+    >>> time_s = np.arange(30 * 50) / 50
+    >>> ppg = np.sin(2 * np.pi * 1.2 * time_s)
+    >>> recording = tuner.Recording(
+    ...     ppg, rate_hz=50, name="monday", subject="ann", reference_bpm=np.full(12, 72.0)
+    ... )
+    >>> recording
+    <Recording 'monday' of 'ann', 30 s>
+    >>> recording.ppg.shape, recording.n_windows
+    ((1, 1500), 12)
     """
 
     def __init__(
@@ -92,31 +165,37 @@ class Recording:
 
     @property
     def ppg(self) -> Floats:
+        """The PPG as a read-only array of shape (channels, samples)."""
         return self.signals.ppg
 
     @property
     def acc(self) -> Floats | None:
+        """The acceleration in g as a read-only array of shape (3, samples), or None."""
         return self.signals.acc
 
     @property
     def rate_hz(self) -> float:
+        """The sampling rate in Hz."""
         return self.signals.rate_hz
 
     @property
     def duration_s(self) -> float:
+        """The length in seconds."""
         return self.signals.duration_s
 
     @property
     def n_windows(self) -> int:
+        """The number of whole 8 s windows. A new window starts every 2 s."""
         return self.signals.n_windows
 
     @property
     def has_reference(self) -> bool:
+        """Whether at least one window has a reference heart rate."""
         return self.reference_bpm is not None
 
     @property
     def scored(self) -> Bools:
-        """For each window: it is usable and has a reference."""
+        """For each window, whether it is scored: it is usable and has a reference."""
         if self.reference_bpm is None:
             return np.zeros(self.n_windows, dtype=np.bool_)
         return self.signals.usable & ~np.isnan(self.reference_bpm)
@@ -127,7 +206,27 @@ class Recording:
         return digest(self.signals.fingerprint, self.reference_bpm)
 
     def replace(self, **changes: Any) -> "Recording":
-        """A copy with other values for some of the constructor's arguments."""
+        """Return a copy with other values for some of the constructor's arguments.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `Recording`. Dropped samples are searched for again only if `ppg` or
+            `acc` is given.
+
+        Returns
+        -------
+        Recording
+            The copy. The original is unchanged.
+
+        Examples
+        --------
+        >>> import tuner
+        >>> recording = tuner.simulate(1, duration_s=20)[0]
+        >>> changed = recording.replace(subject="ann", acc=None)
+        >>> changed.subject, changed.acc is None, recording.subject
+        ('ann', True, 'sim01')
+        """
         arguments = {key: value for key, value in vars(self).items() if key != "signals"}
         arguments |= {"ppg": self.ppg, "acc": self.acc, "rate_hz": self.rate_hz}
         arguments["find_dropouts"] = "ppg" in changes or changes.get("acc") is not None
@@ -138,7 +237,29 @@ class Recording:
         return Recording(**{**arguments, "gaps_s": self.signals.gaps_s, **changes})
 
     def cut(self, first_window: int, stop_window: int) -> "Recording":
-        """The stretch that holds windows `first_window` to `stop_window - 1`."""
+        """Return the part of the recording that holds a range of windows.
+
+        Parameters
+        ----------
+        first_window : int
+            The index of the first window to keep, counted from 0.
+        stop_window : int
+            The index after the last window to keep. It must be greater than `first_window` and
+            at most `n_windows`.
+
+        Returns
+        -------
+        Recording
+            The part, with times counted from its own start. It has the same name and labels, and
+            the reference of those windows.
+
+        Examples
+        --------
+        >>> import tuner
+        >>> part = tuner.simulate(1, duration_s=30)[0].cut(2, 5)
+        >>> part.n_windows, part.duration_s
+        (3, 12.0)
+        """
         part = copy.copy(self)
         part.signals = self.signals.cut(first_window, stop_window)
         if self.reference_bpm is not None:

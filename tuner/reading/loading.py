@@ -32,13 +32,61 @@ def load(
     device_reference: bool = False,
     one_person: bool = False,
 ) -> Dataset:
-    """Read every recording in files, folders, zip files, manifests or fetched public sets.
+    """Read recordings from files, folders, zip files, manifests or fetched public data sets.
 
-    `columns` names a table's columns by role: time, ppg (one or several), acc_x, acc_y, acc_z,
-    and hr, rr, beat or ecg. `rate_hz` is for files with no times. `reference` is a file with
-    the heart rate of a single recording. `reference_offset_s` is added to the reference's times;
-    "auto" fits one to each recording, and "shared" one to each data set. `device_reference` takes
-    the device's own estimate for the reference. `one_person` gives all recordings one subject.
+    The format of each file is detected. The manual's page "Data formats" lists what can be read.
+    Every assumption that was made is noted in the `warnings` of the recording.
+
+    Parameters
+    ----------
+    *sources : str or Path
+        One or more files, folders, zip files or manifests, or the name of a data set that
+        `tuner fetch` has downloaded. Each subfolder of a folder counts as one subject.
+    columns : dict, default=None
+        The column to use for each role, such as `{"time": "t_ms", "ppg": ["green", "ir"]}`.
+        The roles are "time", "ppg", "acc_x", "acc_y" and "acc_z", and for the reference "hr",
+        "rr", "beat" or "ecg". Give a column's name, or its number counted from 1. Only "ppg" may
+        have several columns. Roles that you leave out are detected.
+    rate_hz : float, default=None
+        The sampling rate in Hz, from 8 to 10,000, for files that have no time stamps. If a file
+        has time stamps or states its rate, that rate is used instead.
+    reference : str or Path, default=None
+        A file with the true heart rate, such as a chest strap's export. `sources` must then hold
+        a single recording. By default the reference is searched for in the recording's own file
+        and in its folder.
+    reference_offset_s : float, "auto" or "shared", default=None
+        Seconds to add to the reference's times. "auto" fits an offset to each recording, and
+        "shared" fits one offset to each data set. A fitted offset can make errors look smaller
+        than they are, so results report it.
+    device_reference : bool, default=False
+        Use the device's own heart-rate estimate as the reference. Errors then measure agreement
+        with the device, not accuracy. This cannot be combined with `reference`.
+    one_person : bool, default=False
+        Give all recordings the same subject.
+
+    Returns
+    -------
+    Dataset
+        The recordings that were found.
+
+    Raises
+    ------
+    TunerError
+        If a source holds no recording, a file is damaged, or a recording occurs twice.
+
+    Examples
+    --------
+    Write 30 s of a 72 bpm pulse to a file with no time column, and read it back.
+
+    >>> import numpy as np
+    >>> import tuner
+    >>> time_s = np.arange(30 * 50) / 50
+    >>> np.savetxt("wrist.csv", np.sin(2 * np.pi * 1.2 * time_s), header="green", comments="")
+    >>> data = tuner.load("wrist.csv", columns={"ppg": "green"}, rate_hz=50)
+    >>> data[0]
+    <Recording 'wrist' of 'wrist', 30 s>
+    >>> data[0].ppg.shape, data[0].has_reference
+    ((1, 1500), False)
     """
     options = Options(
         checked_columns(columns or {}),

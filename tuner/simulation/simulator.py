@@ -63,9 +63,43 @@ def simulate(
     seed: int = 0,
     loose_strap: bool = False,
 ) -> Dataset:
-    """`sessions` simulated recordings of each of `people` people, with exact references.
+    """Simulate wrist recordings of people who exercise, with exact reference heart rates.
 
-    With a `loose_strap`, the pulse fades away as the arm swings harder.
+    Each recording has PPG with motion artefacts and noise, and three axes of acceleration in g.
+    People differ in heart rate, pulse shape, step rate and strength of artefacts. Use these
+    recordings to try the toolkit. Errors on them do not predict errors on a real device.
+
+    Parameters
+    ----------
+    people : int, default=8
+        The number of people. Their subjects are "sim01", "sim02" and so on.
+    sessions : int, default=1
+        The number of recordings of each person. The activities of the sessions are "intervals",
+        "ramp" and "walk", in turn.
+    duration_s : float, default=300.0
+        The length of each recording in seconds, at least 8.
+    rate_hz : float, default=125.0
+        The sampling rate in Hz, from 8 to 10,000.
+    channels : int, default=2
+        The number of PPG channels.
+    seed : int, default=0
+        The random seed, 0 or more. The same arguments always give the same recordings.
+    loose_strap : bool, default=False
+        If True, the pulse fades out of the PPG as the arm swings harder.
+
+    Returns
+    -------
+    Dataset
+        `people * sessions` recordings, ordered by person. Each is marked as simulated.
+
+    Examples
+    --------
+    >>> import tuner
+    >>> data = tuner.simulate(2, sessions=2, duration_s=30, rate_hz=25)
+    >>> [recording.name for recording in data]
+    ['sim01_1_intervals', 'sim01_2_ramp', 'sim02_1_intervals', 'sim02_2_ramp']
+    >>> data[0].ppg.shape, data[0].reference_bpm.shape
+    ((2, 750), (12,))
     """
     if min(people, sessions, channels) < 1 or duration_s < WINDOW_S or seed < 0:
         raise TunerError(

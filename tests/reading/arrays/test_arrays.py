@@ -140,4 +140,4 @@ def test_a_converted_copy_is_not_a_second_recording(recording, tmp_path):
     forms.save(forms.frame(recording), tmp_path, "a.csv")
     npz_with_times(recording, tmp_path)
     (read,) = load(tmp_path)
-    assert "a.npz: it is taken for a copy of a.csv" in read.warnings[0]
+    assert "a.npz: it is assumed to be a copy of a.csv" in read.warnings[0]

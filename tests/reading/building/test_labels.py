@@ -87,4 +87,4 @@ def test_folders_of_protocols_are_not_people_in_silence(files, subjects, is_told
         np.savetxt(tmp_path / f"{name}.csv", np.sin(np.arange(250) * (0.3 + seed / 50)))
     dataset = load(tmp_path, rate_hz=25)
     assert sorted(dataset.subjects) == subjects
-    assert any("people are taken to be" in each for each in dataset[0].warnings) == is_told
+    assert any("is treated as one person" in each for each in dataset[0].warnings) == is_told

@@ -44,4 +44,4 @@ def test_strong_overtones_are_no_wrong_rate(sizes, bpm):
     phase = 2 * np.pi * bpm / 60 * np.arange(2050) / 50
     wave = sum(size * np.sin(n * phase + n) for n, size in enumerate(sizes, 1)) + NOISE / 5
     assert pulse_warnings(Recording(wave, rate_hz=50)) == []
-    assert "no heart rate" in pulse_warnings(Recording(wave, rate_hz=125))[0]
+    assert "not a plausible heart rate" in pulse_warnings(Recording(wave, rate_hz=125))[0]

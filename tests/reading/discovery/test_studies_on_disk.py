@@ -58,7 +58,7 @@ def test_missing_empty_and_unknown(people, tmp_path):
     with pytest.raises(TunerError, match=r"a.csv: there is no such file"):
         load(tmp_path / "a.csv")
     (tmp_path / "a.jpg").write_text("?")
-    with pytest.raises(TunerError, match=r"a.jpg: no recording of a known format"):
+    with pytest.raises(TunerError, match=r"a.jpg: it holds no recording of a known format"):
         load(tmp_path / "a.jpg")
     put(people, tmp_path, "a.csv")
     (tmp_path / "b.csv").touch()

@@ -152,7 +152,7 @@ def test_a_pickle_that_names_anything_else_is_not_run(recording, tmp_path):
             return os.mkdir, (str(tmp_path / "made"),)
 
     forms.write_dalia(recording, tmp_path / "S1.pkl", subject=MakesAFolder())
-    with pytest.raises(TunerError, match=r"S1.pkl: this pickle names .*mkdir"):
+    with pytest.raises(TunerError, match=r"S1.pkl: this pickle refers to .*mkdir"):
         load(tmp_path)
     assert not (tmp_path / "made").exists()
 

@@ -157,7 +157,7 @@ def test_one_bare_column_with_a_rate(recording, tmp_path):
 
 def test_two_time_columns_say_which_is_used(recording, tmp_path):
     forms.save(forms.frame(recording).assign(timestamp=1), tmp_path)
-    assert "--column time=NAME decides" in load(tmp_path)[0].warnings[0]
+    assert "pass --column time=NAME" in load(tmp_path)[0].warnings[0]
 
 
 def test_windows_in_a_long_gap_are_counted_and_not_scored(recording, tmp_path):

@@ -26,8 +26,8 @@ def refuse_excerpts(recordings: Sequence[Recording]) -> None:
                 if _coincide(whole.ppg[0], part.ppg[0], int(place) - part.ppg.shape[1] // 2):
                     raise TunerError(
                         f"'{whole.name}' and '{part.name}' hold the same recording, at least in "
-                        "part, under different subjects, so the same data could be both trained "
-                        "on and held out. Remove one of them, or give both the same subject in a "
+                        "part, under different subjects, which would leak held-out data into "
+                        "training. Remove one of them, or give both the same subject in a "
                         "manifest."
                     )
 
