@@ -44,7 +44,7 @@ class Inspection:
     clipped_share: list[float]
     #: The share of windows that have a reference.
     reference_cover: float
-    #: Seconds to add to the reference's times, where the pulse clearly says so.
+    #: Seconds to add to the reference's times, if one offset clearly fits the pulse best.
     likely_offset_s: float | None
     is_bpm_series: bool
     simulated: bool
@@ -56,7 +56,7 @@ class Inspection:
 
 
 def inspect_recordings(recordings: Sequence[Recording]) -> list[Inspection]:
-    """A lag that a whole data set has is named once, not for each recording."""
+    """Inspect each recording. A lag common to a whole data set is reported only once."""
     lagging = {r.dataset for r in recordings if any(SHARED_LAG_ADVICE in w for w in r.warnings)}
     return [inspect_recording(r, is_lag_known=r.dataset in lagging) for r in recordings]
 
@@ -78,12 +78,13 @@ def inspect_recording(recording: Recording, *, is_lag_known: bool = False) -> In
         warnings.append("The acceleration is constant.")
     bpm = recording.reference_bpm
     if bpm is None:
-        warnings.append("There is no reference, so it can be estimated but not scored.")
+        warnings.append("There is no reference, so the heart rate can be estimated but not scored.")
     offset_s = None if bpm is None or is_bpm_series else _likely_offset_s(recording, bpm)
     if offset_s is not None and abs(offset_s) >= (STRAP_LAG_S if is_lag_known else NOTABLE_LAG_S):
         warnings.append(
-            f"The reference's clock seems off: the pulse fits better {offset_s:+g} s away. "
-            f"Add {offset_s:g} to --reference-offset, or use auto."
+            "The reference's clock seems off: the reference fits the pulse better when shifted by "
+            f"{offset_s:+g} s. Add {offset_s:g} to --reference-offset, or pass --reference-offset "
+            "auto."
         )
     return Inspection(
         name=recording.name,
@@ -120,7 +121,7 @@ def _columns(recording: Recording) -> dict[str, list[dict[str, str]]]:
 
 
 def _clipped_share(row: Floats) -> float:
-    # A wave touches its extreme; a saturated one stays there.
+    # A normal wave touches its extreme for one sample. A clipped wave stays there.
     stays = (row[1:] == row[:-1]) & ((row[1:] == row.max()) | (row[1:] == row.min()))
     return float(stays.mean())
 

@@ -108,7 +108,7 @@ def _check_elements(path: Path, content: memoryview, order: str, depth: int) -> 
             code, size, start, place = code & 0xFFFF, code >> 16, start - 4, start
         body = content[start : start + size]
         if len(body) < size or code not in {*_PLAIN_TYPES, _MATRIX, _COMPRESSED}:
-            raise ValueError("an element is incomplete or of no known type")
+            raise ValueError("an element is incomplete or of an unknown type")
         if code == _COMPRESSED:
             unpacked = zlib.decompressobj().decompress(body, allowance_bytes(path) + 1)
             check_expansion(path, n_unpacked := n_unpacked + len(unpacked))
@@ -120,7 +120,7 @@ def _check_elements(path: Path, content: memoryview, order: str, depth: int) -> 
 
 
 def _check_matrix(elements: list[memoryview], n_bytes: int, order: str) -> None:
-    """Its elements are the flags, the shape, the name and then the content."""
+    """Check a matrix, whose elements are the flags, the shape, the name and then the content."""
     (flags,) = struct.unpack_from(f"{order}I", elements[0])
     if _FIRST_NUMERIC_CLASS <= flags & 0xFF <= _LAST_NUMERIC_CLASS:
         if len(elements) != 4 + bool(flags & _COMPLEX_FLAG):

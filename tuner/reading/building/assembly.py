@@ -37,7 +37,7 @@ class Draft:
 
 
 def draft(found: Found, capture: Capture, options: Options) -> Draft:
-    """Put a recording's signals on one clock, and relate its reference's to that."""
+    """Put a recording's signals on one clock, and relate the reference's clock to that clock."""
     ppg, warnings = capture.ppg, capture.warnings
     recording = Recording(
         ppg.without_dropouts("PPG", warnings).values,
@@ -68,8 +68,8 @@ def draft(found: Found, capture: Capture, options: Options) -> Draft:
     return Draft(recording, pairing, offset_s, capture.window_activities, warnings)
 
 
-def settle_offsets(drafts: Sequence[Draft]) -> None:
-    """Fit the offsets that one data set's drafts ask for, and point out a lag that all have."""
+def fit_requested_offsets(drafts: Sequence[Draft]) -> None:
+    """Fit the "auto" and "shared" offsets of one data set, and warn of a lag common to all."""
     pairs = [(each, each.pairing) for each in drafts if each.pairing]
     groups = [[pair] for pair in pairs if pair[0].offset_s == "auto"]
     groups.append([pair for pair in pairs if pair[0].offset_s == "shared"])
@@ -79,10 +79,10 @@ def settle_offsets(drafts: Sequence[Draft]) -> None:
             each.offset_s, each.is_offset_fitted = offset_s, True
     shown = [pair for pair in pairs if pair[0].offset_s is None and pair[1].reference.is_displayed]
     if len(shown) > 1 and (delay_s := common_delay_s([pairing for _, pairing in shown])):
+        direction = "late, as is usual for a strap's displayed rate" if delay_s < 0 else "early"
         shown[0][0].warnings.append(
             f"Across these {len(shown)} recordings the reference is about {abs(delay_s):.0f} s "
-            f"{'late, as the rate that a strap displays is' if delay_s < 0 else 'early'}. "
-            f"{SHARED_LAG_ADVICE}"
+            f"{direction}. {SHARED_LAG_ADVICE}"
         )
 
 
@@ -120,13 +120,17 @@ def _acc_on_ppg_clock(path: Path, capture: Capture) -> Floats | None:
             f"{describe_span(lead_s)} {'later' if lead_s > 0 else 'earlier'}. Check that the "
             "files belong together and use one clock."
         )
-    # Interpolation would spread a dropped sample over its neighbours, so those go first.
+    # Remove dropped samples first, since interpolation would spread them over their neighbours.
     acc = acc.without_dropouts("acceleration", capture.warnings)
     return acc.at(ppg.start_s, ppg.rate_hz, ppg.values.shape[1])
 
 
 def _split_by_activity(recording: Recording, activities: Sequence[str]) -> list[Recording]:
-    """The windows around a change go to no part, since parts may end up in different folds."""
+    """Split the recording into one part for each activity.
+
+    The windows around a change of activity are left out, because parts that shared samples could
+    end up in different folds.
+    """
     lengths = [(activity, len(list(windows))) for activity, windows in groupby(activities)]
     parts: list[Recording] = []
     end = 0

@@ -26,8 +26,9 @@ def refuse_excerpts(recordings: Sequence[Recording]) -> None:
                 if _coincide(whole.ppg[0], part.ppg[0], int(place) - part.ppg.shape[1] // 2):
                     raise TunerError(
                         f"'{whole.name}' and '{part.name}' hold the same recording, at least in "
-                        "part, under different subjects, which would leak across folds. Remove "
-                        "one, or give both one subject in a manifest."
+                        "part, under different subjects, which would leak held-out data into "
+                        "training. Remove one of them, or give both the same subject in a "
+                        "manifest."
                     )
 
 
@@ -36,7 +37,10 @@ def _middle(samples: Floats) -> Floats:
 
 
 def _signatures(samples: Floats) -> Floats:
-    """One number for each run of samples, summed in an order that does not depend on its place."""
+    """A checksum of each run of samples.
+
+    The order of summation is fixed, so equal runs give exactly equal sums wherever they are.
+    """
     n_runs = samples.size - _PROBE_SAMPLES + 1
     total = np.zeros(n_runs)
     for tap in range(_PROBE_SAMPLES):

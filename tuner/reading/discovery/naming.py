@@ -1,4 +1,4 @@
-"""What the names of files and folders say of people and activities."""
+"""Inferring subjects and activities from the names of files and folders."""
 
 import re
 from collections import Counter
@@ -17,13 +17,14 @@ _ACTIVITY = re.compile(
     r"stairs|rowing|boxing|sleep|swim|swimming)(?![a-z])"
 )
 _FOLDERS_WARNING = (
-    "The people are taken to be the folders such as '{}', not names such as '{}'. If that is "
-    "wrong, one person may be in two folds: say who is who in a manifest, or pass --one-person."
+    "Each folder such as '{}' is treated as one person, and names such as '{}' are not. If that "
+    "is wrong, one person may be both trained on and held out. In that case, give each "
+    "recording's subject in a manifest, or pass --one-person."
 )
 
 
 def subject_in_name(name: str) -> str:
-    """s1_run and s1_walk are one person; otherwise each recording is a person of its own."""
+    """The subject prefix of a name, such as "s1" for s1_run and s1_walk, or ""."""
     return match[0] if (match := _SUBJECT_PREFIX.match(name)) else ""
 
 
@@ -38,7 +39,7 @@ def subject_folders(folders: Sequence[PurePath], names: Sequence[str]) -> tuple[
     Also a warning, where the outer folders may well be protocols or groups and not people.
     """
     parts = [folder.parts for folder in folders]
-    # A folder such as data/ around all the subjects' folders is no subject.
+    # A folder such as data/ that contains all the subjects' folders is not a subject.
     while parts and min(map(len, parts)) > 1 and len({path[0] for path in parts}) == 1:
         holds_subjects = all(_is_subject(path[1]) for path in parts)
         if not (holds_subjects or _WRAPPER.search(parts[0][0])):
@@ -54,8 +55,10 @@ def subject_folders(folders: Sequence[PurePath], names: Sequence[str]) -> tuple[
         return inner, _FOLDERS_WARNING.format(inner[0], outer[0])
     homes = Counter(name for _, name in {*zip(outer, inner, strict=True)})
     shared = [n for n in homes if homes[n] > 1 and not (activity_in_name(n) or _SESSION.search(n))]
-    is_doubtful = are_people or any(map(activity_in_name, outer)) or len(shared) * are_nested > 1
-    return outer, _FOLDERS_WARNING.format(outer[0], inner[0]) * is_doubtful
+    is_doubtful = (
+        are_people or any(map(activity_in_name, outer)) or (are_nested and len(shared) > 1)
+    )
+    return outer, _FOLDERS_WARNING.format(outer[0], inner[0]) if is_doubtful else ""
 
 
 def _is_subject(name: str) -> bool:
@@ -63,7 +66,11 @@ def _is_subject(name: str) -> bool:
 
 
 def look_like_sessions(names: Sequence[str]) -> bool:
-    """Numbers, dates, activities or a shared word tell sessions apart; codes and names, people."""
+    """Whether the names look like sessions of one person.
+
+    Sessions differ by a number, a date or an activity, or start with the same word. People have
+    subject codes or different names.
+    """
     names = [re.sub(r"(?<=\d)t(?=\d)", " ", name.lower()) for name in names]
     if len(names) < 2 or all(map(_PERSON_CODE.search, names)):
         return False

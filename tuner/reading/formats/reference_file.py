@@ -22,7 +22,7 @@ _RECORDS = {".edf": edf.open_channels, ".hea": wfdb_record.open_channels}
 
 
 def read_reference(path: Path, ppg: Stream, options: Options, warnings: list[str]) -> Reference:
-    """`ppg` settles what the file leaves open, such as the unit of its times."""
+    """Read a reference file. `ppg` is used to infer what the file omits, such as its time unit."""
     if open_channels := _RECORDS.get(path.suffix.lower()):
         return reference_of_channels(open_channels(path), ppg, options, warnings)
     if path.suffix.lower() == ".mat" and (windows := _one_value_a_window(path, ppg)):
@@ -43,6 +43,7 @@ def _one_value_a_window(path: Path, ppg: Stream) -> Reference | None:
     """SPC 2015's BPM0, or a lone variable of the right length."""
     shapes, n_windows = shapes_in(path), count_windows(ppg.values.shape[1], ppg.rate_hz)
     is_alone = [math.prod(shape) for shape in shapes.values()] == [n_windows]
-    if not (name := next(iter(shapes)) if is_alone else "BPM0" * ("BPM0" in shapes)):
+    name = next(iter(shapes)) if is_alone else "BPM0"
+    if not name or name not in shapes:
         return None
     return replace(for_every_window(read_matrices(path, name)[0], n_windows, path), column=name)

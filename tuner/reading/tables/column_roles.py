@@ -29,7 +29,7 @@ class Roles:
     warnings: list[str] = field(default_factory=list)
 
     def reference(self, what: object) -> Column | None:
-        """Scoring against the wrong column would go unnoticed, so a tie is an error."""
+        """The reference column. A tie is an error, since a wrong choice would go unnoticed."""
         if len(self.references) > 1:
             raise TunerError(
                 f"{what}: the reference could be {listed(self.references, ' or ')}. "
@@ -41,7 +41,11 @@ class Roles:
 def assign_roles(
     columns: Sequence[Column], named: Mapping[str, Sequence[str]], file_name: str = ""
 ) -> Roles:
-    """Columns that the user named win. A name that this table lacks may be another file's."""
+    """Choose a column for each role.
+
+    The user's choices come first. A name that this table lacks is ignored here, because it may
+    belong to another file.
+    """
     given = {
         role: [
             column
@@ -68,7 +72,8 @@ def assign_roles(
     roles.time = _first(times or of_kind("date"), "time", roles.warnings)
 
     is_optical = bool(of_kind("ambient")) or "ppg" in file_name.lower()
-    roles.ppg = given.get("ppg", of_kind("ppg", "light", *["channel"] * is_optical))
+    ppg_kinds = ("ppg", "light", "channel") if is_optical else ("ppg", "light")
+    roles.ppg = given.get("ppg", of_kind(*ppg_kinds))
 
     is_other_sensor = re.search(r"gyr|magn|(?<![a-z])(mag|gps)", file_name.lower())
     for role in AXES:
@@ -90,13 +95,17 @@ def assign_roles(
 
 
 def named_by_file(columns: list[Column], file_name: str) -> list[Column]:
-    """Beside times, a lone column called value or duration holds what its file is named for."""
+    """Infer a column's kind from the file's name.
+
+    This applies if the only column besides the time has a generic name, such as value or duration.
+    """
     rest = [column for column in columns if column.kind not in ("time", "date")]
     if len(rest) != 1 or len(columns) == 1 or rest[0].kind or not _UNSPECIFIC.match(rest[0].name):
         return columns
     kinds = {unit_and_kind(word)[1] for word in re.split(r"[\W_]", file_name)}
     kind = next((kind for kind in ("rr", "hr", "ppg") if kind in kinds), "")
-    kind = "own_" * (kind != "ppg" and "ppg" in kinds) + kind
+    if kind != "ppg" and "ppg" in kinds:
+        kind = f"own_{kind}"
     return [replace(column, kind=kind) if column in rest else column for column in columns]
 
 
@@ -168,7 +177,7 @@ def check_axes(what: object, axes: Sequence[Column]) -> None:
 
 
 def no_ppg_message(what: object, columns: Sequence[Column]) -> str:
-    """Why these columns are no recording."""
+    """The message for a table that has no PPG column."""
     kinds = {column.kind for column in columns}
     if kinds & {"hr", "rr", "own_hr", "own_rr", "beat"} and len(columns) <= 3:
         return (
@@ -176,21 +185,21 @@ def no_ppg_message(what: object, columns: Sequence[Column]) -> str:
             "sensor's raw samples, and this file as --reference; or use --column ppg=NAME."
         )
     return (
-        f"{what}: no raw PPG is among its columns ({listed(columns)}). "
-        "Name or number it with --column ppg=NAME."
+        f"{what}: no raw PPG is among its columns ({listed(columns)}). Give the PPG column's name "
+        "or number with --column ppg=NAME."
     )
 
 
 def listed(columns: Sequence[Column], separator: str = ", ") -> str:
     """The first names, quoted."""
     names = [repr(column.name[:40]) for column in columns if column.name]
-    return separator.join(names[:16]) + ", ..." * (len(names) > 16)
+    return separator.join(names[:16]) + (", ..." if len(names) > 16 else "")
 
 
 def _first(candidates: list[Column], role: str, warnings: list[str]) -> Column | None:
     if len(candidates) > 1:
         warnings.append(
-            f"{role} could be {listed(candidates, ' or ')}; the first is used. "
-            f"--column {role}=NAME decides."
+            f"{role} could be {listed(candidates, ' or ')}; the first is used. To choose another, "
+            f"pass --column {role}=NAME."
         )
     return candidates[0] if candidates else None

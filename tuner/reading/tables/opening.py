@@ -46,8 +46,9 @@ _OTHER_SUFFIX = re.compile(
 _OTHER_FORMATS = {
     r'[\s\[]*\{\s*"': "it is JSON, but incomplete or with no list of samples. Export it again.",
     r"\s*<[?!A-Za-z][^>]*>\s*<": "it is XML. Export a table, or give TCX or GPX as --reference.",
-    r"(.*\n){0,3}(\d+,){3}[A-Z][A-Z\d%],\d+,\d+": "it is an EmotiBit's card file. Run EmotiBit's "
-    "DataParser on it, and give the folder.",
+    r"(.*\n){0,3}(\d+,){3}[A-Z][A-Z\d%],\d+,\d+": (
+        "it is a raw EmotiBit SD card file. Run EmotiBit's DataParser on it, and give the folder."
+    ),
 }
 _TIME_WORD = re.compile(r"time|stamp|clock|millis|micros|(?<![a-z])(ts?|[mun]s)$", re.IGNORECASE)
 _CLOCK_TIME = re.compile(r"(^|[ T])\d\d?:\d\d[\d:.,]* ?([AP]M|Z|UTC|[-+][\d:]+)?$")
@@ -62,7 +63,11 @@ def is_table_by_name(path: Path) -> bool:
 
 
 def may_be_table(path: Path, *, is_named: bool = False) -> bool:
-    """Loggers use any suffix, so text counts unless a folder holds it as code, notes or a copy."""
+    """Whether the file may be a table.
+
+    Loggers use any suffix, so any text file may be one. Code, notes and backups are excluded,
+    unless the user named the file.
+    """
     if is_table_by_name(path):
         return True
     return (is_named or not _OTHER_SUFFIX.search(plain(path).name)) and is_text(path)
@@ -97,7 +102,7 @@ def _table(text: Text, layout: Layout, above: list[str], options: Options) -> Ta
     # A last column with no name leaves no trace in the header.
     unnamed = ["" for row in layout.rows[:1] for _ in row[len(layout.names) :][:1]]
     is_dated = any(_CLOCK_TIME.search(row[-1]) for row in layout.rows[:1])
-    columns, stem = describe(layout.names + unnamed * is_dated), plain(text.path).stem
+    columns, stem = describe(layout.names + (unnamed if is_dated else [])), plain(text.path).stem
     for index, column in enumerate(columns):
         cells = [row[index] for row in layout.rows if index < len(row) and row[index]]
         columns[index] = replace(column, kind=_kind_by_cells(column, cells, columns))
@@ -109,7 +114,11 @@ def _table(text: Text, layout: Layout, above: list[str], options: Options) -> Ta
 
 
 def _kind_by_cells(column: Column, cells: list[str], columns: list[Column]) -> str:
-    """The first cells overrule a name that they contradict, and stand in for an unusual one."""
+    """The column's kind, checked against its first cells.
+
+    The cells override a name that they contradict, and identify a time column that has an unusual
+    name.
+    """
     kinds = {each.kind for each in columns}
     if column.kind == "ecg" and sum(map(is_value, cells)) < len(cells) / 2:
         return ""
@@ -137,5 +146,5 @@ def no_table_message(path: Path) -> str:
     """For a file in which `open_tables` finds nothing."""
     with reading(path, "a table"), Text.of(path).open() as file:
         what = _other_format([file.read(4096)])
-    remedy = "Check that it is complete, and a table or a file of arrays."
+    remedy = "Check that it is complete, and that it is a table or a file of arrays."
     return f"{path}: {what or f'it holds no rows of numbers. {remedy}'}"

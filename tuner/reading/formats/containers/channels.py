@@ -19,7 +19,13 @@ from tuner.reading.files.paths import reading
 from tuner.reading.formats.capture import Capture
 from tuner.reading.read_options import AXES, REFERENCE_ROLES, ROLES, Options
 from tuner.reading.references.ecg import from_ecg
-from tuner.reading.references.series import Reference, from_beats, from_series, from_windows
+from tuner.reading.references.series import (
+    OFFSET_ADVICE,
+    Reference,
+    from_beats,
+    from_series,
+    from_windows,
+)
 from tuner.reading.tables.acceleration import in_g, units_per_g
 from tuner.reading.tables.column_roles import (
     Roles,
@@ -53,9 +59,9 @@ class Channels:
     read: Callable[[int], Stream]
     #: The beats that are annotated in it or beside it.
     read_beats: Callable[[float], Reference | None]
-    #: Its start in local time, if it says.
+    #: The start in local time, if the header gives it.
     start_s: float | None = None
-    #: Those that hold the samples, if `path` is only a header.
+    #: The files that hold the samples, if `path` is only a header.
     files: Sequence[Path] = ()
 
     def columns(self) -> list[Column]:
@@ -82,7 +88,7 @@ def capture_channels(channels: Channels, options: Options) -> Capture:
         acc = channels.stream(axes, AXES)
         values = in_g(acc.values, axes[0].unit, acc.rate_hz, capture.warnings)
         capture.acc = replace(acc, values=values)
-    # A monitor's heart-rate channel may come from this very PPG, so it must be asked for.
+    # A monitor may compute its heart-rate channel from this PPG, so it is used only on request.
     is_wanted = "hr" in options.columns or options.device_reference
     if is_wanted and (series := _heart_rates(channels, roles)):
         capture.reference = replace(series, is_device=series.is_device or options.device_reference)
@@ -112,17 +118,14 @@ def reference_of_channels(
         reference = _from_leads(channels, roles, warnings) or from_windows([np.nan], path)
     if not (reference := reference or _heart_rates(channels, roles)):
         raise TunerError(
-            f"{path}: no ECG or heart rate is among its channels ({listed(columns)}). Name one "
-            "with --column ecg=NAME or hr=NAME."
+            f"{path}: it has no ECG or heart rate among its channels ({listed(columns)}). Name "
+            "one with --column ecg=NAME or hr=NAME."
         )
     # Anonymous records have a made-up date.
     start_s = channels.start_s
     if start_s and ppg.clock is Clock.CALENDAR and abs(start_s - ppg.start_s) < MAX_DURATION_S:
         return replace(reference.shifted(start_s), clock=Clock.CALENDAR)
-    warnings.append(
-        f"{path.name} is taken to start with the PPG. --reference-offset SECONDS or auto decides "
-        "otherwise."
-    )
+    warnings.append(f"{path.name} is assumed to start at the same time as the PPG. {OFFSET_ADVICE}")
     return reference
 
 

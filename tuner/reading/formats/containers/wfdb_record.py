@@ -44,7 +44,7 @@ def annotations_beside(path: Path) -> Path | None:
 
 
 def read_annotations(path: Path, rate_hz: float) -> Reference | None:
-    """`rate_hz` counts the samples if the file does not say."""
+    """Read annotated beats. `rate_hz` converts sample numbers to times if the file has no rate."""
     if path.suffix.lower() not in ANNOTATION_SUFFIXES or is_text(path):
         return read_annotation_text(path)
     import wfdb
@@ -59,7 +59,7 @@ def read_annotations(path: Path, rate_hz: float) -> Reference | None:
 
 
 def _local_name(path: Path) -> str:
-    """Absolute, since wfdb would take some relative names for addresses."""
+    """The record's absolute name, because wfdb would treat some relative names as URLs."""
     return str(path.absolute().with_suffix(""))
 
 
@@ -77,7 +77,10 @@ def open_channels(path: Path) -> Channels:
         header = wfdb.rdheader(_local_name(path))
         check_length(path, header.sig_len or 0, header.fs)
         if isinstance(header, wfdb.MultiRecord):
-            raise TunerError(f"{path}: it lists segments. Give the segments' own headers.")
+            raise TunerError(
+                f"{path}: it lists segments, and multi-segment records cannot be read. Give the "
+                "header file of each segment instead."
+            )
         labels = [label or "" for label in header.sig_name]
         units = [unit or "" for unit in header.units]
 

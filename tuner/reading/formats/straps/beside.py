@@ -16,7 +16,12 @@ from tuner.reading.references.series import Reference
 
 
 def straps_for(recordings: Sequence[Found], search: Search) -> list[list[Path]]:
-    """Those of its name; else all, if they cannot be anyone else's. The rest get a rejection."""
+    """For each recording, the activity files that may be its reference.
+
+    These are the files with the recording's name. If there are none, and all recordings are from
+    one person, all the activity files are candidates. Each file also gets a rejection message,
+    which is shown if the file stays unused.
+    """
     beside = (
         [p for p in files_in(recordings[0].path.parent) if has_strap_suffix(p)]
         if recordings
@@ -27,18 +32,22 @@ def straps_for(recordings: Sequence[Found], search: Search) -> list[list[Path]]:
     is_one_wearer = len(recordings) == 1 or search.options.one_person
     for path in filter(has_strap_suffix, search.files):
         search.rejections[path] = (
-            f"{path}: it holds a heart rate at most, and no raw PPG. Give it as --reference, name "
-            "it as its recording is named, or pass --one-person to match it by its time."
+            f"{path}: an activity file holds no raw PPG, so it can only be a reference. Give it "
+            "as --reference, give it the same name as its recording, or pass --one-person to "
+            "match it to a recording by time."
         )
     return [
         [path for path in beside if recording_key(path) == recording_key(found.path)]
-        or given * is_one_wearer
+        or (given if is_one_wearer else [])
         for found in recordings
     ]
 
 
 def adopt_strap(paths: Sequence[Path], capture: Capture, options: Options) -> None:
-    """Nobody asked for these files, so one that does not serve is only a warning."""
+    """Use the one activity file that matches the recording as its reference.
+
+    The user did not name these files, so an unusable file gives a warning and not an error.
+    """
     read: dict[str, Reference] = {}
     for path in paths:
         try:
@@ -53,7 +62,7 @@ def adopt_strap(paths: Sequence[Path], capture: Capture, options: Options) -> No
         fitting = list(read.values())
     else:
         shift_s = offset_s if isinstance(offset_s, int | float) else 0.0
-        fitting = [each for each in read.values() if _meets(each.shifted(shift_s), ppg)]
+        fitting = [each for each in read.values() if _overlaps(each.shifted(shift_s), ppg)]
     names = [Path(each.source).name for each in fitting or read.values()]
     if len(fitting) == 1 and fitting[0].is_device:
         capture.offer(lambda: fitting[0], names[0], options)
@@ -61,20 +70,22 @@ def adopt_strap(paths: Sequence[Path], capture: Capture, options: Options) -> No
         capture.adopt(fitting[0])
     elif len(fitting) > 1:
         capture.warnings.append(
-            f"{' and '.join(names[:4])} could each be its reference, so none is. Choose with "
-            "--reference."
+            f"{' and '.join(names[:4])} could each be this recording's reference, so none is "
+            "used. Choose one with --reference."
         )
     elif read and not fitting:
         hours = (whole_hours(each, ppg.start_s, ppg.duration_s) for each in read.values())
-        remedy = "--reference decides."
+        remedy = "Choose the reference with --reference."
         if shift_h := next(filter(None, hours), 0):
-            remedy = f"If that is a time zone, pass --reference-offset {shift_h * 3600}."
+            remedy = (
+                f"If the cause is a different time zone, pass --reference-offset {shift_h * 3600}."
+            )
         capture.warnings.append(
-            f"Its time does not overlap that of {' or '.join(names[:4])}, so that is no reference. "
-            f"{remedy}"
+            f"This recording does not overlap {' or '.join(names[:4])} in time, so no such file "
+            f"is used as the reference. {remedy}"
         )
 
 
-def _meets(reference: Reference, ppg: Stream) -> bool:
+def _overlaps(reference: Reference, ppg: Stream) -> bool:
     starts_s = (ppg.start_s, ppg.start_s - reference.zone_s)
     return any(reference.overlap_s(start_s, ppg.duration_s) for start_s in starts_s)

@@ -1,4 +1,4 @@
-"""Any of those files, known by its content, as it comes: plain, compressed or alone in a zip."""
+"""Recognising an activity file by its content. It may be plain, compressed or alone in a zip."""
 
 import zipfile
 from functools import lru_cache
@@ -13,7 +13,7 @@ from tuner.reading.formats.straps.hrm import is_hrm, read_hrm
 from tuner.reading.formats.straps.tcx_gpx import is_track, read_track
 from tuner.reading.references.series import Reference
 
-#: The more exact first.
+#: In order of preference: the most precise format is first.
 STRAP_SUFFIXES = (".fit", ".hrm", ".tcx", ".gpx")
 _READERS = ((is_fit, read_fit), (is_hrm, read_hrm), (is_track, read_track))
 _KIND = "a FIT, TCX, GPX or HRM file"
@@ -29,13 +29,13 @@ def read_strap(path: Path) -> Reference | None:
         head = _content(path, 4096)
         if not any(is_format(head) for is_format, _ in _READERS):
             if has_strap_suffix(path) and plain(path).suffix.lower() != ".hrm":
-                raise ValueError("it does not begin as one")
+                raise ValueError("it does not begin like any of these formats")
             return None
         reference = _parse(path, file_digest(path))
     if reference is None:
         raise TunerError(
             f"{path}: it holds no heart rate. Export the activity again with its heart rate, "
-            "best as the original FIT file."
+            "preferably as the original FIT file."
         )
     return reference
 

@@ -37,7 +37,7 @@ def find(search: Search) -> Iterator[Found]:
             table.path,
             partial(read_group, group),
             [other.path for other in group.others],
-            name=plain(table.path).stem + f"_{table.text.sheet}" * is_one_of_many,
+            name=plain(table.path).stem + (f"_{table.text.sheet}" if is_one_of_many else ""),
             takes=TABLE_OPTIONS,
         )
 
@@ -61,14 +61,14 @@ def read_group(group: Group, options: Options) -> Capture:
             ("time column", "The time stamps give") if roles.time else ("rate", "The file gives")
         )
         warnings.append(
-            f"{give} {ppg.rate_hz:g} Hz, which is used, not the {options.rate_hz:g} "
-            f"Hz of --rate. Remove its {what} to force another."
+            f"{give} {ppg.rate_hz:g} Hz, which is used, not the {options.rate_hz:g} Hz of --rate. "
+            f"To use --rate, remove the {what} from the file."
         )
     if roles.acc and not options.acc:
         capture.acc = _acceleration(rows, warnings)
     elif acc_tables:
         capture.acc = _separate_acceleration(_only(table, acc_tables), ppg, warnings)
-    # Streams are aligned by the sensor's clock, but a strap's file knows only the phone's.
+    # Streams are aligned by the sensor's clock, but a strap's file has only the phone's clock.
     if capture.acc and capture.acc.clock is ppg.clock:
         capture.acc = rows.on_calendar(capture.acc)
     if not options.reference:
@@ -98,10 +98,10 @@ def _add_references(
         capture.offer(partial(reference_of_table, own, ppg, warnings), own.path.name, options)
     if column:
         reference = reference_in(rows, column, ppg, warnings)
-        capture.reference = _with_standing(reference, table, options)
+        capture.reference = _mark_if_assumed(reference, table, options)
     elif group.references and not capture.reference:
         chosen = _only(table, _best_references(group.references, options))
-        reference = _with_standing(reference_of_table(chosen, ppg, warnings), chosen, options)
+        reference = _mark_if_assumed(reference_of_table(chosen, ppg, warnings), chosen, options)
         if recording_key(chosen.path) == recording_key(table.path):
             capture.reference = reference
         else:
@@ -113,7 +113,7 @@ def _add_references(
         capture.from_ecg = lambda: reference_of_ecg(_only(table, group.ecg), ppg, warnings)
 
 
-def _with_standing(reference: Reference, table: Table, options: Options) -> Reference:
+def _mark_if_assumed(reference: Reference, table: Table, options: Options) -> Reference:
     is_confirmed = options.names_reference and not options.device_reference
     is_known = table.names_truth or reference.is_device or is_confirmed
     return replace(reference, is_assumed=not is_known)
@@ -129,14 +129,18 @@ def read_acceleration(
 def _only(table: Table, candidates: list[Table]) -> Table:
     if len(candidates) > 1:
         raise TunerError(
-            f"{table}: {' and '.join(map(str, candidates[:4]))} could each belong to it. Choose a "
-            "reference with --reference, or name the files in a manifest."
+            f"{table}: {' and '.join(map(str, candidates[:4]))} could each belong to this "
+            "recording. Choose a reference with --reference, or name the files in a manifest."
         )
     return candidates[0]
 
 
 def _best_references(tables: list[Table], options: Options) -> list[Table]:
-    """Those named as the truth, unless the device's are wanted; and of two files, the beats."""
+    """The preferred reference tables.
+
+    Tables named as a true reference come first, or last with --device-reference. Among those, beats
+    and intervals are preferred to heart rates.
+    """
     tables = [table for table in tables if table.names_truth != options.device_reference] or tables
     return [table for table in tables if table.roles.reference_role in ("rr", "beat")] or tables
 
@@ -168,13 +172,13 @@ def _separate_acceleration(table: Table, ppg: Stream, warnings: list[str]) -> St
     if not (table.roles.time or table.rate_hz) and abs(acc.duration_s - ppg.duration_s) > 1:
         acc = replace(acc, rate_hz=acc.values.shape[1] / ppg.duration_s)
         warnings.append(
-            f"{table.path.name} has no times. It is taken to last as long as the PPG, at "
-            f"{acc.rate_hz:.2f} Hz; a time column decides."
+            f"{table.path.name} has no times. It is assumed to last as long as the PPG, which "
+            f"gives a rate of {acc.rate_hz:.2f} Hz. If that is wrong, add a time column."
         )
     if acc.clock is not ppg.clock:
         if table.roles.time:
             warnings.append(
-                f"{table.path.name} shares no clock with the PPG, so both are taken to start "
+                f"{table.path.name} shares no clock with the PPG, so both are assumed to start "
                 "together."
             )
         acc = replace(acc, start_s=ppg.start_s, clock=ppg.clock)
