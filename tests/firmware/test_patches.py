@@ -66,8 +66,10 @@ def test_only_a_patch_that_may_have_been_applied_counts(folder, value, history):
     assert one_file(folder, SOURCE.replace("60", str(value)), "N = {}").history == history
 
 
-def test_a_history_beside_a_source_is_still_read(folder):
-    files = {"pulse.c": SOURCE, "pulse.c.tuner-history": "# A heading\nab12 my%20set\n"}
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_history_beside_a_source_is_still_read(folder, encoding):
+    (folder / "pulse.c.tuner-history").write_text("# A heading\nab12 my%20set\n", encoding)
+    files = {"pulse.c": SOURCE}
     assert load(folder, 'sources = ["pulse.c"]', files).history == ("ab12", "my set")
 
 

@@ -11,6 +11,7 @@ from urllib.parse import unquote
 
 import tomli_w
 
+from tuner._encoding import encoding_of
 from tuner._files import write_whole
 from tuner._toml import read_toml
 from tuner._types import Params, Value
@@ -88,6 +89,6 @@ def _is_entry(entry: object) -> bool:
 
 def _marks_beside_sources(files: Mapping[str, bytes]) -> list[str]:
     names = sorted(name + SUFFIX for name in files if name + SUFFIX in files)
-    texts = [files[name].decode("utf-8-sig", "replace") for name in names]
+    texts = [files[name].decode(encoding_of(files[name]), "replace") for name in names]
     lines = [line for text in texts for line in text.splitlines() if not line.startswith("#")]
     return [unquote(word) for line in lines for word in line.split()]
