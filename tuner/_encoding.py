@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 HEAD_BYTES = 1 << 18
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
+# UTF-32's little-endian byte-order mark begins with UTF-16's, so it comes first.
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -24,8 +24,13 @@ def detect_encoding(path: Path, expected_words: Iterable[str] = ()) -> str:
 
 
 def encoding_of(head: bytes, expected_words: Iterable[str] = ()) -> str:
-    """By its mark, else UTF-8, else the code page that spells `expected_words` or reads best."""
-    for mark, encoding in _MARKS.items():
+    """The encoding of a file that starts with `head`.
+
+    A byte-order mark decides. Without one, text with many zero bytes is UTF-16, and valid UTF-8 is
+    UTF-8. Otherwise it is the code page in which one of `expected_words` appears, or else the most
+    likely code page.
+    """
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
     if head.count(0) > len(head) / 4:
@@ -33,7 +38,7 @@ def encoding_of(head: bytes, expected_words: Iterable[str] = ()) -> str:
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
     n_invalid = text.count("\ufffd")
     n_accents = len(text) - len(text.encode("ascii", "ignore")) - n_invalid
-    # One stray byte does not make a code page of UTF-8.
+    # One invalid byte among valid accented letters is still taken as UTF-8.
     if n_invalid > (1 if n_accents else 0):
         return _code_page(head, [word for word in expected_words if not word.isascii()])
     return "utf-8"

@@ -1,4 +1,4 @@
-"""Writing files so that none is lost: not to a crash, and not to a wrong name."""
+"""Writing files safely: a crash leaves no partial file, and a wrong name overwrites nothing."""
 
 import os
 import shutil
@@ -12,18 +12,19 @@ from tuner.errors import TunerError
 
 
 class Kind(NamedTuple):
-    """What a command writes."""
+    """A kind of file that a command writes."""
 
-    #: It follows "is not", as "a patch" does.
+    #: Words to follow "is not" in a message, such as "a patch".
     name: str
-    #: Whether a file is one. Raising TunerError, OSError or ValueError means no.
+    #: Whether a file is of this kind. Raising TunerError, OSError or ValueError means no.
     recognises: Callable[[Path], bool]
 
 
 def check_output(path: Path, kind: Kind, inputs: Iterable[str | Path] = ()) -> None:
-    """Before any work: `path` can be written, and replaces at most an earlier output of its kind.
+    """Check that `path` can be written, and would replace only an earlier output of its kind.
 
-    `inputs` is gone through only where a file would be replaced, so it may be a slow generator.
+    Call this before any work. `inputs` is read only if a file would be replaced, so it may be a
+    slow generator.
     """
     check_writable(path)
     if not path.is_file() or not path.stat().st_size:
@@ -41,11 +42,11 @@ def check_output(path: Path, kind: Kind, inputs: Iterable[str | Path] = ()) -> N
 
 
 def check_writable(path: Path) -> None:
-    """Fail before the work, not after it."""
+    """Raise a TunerError if `path` cannot be written, so that this is known before the work."""
     try:
         if path.is_dir():
             raise TunerError(f"{path} is a folder. Give a file's name.")
-        needed = [path] * path.exists()
+        needed = [path] if path.exists() else []
         if not _is_written_in_place(path):
             needed.append(next(folder for folder in path.absolute().parents if folder.exists()))
     except OSError as error:
@@ -68,7 +69,7 @@ def write_whole(path: Path, content: str | bytes) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place and the permissions of `path` once it is whole."""
+    """Yields a temporary file. When complete, it replaces `path` and keeps its permissions."""
     if _is_written_in_place(path):
         with path.open("wb") as file:
             yield file
@@ -88,7 +89,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def _is_written_in_place(path: Path) -> bool:
-    """A link, a pipe or a device must stay what it is."""
+    """A symbolic link, a pipe or a device must be written to, and not replaced."""
     return path.is_symlink() or (path.exists() and not path.is_file())
 
 

@@ -13,9 +13,11 @@ def end_with_parent(
     meanwhile: Callable[[bytes], None] = lambda line: None,
     parent_pid: int | None = None,
 ) -> None:
-    """Watches from a thread. The parent holds our stdin, and `meanwhile` gets each line of it.
+    """Start a thread that calls `clean_up` and ends this process when the parent ends.
 
-    Where a library has started us with no such pipe, `parent_pid` is polled, and lines are empty.
+    The parent holds the pipe to our stdin, and `meanwhile` is called with each line from it. If a
+    library started this process without such a pipe, give `parent_pid`. The parent is then polled,
+    and `meanwhile` is called with an empty line after each poll.
     """
 
     def watch() -> None:
@@ -31,7 +33,7 @@ def end_with_parent(
 
 
 def _lines() -> Iterator[bytes]:
-    # A thread that waits on `sys.stdin` itself would hold its lock against a normal exit.
+    # A thread that waits on `sys.stdin` itself would hold its lock, and block a normal exit.
     with open(0, "rb", closefd=False) as pipe:
         yield from pipe
 

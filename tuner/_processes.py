@@ -6,28 +6,29 @@ from contextlib import suppress
 
 import psutil
 
-# How much of the time in a state is a process's own. One is mostly stopped from outside.
+# For each state, the share of the time that counts as the process's own. A stopped process was most
+# likely stopped from outside, so little of that time counts.
 _OWN_SHARE = {
     psutil.STATUS_RUNNING: 0.0,
     psutil.STATUS_DISK_SLEEP: 0.0,
     psutil.STATUS_STOPPED: 0.05,
 }
-#: A process that can run gets some processor time this often, also on a loaded machine. One that
-#: gets none is blocked, even if the system calls it running, as macOS does for every process.
+#: A runnable process gets some processor time at least this often, even on a loaded machine. A
+#: process that gets none is blocked, even if its status is "running", as on macOS it always is.
 _LONGEST_WAIT_FOR_CORE_S = 2.0
 _CAUSES = {
     "SIGSEGV": "crashed with a bad memory access or a full stack",
     "SIGBUS": "crashed with a bad memory access",
     "SIGFPE": "crashed with a division by zero",
     "SIGABRT": "crashed by aborting, as a failed assertion does",
-    "SIGKILL": "was killed, perhaps for want of memory",
+    "SIGKILL": "was killed, perhaps for lack of memory",
 }
 
 
 class Meter:
-    """The time and memory of a process and its descendants.
+    """Measures the time and memory of a process and its descendants.
 
-    Their own time is spent computing or asleep, never waiting for a core.
+    Their "own time" counts computing and sleeping, but not waiting for a core.
     """
 
     def __init__(self, pid: int) -> None:
@@ -35,7 +36,7 @@ class Meter:
         self.read_at_s = time.monotonic()
 
     def read(self, most_asleep_s: float) -> tuple[float, float]:
-        """Their own time since the last reading, and their megabytes."""
+        """Their own time in seconds since the last call, and their memory in megabytes."""
         cpu_s, memory_bytes, states = 0.0, 0, set()
         for member in family(self._pid):
             with suppress(psutil.Error), member.oneshot():
@@ -61,7 +62,7 @@ def family(pid: int) -> list[psutil.Process]:
 
 
 def ending(status: int) -> str:
-    """What happened, to follow the process's name. A negative status is a signal's number."""
+    """How a process ended, as words to follow its name. A negative status is a signal's number."""
     if status >= 0:
         return f"ended with exit status {status}"
     name = signal_name(-status)

@@ -13,5 +13,5 @@ def spreadsheet_text(text: str) -> str:
 
 
 def printable(text: str) -> str:
-    """Control characters in a name could drive the terminal."""
+    """Replace control characters with "?", since in a name they could control the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)

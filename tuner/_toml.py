@@ -9,7 +9,7 @@ from typing import Any
 from tuner._encoding import detect_encoding
 from tuner.errors import TunerError, suggest
 
-# Text pasted from a page has these around its equals signs.
+# Text pasted from a web page may have no-break spaces around its equals signs.
 _NO_BREAK = re.compile("\xa0(?= ?=)|(?<==)\xa0")
 
 
@@ -31,7 +31,7 @@ def parse_toml(path: Path) -> dict[str, Any]:
 
 
 def read_toml(path: Path, *, newest_format: int) -> dict[str, Any]:
-    """The file's table, less its `format`, which is 1 where it is left out."""
+    """The file's table without its `format` key, which is checked and defaults to 1."""
     table = parse_toml(path)
     if not table:
         raise TunerError(f"{path} is empty. Check that it was saved.")

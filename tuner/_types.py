@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
-#: A parameter of the user's that lists None among its choices may also be None.
+#: The value of a constant. It may also be None, if a user's parameter lists None as a choice.
 Value: TypeAlias = bool | int | float | str
 Params: TypeAlias = Mapping[str, Value]
-#: What putting a tuned constant back adds to the error, in bpm; or why that cannot be measured.
+#: How much the error grows, in bpm, when one tuned constant is reset to its starting value. If that
+#: cannot be measured, a text that says why.
 Cost: TypeAlias = float | str

@@ -5,7 +5,27 @@ from difflib import get_close_matches
 
 
 class TunerError(Exception):
-    """A mistake in the input or the options. The message names the cause and the remedy."""
+    """The error that ppg-tuner raises for a mistake in the input or the options.
+
+    The message names the cause and the remedy. The command line prints the message without a
+    traceback, and exits with status 2. A failure of the machine, such as a full disk or a missing
+    compiler, raises a subclass of this error.
+
+    Parameters
+    ----------
+    *args : object
+        The message, as for any exception. `str(error)` returns it.
+
+    Examples
+    --------
+    >>> import tuner
+    >>> recording = tuner.simulate(1, duration_s=30)[0]
+    >>> try:
+    ...     tuner.estimate("cumspek", recording)
+    ... except tuner.TunerError as error:
+    ...     print("Did you mean 'cumspec'?" in str(error))
+    True
+    """
 
 
 class MachineError(TunerError):
@@ -17,7 +37,7 @@ class KilledError(TunerError):
 
 
 def describe(error: BaseException) -> str:
-    """Our own message as it is; any other error with its type."""
+    """The message of a TunerError as it is, or of any other error after the name of its type."""
     if isinstance(error, SystemExit):
         return f"it called sys.exit({'' if error.code is None else repr(error.code)})"
     return str(error) if isinstance(error, TunerError) else f"{type(error).__name__}: {error}"

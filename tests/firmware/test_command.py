@@ -111,7 +111,7 @@ def test_the_check_requires_little_and_advises_the_rest(folder, cli):
         ("budget = 3", "give either sources"),
         ('command = ["sh"]\nsources = ["a.c"]', "give either sources"),
         ('sources = ["gone.c"]', "there is no file"),
-        ('sources = ["watch.toml"]', "no C or C++ file"),
+        ('sources = ["watch.toml"]', "not a C or C++ file"),
         ("command = []", "command is empty"),
         ('command = ["sh"]\nfile = ["x"]', "Did you mean 'files'?"),
         ('command = ["sh"]\n[input]\nrate = 25', "Did you mean 'rate_hz'?"),

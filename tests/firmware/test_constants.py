@@ -110,7 +110,7 @@ def test_any_value_of_the_type_can_be_set(folder):
         ("#ifdef X\n#define N 1\n#endif", "", "", "pulse.c:2, but an #if"),
         ("#define N 1", "low = 0.5, high = 2", "", "N is a whole number at pulse.c:1"),
         ("#define N 1U", "low = -1, high = 2", "", "N cannot be -1"),
-        ('#include "nrf_log.h"', "", "", "an empty file often does"),
+        ('#include "nrf_log.h"', "", "", "An empty file is often enough"),
     ],
 )  # fmt: skip
 def test_what_cannot_be_tuned_says_where_and_how(folder, source, entry, flags, message):

@@ -45,4 +45,4 @@ def test_not_where_that_could_change_the_code(build, head):
 def test_a_change_that_only_later_candidates_show_is_reported(build):
     algorithm, *_ = build(ORDER_MATTERS, "N > 65 ? N + own : N")
     [finding] = algorithm.sanitize({"N": 70}, RAMP)
-    assert "a plain build reads otherwise" in finding
+    assert "a plain build, without precompiled headers, gives different" in finding

@@ -124,9 +124,12 @@ def test_glue_among_the_sources_is_used(folder):
     ("words", "message"),
     [
         (["gone.c"], "There is no file"),
-        (["notes.txt"], "no C or C++ file"),
+        (["notes.txt"], "not a C or C++ file"),
         (["a.c", "--out", "a.c"], "ends in .toml"),
-        (["a.c", "--flag", "-mcpu=cortex-m4", "--flag", "-mthumb"], "leave out the device's"),
+        (
+            ["a.c", "--flag", "-mcpu=cortex-m4", "--flag", "-mthumb"],
+            "Leave out flags for the device's",
+        ),
     ],
 )
 def test_mistakes(cli, tmp_path, words, message):

@@ -32,7 +32,7 @@ FAULTS = {
     "called sys.exit(0)": lambda: sys.exit(0),
     "ended with exit status 0": lambda: os._exit(0),
     "crashed by aborting": os.abort,
-    "was killed, perhaps for want of memory": lambda: os.kill(os.getpid(), signal.SIGKILL),
+    "was killed, perhaps for lack of memory": lambda: os.kill(os.getpid(), signal.SIGKILL),
     "hung, or needs over 0.3 s": lambda: time.sleep(600),
 }
 

@@ -1,4 +1,4 @@
-"""From what the user names to data and starting constants."""
+"""Turning the user's arguments into a data set and starting constants."""
 
 import logging
 import re
@@ -58,21 +58,24 @@ def get_dataset(items: list[Any], options: Mapping[str, Any]) -> Dataset:
 
 
 def scorable(dataset: Dataset) -> tuple[Dataset, list[str]]:
-    """Those with a window to score, and a note of the rest. With none, the study says why."""
+    """The recordings that have a window to score, and a note that names the skipped ones.
+
+    If no recording has such a window, all are returned, and the study reports the cause.
+    """
     kept = [recording for recording in dataset if recording.scored.any()]
     if len(kept) in (0, len(dataset)):
         return dataset, []
     skipped = [recording.name for recording in dataset if not recording.scored.any()]
     note = (
         f"Skipped {len(skipped)} of {len(dataset)} recordings, which have no reference or no "
-        f"usable window with one: {_first_few(skipped)}. See `tuner inspect`."
+        f"usable window with a reference: {_first_few(skipped)}. See `tuner inspect`."
     )
     _log.warning(note)
     return Dataset(kept), [note]
 
 
 def reference_notes(dataset: Dataset) -> list[str]:
-    """The answer names a reference that nothing vouched for."""
+    """A note for the result if a reference was only assumed to be the true heart rate."""
     assumed = [recording for recording in dataset if recording.reference_is_assumed]
     if not assumed:
         return []
@@ -87,7 +90,7 @@ def reference_notes(dataset: Dataset) -> list[str]:
 
 def _first_few(names: list[str]) -> str:
     names = list(dict.fromkeys(names))
-    return ", ".join(names[:_MAX_NAMED]) + ", ..." * (len(names) > _MAX_NAMED)
+    return ", ".join(names[:_MAX_NAMED]) + (", ..." if len(names) > _MAX_NAMED else "")
 
 
 def params_sources(options: Mapping[str, Any]) -> list[ParamsSource]:
@@ -122,11 +125,11 @@ def get_start(algorithm: Algorithm, options: Mapping[str, Any], *, neutral: bool
         title = "the neutral constants"
     if profile != Profile(base):
         title = "the given constants"
-    marks = [m for origin in origins if isinstance(m := origin.get("fitted_on"), list)]
-    fitted_on = tuple(str(mark) for each in (algorithm.history, *marks) for mark in each)
-    # A file that kept the defaults has their history too.
+    histories = [each for origin in origins if isinstance(each := origin.get("fitted_on"), list)]
+    fitted_on = tuple(str(entry) for each in (algorithm.history, *histories) for entry in each)
+    # If a file's constants equal the defaults, the history of the defaults applies too.
     is_shipped = profile == Profile(algorithm.defaults) or not (neutral or fitted_on)
-    provenance = [algorithm.provenance] * is_shipped
+    provenance = [algorithm.provenance] if is_shipped else []
     provenance += [
         f"Constants from '{origin['study']}'." for origin in origins if "study" in origin
     ]
@@ -144,7 +147,11 @@ def device_warnings(start: Start, recordings: Iterable[Recording]) -> list[str]:
 
 
 def _laid_over(algorithm: Algorithm, under: Profile, over: Profile) -> Profile:
-    """A few constants change every member under them. A whole set or a profile takes its place."""
+    """Apply the constants `over` to the profile `under`.
+
+    A partial set of constants changes every member of `under`. A complete set, or a profile with
+    committees, replaces `under`.
+    """
 
     def checked(params: Mapping[str, Any]) -> dict[str, Value]:
         named = ((algorithm.parameter(name), value) for name, value in params.items())
@@ -157,7 +164,7 @@ def _laid_over(algorithm: Algorithm, under: Profile, over: Profile) -> Profile:
 
 
 def constants_of(table: Mapping[str, Any]) -> Constants:
-    """Those of a result bring their profile and their history."""
+    """A dict as `Constants`. A result's `params` also carry their profile and their history."""
     history = table.history if isinstance(table, Tuned) else ()
     return Constants(None, profile_of(table), {"fitted_on": list(history)} if history else {})
 

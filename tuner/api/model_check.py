@@ -22,12 +22,16 @@ _NO_READING = 3
 
 
 def check_model(folder: Path, algorithm: Algorithm, shape: dict[str, Any]) -> None:
-    """`folder` holds a copy of `algorithm`. `shape` is the rate and channels of its study."""
+    """Raise a TunerError if the copy of `algorithm` in `folder` fails on a simulated recording.
+
+    `shape` gives the sampling rate and the number of channels of the study's recordings.
+    """
     recording = simulate(1, duration_s=_DURATION_S, **shape)[0]
     with tempfile.TemporaryDirectory() as scratch:
         copy = shutil.copytree(folder, Path(scratch, "model"), symlinks=True)
         np.savez(Path(scratch, "samples"), recording.ppg, np.asarray(recording.acc))
-        # Not all of `sys.path`: a script's own folder is not there where the model is used.
+        # Do not pass on all of `sys.path`: the calling script's folder will be missing where the
+        # model is used.
         paths = [*os.environ.get("PYTHONPATH", "").split(os.pathsep), Path(__file__).parents[2]]
         ran = subprocess.run(
             [sys.executable, "-P", "-m", __name__, copy, str(recording.rate_hz)],
@@ -43,12 +47,13 @@ def check_model(folder: Path, algorithm: Algorithm, shape: dict[str, Any]) -> No
     if ran.returncode == _NO_READING:
         if np.isnan(estimate(algorithm, recording, **_options(folder))["bpm"]).all():
             return
-        cause = "It gives no reading, where the original does."
+        cause = "The copy gives no reading, but the original does."
     if ran.returncode:
         raise TunerError(
             f"The model's copy of {algorithm.name} fails on a simulated minute, so nothing was "
-            f"registered. {cause}\nKeep all that it needs in its own folder. A program lists that "
-            "under `files`; Python imports it at the top, or names it from `__file__`."
+            f"registered. {cause}\nKeep every file that the algorithm needs in its own folder. For "
+            "a program, list those files under `files`. In Python, import modules at the top of "
+            "the file, and build the paths of data files from `__file__`."
         )
 
 
@@ -58,7 +63,7 @@ def _options(folder: Path) -> dict[str, Any]:
 
 
 def _run(folder: Path, rate_hz: float) -> int | str:
-    """What the process exits with."""
+    """Run the model. Returns the exit status, or an error message, for `sys.exit`."""
     ppg, acc = np.load("samples.npz").values()
     table = {f"ppg{number}": row for number, row in enumerate(ppg, start=1)}
     table |= {f"acc_{axis}": row for axis, row in zip("xyz", acc, strict=True)}

@@ -40,14 +40,14 @@ class ProfileModel:
         if isinstance(samples.index, pd.DatetimeIndex):
             samples = samples.rename_axis(samples.index.name or "time")
         with tempfile.TemporaryDirectory() as scratch:
-            # As a file, the table is read just as every other is.
+            # Write the table to a file, so that it is read in the same way as any other table.
             file = Path(scratch, "samples.csv")
             samples.to_csv(file, index=samples.index.name not in (None, *samples.columns))
             return pd.DataFrame(tuner.estimate(self._algorithm, file, **self._options, **reading))
 
 
 def _load_pyfunc(data_path: str) -> ProfileModel:
-    """Where ppg-tuner is not installed, the model's own copy stands in."""
+    """MLflow's entry point. If ppg-tuner is not installed, the model's own copy is used."""
     folder = Path(data_path).absolute()
     if "tuner" not in sys.modules and find_spec("tuner") is None:
         _unpacked.append(tempfile.TemporaryDirectory(prefix="ppg-tuner-"))

@@ -28,10 +28,54 @@ def register(
     algorithm: str | Path | None = None,
     workspace: str | Path = DEFAULT_WORKSPACE,
 ) -> list[model_registry.Registered]:
-    """Make a run's profile the next version of the model `name`, for `mlflow.pyfunc.load_model`.
+    """Add a run's profile to MLflow's model registry, as the next version of the model `name`.
 
-    A study with a profile for each person or group gives a version for each. `algorithm` is
-    "file.py:name" or "file.toml", for when that is no longer where the study found it.
+    `mlflow.pyfunc.load_model` can then load the model. Its `predict` takes a table of one
+    recording's samples, and returns a table with a row for each window. If the run is already
+    registered under this name, its existing version is returned.
+
+    Parameters
+    ----------
+    run_id : str
+        The id of a finished run that has a profile, such as `result.run_id` of `tune` or
+        `personalize`. `tuner runs` lists the ids.
+    name : str
+        The model's name in the registry: letters, digits and "_", with spaces, "-" or "."
+        allowed between them.
+    algorithm : str or Path, default None
+        Your own algorithm, as "file.py:name" or "file.toml". Give it if the file has moved or
+        changed since the study. With None, the algorithm is loaded from where the study found
+        it, and must be unchanged.
+    workspace : str or Path, default "tuner-workspace"
+        The workspace that holds the run. `MLFLOW_TRACKING_URI` is used if it is set.
+
+    Returns
+    -------
+    list of Registered
+        One item for each version. A study with a profile for each person or group gives a
+        version for each. An item has these attributes:
+
+        - `name`, `version`: the model's name and the version's number.
+        - `uri`: the address to give to `mlflow.pyfunc.load_model`.
+        - `tracking_uri`: the address to give to `mlflow.set_tracking_uri` first. It contains no
+          password.
+        - `run_id`: the run that the profile comes from.
+        - `subject`: the person that the profile is for, or None.
+
+    Raises
+    ------
+    TunerError
+        If the run is unknown, unfinished or has no profile, if the algorithm has changed since
+        the study, or if the model's copy of your own algorithm does not run.
+
+    Examples
+    --------
+    >>> import tuner
+    >>> data = tuner.simulate(1, duration_s=30, rate_hz=25)
+    >>> result = tuner.tune("cumspec", data, budget=2, jobs=1, report=False, workspace="runs")
+    >>> [model] = tuner.register(result.run_id, name="wrist", workspace="runs")
+    >>> model.name, model.version, model.uri
+    ('wrist', 1, 'models:/wrist/1')
     """
     store = Store(Workspace(workspace, create=False))
     model_registry.check_name(name)
@@ -67,14 +111,15 @@ def _bundle(
     except TunerError as error:
         if given:
             raise
-        cause = f" {error}" * ("algorithm_source" in tags)
+        cause = f" {error}" if "algorithm_source" in tags else ""
         raise TunerError(
             f"The algorithm {tags['algorithm']} is not found.{cause} {remedy}"
         ) from None
     if not given and algorithm.source_hash != tags.get("algorithm_hash", ""):
         raise TunerError(
             f"{source} has changed since the study, or its compiler has, so the run's figures may "
-            "not hold. Run the study again, or take it as it is now by naming it with --algorithm."
+            "no longer be true. Run the study again. To register the algorithm as it is now, name "
+            "it with --algorithm."
         )
     assert constants.profile
     check_made_for(algorithm, constants.algorithm)

@@ -31,10 +31,8 @@ _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 class _ToStderr(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        click.echo(
-            "Warning: " * (record.levelno >= logging.WARNING) + printable(record.getMessage()),
-            err=True,
-        )
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        click.echo(prefix + printable(record.getMessage()), err=True)
 
 
 class _Terminated(KeyboardInterrupt):
@@ -47,7 +45,7 @@ def _terminate(number: int, frame: object) -> None:
 
 
 @cache
-def _prepare_the_end() -> None:
+def _prepare_for_exit() -> None:
     atexit.register(gc.freeze)  # A last collection would only cost time.
     usual = threading.excepthook
 
@@ -66,10 +64,10 @@ def _as_a_program() -> Iterator[None]:
         is_main = threading.current_thread() is threading.main_thread()
         if is_main and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
             exits.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate))
-        # At Python's own rate, looking for garbage takes a third of the time of the imports.
+        # With Python's default threshold, garbage collection takes a third of the import time.
         exits.callback(gc.set_threshold, *gc.get_threshold())
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-        _prepare_the_end()
+        _prepare_for_exit()
         yield
 
 
@@ -90,7 +88,9 @@ class _Tuner(click.Group):
             click.echo(printable(f"Error: {error}"), err=True)
             ctx.exit(2)
         except KeyboardInterrupt as stop:
-            click.echo("\nStopped. The same command goes on from any stored scores.", err=True)
+            click.echo(
+                "\nStopped. Run the same command to resume from any stored scores.", err=True
+            )
             ctx.exit(143 if isinstance(stop, _Terminated) else 130)
         finally:
             logger.handlers, logger.propagate = [], True

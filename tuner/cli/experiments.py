@@ -1,4 +1,4 @@
-"""Commands that run studies which are described elsewhere."""
+"""The commands `demo` and `run`, which run predefined studies."""
 
 import shlex
 from pathlib import Path
@@ -21,7 +21,7 @@ _FIGURES = ("p_value", "interval_coverage", "ms_per_window", "costly_runs")
 @flags.steering
 @flags.running
 def demo(keep_data: Path | None, as_json: bool, **options: Any) -> None:
-    """Tune hmm to each of some simulated wearers."""
+    """Tune hmm to each of several simulated wearers."""
     click.echo(
         f"Simulated data: {_DEMO_PEOPLE} wearers on {_DEMO_SESSIONS} days each, whose pulse "
         "fades as they run. Tuning hmm to each, leaving each day out in turn. The first run "
@@ -44,7 +44,7 @@ def demo(keep_data: Path | None, as_json: bool, **options: Any) -> None:
         write_recordings(data, keep_data)
         click.echo(f"The simulated recordings are in {keep_data}.", err=True)
     with output.guarded_stdout():
-        # With a start that is given, no population's profile is tuned.
+        # Giving the starting constants skips the tuning of a profile for the population.
         given: dict[str, Any] = {"budget": _DEMO_BUDGET, "params": dict(HMM.defaults)}
         given |= flags.given(options) | {"progress": True}
         result = run_study(personalize, ["hmm"], data, given, opening=["demo"])
@@ -57,7 +57,7 @@ def demo(keep_data: Path | None, as_json: bool, **options: Any) -> None:
 @click.argument("file", type=flags.PATH, metavar="EXPERIMENT.toml")
 @click.option("--data-dir", type=flags.PATH, metavar="DIR", help="Where the file's data sets are.")
 @click.option(
-    "--only", default="", metavar="TEXT", help="Just the studies with this in their name."
+    "--only", default="", metavar="TEXT", help="Run only the studies with TEXT in their name."
 )
 @flags.steering
 @flags.running

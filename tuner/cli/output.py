@@ -23,7 +23,7 @@ _CSV_ROWS_AT_ONCE = 50_000
 
 
 def guarded_stdout() -> AbstractContextManager[Any]:
-    """Whatever an algorithm or a library prints meanwhile goes to stderr."""
+    """A context in which whatever an algorithm or a library prints goes to stderr."""
     return redirect_stdout(sys.stderr)
 
 
@@ -70,14 +70,14 @@ def print_table(table: "Table") -> None:
     console = Console(width=None if sys.stdout.isatty() else _PIPED_WIDTH)
     console.print(Text(printable(table.title), style="bold"))
     if len(table.headers) * 7 > console.width:
-        say("Too wide for this terminal; the report and --json have it.")
+        say("Too wide for this terminal. The table is in the report and in the output of --json.")
     else:
         console.print(drawn)
     say()
 
 
 def print_result(result: "Result", *, as_json: bool, hint: str = "") -> None:
-    """It ends with the answer."""
+    """Print the tables, notes and paths of a result. The summary comes last."""
     from tuner.report import tables
 
     if as_json:
@@ -103,7 +103,7 @@ def print_result(result: "Result", *, as_json: bool, hint: str = "") -> None:
 
 
 def _has_content(path: Path | None) -> bool:
-    """A pipe or a device has no size to go by."""
+    """Whether the file is not empty. A pipe or a device has no size, and counts as not empty."""
     return path is not None and (not path.is_file() or path.stat().st_size > 0)
 
 

@@ -47,7 +47,9 @@ def scan(
     else:
         output.say("No number to tune was found. If an #if hides the code, add --flag=-DNAME.")
     if out:
-        output.say(f"Fill in the glue and [input], look over the ranges, then: tuner check {out}")
+        output.say(
+            f"Fill in the glue and [input], and review the ranges. Then run: tuner check {out}"
+        )
 
 
 def _range(entry: dict[str, Any]) -> str:

@@ -1,4 +1,7 @@
-"""What must hold among a description's parameters. The text is parsed, and never run."""
+"""The `constraints` of a description: rules that its parameters must satisfy together.
+
+The text of a constraint is parsed. It is never run as Python.
+"""
 
 import ast
 import operator
@@ -23,14 +26,14 @@ _PARTS = {
     ast.Compare, ast.BoolOp, ast.BinOp, ast.UnaryOp, ast.Name, ast.Load, ast.Constant, ast.And,
     ast.Or, *_OPERATORS,
 }  # fmt: skip
-# C's spellings. Its ! binds as tightly as ~ does.
+# C's operators and words in Python. C's ! has the same precedence as Python's ~.
 _SPELLINGS = {"&&": " and ", "||": " or ", "!": "~", "true": "1", "false": "0"}
 _WORD = re.compile(r"&&|\|\||!(?!=)|(?<![\w.])[^\W\d]\w*")
 _MOST_CHARACTERS = 300
 
 
 class Constraints:
-    """Called with all the constants, it returns why they do not go together, or None."""
+    """Call it with all the constants. It returns the first broken constraint as text, or None."""
 
     def __init__(self, texts: Sequence[str], names: Collection[str]) -> None:
         self._trees = {text.strip(): _parse(text.strip(), names) for text in texts}
@@ -51,12 +54,13 @@ class Constraints:
 def _parse(text: str, names: Collection[str]) -> ast.expr:
     def translate(match: re.Match[str]) -> str:
         if (word := match[0]) in names:
-            return f"_{word}"  # It may be called `lambda`.
+            return f"_{word}"  # The prefix allows names that are keywords, like `lambda`.
         if word in (*_SPELLINGS, "and", "or", "not"):
             return _SPELLINGS.get(word, word)
         raise TunerError(
             f"the constraint '{text}' names {word}, which is not under [parameters]. "
-            f"{suggest(word, names)} A constant that is not searched is listed as {word} = {{}}."
+            f"{suggest(word, names)} To use a constant that is not searched, list it there as "
+            f"{word} = {{}}."
         )
 
     mistake = TunerError(

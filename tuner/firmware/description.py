@@ -27,7 +27,7 @@ _RATES_HZ = (1, 10_000)
 
 @dataclass(frozen=True)
 class Description:
-    """Paths start at `home`."""
+    """The checked content of the TOML file. Its paths are relative to the folder `home`."""
 
     home: Path
     sources: list[str]
@@ -51,7 +51,7 @@ class Description:
 
 
 class _TypedParameter(Parameter):
-    """Its bounds are those of a type."""
+    """A parameter whose bounds are the limits of its C type."""
 
     @property
     def valid_values(self) -> str:
@@ -71,7 +71,10 @@ def describe(table: Mapping[str, Any], home: Path) -> Description:
     if not sources and not command:
         raise TunerError(f"{'sources' if 'sources' in table else 'command'} is empty. Fill it in.")
     if command and "flags" in table:
-        raise TunerError("flags are for the compiler. With a command, make them words of it.")
+        raise TunerError(
+            "flags are for the compiler, so they cannot be used with command. Add them to the "
+            "command's list."
+        )
     settings = _table(table, "input")
     check_keys(settings, [field.name for field in fields(Feed)], "[input]")
     feed = Feed(**{key: _number(settings, key, any_sign=key == "ppg_mean") for key in settings})  # type: ignore[arg-type]
@@ -92,7 +95,7 @@ def describe(table: Mapping[str, Any], home: Path) -> Description:
 
 
 def declare(name: str, default: Value, entry: Mapping[str, Any], **known: Any) -> Parameter:
-    """The parameter, once the values of its entry have proved valid for it."""
+    """Make the parameter, and check that the values in its entry are valid for it."""
     given = {key: str(entry[key]).strip() for key in _PARAMETER_KEYS if key in entry}
     parameter = _TypedParameter(name, default, **known | given)
     for value in listed_values(entry):
@@ -116,7 +119,7 @@ def _entry(name: str, entry: Any, is_command: bool) -> dict[str, Any]:
         )
     if name.strip() in ("signals", "delayed") or not name.strip().isidentifier():
         raise TunerError(
-            f"'{name}' cannot name a parameter. Use a plain name"
+            f"'{name}' cannot name a parameter. Use another name, made of letters, digits and _"
             + ("." if is_command else ', with name = "…" if the sources call it something else.')
         )
     entry = entry if isinstance(entry, dict) else {"value": entry}
@@ -158,7 +161,7 @@ def _words(table: Mapping[str, Any], key: str) -> list[str]:
 
 
 def _paths(table: Mapping[str, Any], key: str, home: Path) -> list[str]:
-    """A pattern or a folder stands for its files."""
+    """The files listed under `key`. Glob patterns are expanded, and so are folders in `files`."""
     found: list[str] = []
     for word in _words(table, key):
         path = str(Path(word.strip().replace("\\", "/")).expanduser())
@@ -171,8 +174,8 @@ def _paths(table: Mapping[str, Any], key: str, home: Path) -> list[str]:
         matches = [m for m in matches if (home / m).is_file() and "__pycache__" not in m]
         if not matches:
             raise TunerError(
-                f"{key} names '{word}', but there is no file {home / path}. "
-                "Paths start at the TOML file's folder."
+                f"{key} names '{word}', but there is no file {home / path}. Paths are relative to "
+                "the TOML file's folder."
             )
         found += matches
     return list(dict.fromkeys(found))

@@ -23,7 +23,10 @@ class Feed:
         return self.rate_hz or signals.rate_hz
 
     def rows(self, signals: Signals) -> Floats:
-        """(samples, channels + 3), with no look-ahead past the first usable window."""
+        """The samples, with shape (samples, channels + 3). The last three columns are acceleration.
+
+        The gain and offset come from the first usable window. Nothing else looks ahead.
+        """
         acc = np.zeros((3, signals.ppg.shape[1])) if signals.acc is None else signals.acc
         channels = np.vstack([self._scaled(signals), acc * self.acc_counts_per_g])
         if self.rate_hz and self.rate_hz != signals.rate_hz:
@@ -34,7 +37,7 @@ class Feed:
         return channels.T
 
     def describe(self, signals: Signals) -> str:
-        """The samples as the program receives them, and how to change that."""
+        """Sentences on the range and rate of the program's input, and on how to change them."""
         rows = self.rows(signals)
         ppg, acc = (
             " to ".join(f"{end:,.0f}" if abs(end) >= 100 else f"{end:.3g}" for end in ends)
@@ -50,7 +53,8 @@ class Feed:
     def _scaled(self, signals: Signals) -> Floats:
         if (self.ppg_mean is None and self.ppg_sd is None) or not signals.n_windows:
             return signals.ppg
-        # A sensor that starts flat has no gain to measure, and those windows are not scored.
+        # Use the first usable window. If a signal starts flat, no gain can be measured there, and
+        # those windows are not scored.
         window = int(np.argmax(signals.usable))
         first, stop = window_bounds(window + 1, signals.rate_hz)
         opening = signals.ppg[:, first[window] : stop[window]]

@@ -16,14 +16,14 @@ from tuner.firmware.constraints import Constraints
 from tuner.firmware.description import FORMAT, Description, describe
 from tuner.firmware.run.command import Command
 from tuner.firmware.run.compiled import Firmware
-from tuner.firmware.system.build_directory import blaming_machine, require_posix
+from tuner.firmware.system.build_directory import as_machine_error, require_posix
 from tuner.model.signals import Signals
 
 _STAGE = "program run"  # No parameter can have this name.
 
 
 class Program(Algorithm):
-    """It carries its sources as they were when it was loaded, and serves any number of threads."""
+    """It keeps a copy of the sources as they were when it was loaded. It is thread-safe."""
 
     may_be_silent = is_program = True
 
@@ -55,7 +55,8 @@ class Program(Algorithm):
         )
 
     def _add_stage(self, function: Callable[..., Any]) -> str:
-        # A signature could not hold a constant that is called `lambda`.
+        # The parameters are listed here, not read from a signature, because a constant may have the
+        # name of a Python keyword, such as `lambda`.
         names = tuple(self.parameters)
         self.stages[_STAGE] = Stage(function, (SIGNALS,), names, names)
         return _STAGE
@@ -66,21 +67,28 @@ def load_program(file: str | Path) -> Program:
     table = read_toml(path, newest_format=FORMAT)
     try:
         require_posix()
-        with blaming_machine():
+        with as_machine_error():
             return Program(path, table)
     except TunerError as error:
         raise type(error)(f"{path}: {error}") from None
 
 
 def _explain_silence(path: Path, description: Description, signals: Signals) -> str:
-    duty = "tuner_step returns the rate" if description.sources else "it writes lines of time,bpm"
-    return f"{description.feed.describe(signals)} That table is in {path}. Also check that {duty}."
+    requirement = (
+        "tuner_step returns the rate"
+        if description.sources
+        else "the program writes lines of time,bpm"
+    )
+    return (
+        f"{description.feed.describe(signals)} The [input] table is in {path}. Also check that "
+        f"{requirement}."
+    )
 
 
 def _readings(
     runner: Firmware | Command, /, signals: Signals, **params: Value
 ) -> dict[str, Floats]:
-    with blaming_machine():
+    with as_machine_error():
         if isinstance(runner, Firmware):
             columns = runner.shown(signals, params)
         else:

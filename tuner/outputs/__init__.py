@@ -1,1 +1,1 @@
-"""What a study hands over, written as a constants file, a patch or the files of a model."""
+"""Writing a study's tuned constants as a constants file, a patch or the files of a model."""

@@ -40,20 +40,20 @@ def copy_algorithm(source: str, algorithm: Algorithm, profile: Profile, top: Pat
         snapshot = Snapshot.take(path.parent, own)
     home = snapshot.copy_to(top)
     (home / path.name).write_bytes(path.read_bytes())
-    copy = f"{home / path.name}{f':{name}' * bool(name)}"
+    copy = f"{home / path.name}:{name}" if name else str(home / path.name)
     try:
         get_algorithm(copy)
     except TunerError as error:
         raise TunerError(
-            f"{source} does not load from a copy of its files: {error} Keep what it needs in its "
-            "own folder, and name that from the file itself."
+            f"{source} does not load from a copy of its files: {error} Keep the files that it "
+            "needs in its own folder, and give their paths relative to the algorithm's file."
         ) from error
     _log.info(f"The model holds {', '.join(sorted({*snapshot.files, path.name}))}.")
     return copy
 
 
 def algorithm_files(source: str, algorithm: Algorithm) -> list[Path]:
-    """Those that `file.py:name` or `file.toml` is seen to need."""
+    """The files that `file.py:name` or `file.toml` needs, as far as they can be detected."""
     path, name = _located(source)
     if name:
         return [path, *_python_files(path, algorithm, Profile(algorithm.defaults))]
@@ -72,10 +72,10 @@ def zip_package(path: Path) -> None:
 
 
 def requirements(python_files: Iterable[Path]) -> list[str]:
-    """The libraries of this package and of these files, as installed.
+    """The libraries that this package and these files need, pinned to the installed versions.
 
-    What came from a folder or a URL is left out, and so is this package: on a public index, such
-    a name may be someone else's.
+    A library that was installed from a folder or a URL is left out, and so is this package. On a
+    public index, the same name may belong to someone else's package.
     """
     names = {"mlflow"}
     with suppress(metadata.PackageNotFoundError):
@@ -89,14 +89,17 @@ def requirements(python_files: Iterable[Path]) -> list[str]:
         with suppress(metadata.PackageNotFoundError):
             installed = metadata.distribution(name)
             if installed.read_text("direct_url.json"):
-                _log.warning(f"{name} came from no index. Install it wherever the model is run.")
+                _log.warning(
+                    f"{name} was installed from a folder or a URL, so the model's requirements "
+                    "omit it. Install it wherever the model is run."
+                )
             else:
                 pinned.add(f"{installed.name}=={installed.version.partition('+')[0]}")
     return sorted(pinned, key=str.lower)
 
 
 def _located(source: str) -> tuple[Path, str]:
-    """The file, and the name in it. Firmware and programs have none."""
+    """The file, and the algorithm's name in it. The name is "" for firmware and programs."""
     is_program = source.lower().endswith(".toml")
     file, _, name = (source, "", "") if is_program else source.rpartition(":")
     path = Path(file).expanduser().absolute()
@@ -106,23 +109,23 @@ def _located(source: str) -> tuple[Path, str]:
 def _program_files(path: Path) -> Snapshot:
     description = describe(read_toml(path, newest_format=FORMAT), path.parent)
     if description.sources:
-        workshop = BuildDirectory()
+        build_directory = BuildDirectory()
         try:
-            return collect(description, workshop)[0].snapshot
+            return collect(description, build_directory)[0].snapshot
         finally:
-            workshop.close()
+            build_directory.close()
     relative = [word for word in description.command if not Path(word).is_absolute()]
     named = [word for word in relative if len(word) < 256 and (path.parent / word).is_file()]
     return Snapshot.take(path.parent, [*description.files, *named])
 
 
 def _python_files(path: Path, algorithm: Algorithm, profile: Profile) -> list[Path]:
-    """What it imports from beside it, and what it opens when loaded or run."""
+    """The neighbouring modules that the algorithm imports, and the files that it opens."""
     signals = simulate(1, duration_s=60)[0].signals
     with watching() as opened:
         neighbours = execute(path, path.read_bytes())[1]
         for member in profile.members:
-            with suppress(Exception):  # It may need signals of another kind.
+            with suppress(Exception):  # The algorithm may need signals of another kind.
                 Pipeline(algorithm, member).columns(signals)
     read = {Path(file).resolve() for file in opened.read - opened.written}
     return sorted(file for file in {*neighbours, *read} if file.is_file())

@@ -1,4 +1,4 @@
-"""A study's records as a constants file."""
+"""Writing a study's profiles as a constants file."""
 
 import json
 import os
@@ -23,7 +23,7 @@ from tuner.results.result import Result
 
 
 def constants_of_result(result: Result, name: str) -> Constants | None:
-    """One profile, or one for each group. None where the study hands over nothing."""
+    """The study's profile, or one for each group. None if the study gives no profile."""
 
     def constants(record: Handover, study: str) -> Constants:
         origin = {
@@ -43,9 +43,9 @@ def constants_of_result(result: Result, name: str) -> Constants | None:
 
 
 def write_out(constants: Constants, path: Path, label: str = "") -> None:
-    """For `--out`. Groups that the file has, and these constants lack, stay as they are.
+    """Write the file of `--out`. Groups that are in the file but not in `constants` are kept.
 
-    In a file of groups, a single profile becomes the group `label`.
+    If the file holds groups, a single profile is stored as the group `label`.
     """
     with _locked(path.parent):
         if not _has_groups(path):
@@ -68,7 +68,7 @@ def _merged_json(path: Path, text: str) -> str:
 
 
 def _merged_toml(path: Path, text: str) -> str:
-    """tomlkit keeps the comments of all that is not replaced, where the file's layout allows."""
+    """Merge with tomlkit, which keeps the comments of unchanged groups if the layout allows."""
     table = _merged(parse_toml(path), tomllib.loads(text))
     with suppress(ValueError, TOMLKitError):
         document = tomlkit.parse(toml_text(path))
@@ -86,7 +86,10 @@ def _has_groups(path: Path) -> bool:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """Studies of several people may end at once. Locking the folder leaves no lock file."""
+    """Lock the folder, because several studies may write to one file at the same time.
+
+    Locking the folder itself leaves no lock file behind.
+    """
     handle = None
     with suppress(ImportError, OSError):  # Windows and some network disks have no such lock.
         import fcntl

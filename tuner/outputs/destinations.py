@@ -17,7 +17,7 @@ from tuner.outputs.patch import first_words
 from tuner.profiles.files import read_constants, read_table
 from tuner.report.formats import BEGINNINGS, picture_format
 
-#: A larger file is none of ours, and is not read to find that out.
+#: ppg-tuner writes no file larger than this, so a larger file is not read to check its kind.
 _MOST_BYTES = 2**28
 
 
@@ -32,9 +32,11 @@ def check_out(
     *,
     has_labels: bool = True,
 ) -> None:
-    """For `--out`. The file of `--params` is no input here: it may be tuned in place.
+    """Check that `--out` can be written, and that it replaces nothing that must be kept.
 
-    With `has_labels`, each profile is for a named group or person, and can join others in a file.
+    The file of `--params` does not count as an input, so it can be tuned in place. With
+    `has_labels`, each profile is for a named group or person, and can be added to a file that holds
+    other groups.
     """
     name = ",".join(algorithm.name for algorithm in algorithms)
     if is_patch(path):
@@ -52,12 +54,12 @@ def check_out(
     if table.get("groups") and not has_labels:
         raise TunerError(
             f"{path} holds a profile for each of {', '.join(table['groups'])}, and this study "
-            f"gives one for no group. {remedy}"
+            f"gives one profile that belongs to no group. {remedy}"
         )
 
 
 def check_plot(path: Path) -> None:
-    """For `--plot`. No command reads a picture."""
+    """Check the file of `--plot`. It cannot be an input, since no command reads pictures."""
     pattern = re.compile(BEGINNINGS[picture_format(path)], re.DOTALL)
     check_output(path, Kind("such a picture", lambda file: bool(pattern.match(_content(file)))))
 
@@ -67,7 +69,7 @@ def input_files(
     recordings: Iterable[Recording],
     options: Mapping[str, Any],
 ) -> Iterator[str | Path]:
-    """What a study reads, but for `params`."""
+    """The files that a study reads, except those of `params`."""
     from tuner.outputs.bundling import algorithm_files
 
     yield from (source.file for recording in recordings for source in recording.sources)
@@ -85,7 +87,7 @@ def _is_ours(name: str, path: Path) -> bool:
 
 
 def _holds_constants(algorithm: Algorithm, path: Path) -> bool:
-    """As `--out` writes them, or by hand with only this algorithm's constants."""
+    """Whether `--out` wrote the file, or it holds only this algorithm's constants."""
     content = _content(path)
     table = json.loads(content) if content.lstrip().startswith(b"{") else parse_toml(path)
     groups = table.get("groups")

@@ -1,4 +1,4 @@
-"""A study's record as a patch of the firmware's sources, with the figures in its header."""
+"""A study's tuned constants as a patch of the firmware's sources, with a header of figures."""
 
 import textwrap
 
@@ -11,12 +11,12 @@ from tuner.results.wording import HELD_OUT, NOT_FROM_THE_SEARCH
 
 
 def first_words(algorithm_name: str) -> str:
-    """How the header begins. A later study knows its own patch by this."""
+    """The first words of the header. A later study uses them to recognise an earlier patch."""
     return f"Constants for {algorithm_name}, tuned by ppg-tuner"
 
 
 def patch_of_result(result: Result, algorithm: Algorithm, command: str, *, is_saved: bool) -> bytes:
-    """Empty where the record has an objection, or the sources have these constants.
+    """The patch. It is empty if the study advises against it, or if no constant changes.
 
     A patch that is saved may be applied later, so its history is stored too.
     """
@@ -40,23 +40,23 @@ def _header(result: Result, record: Handover, algorithm: Algorithm) -> list[str]
         f"{sum(r.windows for r in recordings)} windows of 8 s.",
         record.sentence + ("" if record.sample == HELD_OUT else " This is not a held-out figure."),
         f"The study ({result.labels}): {result.summary}",
-        f"Coverage: a reading in {record.coverage:.0%} of windows, and before in "
-        f"{record.start_coverage:.0%}.",
+        f"Coverage: a reading in {record.coverage:.0%} of windows ({record.start_coverage:.0%} "
+        "before tuning).",
     ]
     if "noise_readings" in metrics:
         lines.append(
             f"Readings on simulated noise with no pulse: {metrics['noise_readings']:.0%} of "
-            f"windows, and before {metrics['baseline_noise_readings']:.0%}."
+            f"windows ({metrics['baseline_noise_readings']:.0%} before tuning)."
         )
     for name, before in algorithm.defaults.items():
         if record.params[name] != before:
             cost = record.costs.get(name, NOT_FROM_THE_SEARCH)
             if isinstance(cost, str):
-                worth = f"it has no cost in bpm ({cost})"
+                effect = f"its effect on the error cannot be measured ({cost})"
             else:
-                worth = f"putting it back would cost {cost:.2f} bpm, in-sample"
+                effect = f"putting it back would add {cost:.2f} bpm to the in-sample error"
             change = f"{name}: {format_value(before)} to {format_value(record.params[name])}"
-            lines.append(f"{change}; {worth}. {algorithm.contexts.get(name, '')}")
+            lines.append(f"{change}; {effect}. {algorithm.contexts.get(name, '')}")
     return lines + ([f"Warning: {warning}" for warning in result.warnings] or ["Warnings: none."])
 
 

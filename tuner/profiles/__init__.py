@@ -1,1 +1,1 @@
-"""What tuning yields, its files, and running it."""
+"""Profiles, which are the result of tuning: their content, their files, and running them."""

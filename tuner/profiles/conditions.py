@@ -11,19 +11,22 @@ from tuner.model.signals import Signals
 from tuner.model.windows import STEP_S, window_bounds
 
 CONDITIONS = ("still", "light", "hard")
-#: Where light motion begins, and where hard motion does.
+#: The RMS acceleration at which light motion begins, and at which hard motion begins.
 MOTION_FROM_G = (0.05, 0.3)
 # The heart stays fast for a while after the wrist stops.
 _FADING_S = 30.0
 
 
 def conditions(signals: Signals, motion_from_g: tuple[float, float] = MOTION_FROM_G) -> Ints:
-    """For each window, its place in `CONDITIONS`. With no accelerometer the wrist is still."""
+    """For each window, an index into `CONDITIONS`. With no accelerometer, all are "still"."""
     return np.searchsorted(motion_from_g, motion_g(signals), side="right")
 
 
 def motion_g(signals: Signals) -> Floats:
-    """RMS acceleration about its mean: the larger of the window's own and its fading mean."""
+    """For each window, the RMS of the acceleration about its mean, in g.
+
+    If the exponential moving average of this RMS is larger, the average is returned in its place.
+    """
     if signals.acc is None or not signals.usable.any():
         return np.zeros(signals.n_windows)
     first, stop = window_bounds(signals.n_windows, signals.rate_hz)

@@ -1,7 +1,8 @@
-"""What a sensor's signals look like, so that constants can tell when they meet another one.
+"""Noticing that constants are used on another device than they were tuned on.
 
-A recording leaves one such mark in a history. Wearers of one device differ far less in it than
-devices do.
+Each recording adds a device fingerprint to a history: its sampling rate, its number of channels,
+and the scale of its signals. These differ far less between wearers of one device than between
+devices.
 """
 
 import math
@@ -15,7 +16,7 @@ from tuner.dsp.gravity import reading_for_one_g
 from tuner.model.recording import Recording
 from tuner.simulation.probe_signals import level_and_amplitude
 
-_MARK = re.compile(r"device1:(\d+):(\d+):(-?\d+):(-?\d+):(-?\d+)")
+_DEVICE_FINGERPRINT = re.compile(r"device1:(\d+):(\d+):(-?\d+):(-?\d+):(-?\d+)")
 #: In half powers of ten. Skin and fit move the PPG's amplitude by up to some thirty times.
 _MOST_APART = 3
 _RATE_TOLERANCE = 0.1
@@ -46,13 +47,13 @@ class _Device(NamedTuple):
         return [text for text, differs in found.items() if differs]
 
 
-def device_mark(recording: Recording) -> str:
+def device_fingerprint(recording: Recording) -> str:
     return ":".join(["device1", *map(str, _device(recording))])
 
 
 def other_device_warning(recordings: Iterable[Recording], history: Collection[str]) -> str:
-    """Empty unless most of the recordings are unlike all that shaped the constants."""
-    matches = filter(None, map(_MARK.fullmatch, history))
+    """A warning if at least half of the recordings match no device in the history, or else ""."""
+    matches = filter(None, map(_DEVICE_FINGERPRINT.fullmatch, history))
     known = [_Device(*map(int, match.groups())) for match in matches]
     if not known:
         return ""
@@ -61,8 +62,8 @@ def other_device_warning(recordings: Iterable[Recording], history: Collection[st
         return ""
     return (
         f"This looks like another device than the constants were tuned on: {', '.join(unlike[0])}. "
-        "They may do worse here than the defaults. `tuner evaluate --params` shows both; or tune "
-        "on this device."
+        "The constants may do worse here than the defaults. Compare the two with `tuner evaluate "
+        "--params`, or tune on this device."
     )
 
 

@@ -24,15 +24,15 @@ _SETTINGS = ("algorithm", "params", "origin", "groups", "committees", "motion_fr
 class Constants:
     """A profile, the algorithm that it is for, and where it came from.
 
-    `origin["fitted_on"]` lists marks of the recordings that shaped it. A study with a profile
-    for each group has them in `groups`, and none of its own.
+    `origin["fitted_on"]` lists the fingerprints of the recordings that the profile was tuned on. If
+    a study has a profile for each group, the profiles are in `groups`, and `profile` is None.
     """
 
     algorithm: str | None
     profile: Profile | None
     origin: Mapping[str, Any] = field(default_factory=dict)
     groups: Mapping[str, "Constants"] = field(default_factory=dict)
-    #: By constant, what a TOML file says beside it.
+    #: For each constant, the comment that is written beside it in a TOML file.
     comments: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -50,7 +50,7 @@ def write_constants(constants: Constants, path: Path) -> None:
 
 
 def constants_text(constants: Constants, *, as_json: bool) -> str:
-    """TOML or JSON, in the oldest format that holds them."""
+    """The constants as TOML or JSON, in the oldest format that can hold them."""
     parts = (constants, *constants.groups.values())
     version = FORMAT if any(each.profile and each.profile.committees for each in parts) else 1
     table = {"format": version} | constants.to_dict()
@@ -60,15 +60,18 @@ def constants_text(constants: Constants, *, as_json: bool) -> str:
 
 
 def read_table(path: Path) -> dict[str, Any]:
-    """All that the file holds but its format, unchecked."""
+    """The file's content without its `format` key. The other keys are not checked."""
     return _read_json(path) or read_toml(path, newest_format=FORMAT)
 
 
 def read_constants(path: Path, group: str | None = None) -> Constants:
-    """One profile. A file written by hand may hold nothing but `name = value` lines."""
+    """Read one profile. A file written by hand may consist of `name = value` lines alone."""
     table = read_table(path)
     if "parameters" in table:
-        raise TunerError(f"{path} is a search space. Give it as --space, or name it [params].")
+        raise TunerError(
+            f"{path} is a search space. Give it as --space. If it holds constants, rename its "
+            "[parameters] table to [params]."
+        )
     if "params" in table or "groups" in table:
         check_keys(table, _SETTINGS, path)
     else:
@@ -76,7 +79,9 @@ def read_constants(path: Path, group: str | None = None) -> Constants:
     chosen, groups = table, table.get("groups", {})
     if group is not None or "params" not in table:
         if not isinstance(groups, dict) or not groups:
-            raise TunerError(f"{path} holds one set of constants. Name the file alone.")
+            raise TunerError(
+                f"{path} holds one set of constants. Give the file's name without a group."
+            )
         if group not in groups:
             raise TunerError(
                 f"{path} holds a set of constants for each of: {', '.join(groups)}. "
@@ -127,7 +132,7 @@ def _read_json(path: Path) -> dict[str, Any] | None:
         table = json.loads(path.read_bytes())
     except (OSError, ValueError) as error:
         if path.suffix.lower() == ".json" and isinstance(error, ValueError):
-            raise TunerError(f"{path} is not valid JSON: {error}. Mend that line.") from error
+            raise TunerError(f"{path} is not valid JSON: {error}. Correct that line.") from error
         return None
     if not isinstance(table, dict) or not table:
         raise TunerError(f"{path} holds no constants. Give the file that --out wrote.")

@@ -1,8 +1,9 @@
-"""A signal's landmarks: the moments at which it swings further than for seconds around.
+"""A signal's landmarks: the moments at which its swing is the largest for 3 s on either side.
 
-The times between them tell one stretch of signal from every other. They do not depend on where a
-copy starts, on its gain, offset or sign, or on its sampling rate, and they reveal no sample.
-Constants files keep them, so a change to how they are found needs a new kind of mark.
+The times between landmarks identify a stretch of signal. They do not depend on where a copy starts,
+on its gain, offset or sign, or on its sampling rate, and they reveal no sample. Constants files
+store these times, so a change to how landmarks are found needs a new version of the sketch in
+provenance.py.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,7 +12,7 @@ import numpy as np
 
 from tuner._types import Floats
 
-#: With fewer intervals than this, about a minute's, a copy may go unnoticed.
+#: With fewer intervals than this (about a minute of signal), a copy may go unnoticed.
 SURE_INTERVALS = 8
 # With fewer than this, a match could be chance.
 _FEWEST_INTERVALS = 4
@@ -30,7 +31,7 @@ def landmark_intervals_s(rows: Floats, rate_hz: float) -> Floats:
 
     swing = np.sqrt(sum(wave**2 for wave in _band(rows, rate_hz)))
     at = 1 + np.flatnonzero((swing[1:-1] > swing[:-2]) & (swing[1:-1] >= swing[2:]))
-    # A parabola through each peak, since another copy's grid falls between these points.
+    # Interpolate each peak with a parabola, since another copy may be sampled between these points.
     before, top, after = swing[at - 1], swing[at], swing[at + 1]
     shift = (after - before) / (2 * ((top - before) + (top - after)))
     heights = np.zeros(swing.size)
@@ -43,7 +44,7 @@ def landmark_intervals_s(rows: Floats, rate_hz: float) -> Floats:
 
 
 class LandmarkIndex:
-    """Finds whether a signal shares a stretch with any of many, without trying each."""
+    """An index that finds whether a signal overlaps any of many signals, without trying each."""
 
     def __init__(self, signals: Sequence[Floats]) -> None:
         from scipy.spatial import KDTree
@@ -66,7 +67,10 @@ class LandmarkIndex:
 
 
 def _band(rows: Floats, rate_hz: float) -> Iterator[Floats]:
-    """About 0.5 to 2.5 Hz, on the common grid. Means over each step keep the rate out of it."""
+    """Each row band-passed to about 0.5 to 2.5 Hz, and resampled to `_GRID_HZ`.
+
+    Averaging over each step of the grid makes the result independent of the sampling rate.
+    """
     edges = np.arange(0, rows.shape[1] - 1, rate_hz / _GRID_HZ)
     whole = edges.astype(np.intp)
     rest = 1 + whole - edges
@@ -81,7 +85,7 @@ def _seeds(intervals_s: Floats) -> Floats:
 
 
 def _agree(ours: Floats, our_place: int, theirs: Floats, their_place: int) -> bool:
-    """With these places laid on each other, most intervals around them are the same."""
+    """Whether enough nearby intervals match when the signals are aligned at these two places."""
     needed = min(_CONVINCING_INTERVALS, ours.size, theirs.size)
     our_starts_s, ours = _nearby(ours, our_place)
     their_starts_s, theirs = _nearby(theirs, their_place)
@@ -94,7 +98,7 @@ def _agree(ours: Floats, our_place: int, theirs: Floats, their_place: int) -> bo
 
 
 def _nearby(intervals_s: Floats, place: int) -> tuple[Floats, Floats]:
-    """The starts, counted from this one's, and the lengths of the intervals around it."""
+    """The starts and lengths of the intervals near `place`. The one at `place` starts at 0."""
     first = max(0, place - _NEARBY_INTERVALS)
     lengths_s = intervals_s[first : place + _SEED_INTERVALS + _NEARBY_INTERVALS]
     starts_s = np.cumsum(lengths_s) - lengths_s

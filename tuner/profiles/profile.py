@@ -9,17 +9,17 @@ from tuner.algorithms.parameter import sort_key
 from tuner.profiles.conditions import CONDITIONS, MOTION_FROM_G
 
 FORMS = ("single", "committee", "conditional")
-#: The name of a committee that serves in every condition.
+#: The name of a committee that is used in every condition.
 ALWAYS = "always"
 Committee = tuple[dict[str, Value], ...]
 
 
 @dataclass(frozen=True)
 class Profile:
-    """`params` is the best single set, and the whole profile where there are no committees."""
+    """`params` is the best single set of constants. With no committees, it is the whole profile."""
 
     params: dict[str, Value]
-    #: One named `ALWAYS`, or one for each of `CONDITIONS`.
+    #: Empty, or one committee named `ALWAYS`, or one committee for each of `CONDITIONS`.
     committees: Mapping[str, Committee] = field(default_factory=dict)
     motion_from_g: tuple[float, float] = MOTION_FROM_G
 
@@ -29,13 +29,13 @@ class Profile:
 
     @property
     def by_condition(self) -> list[Committee]:
-        """The committee that speaks in each of `CONDITIONS`."""
+        """The committee that is used in each of `CONDITIONS`."""
         usual = self.committees.get(ALWAYS, (self.params,))
         return [self.committees.get(name, usual) for name in CONDITIONS]
 
     @property
     def members(self) -> list[dict[str, Value]]:
-        """Each set that has a say, once."""
+        """The distinct sets of constants that are used in any condition."""
         return list({identity(m): m for each in self.by_condition for m in each}.values())
 
     def with_each(self, change: Callable[[dict[str, Value]], dict[str, Value]]) -> "Profile":
@@ -43,7 +43,7 @@ class Profile:
         return Profile(change(self.params), committees, self.motion_from_g)
 
     def to_dict(self) -> dict[str, Any]:
-        """As a file holds it: a member lists only where it differs from `params`."""
+        """The profile as a file stores it. A member lists only its differences from `params`."""
         table: dict[str, Any] = {"params": dict(self.params)}
         if self.form == "conditional":
             table["motion_from_g"] = dict(zip(CONDITIONS[1:], self.motion_from_g, strict=True))
@@ -66,9 +66,9 @@ class Profile:
 
 
 class Tuned(dict[str, Value]):
-    """The best single set as a plain table, which brings its whole profile and its history along.
+    """A dict of the best single set of constants, which also carries the profile and its history.
 
-    `dict(tuned)` is the single set alone.
+    `dict(tuned)` gives the single set alone.
     """
 
     profile: Profile | None = None
@@ -83,7 +83,7 @@ class Tuned(dict[str, Value]):
 
 
 def profile_of(params: Mapping[str, Any]) -> Profile:
-    """Values that were changed in a `Tuned` table hold for every member."""
+    """The profile of a set of constants. A value changed in a `Tuned` applies to every member."""
     if not isinstance(params, Tuned) or params.profile is None:
         return Profile(dict(params))
     before = params.profile.params
@@ -92,10 +92,10 @@ def profile_of(params: Mapping[str, Any]) -> Profile:
 
 
 def typical(committee: Committee, name: str) -> Value:
-    """The lower median."""
+    """The lower median of the constant `name` over the committee's members."""
     return sorted((member[name] for member in committee), key=sort_key)[(len(committee) - 1) // 2]
 
 
 def identity(params: Params) -> tuple[tuple[str, Value], ...]:
-    """Equal for equal sets whose names are in the algorithm's order."""
+    """A hashable key for a set of constants. The names must be in the algorithm's order."""
     return tuple(params.items())

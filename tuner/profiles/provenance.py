@@ -1,7 +1,8 @@
-"""Which recordings and people shaped some constants, so that none is later called held-out.
+"""Which recordings and people some constants were tuned on, so that none is called held-out later.
 
-A history is a collection of marks. Each recording leaves three: 12 digits of its fingerprint, a
-sketch, and its kind of device. Format 1 kept only the digits, and the names of whole data sets.
+A history is a collection of fingerprints, which are short strings. Each recording adds three: 12
+digits of the hash of its signals, a sketch (see `_Sketch`), and a device fingerprint. Format 1
+stored only the 12 digits, and the names of whole data sets.
 """
 
 import re
@@ -17,7 +18,7 @@ from tuner._hashing import digest
 from tuner._types import Floats
 from tuner.model.recording import Recording
 from tuner.model.signals import Signals
-from tuner.profiles.devices import device_mark
+from tuner.profiles.devices import device_fingerprint
 from tuner.profiles.landmarks import SURE_INTERVALS, LandmarkIndex, landmark_intervals_s
 
 _FINGERPRINT = re.compile(r"[0-9a-f]{12}")
@@ -33,7 +34,7 @@ _landmarks: WeakKeyDictionary[Signals, tuple[Floats, ...]] = WeakKeyDictionary()
 
 
 class Seen(Enum):
-    """What a history knows of a recording. Only NEW may be called held-out."""
+    """Whether a recording or its wearer is in a history. Only NEW may be called held-out."""
 
     SAME_RECORDING = auto()
     SAME_PERSON = auto()
@@ -50,11 +51,12 @@ class _Sketch:
     dataset: str
     subject: str
     subject_is_known: bool
-    #: For a simulated recording: its name and size, which other seeds give to other people.
+    #: For a simulated recording, a hash of its name and size. With another seed, the simulator
+    #: gives the same name and size to a different person.
     slot: str
-    #: Of its files, and of each PPG channel whatever its rate.
+    #: Hashes of the recording's files, and of each PPG channel without its sampling rate.
     contents: tuple[str, ...]
-    #: For each PPG channel, and for the acceleration.
+    #: The times between landmarks, for each PPG channel and for the acceleration.
     intervals_s: tuple[Floats, ...]
 
     @property
@@ -67,21 +69,23 @@ class _Sketch:
 
 
 def marks(recording: Recording) -> list[str]:
-    """What constants keep of a recording that shaped them. They hold no sample and no name."""
+    """The three fingerprints that a history stores for a recording. They hold no sample or name."""
     sketch = _sketch(recording)
-    fields = [sketch.fingerprint, sketch.dataset, "?="[sketch.subject_is_known] + sketch.subject]
+    subject = ("=" if sketch.subject_is_known else "?") + sketch.subject
+    fields = [sketch.fingerprint, sketch.dataset, subject]
     fields += [sketch.slot, ".".join(sketch.contents), "".join(map(_pack, sketch.intervals_s))]
-    return [sketch.fingerprint, f"sketch1:{':'.join(fields)}:", device_mark(recording)]
+    return [sketch.fingerprint, f"sketch1:{':'.join(fields)}:", device_fingerprint(recording)]
 
 
 def recognise(recordings: Sequence[Recording], history: Collection[str]) -> list[Seen]:
     """For each recording, whether it or its wearer is in the history.
 
-    Give all of a study's recordings at once: one that is recognised gives away its wearer's others.
+    Pass all of a study's recordings at once. If one recording is recognised, the other recordings
+    of its wearer are then known to be from the same person.
     """
     history = set(history)
-    past = [sketch for mark in history if (sketch := _parse(mark))]
-    n_unreadable = sum(bool(_ANY_SKETCH.match(mark)) for mark in history) - len(past)
+    past = [sketch for entry in history if (sketch := _parse(entry))]
+    n_unreadable = sum(bool(_ANY_SKETCH.match(entry)) for entry in history) - len(past)
     unsketched = set(filter(_FINGERPRINT.fullmatch, history)) - {s.fingerprint for s in past}
     if not (past or unsketched or n_unreadable):
         return [Seen.SAME_RECORDING if r.dataset in history else Seen.NEW for r in recordings]
@@ -108,7 +112,7 @@ def recognise(recordings: Sequence[Recording], history: Collection[str]) -> list
 
 
 class _People:
-    """Who is in a history: by the labels of that time, and those that its recordings have now."""
+    """The people in a history, by their stored labels and by their recordings' current labels."""
 
     def __init__(self, past: Iterable[_Sketch], recognised: Sequence[_Sketch]) -> None:
         everyone = [*past, *recognised]
@@ -128,8 +132,8 @@ class _People:
             return Seen.SAME_PERSON
         # S01 of another data set may be someone else, or the same wearer in a renamed folder.
         has_namesake = (sketch.subject, bool(sketch.slot)) in self._subjects
-        # Where either side names nobody, one folder may be one wearer's, and only landmarks can
-        # rule out an excerpt.
+        # If the history or the recording has no subject labels, a whole data set may be from one
+        # wearer. And only landmarks can then show that a recording is not an excerpt of another.
         if sketch.subject_is_known:
             may_be_neighbour = sketch.dataset in self._unlabelled_sets
             may_be_excerpt = self._any_short_unlabelled or (
@@ -162,7 +166,7 @@ def _sketch(recording: Recording) -> _Sketch:
 
 
 def _pack(intervals_s: Floats) -> str:
-    """Two digits of base 64 for each interval. A longer one than they hold takes several."""
+    """Two base-64 digits for each interval. A longer interval takes several pairs of digits."""
     longest = _DIGITS.size**2 - 1
     ticks = []
     for total in np.rint(intervals_s / _TICK_S).astype(int).tolist():
@@ -177,8 +181,8 @@ def _unpack(text: str) -> Floats:
     return np.diff(np.cumsum(ticks)[ticks < _DIGITS.size**2 - 1], prepend=0) * _TICK_S
 
 
-def _parse(mark: str) -> _Sketch | None:
-    if not (match := _SKETCH.fullmatch(mark)):
+def _parse(entry: str) -> _Sketch | None:
+    if not (match := _SKETCH.fullmatch(entry)):
         return None
     fingerprint, dataset, subject, slot, contents, packed = match.groups()
     return _Sketch(

@@ -35,8 +35,8 @@ def combine(profile: Profile, signals: Signals, columns_of: Callable[[Params], C
     condition: Ints = np.zeros(signals.n_windows, dtype=np.intp)
     if profile.form == "conditional":
         condition = conditions(signals, profile.motion_from_g)
-    speaking = [profile.by_condition[place] for place in np.unique(condition).tolist()]
-    members = {identity(member): member for committee in speaking for member in committee}
+    in_use = [profile.by_condition[place] for place in np.unique(condition).tolist()]
+    members = {identity(member): member for committee in in_use for member in committee}
     places, outputs = (
         {key: n for n, key in enumerate(members)},
         list(map(columns_of, members.values())),
@@ -50,7 +50,7 @@ def combine(profile: Profile, signals: Signals, columns_of: Callable[[Params], C
 
 
 class _LatestOutputs:
-    """Members mostly differ in their last stage alone, so each stage's latest output will do."""
+    """A cache of each stage's latest output. Members mostly differ only in their last stage."""
 
     def __init__(self) -> None:
         self._latest: dict[str, Mapping[str, Any]] = {}

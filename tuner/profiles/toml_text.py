@@ -1,4 +1,4 @@
-"""A constants file as TOML that its wearer can read: a line a constant, and a line a member."""
+"""A constants file as readable TOML, with one line for each constant and each member."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -7,7 +7,7 @@ import tomli_w
 
 
 def as_toml(table: Mapping[str, Any], comments: Mapping[str, str]) -> str:
-    """`comments` are by constant. Those constants come first, in that order."""
+    """`comments` maps constants to their comments. Those constants come first, in that order."""
     return "\n".join(_lines(table, (), comments)) + "\n"
 
 
@@ -18,14 +18,14 @@ def _lines(
     plain = {key: value for key, value in table.items() if not isinstance(value, Mapping)}
     if path and plain:
         yield f"\n[{'.'.join(map(_key, path))}]"
-    told = [name for name in comments if name in plain and is_params]
-    for name in told:
+    commented = [name for name in comments if name in plain and is_params]
+    for name in commented:
         yield (
             f"{_key(name)} = {_inline(plain[name])}".ljust(28) + f"  # {_one_line(comments[name])}"
         )
-    if told and len(told) < len(plain):
-        yield "# The others were not moved."
-    for key, value in (item for item in plain.items() if item[0] not in told):
+    if commented and len(commented) < len(plain):
+        yield "# The other constants were not changed."
+    for key, value in (item for item in plain.items() if item[0] not in commented):
         if isinstance(value, list) and value and isinstance(value[0], Mapping):
             yield from (f"{_key(key)} = [", *(f"    {_inline(each)}," for each in value), "]")
         else:
@@ -41,7 +41,8 @@ def _inline(value: Any) -> str:
         return f"{{ {pairs} }}" if pairs else "{}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_inline, value))}]"
-    value = "None" if value is None else value  # TOML has none. A parameter reads this back.
+    # TOML has no null. A parameter reads the text "None" back as None.
+    value = "None" if value is None else value
     return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
 
 

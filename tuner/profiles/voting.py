@@ -11,11 +11,13 @@ from tuner.dsp._jit import kernel
 def vote(
     tracks: Floats, committees: Sequence[Ints], condition: Ints, first: int = 0, stop: int = -1
 ) -> Floats:
-    """For each window, the lower median of its condition's committee; NaN where most are silent.
+    """For each window, the lower median of the values of its condition's committee.
 
-    It is one member's own value, so a flag stays 0 or 1, and an interval still holds its estimate.
-    A committee lists rows of `tracks`, with a negative one for a member that has none. Only the
-    windows from the last reading at or before `first` up to `stop` are filled.
+    The result is NaN where more than half of the members have no value. Otherwise it is one
+    member's own value, so a flag stays 0 or 1, and an interval still contains its estimate.
+
+    A committee lists rows of `tracks`. A negative row stands for a member that has no track. Only
+    the windows from the last reading at or before `first` up to `stop` are filled.
     """
     edges = np.cumsum([0, *map(len, committees)])
     stop = tracks.shape[1] if stop < 0 else stop

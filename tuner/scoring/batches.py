@@ -1,4 +1,4 @@
-"""Cutting the wanted tracks into batches that fill the workers and waste no cached stage."""
+"""Splitting the tracks to compute into batches that keep workers busy and reuse cached stages."""
 
 from collections.abc import Mapping, Sequence
 from itertools import groupby
@@ -7,7 +7,8 @@ from tuner._types import Params
 from tuner.scoring.examples import Segment
 from tuner.scoring.runner import Batch
 
-# In windows run. A batch's tracks take up to 16 MB. A small one is hardly worth sending.
+# Limits on a batch, in windows to compute. The tracks of the largest batch take 16 MB. A batch
+# below the smallest size is hardly worth sending to a worker.
 _LARGEST, _SMALLEST = 2_000_000, 300_000
 _BATCHES_A_WORKER = 6
 _MOST_SLOW_CANDIDATES = 4
@@ -16,9 +17,10 @@ _MOST_SLOW_CANDIDATES = 4
 def by_segment(
     candidates: Sequence[Params], wanted: Mapping[Segment, Sequence[int]], workers: int
 ) -> list[Batch]:
-    """Many candidates on one segment in turn, since they share its costly stages.
+    """Batches that run many candidates on one segment, since the candidates share costly stages.
 
-    Each segment's first batch comes before any second, so that no two workers compute one stage.
+    The first batch of every segment comes before any second batch, so that two workers do not
+    compute the same stage at the same time.
     """
     total = sum(segment.n_windows * len(numbers) for segment, numbers in wanted.items())
     size = min(_LARGEST, max(_SMALLEST, total // (_BATCHES_A_WORKER * workers)))
@@ -46,7 +48,10 @@ def by_segment(
 def by_candidate(
     candidates: Sequence[Params], wanted: Mapping[Segment, Sequence[int]], workers: int
 ) -> list[Batch]:
-    """A few candidates on all their segments, so that each is built once and stored soon."""
+    """Batches that run a few candidates on all their segments.
+
+    Each candidate is then compiled only once, and its tracks are stored soon.
+    """
     segments: dict[int, list[Segment]] = {}
     for segment, numbers in wanted.items():
         for number in numbers:

@@ -18,8 +18,8 @@ _CONNECT_TIMEOUT_S = 5
 _WORKER_TIMEOUT_S = 30
 
 
-class _Delivery(WorkerPlugin):
-    """The scheduler hands a plugin to every worker once, also to one that joins later."""
+class _SetupPlugin(WorkerPlugin):
+    """Sends the setup to the workers. Dask gives a plugin to each worker, even a later one."""
 
     def __init__(self, payload: bytes) -> None:
         self.payload = payload
@@ -48,7 +48,7 @@ class Cluster:
             ) from error
         try:
             self._client.wait_for_workers(1, timeout=_WORKER_TIMEOUT_S)
-            self._client.register_plugin(_Delivery(payload), name=self._token)
+            self._client.register_plugin(_SetupPlugin(payload), name=self._token)
         except Exception as error:
             self.close()
             if isinstance(error, TimeoutError):
@@ -56,17 +56,18 @@ class Cluster:
                     f"The scheduler at {address} has no workers. Start one: dask worker {address}"
                 ) from error
             raise TunerError(
-                f"The workers at {address} cannot take the study ({error}). Install the same "
-                "ppg-tuner on all, and whatever the algorithm imports."
+                f"The workers at {address} cannot load the study ({error}). Install the same "
+                "version of ppg-tuner on every worker, and the packages that the algorithm "
+                "imports."
             ) from error
         self.size = int(sum(self._client.nthreads().values()))
 
     def start(
         self, function: Callable[[Runner, Any], Any], tasks: Sequence[tuple[int, Any]]
     ) -> Iterator[tuple[int, Any]]:
-        """Each (place, output) as it comes. Dask itself runs a lost worker's tasks again."""
+        """Yields (task index, output) as tasks finish. Dask reruns the tasks of a lost worker."""
         submit, shared = self._client.submit, (self._token, package_hash())
-        # Wrapped, so that Dask does not search each task for its own keys.
+        # Each task is pickled, so that Dask does not search through it for Dask keys.
         futures = [
             submit(_run, *shared, place, function, cloudpickle.dumps(task), pure=False)
             for place, task in tasks
@@ -91,6 +92,6 @@ def _outputs(futures: Any) -> Iterator[tuple[int, Any]]:
 def _run(
     token: str, source_hash: str, place: int, function: Callable[[Runner, Any], Any], task: bytes
 ) -> tuple[int, Any]:
-    delivery = get_worker().plugins[token]
-    assert isinstance(delivery, _Delivery)
-    return remote.run(delivery.disk.folder, source_hash, place, function, cloudpickle.loads(task))
+    plugin = get_worker().plugins[token]
+    assert isinstance(plugin, _SetupPlugin)
+    return remote.run(plugin.disk.folder, source_hash, place, function, cloudpickle.loads(task))

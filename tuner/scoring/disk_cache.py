@@ -18,9 +18,9 @@ from tuner._files import replacing
 from tuner._hashing import digest
 
 _PREFIX = "tuner-cache-"
-#: In a folder's name, in place of its process or its study.
-_NOBODY = "none"
-#: An empty file, made once a process has put in so much work.
+#: Used in a folder's name in place of the process id or the study's hash, if there is none.
+_NONE = "none"
+#: An empty marker file. It is made once a process has stored this many seconds of work.
 _WORTH_KEEPING, _WORTH_KEEPING_S = "worth-keeping", 4.0
 _ALIGNMENT = 64
 # Each mapping holds a file open, so small files are read instead.
@@ -30,7 +30,7 @@ _MOST_BYTES = 8 * 2**30
 
 
 class DiskCache:
-    """Objects by key. Their arrays come back read-only, and large ones share their memory."""
+    """Objects stored by key. Arrays come back read-only, and large files are memory-mapped."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -38,15 +38,17 @@ class DiskCache:
 
     @classmethod
     def create(cls, study: object = None) -> "DiskCache":
-        """In a folder of its own. It takes over one that the same `study` left, and removes others.
+        """Make a cache in a new folder.
 
-        Nothing is taken from another user, or from before a reboot, which may have damaged it.
+        If an earlier run of the same `study` left a folder, its content is reused. Other abandoned
+        folders are removed. Nothing is reused from another user, or from before a reboot, which may
+        have damaged the files.
         """
-        name = digest(study, round(psutil.boot_time()))[:16] if study else _NOBODY
+        name = digest(study, round(psutil.boot_time()))[:16] if study else _NONE
         own = Path(tempfile.mkdtemp(prefix=f"{_PREFIX}{_machine()}-{os.getpid()}-{name}-"))
         for folder in own.parent.glob(f"{_PREFIX}{_machine()}-*"):
             owner = folder.name.split("-")[3]
-            if owner == _NOBODY or (owner.isdecimal() and not psutil.pid_exists(int(owner))):
+            if owner == _NONE or (owner.isdecimal() and not psutil.pid_exists(int(owner))):
                 with suppress(OSError):
                     is_mine = folder.lstat().st_uid == own.stat().st_uid
                     if study and is_mine and f"-{name}-" in folder.name:
@@ -58,17 +60,18 @@ class DiskCache:
         shutil.rmtree(self.folder, ignore_errors=True)
 
     def leave(self) -> None:
-        """The study was stopped. If much work is in the folder, it stays until the next starts."""
+        """Call this when the study is interrupted.
+
+        A folder that holds much work is kept until the next study starts. Any other is removed.
+        """
         parts = self.folder.name.split("-")
-        if parts[4] != _NOBODY and (self.folder / _WORTH_KEEPING).exists():
+        if parts[4] != _NONE and (self.folder / _WORTH_KEEPING).exists():
             with suppress(OSError):
-                self.folder.rename(
-                    self.folder.with_name("-".join([*parts[:3], _NOBODY, *parts[4:]]))
-                )
+                self.folder.rename(self.folder.with_name("-".join([*parts[:3], _NONE, *parts[4:]])))
         self.remove()
 
     def put(self, key: object, value: Any, work_s: float = 0.0) -> None:
-        """Where there is room, and the value can be pickled. Otherwise it is made again."""
+        """Store the value if there is room and it can be pickled. Otherwise do nothing."""
         with suppress(Exception):
             has_room = shutil.disk_usage(self.folder).free > _LEAST_FREE_BYTES
             if has_room and self._written_bytes < _MOST_BYTES:
@@ -89,7 +92,7 @@ class DiskCache:
             self._written_bytes += file.tell()
 
     def get(self, key: object) -> Any:
-        """None if it is not there."""
+        """The stored value, or None if there is none."""
         try:
             with (self.folder / digest(key)).open("rb") as file:
                 if os.fstat(file.fileno()).st_size < _MAPPED_FROM_BYTES:
@@ -107,6 +110,9 @@ class DiskCache:
 
 
 def _machine() -> str:
-    """Containers may share a temporary folder, but not their process ids."""
+    """A hash of the host and its process namespace.
+
+    Containers may share a temporary folder, but not their process ids.
+    """
     namespace = Path("/proc/self/ns/pid")
     return digest(platform.node(), namespace.stat().st_ino if namespace.exists() else 0)[:8]

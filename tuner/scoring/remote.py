@@ -19,19 +19,21 @@ from tuner.scoring.disk_cache import DiskCache
 from tuner.scoring.runner import Runner
 
 SETUP = "setup"
-#: A Dask worker may run several threads, and a runner serves one.
+#: One runner for each study and thread, since a Dask worker may run several threads.
 _runners: dict[tuple[Path, int], Runner] = {}
 
 
-def start_local(parent_pid: int, surroundings: str) -> None:
-    """Set up a worker on this machine. Ctrl-C is the parent's to handle; its death is ours too.
+def start_local(parent_pid: int, environment_hash: str) -> None:
+    """Set up a worker on this machine. It ignores Ctrl-C, and ends when its parent ends.
 
-    joblib keeps its workers for the next study only while `surroundings` stays the same.
+    `environment_hash` is not used here. joblib reuses its workers for the next study only if these
+    arguments are the same, so a new hash gives new workers.
     """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.freeze()  # Looking for garbage among the libraries' objects would only cost time.
+    gc.freeze()  # Garbage collection of the libraries' objects would only cost time.
     os.dup2(2, 1)  # An algorithm's prints must not mix with the results.
-    # loky takes a growing stage cache for a leak and restarts the worker. It has no setting for it.
+    # loky mistakes a growing stage cache for a memory leak and restarts the worker. There is no
+    # public setting to turn that off.
     process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
     end_with_parent(_leave_caches, meanwhile=lambda _: forget_ended(), parent_pid=parent_pid)
 
@@ -43,7 +45,10 @@ def run(
     key = folder, threading.get_ident()
     if key not in _runners:
         if source_hash != package_hash():
-            raise TunerError("A worker has another version of ppg-tuner. Install the same on all.")
+            raise TunerError(
+                "A worker has another version of ppg-tuner. Install the same version on every "
+                "worker."
+            )
         forget_ended()
         disk = DiskCache(folder)
         _runners[key] = Runner(disk.get(SETUP), disk)

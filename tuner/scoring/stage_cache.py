@@ -15,11 +15,11 @@ _ENTRY_OVERHEAD_BYTES = 600
 
 
 class StageCache:
-    """The least recently used outputs of one algorithm's stages.
+    """A least-recently-used cache of the outputs of one algorithm's stages.
 
-    A stage in `volatile` hardly ever meets the same constants twice, so only its latest output
-    for each signal is kept. Slow outputs of the others also go on the `disk`, for other workers
-    and for when memory runs out.
+    A stage in `volatile` hardly ever runs with the same constants twice, so only its latest output
+    for each signal is kept. Outputs of the other stages that were slow to compute are also written
+    to `disk`, for other workers and for when memory runs out.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Running a study's tasks here, on all cores or on a cluster. Results never depend on where."""
+"""Running a study's tasks in this process, on all cores or on a cluster, with the same results."""
 
 import logging
 import os
@@ -43,7 +43,7 @@ class Resources:
     progress: bool = False
     #: Work for this process to do once the first tasks are under way.
     meanwhile: Callable[[], None] | None = None
-    #: Told the share of the searching that is done.
+    #: Called with the share of the search that is done, from 0 to 1.
     on_progress: Callable[[float], None] | None = None
 
 
@@ -52,7 +52,7 @@ class Workers:
 
     def __init__(self, setup: Setup, resources: Resources) -> None:
         self._setup, self._resources = setup, resources
-        with parallel_config(backend="loky"):  # It gives 1 where processes cannot be started.
+        with parallel_config(backend="loky"):  # The count is 1 where processes cannot be started.
             self.count: int = effective_n_jobs(resources.jobs or -1)
         self._meanwhile = resources.meanwhile
         self._cluster: Cluster | None = None
@@ -95,15 +95,18 @@ class Workers:
         self._is_shared = True
         # A user's module that an earlier study's workers imported may have been edited since.
         code = "" if self._setup.is_built_in else self._setup.code_hash
-        self._surroundings = digest(code, Path.cwd(), sys.path, _environment())
+        self._environment_hash = digest(code, Path.cwd(), sys.path, _environment())
 
     def run(
         self, function: Callable[[Runner, Task], Output], tasks: Sequence[Task]
     ) -> Iterator[tuple[int, Output]]:
-        """Each (place, output), in any order. Tasks run here until workers are worth starting."""
+        """Yields (task index, output) for each task, in any order.
+
+        Tasks run in this process until there is enough work to be worth starting workers.
+        """
         waiting = dict(enumerate(tasks))
         while waiting and not self._is_shared:
-            self._do_chore()
+            self._run_meanwhile()
             place, began = next(iter(waiting)), time.perf_counter()
             output = function(self.runner, waiting.pop(place))
             self._spent_here_s += (seconds := time.perf_counter() - began)
@@ -116,7 +119,7 @@ class Workers:
         while waiting:
             try:
                 outputs = (self._cluster or self).start(function, list(waiting.items()))
-                self._do_chore()
+                self._run_meanwhile()
                 for place, output in outputs:
                     del waiting[place]
                     deaths = 0
@@ -125,15 +128,15 @@ class Workers:
                 if (deaths := deaths + 1) >= _MOST_DEATHS_IN_A_ROW:
                     raise MachineError(
                         "Workers keep dying, from too little memory or a crash. Finished work is "
-                        "kept. Try a lower --cache-mb. A --timeout above 0 runs each candidate "
-                        "apart from its worker, so that a crash fails only that candidate."
+                        "kept. Try a lower --cache-mb. With a --timeout above 0, candidates run "
+                        "in a separate process, so that a crash fails only that candidate."
                     ) from error
                 _log.warning("A worker died. Its work is run again.")
 
     def start(
         self, function: Callable[[Runner, Any], Any], tasks: Sequence[tuple[int, Any]]
     ) -> Iterator[tuple[int, Any]]:
-        """Each (place, output) from joblib's workers, as it comes."""
+        """Yields (task index, output) from joblib's workers as tasks finish."""
         pool = Parallel(
             self.count,
             backend="loky",
@@ -142,15 +145,15 @@ class Workers:
             pre_dispatch="all",
             max_nbytes=None,
             initializer=remote.start_local,
-            initargs=(os.getpid(), self._surroundings),
+            initargs=(os.getpid(), self._environment_hash),
         )
         call, shared = delayed(remote.run), (self._disk.folder, package_hash())
         return iter(pool([call(*shared, place, function, task) for place, task in tasks]))
 
-    def _do_chore(self) -> None:
-        chore, self._meanwhile = self._meanwhile, None
-        if chore:
-            chore()
+    def _run_meanwhile(self) -> None:
+        work, self._meanwhile = self._meanwhile, None
+        if work:
+            work()
 
     def _connect(self, address: str) -> "Cluster":
         try:
@@ -173,13 +176,13 @@ class Workers:
             ) from error
         except Exception as error:
             raise TunerError(
-                f"{self._setup.algorithm.name} cannot be sent to workers: {error}. "
-                "Open files and locks inside its functions, or use --jobs 1."
+                f"{self._setup.algorithm.name} cannot be sent to workers: {error}. If it keeps "
+                "open files or locks, create them inside its functions. Or use --jobs 1."
             ) from error
 
 
 def _environment() -> list[tuple[str, str]]:
-    """Less what changes by itself, and means nothing to an algorithm."""
+    """The environment variables, without MLflow's and pytest's, which change by themselves."""
     return sorted(
         pair for pair in os.environ.items() if not pair[0].startswith(("MLFLOW", "PYTEST"))
     )

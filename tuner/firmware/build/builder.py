@@ -1,4 +1,4 @@
-"""An executable for each set of constants, compiling only what they touch."""
+"""Building an executable for each set of constants. Only affected files are recompiled."""
 
 import re
 import shutil
@@ -20,9 +20,10 @@ from tuner.firmware.system.build_cache import cached
 from tuner.firmware.system.build_directory import BuildDirectory
 from tuner.firmware.system.snapshot import name_in
 
-#: Debugging data would differ with the order of the headers, where the code does not.
+#: No debugging data: it would depend on the order of the headers, even when the machine code is the
+#: same.
 PLAIN = ("-g0",)
-# A table's length that is made shorter than its list of values is an overflow too.
+# It also counts as an overflow if an array's length becomes shorter than its list of values.
 _EXCESS = re.compile(r"(.*?:\d+):\d+: warning: (excess elements in .*)")
 # GCC has one warning for a value that does not fit. Clang has one for each way to overflow.
 _OVERFLOW = re.compile(
@@ -32,12 +33,15 @@ _OVERFLOW = re.compile(
 
 
 class Builder:
-    """Constants stay literals, so that what is scored is what the patched sources compile to."""
+    """Writes the constants into a copy of the sources as literals, and compiles the copy.
+
+    So the code that is scored is exactly what the patched sources compile to.
+    """
 
     def __init__(
-        self, sources: Sources, constants: Sequence[Constant], workshop: BuildDirectory
+        self, sources: Sources, constants: Sequence[Constant], build_directory: BuildDirectory
     ) -> None:
-        self._sources, self._constants, self._workshop = sources, constants, workshop
+        self._sources, self._constants, self._build_directory = sources, constants, build_directory
         self._harness = Path(__file__).with_name("harness.c").read_bytes()
         places = [(constant.name, constant.sites) for constant in constants]
         self.fingerprint = digest(sources.fingerprint, self._harness, places)
@@ -49,9 +53,11 @@ class Builder:
         return {k: v for k, v in vars(self).items() if k != "_precompiler"} | {"_compilers": {}}
 
     def executable(self, params: Params, more_flags: Sequence[str] = ()) -> Path:
-        """With `more_flags`, which follow the user's, nothing is precompiled."""
+        """`more_flags` come after the user's flags. They turn off precompiled headers."""
         key = self._key(None, params, more_flags)
-        return self._workshop.file(key, lambda: cached(key, lambda: self._link(params, more_flags)))
+        return self._build_directory.file(
+            key, lambda: cached(key, lambda: self._link(params, more_flags))
+        )
 
     def _key(self, unit: Unit | None, params: Params, more_flags: Sequence[str]) -> str:
         values = [params[c.name] for c in self._constants if not unit or unit.path in c.touches]
@@ -81,7 +87,8 @@ class Builder:
             for path, (key, recipe) in zip(objects, recipes.items(), strict=True):
                 path.write_bytes(cached(key, recipe))
             words: list[str | Path] = [*objects, *sources.flags.for_linking(), *more_flags]
-            # It reads the C++ library in a quarter of the time. The user's own choice comes later.
+            # The gold linker reads the C++ library in a quarter of the time. A -fuse-ld flag of the
+            # user's comes later on the command line, so it overrides this one.
             if linker.language == "c++" and not more_flags and shutil.which("ld.gold"):
                 with suppress(TunerError):
                     return link("-fuse-ld=gold", *words)
@@ -96,23 +103,25 @@ class Builder:
         overflows: dict[str, str] = {}
 
         def make(*arguments: str | Path, with_forced: bool = True) -> bytes:
-            words = [*flags, *arguments, *forced * with_forced]
+            words = [*flags, *arguments, *(forced if with_forced else [])]
             made, found = self._make(self._compiler(unit.language), home, scratch, *words)
             overflows.update(found)
             return made
 
-        steered = any(c.steers_preprocessor and unit.path in c.touches for c in self._constants)
-        if unit.language == "c++" and not more_flags and not steered:
+        may_change_branches = any(
+            c.affects_preprocessor and unit.path in c.touches for c in self._constants
+        )
+        if unit.language == "c++" and not more_flags and not may_change_branches:
             made = self._precompiler.compile(source, make)
         else:
             made = make("-c", source)
         if overflows and any(params[c.name] != c.parameter.default for c in self._constants):
-            for place in sorted(overflows.keys() - self._usual_overflows(unit)):
+            for place in sorted(overflows.keys() - self._existing_overflows(unit)):
                 raise TunerError(f"a constant does not fit its type at {place}: {overflows[place]}")
         return made
 
-    def _usual_overflows(self, unit: Unit) -> set[str]:
-        """The lines at which the sources overflow as they stand."""
+    def _existing_overflows(self, unit: Unit) -> set[str]:
+        """The lines that already overflow in the unchanged sources."""
         if unit.path not in self._overflows:
             with self._copy({}) as (home, scratch):
                 arguments = ["-c", *self._sources.arguments(unit)]
@@ -130,10 +139,15 @@ class Builder:
                 file.write_bytes(file.read_bytes() + signature.check_for(unit.language))
                 words = [*self._compiler(unit.language).words, "-fsyntax-only", "-w"]
                 try:
-                    call(self._workshop, [*words, *self._sources.arguments(unit)], home, scratch)
+                    call(
+                        self._build_directory,
+                        [*words, *self._sources.arguments(unit)],
+                        home,
+                        scratch,
+                    )
                 except MachineError:
                     raise
-                except TunerError as error:  # Any other is the build's to report.
+                except TunerError as error:  # The build itself reports other errors.
                     if signature.FAILURE in str(error).partition("\n")[0]:
                         raise TunerError(
                             f"the build failed: {unit.path}: {signature.MESSAGE}"
@@ -142,24 +156,26 @@ class Builder:
 
     @contextmanager
     def _copy(self, changes: Mapping[str, bytes]) -> Iterator[tuple[Path, Path]]:
-        """The copy of the TOML file's folder, and a folder for what is made."""
-        with self._workshop.folder() as scratch:
+        """Yields a copy of the TOML file's folder, and a folder for the compiler's output."""
+        with self._build_directory.folder() as scratch:
             yield self._sources.snapshot.copy_to(scratch / "copy", changes), scratch
 
     def _make(
         self, compiler: Compiler, home: Path, scratch: Path, *arguments: str | Path
     ) -> tuple[bytes, dict[str, str]]:
-        """The file that the compiler wrote, and by place its warnings of overflow."""
+        """Returns the file that the compiler wrote, and its overflow warnings by "file:line"."""
         words = [*compiler.words, *arguments, "-o", scratch / "out"]
-        messages = call(self._workshop, words, home, scratch).messages
+        messages = call(self._build_directory, words, home, scratch).messages
         matches = (_OVERFLOW.match(line) or _EXCESS.match(line) for line in messages)
         return (scratch / "out").read_bytes(), {match[1]: match[2] for match in matches if match}
 
     @cached_property
     def _precompiler(self) -> Precompiler:
-        return Precompiler(self._workshop, self._compiler("c++").system_folders)
+        return Precompiler(self._build_directory, self._compiler("c++").system_folders)
 
     def _compiler(self, language: str) -> Compiler:
         if language not in self._compilers:
-            self._compilers[language] = self._sources.compilers[language].here(self._workshop)
+            self._compilers[language] = self._sources.compilers[language].here(
+                self._build_directory
+            )
         return self._compilers[language]

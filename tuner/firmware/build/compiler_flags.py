@@ -15,7 +15,7 @@ _FOLDER_OPTIONS = ("-I", "-isystem", "-iquote", "-idirafter")
 FORCING_OPTIONS = ("-include", "-imacros")
 _PATH_OPTIONS = (*_FOLDER_OPTIONS, *FORCING_OPTIONS, "-L")
 _WITH_VALUE = (*_PATH_OPTIONS, "-D", "-U", "-l", "-x", "-MF", "-MT", "-Xlinker", "-o")
-# They would write files, or stop the build half way.
+# These flags are dropped, because they would write files or stop the build half way.
 _DROPPED = re.compile(r"-[cSEo]|-M\w*|-save-temps.*")
 _LINKER_ONLY = re.compile(r"-[lL]|-Wl,.*|-Xlinker|-fuse-ld=.*|[^-].*")
 _CPP_ONLY = re.compile(
@@ -23,7 +23,7 @@ _CPP_ONLY = re.compile(
 )
 _OURS = (
     "-O2",
-    # Otherwise the host's processor would decide how sums of products round.
+    # No fused multiply-add. With it, rounding would depend on the host's processor.
     "-ffp-contract=off",
     # harness.c has the handler.
     "-fsanitize=integer-divide-by-zero",
@@ -37,13 +37,13 @@ _DROP_UNUSED = "-Wl,-dead_strip" if sys.platform == "darwin" else "-Wl,--gc-sect
 
 @dataclass(frozen=True)
 class Flags:
-    """Each is an option, with its value if it takes one."""
+    """Compiler flags. Each of `options` is a flag, followed by its value if it takes one."""
 
     options: tuple[tuple[str, ...], ...]
 
     @classmethod
     def read(cls, words: Sequence[str], home: Path, is_system: Callable[[Path], bool]) -> "Flags":
-        """Paths become relative, so that they lead into a copy."""
+        """Parse the flags. Paths are made relative, so that they work in a copy of the sources."""
         options: list[tuple[str, ...]] = []
         for option in _split(words, home):
             if not option[0].startswith("-"):
@@ -61,14 +61,14 @@ class Flags:
         return cls(tuple(options))
 
     def words(self) -> list[str]:
-        """As people write them: -Ifolder, but -include file."""
+        """The flags in their usual spelling: -Ifolder as one word, but -include file as two."""
         joined = [
             ("".join(o),) if o[0] in ("-I", "-D", "-U", "-L", "-l") else o for o in self.options
         ]
         return [word for option in joined for word in option]
 
     def rooted(self) -> list[str]:
-        """Its words, with paths that lead from the working folder made absolute."""
+        """The flags as words. Paths that exist relative to the working folder become absolute."""
         words: list[str] = []
         for *first, last in self.options:
             is_path = _has_path((*first, last)) and Path(last).exists()
@@ -84,13 +84,13 @@ class Flags:
         return [*_OURS, *(word for each in self.options if applies(each[0]) for word in each)]
 
     def apart_from_forced(self) -> tuple["Flags", list[str]]:
-        """The other flags, and the words of those that force a header on every file."""
+        """Split off -include and -imacros. Returns the other flags, and those two as words."""
         forced = [each for each in self.options if each[0] in FORCING_OPTIONS]
         others = tuple(each for each in self.options if each not in forced)
         return Flags(others), Flags(tuple(forced)).words()
 
     def for_harness(self) -> list[str]:
-        """Only those that choose the machine, such as -m32."""
+        """Flags for harness.c. Of the user's, only those that choose the target, such as -m32."""
         chosen = [each for each in self.options if each[0].startswith(("-m", "-arch"))]
         return ["-x", "c", "-O1", *(word for each in chosen for word in each)]
 
@@ -107,7 +107,7 @@ class Flags:
         return self.values(*_FOLDER_OPTIONS)
 
     def libraries(self, home: Path) -> list[str]:
-        """The user's own, named outright or by -L and -l."""
+        """The user's own library files, whether given by path or by -L and -l."""
         named = [option[0] for option in self.options if not option[0].startswith("-")]
         searched = [
             f"{folder}/lib{name}{suffix}"

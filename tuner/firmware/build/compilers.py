@@ -21,7 +21,7 @@ _INSTALL = (
 )
 _MOST_S, _MOST_LINES = 120, 20
 _LIMITS = Limits(
-    lambda spent_s: f"ran for over {_MOST_S} s" * (spent_s > _MOST_S),
+    lambda spent_s: f"ran for over {_MOST_S} s" if spent_s > _MOST_S else "",
     memory_mb=4096,
     output_bytes=256 << 20,
     check_every_s=0.5,
@@ -37,15 +37,16 @@ _HINTS = {
         'The sources must define tuner_start and tuner_step, and in C++ as extern "C".'
     ),
     r"undefined (reference|symbol)": (
-        "Add the file that defines it to sources, or a stand-in for it to the glue."
+        "Add the file that defines this symbol to sources, or write a stand-in for the symbol in "
+        "the glue."
     ),
     r"fatal error: .*(No such file|file not found)": (
-        "Add the header's folder to flags as -Ifolder. For a header of the device's own, put a "
-        "stand-in in such a folder; an empty file often does."
+        "Add the header's folder to flags as -Ifolder. If the header exists only for the device, "
+        "put a stand-in header in such a folder. An empty file is often enough."
     ),
     r"unrecognized command.line option|unknown argument|unknown target CPU|bad value": (
-        "Give each flag as an item of its own, and leave out the device's: the build is for "
-        "this machine."
+        "Give each flag as a separate item of the list. Leave out flags for the device's "
+        "processor, because the build runs on this machine."
     ),
 }
 
@@ -56,12 +57,12 @@ class Compiler:
     words: tuple[str, ...]
     #: Its version and target.
     version: str
-    #: Also tells wrappers apart.
+    #: A hash that also distinguishes two wrapper scripts around the same compiler.
     fingerprint: str
     system_folders: tuple[Path, ...]
 
     @classmethod
-    def find(cls, language: str, workshop: BuildDirectory) -> "Compiler":
+    def find(cls, language: str, build_directory: BuildDirectory) -> "Compiler":
         variable, *usual = _NAMES[language]
         if chosen := os.environ.get(variable, "").strip():
             words = [chosen] if shutil.which(chosen) else shlex.split(chosen)
@@ -75,14 +76,18 @@ class Compiler:
                 f"A {language.upper()} compiler is needed, and {cause}. {_INSTALL} "
                 f"Or set {variable} to your GCC or Clang."
             )
-        return cls._probed(language, [str(Path(program).absolute()), *words[1:]], workshop)
+        return cls._probed(language, [str(Path(program).absolute()), *words[1:]], build_directory)
 
     @classmethod
-    def _probed(cls, language: str, words: Sequence[str], workshop: BuildDirectory) -> "Compiler":
-        with workshop.folder() as folder:
+    def _probed(
+        cls, language: str, words: Sequence[str], build_directory: BuildDirectory
+    ) -> "Compiler":
+        with build_directory.folder() as folder:
             try:
                 probe = ["-x", language, "-E", "-v", os.devnull]
-                report = call(workshop, [*words, *probe], folder, folder).printed.decode("latin-1")
+                report = call(build_directory, [*words, *probe], folder, folder).printed.decode(
+                    "latin-1"
+                )
             except TunerError as error:
                 raise MachineError(
                     f"'{shlex.join(words)}' does not work as a {language.upper()} compiler. "
@@ -94,16 +99,17 @@ class Compiler:
         fingerprint = digest(*words[1:], version, program_fingerprint(Path(words[0])))
         return cls(language, tuple(words), version, fingerprint, tuple(folders))
 
-    def here(self, workshop: BuildDirectory) -> "Compiler":
-        """The same compiler on this machine, which may be a cluster's."""
+    def here(self, build_directory: BuildDirectory) -> "Compiler":
+        """Find the same compiler on this machine, which may be a worker in a cluster."""
         if shutil.which(self.words[0]):
-            found = Compiler._probed(self.language, self.words, workshop)
+            found = Compiler._probed(self.language, self.words, build_directory)
         else:
-            found = Compiler.find(self.language, workshop)
+            found = Compiler.find(self.language, build_directory)
         if (found.version, found.words[1:]) != (self.version, self.words[1:]):
             raise MachineError(
                 f"The study began with one compiler ({self.version}), and a worker has another "
-                f"({found.version}). Install the same on all, with the same CC and CXX."
+                f"({found.version}). Install the same compiler on all machines, with the same CC "
+                "and CXX."
             )
         return found
 
@@ -114,24 +120,24 @@ def program_fingerprint(path: Path) -> str:
 
 
 def attempt(
-    workshop: BuildDirectory, words: Sequence[str | Path], folder: Path, scratch: Path
+    build_directory: BuildDirectory, words: Sequence[str | Path], folder: Path, scratch: Path
 ) -> Ended:
     environment = {**os.environ, "LC_ALL": "C", "TMPDIR": str(scratch)}
     try:
-        return run(workshop, words, folder, _LIMITS, environment=environment)
+        return run(build_directory, words, folder, _LIMITS, environment=environment)
     except KilledError as error:
         raise MachineError(f"The compiler could not work: {error}. Use fewer --jobs.") from error
 
 
 def call(
-    workshop: BuildDirectory, words: Sequence[str | Path], folder: Path, scratch: Path
+    build_directory: BuildDirectory, words: Sequence[str | Path], folder: Path, scratch: Path
 ) -> Ended:
-    """Run a compiler in `folder`, and raise its own message if it fails."""
-    ended = attempt(workshop, words, folder, scratch)
+    """Run a compiler in `folder`. If it fails, raise an error with the compiler's message."""
+    ended = attempt(build_directory, words, folder, scratch)
     if not ended.cause:
         return ended
     lines = [line.replace(f"{scratch}/", "") for line in ended.messages]
-    # Lines of the user's source are quoted behind a margin.
+    # The compiler indents the lines that it quotes from the user's source. Skip those.
     own = [line for line in lines if not line.startswith(" ")]
     if fault := next(filter(_MACHINE_FAULT.search, own), None):
         raise MachineError(f"The compiler could not work: {fault}. Check the disk and the memory.")

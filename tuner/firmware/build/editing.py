@@ -9,7 +9,7 @@ from tuner.firmware.system.snapshot import Snapshot
 
 
 def edited(snapshot: Snapshot, constants: Iterable[Constant], params: Params) -> dict[str, bytes]:
-    """The files that change. A literal that keeps its value keeps its text."""
+    """The new content of each file that changes. Unchanged literals keep their spelling."""
     changes = [
         (site.file, site.literal.start, site.literal.end, site.literal.spell(params[c.name]))
         for c in constants
@@ -24,6 +24,6 @@ def edited(snapshot: Snapshot, constants: Iterable[Constant], params: Params) ->
 
 
 def _joined(left: bytes, right: bytes) -> bytes:
-    """With a space where two tokens would become one, as in a--3, return5 and 0xE+60."""
+    """Join the texts, with a space if two tokens would merge, as in a--3, return5 and 0xE+60."""
     merges = re.fullmatch(rb"--|\w[\w.]|[eE][+-]", left[-1:] + right[:1])
-    return left + b" " * bool(merges) + right
+    return left + (b" " if merges else b"") + right

@@ -1,4 +1,4 @@
-"""From the names and places in the TOML file to literals in the sources."""
+"""Finding the literals in the sources that the entries of the TOML file refer to."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -35,9 +35,10 @@ class Constant:
     sites: tuple[Site, ...]
     #: The paths of the units that must be compiled again when it changes.
     touches: frozenset[str]
-    #: An `#if` may depend on it.
-    steers_preprocessor: bool
-    #: Where else it is used, and the comment on its line, as sentences. It may be empty.
+    #: Whether an `#if` may depend on the constant.
+    affects_preprocessor: bool
+    #: Sentences for the patch's header: where else the constant is used, and the comment on its
+    #: line. May be empty.
     context: str
 
     @property
@@ -50,9 +51,9 @@ def find_constants(
     entries: Mapping[str, Entry],
     sources: Sources,
     system_text: bytes,
-    workshop: BuildDirectory,
+    build_directory: BuildDirectory,
 ) -> list[Constant]:
-    """`path` is the TOML file's."""
+    """The constant of each entry. `path` is the path of the TOML file."""
     if not entries:
         return []
     files = {name: sources.snapshot.files[name] for u in sources.units for name in sorted(u.files)}
@@ -60,12 +61,13 @@ def find_constants(
     placed = [split_place(at)[0] for entry in entries.values() for at in _listed(entry.get("at"))]
     wanted = [name for name, content in files.items() if any(word in content for word in words)]
     wanted += [name for ending in placed for name in files_named(ending, files)]
-    code = Code(dict(sorted(files.items())), wanted, partial(sources.preprocess, workshop))
+    code = Code(dict(sorted(files.items())), wanted, partial(sources.preprocess, build_directory))
     finder, constants, mistakes = _Finder(path, code, sources, system_text), [], []
     for name, entry in entries.items():
         try:
             constants.append(finder.constant(name, entry))
-        except TunerError as error:  # One new line moves many entries.
+        # Report all errors at once: one new line can move many entries.
+        except TunerError as error:
             mistakes.append(str(error))
     if mistakes:
         raise TunerError("\n".join(mistakes))
@@ -109,15 +111,16 @@ class _Finder:
         literals = [site.literal for site in sites]
         first, where = literals[0], ", ".join(dict.fromkeys(places))
         if len({(each.value, each.type.python) for each in literals}) > 1:
-            naming = f'name = "{source_name}" and ' * bool(chosen)
+            naming = f'name = "{source_name}" and ' if chosen else ""
             raise TunerError(
-                f"{name} has different values or types at {where}, so they cannot move as one. "
-                f"Give each an entry of its own, with {naming}one place in at."
+                f"{name} has different values or types at {where}, so they cannot be tuned as one "
+                f"constant. Give each its own entry, with {naming}a single place as `at`."
             )
         if first.type.python is int and _wants_fractions(entry):
             raise TunerError(
                 f"{name} is a whole number at {where}, and a fraction would change the arithmetic "
-                "around it. Give whole numbers, with no log scale, or make it a float there."
+                "around it. Give whole numbers, with no log scale, or make it a float in the "
+                "source."
             )
         low = max(each.type.low for each in literals)
         high = min(each.type.high for each in literals)
@@ -126,12 +129,14 @@ class _Finder:
         except TunerError as error:
             raise TunerError(f"{error} Its type is read at {where}.") from None
         units = self._reach.units({site.file for site in sites}, chosen)
-        steers = any(self._reach.steers_preprocessor(s.file, s.literal.start) for s in sites)
+        affects_preprocessor = any(
+            self._reach.affects_preprocessor(s.file, s.literal.start) for s in sites
+        )
         context = self._context(sites, source_name if chosen else "")
-        return Constant(parameter, tuple(sites), units, steers, context)
+        return Constant(parameter, tuple(sites), units, affects_preprocessor, context)
 
     def _context(self, sites: Sequence[Site], source_name: str) -> str:
-        """A literal with no name is used nowhere else."""
+        """See `Constant.context`. `source_name` is "" for an unnamed literal, which has no uses."""
         own = [(s.file, self._code.file(s.file).line_at(s.literal.start)) for s in sites]
         uses = self._code.uses(source_name) if source_name else []
         places = [f"{file}:{line}" for file, line in uses if (file, line) not in own]
@@ -142,7 +147,11 @@ class _Finder:
         return " ".join(sentences)
 
     def _is_by_place(self, name: str, entry: Entry) -> bool:
-        """A definition that has moved must not leave its entry to whatever is now on its line."""
+        """Whether the entry refers to a literal by its line, and not to a definition by its name.
+
+        If a named definition has moved, its entry must not be applied to whatever number is now on
+        the old line.
+        """
         places = [split_place(at) for at in _listed(entry.get("at"))]
         if "anchor" in entry:
             return True
@@ -176,7 +185,8 @@ class _Finder:
             if len(files := self._files_named(ending)) != 1 or not line:
                 raise TunerError(
                     f'{name}: at = "{place}" must name a line of just one of the sources or their '
-                    f'headers, as "pulse.c:41" does. {suggest(ending, files or self._code.files)}'
+                    'headers, for example "pulse.c:41". '
+                    f"{suggest(ending, files or self._code.files)}"
                 )
             lines = self._lines(files[0])
             anchor = lines.first_anchor(self._path, name, line) if anchor is None else str(anchor)
@@ -192,38 +202,44 @@ class _Finder:
             raise TunerError(self._why_missing(name))
         places = ", ".join(map(str, compiled))
         if at is None:
-            # A local variable of the same name is no rival to a constant.
+            # Prefer a constant to a local variable of the same name.
             found = [each for each in compiled if each.kind != "variable"] or compiled
             if len(found) > 1:
                 raise TunerError(
                     f"{name} is defined more than once: {', '.join(map(str, found))}. Add at = "
-                    f'"{found[0]}" to its entry to choose one, or a list to move several as one.'
+                    f'"{found[0]}" to its entry to choose one, or give a list of places to tune '
+                    "several together."
                 )
             return found
         chosen = []
         for place in _listed(at):
             if len(found := [each for each in compiled if _is_at(each, place)]) != 1:
                 raise TunerError(
-                    f'{name}: at = "{place}" must name just one of {places}. For another number '
-                    "on that line, give the entry a name that the sources do not have."
+                    f'{name}: at = "{place}" must name just one of {places}. To tune another '
+                    "number on that line, give the entry a name that does not occur in the "
+                    "sources."
                 )
             chosen += found
         return list(dict.fromkeys(chosen))
 
     def _skipped(self, name: str) -> list[Definition]:
-        """In every branch of `#if`."""
+        """The definitions of `name` in all branches of `#if`, compiled or not."""
         files = (SourceFile(file.name, file.content) for file in self._code.mentioning(name))
         return [each for file in files for each in file.definitions(name)]
 
     def _why_missing(self, name: str) -> str:
         skipped = ", ".join(map(str, self._skipped(name)))
         if name in [value.partition("=")[0] for value in self._sources.flags.values("-D")]:
-            remedy = f"so that {skipped} counts" if skipped else "and #define it in a header"
+            remedy = (
+                f"so that the definition at {skipped} is used"
+                if skipped
+                else "and #define it in a header"
+            )
             return f"{name} is set by -D{name} in flags. Remove that flag, {remedy}."
         if skipped:
             return (
-                f"{name} is defined at {skipped}, but an #if makes the compiler skip that. "
-                "Add the -D that selects it to flags."
+                f"{name} is defined at {skipped}, but an #if makes the compiler skip that line. "
+                "Add the -D flag that selects this branch to flags."
             )
         pattern = rb"#[ \t]*define[ \t]+(\w+)[ \t]+[-(.\d]|(\w+)[ \t]*[={][ \t]*[-(.\d]"
         found = [m for content in self._code.files.values() for m in re.findall(pattern, content)]
@@ -255,7 +271,9 @@ class _Finder:
         )
         remedy = "Tune the constants that it is made of, or write it there as one number"
         if literals:
-            remedy += f"; or add number = 1 to its entry to tune its first, {literals[0].digits}"
+            remedy += (
+                f"; or add number = 1 to its entry to tune its first number, {literals[0].digits}"
+            )
         raise TunerError(
             f"{name} is defined by an expression at {definition}: {text[:120]}. {remedy}."
         )

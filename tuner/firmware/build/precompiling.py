@@ -1,4 +1,4 @@
-"""The system's headers, parsed once for all candidates."""
+"""Precompiled system headers, so that the compiler parses them once for all candidates."""
 
 import re
 import threading
@@ -11,16 +11,16 @@ from tuner.firmware.system.build_directory import BuildDirectory
 #: Runs the compiler with a unit's flags and these arguments, and returns the file that it wrote.
 #: `with_forced=False` leaves out the user's -include and -imacros, which otherwise come last.
 Compile = Callable[..., bytes]
-# One set of constants alone would only lose by it.
+# Precompile only after this many plain builds. For a single build it would cost time.
 PLAIN_BUILDS_FIRST = 2
 _STEP = re.compile(rb'^# \d+ "(.*)"( [12])?(?: \d)*$|^#include(?:_next)? (<.*?>|".*?")', re.M)
 
 
 class Precompiler:
-    """It puts a unit's system headers first, precompiled, if that gives the very same object."""
+    """Precompiles a unit's system headers, if that gives exactly the same object file."""
 
-    def __init__(self, workshop: BuildDirectory, system_folders: Sequence[Path]) -> None:
-        self._workshop, self._system_folders = workshop, system_folders
+    def __init__(self, build_directory: BuildDirectory, system_folders: Sequence[Path]) -> None:
+        self._build_directory, self._system_folders = build_directory, system_folders
         self._lock = threading.Lock()
         self._n_builds: dict[str, int] = {}
         self._options: dict[str, list[str]] = {}
@@ -36,7 +36,7 @@ class Precompiler:
             except MachineError:
                 raise
             except TunerError:
-                pass  # A failure is a plain build's to confirm and to word.
+                pass  # The plain build below confirms the failure and gives the message.
         plain = make("-c", source)
         if n_builds >= PLAIN_BUILDS_FIRST:
             with self._lock:
@@ -49,22 +49,25 @@ class Precompiler:
             if not (text := self._includes(make("-E", "-dI", source))):
                 return []
             if text not in self._headers:
-                (header := self._workshop.new_path().with_suffix(".h")).write_bytes(text)
+                (header := self._build_directory.new_path().with_suffix(".h")).write_bytes(text)
                 # Clang, too, looks for this name.
                 made = make("-c", "-x", "c++-header", header, with_forced=False)
                 header.with_suffix(".h.gch").write_bytes(made)
                 self._headers[text] = header
             options = ["-include", str(self._headers[text])]
             return options if make("-c", *options, source) == plain else []
-        except (TunerError, OSError):  # Also for want of room: plain builds need far less.
+        except (TunerError, OSError):  # The disk may be full. Plain builds need far less space.
             return []
 
     def _includes(self, preprocessed: bytes) -> bytes:
-        """Those that lead from the user's files to the system's; none if any leads back."""
-        lines, asked_for, in_system = [], b"", False
+        """The `#include` lines by which the user's files include system headers.
+
+        Empty if a system header includes one of the user's files.
+        """
+        lines, included, in_system = [], b"", False
         for path, move, include in _STEP.findall(preprocessed):
             if include:
-                asked_for = include
+                included = include
                 continue
             file = Path(path.decode(errors="replace"))
             is_system = file.is_absolute() and any(
@@ -72,8 +75,8 @@ class Precompiler:
             )
             if move == b" 1" and in_system and not is_system and path[:1] != b"<":
                 return b""
-            if move == b" 1" and is_system and not in_system and asked_for:
-                lines.append(b"#include %b\n" % asked_for)
+            if move == b" 1" and is_system and not in_system and included:
+                lines.append(b"#include %b\n" % included)
             if move:
-                asked_for, in_system = b"", is_system
+                included, in_system = b"", is_system
         return b"".join(lines)

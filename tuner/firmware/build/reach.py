@@ -1,4 +1,4 @@
-"""How far a constant's value can reach in a build."""
+"""Which parts of a build can depend on a constant's value."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -13,12 +13,15 @@ class Reach:
         self._code, self._sources, self._system_text = code, sources, system_text
 
     def units(self, files: Collection[str], definitions: Sequence[Definition]) -> frozenset[str]:
-        """Those that may depend on a constant in these files. One by place has no definitions."""
+        """The paths of the units that may depend on a constant in these files.
+
+        `definitions` is empty for a constant that is given by its line and not by its name.
+        """
         seeing = [unit for unit in self._sources.units if not unit.files.isdisjoint(files)]
         return frozenset(u.path for u in seeing if not definitions or self._uses(u, definitions))
 
-    def steers_preprocessor(self, file_name: str, offset: int) -> bool:
-        """The literal there is in an `#if`, or in a macro that one reads at any remove."""
+    def affects_preprocessor(self, file_name: str, offset: int) -> bool:
+        """Whether the literal is in an `#if`, or in a macro that an `#if` uses, even indirectly."""
         waiting = [line] if (line := self._code.file(file_name).directive_at(offset)) else []
         seen = set()
         while waiting:
@@ -46,7 +49,7 @@ class Reach:
             files = [file for file in self._code.mentioning(text) if file.name in unit.files]
             return sum(file.tokens.count_of(text) for file in files)
 
-        # Pasted tokens can spell any name, and a macro can steer the system's headers.
+        # Token pasting (##) can form any name, and a macro can change the system's headers.
         elsewhere = " ".join(self._sources.flags.values("-D")).encode()
         if any(each.kind == "macro" for each in inside):
             elsewhere += b" " + self._system_text

@@ -6,13 +6,15 @@ from collections.abc import Collection, Sequence
 
 _UNDEFINED = ("-fsanitize=undefined,float-cast-overflow", "-fno-sanitize=vptr")
 _ADDRESS = ("-fsanitize=address", "-fsanitize-recover=address")
-# The library's assertions see past the end of a std::array that lies within an object.
+# The C++ library's assertions catch an index past the end of a std::array that is a member of an
+# object.
 _ALWAYS = ("-g", "-w", "-fno-omit-frame-pointer", "-D_GLIBCXX_ASSERTIONS")
-# The address sanitiser keeps every global, and so what an unused table of functions names.
-_DESPITE_HARDWARE = ("-no-pie", "-Wl,--unresolved-symbols=ignore-all")
-#: The first that builds and starts is used.
+# The address sanitiser keeps every global, so an unused table of functions can pull in calls to
+# missing hardware. These flags let such a program link.
+_IGNORE_MISSING_SYMBOLS = ("-no-pie", "-Wl,--unresolved-symbols=ignore-all")
+#: The first set of flags with which the program builds and starts is used.
 FLAG_SETS = [
-    (*more, *_UNDEFINED, *_ALWAYS) for more in (_ADDRESS, (*_ADDRESS, *_DESPITE_HARDWARE), ())
+    (*more, *_UNDEFINED, *_ALWAYS) for more in (_ADDRESS, (*_ADDRESS, *_IGNORE_MISSING_SYMBOLS), ())
 ]
 _STYLE = "color=never:stack_trace_format=%S"
 ENVIRONMENT = {
@@ -29,7 +31,10 @@ _LINE = re.compile(r"(.+?):(\d+)(?::|$)")
 
 
 def findings(messages: Sequence[str], files: Collection[str]) -> list[str]:
-    """The first of each kind for each place, which is the innermost in the user's files."""
+    """One finding for each kind of fault and each place in the sanitisers' reports.
+
+    The place is the innermost stack frame that is in the user's files.
+    """
     reports = [(at, match) for at, line in enumerate(messages) if (match := _REPORT.search(line))]
     found: dict[str, str] = {}
     for (first, match), (stop, _) in zip(reports, [*reports[1:], (None, None)], strict=False):

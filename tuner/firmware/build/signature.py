@@ -1,4 +1,7 @@
-"""The linker does not compare types, so a `tuner_step` of another type would give garbage."""
+"""Checking the type of `tuner_step`.
+
+The linker does not compare types, so a `tuner_step` of the wrong type would return garbage.
+"""
 
 from itertools import product
 
@@ -12,7 +15,7 @@ MESSAGE = (
 
 
 def check_for(language: str) -> bytes:
-    """Code to follow a unit's own. If the type is wrong, its error names `FAILURE`."""
+    """Code to append to a unit. If the type is wrong, the compiler's error contains `FAILURE`."""
     if language == "c":
         test = "__builtin_types_compatible_p(__typeof__(tuner_step), float({}))"
         helpers, fits = "", " || ".join(map(test.format, _ARGUMENTS))

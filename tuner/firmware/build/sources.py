@@ -33,29 +33,34 @@ class Sources:
     units: tuple[Unit, ...]
     flags: Flags
     compilers: Mapping[str, Compiler]
-    #: Covers all of these, and the system's headers.
+    #: A hash of all the fields above, and of the system's headers.
     fingerprint: str
 
     def arguments(self, unit: Unit) -> list[str]:
         return compiler_arguments(self.flags, unit.path, unit.language)
 
-    def preprocess(self, workshop: BuildDirectory, edited: Mapping[str, bytes]) -> list[str]:
+    def preprocess(self, build_directory: BuildDirectory, edited: Mapping[str, bytes]) -> list[str]:
         """Each unit's text, with its `#define` lines."""
-        with workshop.folder() as top:
+        with build_directory.folder() as top:
             home = self.snapshot.copy_to(top, edited)
             commands = [
                 [*self.compilers[unit.language].words, "-E", "-dD", *self.arguments(unit)]
                 for unit in self.units
             ]
-            return [call(workshop, words, home, top).output.decode("latin-1") for words in commands]
+            return [
+                call(build_directory, words, home, top).output.decode("latin-1")
+                for words in commands
+            ]
 
 
-def collect(description: Description, workshop: BuildDirectory) -> tuple[Sources, bytes]:
+def collect(description: Description, build_directory: BuildDirectory) -> tuple[Sources, bytes]:
     """The sources, and the text of the system's headers that they include."""
     home = description.home
     paths = [name_in(home, p) if Path(p).is_absolute() else p for p in description.sources]
     languages = {path: language_of(path) for path in paths}
-    compilers = {each: Compiler.find(each, workshop) for each in sorted({*languages.values()})}
+    compilers = {
+        each: Compiler.find(each, build_directory) for each in sorted({*languages.values()})
+    }
     system_folders = [folder for each in compilers.values() for folder in each.system_folders]
 
     def is_system(path: Path) -> bool:
@@ -73,8 +78,8 @@ def collect(description: Description, workshop: BuildDirectory) -> tuple[Sources
             "x",
             *compiler_arguments(flags, path, language),
         ]
-        with workshop.folder() as scratch:
-            read = _prerequisites(bytes(call(workshop, words, home, scratch).output))
+        with build_directory.folder() as scratch:
+            read = _prerequisites(bytes(call(build_directory, words, home, scratch).output))
         system |= {file for file in read if is_system(Path(file))}
         reachable = with_skipped_includes([f for f in read if f not in system], folders, home)
         units.append(Unit(path, language, frozenset(name_in(home, file) for file in reachable)))
@@ -99,23 +104,28 @@ def language_of(path: str) -> str:
     if language := LANGUAGES.get(suffix) or LANGUAGES.get(suffix.lower()):
         return language
     raise TunerError(
-        f"sources names '{path}', which is no C or C++ file ({', '.join(LANGUAGES)}). Headers are "
-        "found by themselves, a library goes in flags, and another language needs a command."
+        f"sources names '{path}', which is not a C or C++ file ({', '.join(LANGUAGES)}). Headers "
+        "are found automatically, a library goes in flags, and another language needs command in "
+        "place of sources."
     )
 
 
 def compiler_arguments(flags: Flags, path: str, language: str) -> list[str]:
-    return ["-x", language, *flags.for_compiling(language), "./" * (path[0] in "-@") + path]
+    source = f"./{path}" if path[0] in "-@" else path  # Otherwise it would be read as a flag.
+    return ["-x", language, *flags.for_compiling(language), source]
 
 
 def _prerequisites(rule: bytes) -> list[str]:
-    """The files of a rule for make."""
+    """The files that a rule for `make` depends on."""
     words = re.findall(r"(?:\\[ #]|\S)+", os.fsdecode(rule).replace("\\\n", " "), re.ASCII)[1:]
     return [re.sub(r"\\([ #])", r"\1", word).replace("$$", "$") for word in words]
 
 
 def with_skipped_includes(files: Iterable[str], folders: Sequence[str], home: Path) -> list[str]:
-    """Other constants may take another branch of `#if`, and so other headers."""
+    """The files and all that they include, in every branch of `#if`.
+
+    Other constants may select another branch, and so need other headers.
+    """
     waiting, found = list(files), []
     read: set[str] = set()
     while waiting:
@@ -127,8 +137,9 @@ def with_skipped_includes(files: Iterable[str], folders: Sequence[str], home: Pa
             if Path(include).is_absolute():
                 if include in files:
                     raise TunerError(
-                        f"{name} includes {include} by its full path, which a copy cannot follow. "
-                        "Include it by its name, and add its folder to flags as -Ifolder."
+                        f"{name} includes {include} by its full path, which does not work in a "
+                        "copy of the sources. Include it by its name, and add its folder to flags "
+                        "as -Ifolder."
                     )
                 continue
             places = [str(Path(folder, include)) for folder in (str(Path(path).parent), *folders)]

@@ -1,4 +1,4 @@
-"""The user's files as the compiler sees them: which branches count, and what the types are."""
+"""The user's files as the compiler sees them: the compiled `#if` branches, and the types."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -9,11 +9,11 @@ from tuner.firmware.parse.number_types import NumberType, Types
 from tuner.firmware.parse.syntax import Definition, SourceFile, text_of
 from tuner.firmware.parse.tokens import tokenize
 
-_MARK = "tuner_saw_"
+_MARKER = "tuner_saw_"
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
-# A value passes through these unchanged.
+# Syntax nodes that pass a value on to their parent.
 _PASSING = ("parenthesized_expression", "unary_expression", "initializer_list")
-# Each holds a value under the first name, and who receives it under the second.
+# For each kind of assignment node: the field of the value, and the field of its receiver.
 _ASSIGNING = {
     "assignment_expression": ("right", "left"),
     "initializer_pair": ("value", "designator"),
@@ -21,7 +21,11 @@ _ASSIGNING = {
 
 
 class Code:
-    """`preprocess` gives each unit's text for edited files. Only `of_interest` are asked about."""
+    """The parsed files of a build.
+
+    `preprocess` takes edited files and returns each unit's preprocessed text. The compiled branches
+    of `#if` are found only for the files in `of_interest`.
+    """
 
     def __init__(
         self,
@@ -30,12 +34,12 @@ class Code:
         preprocess: Callable[[Mapping[str, bytes]], list[str]],
     ) -> None:
         self.files, names = files, sorted(set(of_interest))
-        texts = preprocess({name: _marked(files[name], n) for n, name in enumerate(names)})
+        texts = preprocess({name: _with_markers(files[name], n) for n, name in enumerate(names)})
         self.types = Types(texts)
         self._compiled: dict[str, set[int]] = {name: set() for name in names}
         for text in texts:
-            for file, stretch in re.findall(rf"{_MARK}(\d+)_(\d+)", text):
-                self._compiled[names[int(file)]].add(int(stretch))
+            for file, section in re.findall(rf"{_MARKER}(\d+)_(\d+)", text):
+                self._compiled[names[int(file)]].add(int(section))
         self._parsed: dict[str, SourceFile] = {}
 
     def file(self, name: str) -> SourceFile:
@@ -61,7 +65,7 @@ class Code:
         return sorted(found)
 
     def receiving_type(self, file: SourceFile, offset: int) -> NumberType | None:
-        """Of the cast, variable, member or element that takes the literal there as it is."""
+        """The type of the cast, variable, member or element that directly receives the literal."""
         node, is_element = file.node_at(offset), False
         while (parent := node.parent) and _passes(parent, node):
             node, is_element = parent, is_element or parent.type == "initializer_list"
@@ -84,12 +88,13 @@ class Code:
         declaration = parent.parent if parent.type == "init_declarator" else parent
         if is_value and declaration and declaration.type.endswith("declaration"):
             words = _words(declaration.child_by_field_name("type"))
-            in_macro = file.directive_at(offset)  # There the offsets of nodes are not the file's.
+            # In a macro, the offsets of nodes are not offsets in the file.
+            in_macro = file.directive_at(offset)
             return self._type(words if in_macro else file.type_words(declaration), is_element)
         return None
 
     def _type_of_name(self, receiver: Node, is_element: bool) -> NumberType | None:
-        """Scopes are not followed, so all that have the name must agree."""
+        """The receiver's type. Scopes are ignored, so all declarations of its name must agree."""
         name = last_name(receiver)
         declared = [words for file in self.mentioning(name) for words in file.declared_types(name)]
         found = {self._type(words, is_element or "[" in text_of(receiver)) for words in declared}
@@ -103,7 +108,7 @@ class Code:
 
 
 def last_name(node: Node | None) -> str:
-    """`gain` of `state->gain[i]`."""
+    """The last name in the node, outside any index: `gain` for `state->gain[i]`."""
     names = re.findall(r"\b[A-Za-z_]\w*", re.sub(r"\[.*\]", "", text_of(node)))
     return names[-1] if names else ""
 
@@ -120,11 +125,14 @@ def _words(node: Node | None) -> list[str]:
     return [token.text for token in tokenize(text_of(node).encode()).code]
 
 
-def _marked(content: bytes, number: int) -> bytes:
-    """A word at the start of each stretch, which gets through the preprocessor if that counts."""
+def _with_markers(content: bytes, number: int) -> bytes:
+    """Insert a marker word at the start of each section (see `Tokens.section_ends`).
+
+    A marker appears in the preprocessor's output only if its section is compiled.
+    """
     content = content.removeprefix(_BYTE_ORDER_MARK)
-    starts = [0, *tokenize(content).stretches()]
+    starts = [0, *tokenize(content).section_ends()]
     return b"".join(
-        f"\n{_MARK}{number}_{stretch}\n".encode() + content[start:end]
-        for stretch, (start, end) in enumerate(zip(starts, [*starts[1:], None], strict=True))
+        f"\n{_MARKER}{number}_{section}\n".encode() + content[start:end]
+        for section, (start, end) in enumerate(zip(starts, [*starts[1:], None], strict=True))
     )

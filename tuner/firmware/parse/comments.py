@@ -1,4 +1,4 @@
-"""What the comments of a source say about its lines."""
+"""The comments that belong to a line of source, and whether they warn against a change."""
 
 import re
 from functools import cached_property
@@ -7,7 +7,8 @@ from tuner.firmware.parse.syntax import SourceFile
 from tuner.firmware.parse.tokens import Token
 
 _MARKERS = re.compile(r"/\*+[!<]*|\*+/|//+[!<]*")
-# Running the code cannot show that a number is tied to another, if only the comment says so.
+# Phrases that warn against changing a number. Sometimes only a comment shows that one number
+# depends on another, and running the code cannot reveal that.
 _WARNING = re.compile(
     r"\bre-?(calcu|comput|generat|deriv|design)\w+"
     r"|\b(do ?n[o']?t|never|must not) (be )?(chang|touch|modif|edit|alter)"

@@ -11,8 +11,8 @@ _OPENER = rb"(?:typedef|enum|struct|union|class|namespace|template|using)\b"
 _KEYWORD = rb"(?:return|else|do|case|goto|throw|new|delete|operator|if|for|while|and|or|not)\b"
 _WORD = rb"(?!%b|%b|%b)[A-Za-z_](?:\w|::)*+" % (_QUALIFIER, _OPENER, _KEYWORD)
 _GAP = rb"(?:\s|%b)++" % _QUALIFIER
-# The first group of each is left out.
-_IN_THE_WAY = [
+# In each match, the text of the first group is blanked out.
+_UNPARSABLE = [
     # A declaration has one type and one name: int IRAM_ATTR x.
     rb"\b%b%b((?:%b%b)+)%b" % (_WORD, _GAP, _WORD, _GAP, _WORD),
     # BEGIN_DECLS enum, and struct PACKED state {.
@@ -24,11 +24,11 @@ _IN_THE_WAY = [
 
 
 def plain_text(tokens: Sequence[Token], start: int, end: int) -> bytes:
-    """That part of the file in ASCII. What is left out is blank, so that offsets stay."""
+    """That part of the file in ASCII. Removed text becomes spaces, so offsets do not change."""
     text = bytearray(b" " * (end - start))
     for token in without_attributes(tokens):
         text[token.start - start : token.end - start] = token.text.encode("ascii", "replace")
-    for pattern in _IN_THE_WAY:
+    for pattern in _UNPARSABLE:
         for match in re.finditer(pattern, bytes(text)):
             text[slice(*match.span(1))] = b" " * len(match[1])
     return bytes(text)

@@ -18,7 +18,7 @@ _ENDS_A_VALUE, _BEFORE_A_VALUE = (")", "]", "}", "++", "--"), ("return", "case",
 
 @dataclass(frozen=True)
 class Literal:
-    """`start` and `end` take in its sign, and `digits` does not."""
+    """A number in the source. The span `start` to `end` includes its sign; `digits` does not."""
 
     start: int
     end: int
@@ -27,7 +27,7 @@ class Literal:
     type: NumberType
 
     def received_as(self, target: NumberType | None, *, may_be_real: bool) -> "Literal":
-        """With the type of what takes it, where that holds it."""
+        """This literal with the type `target` of its receiver, if that type can hold the value."""
         if not target or not target.low <= self.value <= target.high:
             return self
         if self.type.python is int and target.python is float and may_be_real:
@@ -45,9 +45,10 @@ class Literal:
         assert whole
         prefix, old, suffix = whole.groups()
         style = _BASES[prefix.lower()][1]
-        new = format(abs(int(value)), style).zfill(len(old) * (style in "xb"))
+        new = format(abs(int(value)), style).zfill(len(old) if style in "xb" else 0)
         is_lower = old != old.upper()
-        return "-" * (int(value) < 0) + prefix + (new if is_lower else new.upper()) + suffix
+        sign = "-" if int(value) < 0 else ""
+        return sign + prefix + (new if is_lower else new.upper()) + suffix
 
 
 def only_literal(value: Sequence[Token], words: Sequence[str], types: Types) -> Literal | None:
@@ -77,9 +78,9 @@ def all_literals(value: Sequence[Token]) -> list[Literal]:
     found = []
     for place in range(len(value)):
         has_sign = place > 0 and value[place - 1].text in ("-", "+")
-        if has_sign and place > 1:  # After a value, it is a subtraction or a sum.
+        if has_sign and place > 1:  # After a value, - or + is an operator and not a sign.
             kind, text = value[place - 2][:2]
-            has_sign = text not in _ENDS_A_VALUE if kind == "mark" else text in _BEFORE_A_VALUE
+            has_sign = text not in _ENDS_A_VALUE if kind == "symbol" else text in _BEFORE_A_VALUE
         if literal := _read(value[place - has_sign : place + 1], None):
             found.append(literal)
     return found

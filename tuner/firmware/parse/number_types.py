@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-# Constants travel as doubles, which hold whole numbers exactly up to here.
+# Constants are passed around as doubles, which hold whole numbers exactly up to this value.
 _LARGEST_WHOLE = 2**53
 _LARGEST_FLOAT = 3.4028234663852886e38
 _ALIASES = (
@@ -31,17 +31,18 @@ DOUBLE = NumberType(float, -sys.float_info.max, sys.float_info.max)
 
 def integer(bits: int, *, signed: bool) -> NumberType:
     size = 1 << (bits - signed)
-    return NumberType(int, max(-size, -_LARGEST_WHOLE) * signed, min(size - 1, _LARGEST_WHOLE))
+    low = max(-size, -_LARGEST_WHOLE) if signed else 0
+    return NumberType(int, low, min(size - 1, _LARGEST_WHOLE))
 
 
 class Types:
-    """Knows the `typedef`, `using` and `#define` lines of preprocessed text."""
+    """Resolves type names by the `typedef`, `using` and `#define` lines of preprocessed text."""
 
     def __init__(self, preprocessed: Iterable[str]) -> None:
         self._texts = list(preprocessed)
 
     def named(self, words: Iterable[str], depth: int = 0) -> NumberType | None:
-        """None for `auto`, a class, or an alias that means several things."""
+        """The type that the words name. None for `auto`, a class, or an ambiguous alias."""
         words = list(words)
         if not all(word.isidentifier() or word == "::" for word in words):
             return None

@@ -29,17 +29,18 @@ class Lines:
         runs: list[Sequence[Token]] = [file.tokens.code]
         for line in file.tokens.directives:
             word = line[1].text if len(line) > 2 else ""
-            runs += (
-                [macro_body(line)] if word == "define" else [line[2:]] * (word in ("if", "elif"))
-            )
+            if word == "define":
+                runs.append(macro_body(line))
+            elif word in ("if", "elif"):
+                runs.append(line[2:])
         for literal in (each for run in runs for each in all_literals(run)):
             self.literals[file.line_at(literal.end - 1)].append(literal)
 
     @cached_property
     def anchors(self) -> dict[int, str]:
-        """A hash of a line's code, less the literals that a patch may change.
+        """For each line, a hash of its code without the literals, which a patch may change.
 
-        Lines that are then alike are told apart by their order.
+        Lines that differ only in their literals are distinguished by their order.
         """
         every = [literal for literals in self.literals.values() for literal in literals]
         ends, starts = {each.end for each in every}, {each.start for each in every}
@@ -48,7 +49,7 @@ class Lines:
         for token in (token for run in (tokens.code, *tokens.directives) for token in run):
             shape = shapes[self.file.line_at(token.start)]
             if token.end in ends:
-                # After a cast, a patch's minus cannot be told from a subtraction.
+                # Drop the sign: after a cast, a minus that a patch added looks like a subtraction.
                 shape[-1:] = [text for text in shape[-1:] if text not in ("-", "+")] + ["0"]
             elif token.start not in starts:
                 shape.append(token.text)
@@ -69,19 +70,19 @@ class Lines:
             raise TunerError(
                 f'{name}: the line has moved from {file}:{line}. Write at = "{file}:{moved[0]}".'
             )
-        remedy = "Find the number with `tuner scan`, and renew at and anchor."
+        remedy = "Find the number with `tuner scan`, and update `at` and `anchor` in its entry."
         if self.literals.get(line):
             remedy = (
-                f"It now reads `{self.file.line_text(line)}`. If that is right, write "
-                f'anchor = "{now}"; if not, take at and anchor from `tuner scan`.'
+                f"It now reads `{self.file.line_text(line)}`. If that is the right line, write "
+                f'anchor = "{now}". If not, take `at` and `anchor` from `tuner scan`.'
             )
         raise TunerError(
-            f"{name}: the line at {file}:{line} has changed or moved, or one like it was added or "
-            f"removed. {remedy}"
+            f"{name}: the line at {file}:{line} has changed or moved, or a similar line was added "
+            f"or removed. {remedy}"
         )
 
     def first_anchor(self, description: Path, name: str, line: int) -> str:
-        """For an entry that has none: the line's when this machine first read the entry."""
+        """For an entry with no anchor: the line's anchor when this machine first read the entry."""
         record = cache_folder("anchors") / digest(str(description), name, self.file.name, line)
         with suppress(OSError, ValueError):
             if re.fullmatch(r"\w+", anchor := record.read_text()):
@@ -106,11 +107,13 @@ class Lines:
         number = 1 if number is None and len(literals) == 1 else number
         if type(number) is not int or not 1 <= number <= len(literals):
             choices = ", ".join(f"{n} for {each.value}" for n, each in enumerate(literals, 1))
-            raise TunerError(f"{name}: say which literal of {place} with number = {choices}.")
+            raise TunerError(
+                f"{name}: choose one of the numbers at {place} with number = {choices}."
+            )
         if not self.file.is_compiled(literals[number - 1].start):
             raise TunerError(
-                f"{name}: an #if makes the compiler skip {place}. "
-                "Add the -D that selects it to flags."
+                f"{name}: an #if makes the compiler skip {place}. Add the -D flag that selects "
+                "this branch to flags."
             )
         return literals[number - 1]
 

@@ -41,15 +41,19 @@ class Definition:
 
 
 class SourceFile:
-    """`compiled` numbers the stretches (see `Tokens.stretches`) that count; by default all."""
+    """A parsed file.
+
+    `compiled` lists the numbers of the sections that the compiler sees (see `Tokens.section_ends`).
+    By default it sees all of them.
+    """
 
     def __init__(self, name: str, content: bytes, compiled: Collection[int] | None = None) -> None:
         self.name, self.content, self._compiled = name, content, compiled
         self.tokens = tokenize(content)
-        self._stretches = self.tokens.stretches()
+        self._section_ends = self.tokens.section_ends()
         self._line_starts = [0, *(match.end() for match in re.finditer(b"\n", content))]
         self.code = [token for token in self.tokens.code if self.is_compiled(token.start)]
-        #: The `#define` lines that count.
+        #: The `#define` lines that are compiled.
         self.macros = [
             line
             for line in self.tokens.directives
@@ -57,7 +61,7 @@ class SourceFile:
         ]
 
     def is_compiled(self, offset: int) -> bool:
-        return self._compiled is None or bisect_right(self._stretches, offset) in self._compiled
+        return self._compiled is None or bisect_right(self._section_ends, offset) in self._compiled
 
     def line_at(self, offset: int) -> int:
         return bisect_right(self._line_starts, offset)
@@ -69,13 +73,13 @@ class SourceFile:
         return self.text(*[*self._line_starts[line - 1 : line + 1], *[len(self.content)] * 2][:2])
 
     def directive_at(self, offset: int) -> list[Token]:
-        """The tokens of the `#` line there; none in ordinary code."""
+        """The tokens of the preprocessor directive at `offset`. Empty in ordinary code."""
         lines = self.tokens.directives
         index = bisect_right(lines, offset, key=lambda line: line[0].start) - 1
         return lines[index] if index >= 0 and offset < lines[index][-1].end else []
 
     def node_at(self, offset: int) -> Node:
-        """The smallest one there. In a macro's body, its offsets are not the file's."""
+        """The smallest node at `offset`. In a macro, the node's offsets are not the file's."""
         root = self._root
         if line := self.directive_at(offset):
             body, start = macro_body(line), line[0].start
@@ -84,7 +88,7 @@ class SourceFile:
         return root.descendant_for_byte_range(offset, offset + 1) or root
 
     def definitions(self, name: str | None = None) -> Iterator[Definition]:
-        """Of this name, or of all."""
+        """The definitions of `name`, or of all names if it is None."""
         for line in self.macros:
             if name in (None, line[2].text) and len(body := macro_body(line)) == len(line) - 3:
                 where = self.name, self.line_at(line[0].start)
@@ -109,7 +113,7 @@ class SourceFile:
         return Parser(_CPP).parse(plain_text(self.code, 0, len(self.content))).root_node
 
     def _named(self, name: str | None) -> Iterator[tuple[Token, Node]]:
-        """Each use of a name, as a node that takes in its scope and its array's sizes."""
+        """Each use of a name, with a node that includes its scope qualifier and array sizes."""
         for token in self.code:
             if token.kind == "name" and name in (None, token.text):
                 node = self._root.descendant_for_byte_range(token.start, token.end)
@@ -147,8 +151,9 @@ class SourceFile:
             return None
         words = self.type_words(declaration)
         kind: Kind = "constant" if {"const", "constexpr"} & set(words) else "variable"
-        # Defined outside its class, so other files may link to it.
-        return found(kind, value, ("extern",) * ("::" in text_of(node).partition("[")[0]) + words)
+        if "::" in text_of(node).partition("[")[0]:
+            words = ("extern", *words)  # Defined outside its class, so other files may link to it.
+        return found(kind, value, words)
 
     def _between(self, start: int, end: int) -> list[Token]:
         first, stop = (bisect_left(self.code, at, key=lambda t: t.start) for at in (start, end))

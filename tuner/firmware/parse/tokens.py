@@ -12,7 +12,7 @@ _TOKEN = re.compile(
                 | "(?:\\\r?\n|\\.|[^"\\\n])*" | '(?:\\.|[^'\\\n])*' )
     | (?P<number> \.?\d(?:[eEpP][+-]|'\w|[\w.])* )
     | (?P<name> [A-Za-z_$][\w$]* )
-    | (?P<mark> :: | -> | \#\# | \+\+ | -- | [=!<>+\-*/%&|^]= | . )
+    | (?P<symbol> :: | -> | \#\# | \+\+ | -- | [=!<>+\-*/%&|^]= | . )
     """,
     re.VERBOSE | re.DOTALL | re.ASCII,
 )
@@ -36,17 +36,18 @@ class Tokens(NamedTuple):
     def count_of(self, text: str) -> int:
         return sum(token.text == text for line in (self.code, *self.directives) for token in line)
 
-    def stretches(self) -> list[int]:
-        """The ends of the lines that open or close a branch of `#if`.
+    def section_ends(self) -> list[int]:
+        """The end offsets of the lines that open or close a branch of `#if`.
 
-        They cut the file into stretches, numbered from 0, of which each is compiled or not.
+        These offsets cut the file into sections, numbered from 0. A section is either compiled
+        whole or skipped whole.
         """
         lines = (line for line in self.directives if len(line) > 1)
         return [line[-1].end for line in lines if line[1].text.startswith(("if", "el", "endif"))]
 
 
 def tokenize(source: bytes) -> Tokens:
-    """Branches of `#if` are all kept. Any encoding that extends ASCII will do."""
+    """The tokens of all branches of `#if`. Any encoding that extends ASCII works."""
     tokens = Tokens([], [], [])
     into, starts_line = tokens.code, True
     for match in _TOKEN.finditer(source.decode("latin-1")):

@@ -15,7 +15,11 @@ _log = logging.getLogger("tuner")
 
 
 def unified_diff(snapshot: Snapshot, files: Mapping[str, bytes], header: Iterable[str]) -> bytes:
-    """For `patch -p1` in the TOML file's folder, or above it if a changed file is."""
+    """A diff for `patch -p1`, with `header` as comment lines.
+
+    The diff applies in the TOML file's folder. If a changed file is outside that folder, the diff
+    applies in a parent folder, and its first line says so.
+    """
     if not files:
         return b""
     lines, home = [], PurePosixPath()
@@ -23,9 +27,12 @@ def unified_diff(snapshot: Snapshot, files: Mapping[str, bytes], header: Iterabl
     if levels := max(map(levels_up, files), default=0):
         home = PurePosixPath(*PurePosixPath(snapshot.home).parts[-levels:])
         advice = f"patch -p1 -d {shlex.quote('/'.join(['..'] * levels))}"
-        _log.warning(f"The patch changes files above the TOML file's folder. Use `{advice}` there.")
+        _log.warning(
+            "The patch changes files above the TOML file's folder. Apply it from the TOML file's "
+            f"folder with `{advice}`."
+        )
         lines.append(f"In the TOML file's folder: {advice}\n".encode())
-    # Behind this margin, nothing can pass for a part of a diff.
+    # With "# " in front, no line of the header can be mistaken for a part of the diff.
     for text in (line for each in header for line in each.splitlines() or [""]):
         lines.append(f"# {printable(text)}".rstrip().encode(errors="replace") + b"\n")
     for name in sorted(files):
@@ -41,4 +48,4 @@ def unified_diff(snapshot: Snapshot, files: Mapping[str, bytes], header: Iterabl
 def _label(path: bytes) -> bytes:
     if re.search(rb'["\\\x00-\x1f]', path):
         return b'"%b"' % re.sub(rb'["\\\x00-\x1f]', lambda match: b"\\%03o" % match[0][0], path)
-    return path + b"\t" * (b" " in path)
+    return path + b"\t" if b" " in path else path

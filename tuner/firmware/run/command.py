@@ -27,7 +27,8 @@ from tuner.model.windows import WINDOW_S, window_starts_s
 
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
 _NUMBER = rb"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
-# Each language has its own word for no reading, so any text will do.
+# A `time,bpm` line. Languages spell a missing value differently, so any text in place of the rate
+# means no reading.
 _READING = re.compile(
     rb'^(?:\xef\xbb\xbf)?[ \t"]*(%b)[ \t"]*,(?:[ \t"]*(%b|[-+]?inf(?:inity)?)[ \t\r"]*|[^,\n]*)$'
     % (_NUMBER, _NUMBER),
@@ -35,7 +36,7 @@ _READING = re.compile(
 )
 _MEMORY_MB = 2048.0
 _DEFAULTS_S_PER_SIGNAL_S = 0.1
-# A time that was summed up sample by sample is a little off.
+# A program that adds up its time sample by sample has a small rounding error.
 _SLACK_S = 1e-6
 
 
@@ -62,8 +63,8 @@ class Command:
             program = str(found)
         self._description, self._words = description, [program, *words]
         snapshot = Snapshot.take(home, [*description.files, *named])
-        self._workshop = BuildDirectory()
-        self._copies = ScratchCopies(home, snapshot, self._workshop)
+        self._build_directory = BuildDirectory()
+        self._copies = ScratchCopies(home, snapshot, self._build_directory)
         self._timeouts_s: dict[str, float] = {}
         self.fingerprint = digest(
             _READING.pattern, self._words, snapshot.fingerprint, program_fingerprint(found)
@@ -76,8 +77,9 @@ class Command:
             fault = ended.fault(f"{Path(self._words[0]).name} {ended.cause}")
             if left_out := ", ".join(self._copies.left_out):
                 raise TunerError(
-                    f"{fault}\nIts copy of the folder lacks {left_out}, beyond {MOST_MB} MB or "
-                    f"{MOST_FILES:,} files. If it needs that, give it the full path."
+                    f"{fault}\nThe program ran in a copy of the folder that lacks {left_out}, "
+                    f"because a copy is limited to {MOST_MB} MB and {MOST_FILES:,} files. If the "
+                    "program needs what is missing, give it the full path."
                 )
             raise fault
         lines = _READING.findall(bytes(ended.output))
@@ -96,15 +98,17 @@ class Command:
             timeout_s = self._description.timeout_s or LEAST_TIMEOUT_S
             if spent_s > timeout_s and not self._description.timeout_s:
                 timeout_s = self._timeout_s(signals, params)
-            return f"hung, or needs over {timeout_s:.3g} s (timeout_s)" * (spent_s > timeout_s)
+            if spent_s > timeout_s:
+                return f"hung, or needs over {timeout_s:.3g} s (timeout_s)"
+            return ""
 
         words = [self._words[0], *(_PLACEHOLDER.sub(fill, word) for word in self._words[1:])]
-        table = self._workshop.file(signals.fingerprint, lambda: self._table(signals))
+        table = self._build_directory.file(signals.fingerprint, lambda: self._table(signals))
         memory_mb = self._description.memory_mb or _MEMORY_MB
         limits = Limits(given_or(overdue), memory_mb, (32 << 20) + 2 * table.stat().st_size)
         with self._copies.copy() as home:
             try:
-                return run(self._workshop, words, home, limits, stdin=table)
+                return run(self._build_directory, words, home, limits, stdin=table)
             except OSError as error:
                 if error.errno not in (errno.ENOENT, errno.ENOEXEC):
                     raise
@@ -114,7 +118,7 @@ class Command:
                 ) from error
 
     def _timeout_s(self, signals: Signals, params: Params) -> float:
-        """A program shows no progress, so a slow candidate is measured against the defaults."""
+        """The time limit. A command reports no progress, so the defaults' time is the measure."""
         defaults = {parameter.name: parameter.default for parameter in self.parameters}
         most_s = 2 * LEAST_TIMEOUT_S + _DEFAULTS_S_PER_SIGNAL_S * signals.duration_s
         if params == defaults:
@@ -155,7 +159,7 @@ def _locate(program: str, home: Path) -> Path:
         )
     raise MachineError(
         f"the command needs '{program}', which is not installed or not on PATH. Install it, or "
-        "give its path. Each word of a command is an item of its own in the list."
+        "give its path. Each word of the command must be a separate item of the list."
     )
 
 

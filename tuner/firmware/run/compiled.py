@@ -22,7 +22,7 @@ from tuner.firmware.description import Description
 from tuner.firmware.patches.diff import unified_diff
 from tuner.firmware.run import readings
 from tuner.firmware.run.readings import Readings
-from tuner.firmware.system.build_directory import BuildDirectory, blaming_machine
+from tuner.firmware.system.build_directory import BuildDirectory, as_machine_error
 from tuner.firmware.system.processes import Ended, Limits, run
 from tuner.model.signals import Signals
 from tuner.model.windows import window_bounds
@@ -30,7 +30,8 @@ from tuner.model.windows import window_bounds
 # As in harness.c.
 _INPUT_HEAD = struct.Struct("iiif")
 _TIMEOUT_S, _MEMORY_MB = 2.0, 512.0
-# Code that needs a tenth of a computer could never keep up on a watch.
+# Seconds of signal for each `timeout_s`. The default limit is thus a tenth of real time. Code that
+# is slower than that on a computer could never keep up on a watch.
 _SIGNAL_S_PER_TIMEOUT = 20.0
 _log = logging.getLogger("tuner")
 
@@ -46,20 +47,20 @@ class Firmware:
         finally:
             loading.close()
         self._description, self._snapshot = description, sources.snapshot
-        self._workshop = BuildDirectory()
-        self._builder = Builder(sources, self._constants, self._workshop)
+        self._build_directory = BuildDirectory()
+        self._builder = Builder(sources, self._constants, self._build_directory)
         self.parameters = [constant.parameter for constant in self._constants]
         self.fingerprint = self._builder.fingerprint
         self.contexts = {constant.name: constant.context for constant in self._constants}
         self._history_path = history_file.history_path(path)
-        self.history = history_file.read_marks(
+        self.history = history_file.read_fingerprints(
             self._history_path, self._checked({}), sources.snapshot.files
         )
 
     def patch(
         self, params: Params, *, header: Sequence[str] = (), history: Sequence[str] = ()
     ) -> bytes:
-        """Empty if no constant changes. `history` is stored beside the description."""
+        """The diff, which is empty if no constant changes. `history` goes to the history file."""
         params = self._checked(params)
         files = edited(self._snapshot, self._constants, params)
         if files and history:
@@ -71,19 +72,19 @@ class Firmware:
         return self._finished(signals, params).columns
 
     def output_tolerances(self, params: Params, signals: Signals) -> dict[str, float]:
-        """For each output that the glue reports beside the rate."""
-        with blaming_machine():
+        """The tolerance of each output that the glue reports with `tuner_output`."""
+        with as_machine_error():
             return self._finished(signals, params).tolerances
 
     def sanitize(self, params: Params, signals: Signals) -> list[str]:
-        """What the sanitisers find, each with its file and line. Without them, nothing."""
+        """What the sanitisers find, each with its file and line. Empty if they are missing."""
         params = self._checked(params)
-        with blaming_machine():
+        with as_machine_error():
             return self._findings(params, signals) or self._unlike_plain_build(params, signals)
 
-    def _store_history(self, params: Params, marks: Sequence[str]) -> None:
+    def _store_history(self, params: Params, fingerprints: Sequence[str]) -> None:
         try:
-            history_file.add_entry(self._history_path, self._checked({}), params, marks)
+            history_file.add_entry(self._history_path, self._checked({}), params, fingerprints)
         except TunerError as error:
             _log.warning(
                 f"{error} Without that file, a study of the patched sources may call these "
@@ -105,14 +106,19 @@ class Firmware:
             if executable := self._built(params, flags):
                 ended, shown = self._run(executable, signals, is_sanitized=True)
                 found = sanitizers.findings(ended.messages, self._snapshot.files)
-                # Some systems refuse the address sanitiser's memory when the program starts.
+                # On some systems the address sanitiser cannot reserve its memory, and the program
+                # never starts. Then the next set of flags is tried.
                 files = tuple(self._snapshot.files)
                 if shown.n_done or any(each.startswith(files) for each in found):
                     return found
         return []
 
     def _unlike_plain_build(self, params: Params, signals: Signals) -> list[str]:
-        """Precompiled headers were proven with one candidate, which may have skipped code."""
+        """A finding if builds with and without precompiled headers give different readings.
+
+        The precompiled headers were checked with only one candidate, for which the compiler may
+        have skipped some code.
+        """
         if not self._builder.may_precompile:
             return []
         builds = [self._built(params, flags) for flags in ((), PLAIN)]
@@ -120,8 +126,9 @@ class Firmware:
         if len({bpm.tobytes() for bpm in tracks}) < 2:
             return []
         return [
-            "a plain build reads otherwise than the one that was scored. Include the standard "
-            "headers before your own, and look for variables that are never set."
+            "a plain build, without precompiled headers, gives different readings from the build "
+            "that was scored. Include the standard headers before your own, and look for "
+            "variables that are never set."
         ]
 
     def _built(self, params: Params, flags: Sequence[str]) -> Path | None:
@@ -138,11 +145,11 @@ class Firmware:
     def _run(
         self, executable: Path, signals: Signals, *, is_sanitized: bool = False
     ) -> tuple[Ended, Readings]:
-        workshop, description = self._workshop, self._description
+        build_directory, description = self._build_directory, self._description
         allowance, environment = sanitizers.ALLOWANCE if is_sanitized else 1, None
-        samples = workshop.file(signals.fingerprint, lambda: self._input(signals))
+        samples = build_directory.file(signals.fingerprint, lambda: self._input(signals))
         size = readings.file_size(signals.n_windows)
-        with workshop.folder() as folder, workshop.zeros(size) as (path, results):
+        with build_directory.folder() as folder, build_directory.zeros(size) as (path, results):
             home = self._snapshot.copy_to(folder / "copy") if description.files else folder
             memory_mb = allowance * (description.memory_mb or _MEMORY_MB)
             limits = Limits(self._watchdog(results, signals, allowance), memory_mb)
@@ -150,7 +157,7 @@ class Firmware:
                 limits = replace(limits, message_bytes=sanitizers.MESSAGE_BYTES)
                 environment = os.environ | sanitizers.ENVIRONMENT
             ended = run(
-                workshop, [executable, samples, path], home, limits, environment=environment
+                build_directory, [executable, samples, path], home, limits, environment=environment
             )
             content = os.pread(results, size, 0)
         shown = readings.parse(content)
@@ -166,7 +173,7 @@ class Firmware:
         return head + last_samples.astype(np.int32).tobytes() + rows.astype(np.float32).tobytes()
 
     def _watchdog(self, results: int, signals: Signals, allowance: int) -> Overdue:
-        """The firmware has `timeout_s` for each stretch of signal, however long the recording."""
+        """The firmware has `timeout_s` for each 20 s of signal, however long the recording is."""
         timeout_s = allowance * (self._description.timeout_s or _TIMEOUT_S)
         stretch = _SIGNAL_S_PER_TIMEOUT * self._description.feed.rate_for(signals)
         began_s, began_at = 0.0, 0

@@ -1,4 +1,4 @@
-"""The file in which the harness leaves what the firmware showed. See build/harness.c."""
+"""The file to which the harness writes the firmware's readings. See build/harness.c."""
 
 import os
 import struct
@@ -24,7 +24,7 @@ class Readings(NamedTuple):
     n_done: int
     #: "bpm" and the other outputs, with the values at each window's last sample.
     columns: dict[str, Floats]
-    #: Of the other outputs.
+    #: The tolerance of each output other than "bpm".
     tolerances: dict[str, float]
 
 

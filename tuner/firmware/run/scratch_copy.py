@@ -1,4 +1,4 @@
-"""Copies of a description's folder, in which a command may write what it likes."""
+"""Copies of a description's folder, so that a command cannot change the user's files."""
 
 import os
 import shutil
@@ -17,17 +17,17 @@ _Stamps = dict[str, tuple[int, ...]]
 
 
 class ScratchCopies:
-    """Each has the watched files, and the folder's others as far as the limits allow.
+    """Each copy has the watched files, and as many of the folder's other files as the limits allow.
 
-    A copy serves one run at a time, and is put back as it was for the next.
+    A copy is used by one run at a time, and is restored before the next run.
     """
 
-    def __init__(self, home: Path, snapshot: Snapshot, workshop: BuildDirectory) -> None:
-        self._home, self._snapshot, self._workshop = home, snapshot, workshop
+    def __init__(self, home: Path, snapshot: Snapshot, build_directory: BuildDirectory) -> None:
+        self._home, self._snapshot, self._build_directory = home, snapshot, build_directory
         self._spare: list[tuple[Path, _Stamps]] = []
 
     def __reduce__(self) -> tuple[type["ScratchCopies"], tuple[Path, Snapshot, BuildDirectory]]:
-        return ScratchCopies, (self._home, self._snapshot, self._workshop)
+        return ScratchCopies, (self._home, self._snapshot, self._build_directory)
 
     @property
     def left_out(self) -> list[str]:
@@ -38,7 +38,7 @@ class ScratchCopies:
         try:
             top, stamps = self._spare.pop()
         except IndexError:
-            top, stamps = self._workshop.new_path(), {}
+            top, stamps = self._build_directory.new_path(), {}
         if not stamps or _remove_changes(top, stamps):
             self._fill(top)
             stamps = _stamps(top)
@@ -52,7 +52,8 @@ class ScratchCopies:
             (top / self._snapshot.home / name).unlink(missing_ok=True)
         home = self._snapshot.copy_to(top)
         for name in self._snapshot.files:
-            os.utime(home / name, (1e9, 1e9))  # So that a write in the same tick shows.
+            # An old time, so that a write straight after the copy is still noticed.
+            os.utime(home / name, (1e9, 1e9))
         for name, is_folder in self._unwatched[0]:
             with suppress(FileNotFoundError, PermissionError):
                 if is_folder:
@@ -62,7 +63,10 @@ class ScratchCopies:
 
     @cached_property
     def _unwatched(self) -> tuple[list[tuple[str, bool]], list[str]]:
-        """(what is copied and whether it is a folder, what is left out). The small go first."""
+        """The unwatched paths to copy, each with whether it is a folder, and those left out.
+
+        The smallest files and folders are copied first.
+        """
         snapshot, trees = self._snapshot, []
         holding = {os.path.dirname(name) for name in snapshot.files}  # noqa: PTH120
         taken = {*snapshot.files, *snapshot.folders, *snapshot.links}
@@ -79,7 +83,7 @@ class ScratchCopies:
         return copied, left_out
 
     def _tree(self, name: str) -> tuple[float, list[tuple[str, bool]]]:
-        """(its share of the limits, its files and folders). Links are followed."""
+        """The share of the limits that `name` takes, and its files and folders. Follows links."""
         share, found, waiting = 0.0, [], [name]
         while waiting and share <= 1:
             with suppress(OSError):

@@ -1,1 +1,1 @@
-"""From sources as they stand to their tunable numbers, and a description to start from."""
+"""Finding the tunable numbers of unchanged sources, and writing a first description."""

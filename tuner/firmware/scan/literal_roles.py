@@ -1,4 +1,4 @@
-"""What a literal does where it stands, as far as the syntax shows."""
+"""The role of a literal in the code around it, as far as the syntax shows."""
 
 import re
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _COMPARISONS = ("<", "<=", ">", ">=")
 _UNITS = (60, 100, 1000, 3600, 6000, 60_000, 1_000_000)
 _TYPE_LIMITS = (127, 255, 32_767, 32_768, 65_535)
 _LONGEST_ARGUMENT_LIST, _LONGEST_LISTED_TABLE, _LONGEST_FILTER_SHIFT = 4, 16, 7
-# The field that says what a literal within such a node is about.
+# For each kind of node, the field whose name best describes a literal inside that node.
 _SUBJECTS = {
     "assignment_expression": "left",
     "init_declarator": "declarator",
@@ -38,15 +38,15 @@ _SUBJECTS = {
 
 @dataclass(frozen=True)
 class Role:
-    #: The name in the code that it has most to do with, or "".
+    #: The name in the code that is most closely related to the literal, or "".
     subject: str
-    #: It only holds the code together, as an index, a `case` or a look-up table does.
+    #: The literal is part of the code's structure, such as an index, a `case` or a look-up table.
     is_structure: bool
-    #: Why searching it is unlikely to be wanted, or "".
+    #: Why the user probably does not want the literal searched, or "".
     doubt: str
     is_shift: bool
     is_assigned: bool
-    #: It numbers a member of an enumeration that is a type of its own.
+    #: The literal is the value of a member of a named enumeration, so it is probably a code.
     is_code: bool
 
 
@@ -95,10 +95,10 @@ def _doubt(literal: Literal, path: list[Node], operator: str) -> str:
     arithmetic = "" if is_compared else operator.removesuffix("=")
     is_binary = size == 2 or (type(size) is int and size.bit_count() == 1)
     doubts = {
-        "a size that other numbers may repeat": is_size,
+        "an array size that may be repeated elsewhere": is_size,
         "part of an index": "subscript_argument_list" in kinds,
         "a loop's bound": is_loop or (is_compared and _subject(path) in _counters(path[0])),
-        "one of a table": is_table,
+        "an entry of a table": is_table,
         "a mask or a modulus": arithmetic in ("&", "|", "^", "%"),
         "tested for equality": operator in ("==", "!="),
         "a fixed-point scale": arithmetic == "<<"
@@ -112,7 +112,7 @@ def _doubt(literal: Literal, path: list[Node], operator: str) -> str:
 
 
 def _counters(node: Node | None) -> set[str]:
-    """Of the loops around it."""
+    """The names of the counters of the `for` loops around the node."""
     found = set()
     while node and (node := node.parent):
         if node.type == "for_statement":

@@ -17,7 +17,7 @@ from tuner.firmware.scan.literal_roles import Role, role_of
 from tuner.firmware.scan.project import Project
 from tuner.firmware.scan.proposed_ranges import plausible_range
 
-# They are matched against a name's words, in lower case and with spaces between.
+# These patterns are matched against a name's words, in lower case and separated by spaces.
 _SAMPLING = re.compile(
     r"\b(fs|freq s|sps|odr|sampl(e|ing) (rate|freq\w*|period|interval)|per sec\w*|delta t\w*)\b"
     r"|^rate hz$"
@@ -34,17 +34,17 @@ class Number:
     name: str
     file: str
     line: int
-    #: Which literal of its line it is, from 1.
+    #: The literal's position among the literals of its line, counted from 1.
     number: int
     value: Value
     code: str
     entry: dict[str, Any]
-    #: Why a starting description leaves it out of the search, or "".
+    #: Why `scan` leaves the number out of the search, or "".
     doubt: str
 
 
 def find_numbers(project: Project) -> list[Number]:
-    return list(_Survey(project).numbers())
+    return list(_NumberFinder(project).numbers())
 
 
 def is_glue(file: SourceFile) -> bool:
@@ -52,7 +52,7 @@ def is_glue(file: SourceFile) -> bool:
     return bool(re.search(r"\btuner_step \([^;{]*\{", code))
 
 
-class _Survey:
+class _NumberFinder:
     def __init__(self, project: Project) -> None:
         self._code = code = project.code
         self._files = [code.file(name) for name in sorted(code.files)]
@@ -62,10 +62,11 @@ class _Survey:
         self._n_definitions = Counter(d.name for each in self._definitions.values() for d in each)
         runs = [run for file in self._files for run in (file.code, *file.tokens.directives)]
         self._n_uses = Counter(token.text for run in runs for token in run)
-        # A name that the sources have would mean that constant.
+        # Names that a new entry cannot have. An entry with a name from the sources would refer to
+        # that constant.
         self._taken = {*self._n_uses, "signals", "delayed", "constraints"}
         self._given = [PurePosixPath(name) for name in project.given]
-        #: What the sources and their own headers mention.
+        #: Every token in the given sources and their own headers.
         self._mentioned = {
             token.text
             for file in self._files
@@ -83,7 +84,7 @@ class _Survey:
             lines, in_glue = Lines(file), is_glue(file)
             for line in sorted(lines.literals):
                 for found in self._of_line(lines, line, named):
-                    yield replace(found, doubt=found.doubt or "in the glue" * in_glue)
+                    yield replace(found, doubt=found.doubt or ("in the glue" if in_glue else ""))
 
     def _of_line(
         self, lines: Lines, line: int, named: Mapping[int, tuple[Definition, Literal]]
@@ -106,10 +107,11 @@ class _Survey:
                 continue
             doubt = self._warning(self._comments[file.name], line, definition)
             doubt = doubt or self._doubt(literal, role, definition)
-            doubt = doubt or "in another folder" * (not is_own and not is_constant)
+            if not doubt and not is_own and not is_constant:
+                doubt = "in another folder"
             name, entry = self._entry(lines, line, number, literal, role, definition)
             value = type(entry.get("low", literal.value))(literal.value)
-            # The two of `if (x < 30) x = 30` move as one.
+            # In `if (x < 30) x = 30`, the two literals are tuned as one constant.
             twin = earlier.pop((role.subject, repr(value)), None)
             if twin and role.is_assigned and twin.entry == entry | {"number": twin.number}:
                 twin.entry["number"] = [twin.number, number]
@@ -151,7 +153,7 @@ class _Survey:
         return name, entry
 
     def _is_own(self, file: SourceFile) -> bool:
-        """It lies beside a file that was named, or has its name."""
+        """Whether the file shares its folder, or its name without the suffix, with a given file."""
         path = PurePosixPath(file.name)
         return any(path.parent == each.parent or path.stem == each.stem for each in self._given)
 
@@ -171,7 +173,7 @@ class _Survey:
                 "the sampling rate": bool(_SAMPLING.search(_words(definition.name))),
                 "a count of sensors": bool(_SENSORS.search(_words(definition.name))),
                 "a flag or a code": is_flag or role.is_code or isinstance(literal.value, bool),
-                "zero has no scale": literal.value == 0,
+                "no range can be guessed from zero": literal.value == 0,
             }
         elif role.doubt:
             return role.doubt

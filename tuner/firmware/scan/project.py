@@ -15,8 +15,8 @@ from tuner.firmware.parse.tokens import tokenize
 from tuner.firmware.system.build_directory import BuildDirectory
 from tuner.firmware.system.snapshot import Snapshot, name_in
 
-#: Vendors' headers nearly always bring these along.
-STAND_IN = """/* Stands in for a header of the device's. Add what the build asks for. */
+#: A stand-in includes the standard headers that vendors' headers nearly always include.
+STAND_IN = """/* A stand-in for a header of the device. Add what the build needs. */
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -27,12 +27,12 @@ _MISSING = re.compile(r"fatal error: '?(.+?)(?:: No such file|' file not found)"
 
 @dataclass(frozen=True)
 class Project:
-    """Paths start at the folder of the description."""
+    """The scanned files. Paths are relative to the folder of the description."""
 
-    #: The files that were named, and of those the ones to compile.
+    #: `given` has the files that the user named, and `sources` those of them that are compiled.
     given: list[str]
     sources: list[str]
-    #: Of the glue.
+    #: The language of the glue: "c" or "c++".
     language: str
     flags: Flags
     code: Code
@@ -40,14 +40,14 @@ class Project:
 
 
 def read_project(paths: Sequence[Path], words: Sequence[str], home: Path) -> Project:
-    """`paths` and the flags' paths start at the working folder."""
+    """`paths`, and the paths in the flags `words`, are relative to the working folder."""
     given = list(dict.fromkeys(name_in(home, file) for path in paths for file in _files(path)))
     sources = [name for name in given if Path(name).suffix.lower() not in _HEADERS]
     language = max(_language(home / name) for name in given)
     languages = {name: _language(home / name) if name in sources else language for name in given}
-    workshop = BuildDirectory()
+    build_directory = BuildDirectory()
     try:
-        compilers = {each: Compiler.find(each, workshop) for each in {*languages.values()}}
+        compilers = {each: Compiler.find(each, build_directory) for each in {*languages.values()}}
         system = [folder for each in compilers.values() for folder in each.system_folders]
 
         def is_system(path: Path) -> bool:
@@ -60,36 +60,36 @@ def read_project(paths: Sequence[Path], words: Sequence[str], home: Path) -> Pro
         snapshot, missing = Snapshot.take(home, [*reachable, *folders]), list[str]()
 
         def preprocess(edited: Mapping[str, bytes]) -> list[str]:
-            with workshop.folder() as top:
+            with build_directory.folder() as top:
                 copy = snapshot.copy_to(top / "copy", edited)
                 commands = [
                     [*compilers[each].words, "-E", "-dD", *compiler_arguments(flags, name, each)]
                     for name, each in languages.items()
                 ]
-                return [_preprocess(each, workshop, copy, top, missing) for each in commands]
+                return [_preprocess(each, build_directory, copy, top, missing) for each in commands]
 
         code = Code(snapshot.files, snapshot.files, preprocess)
     finally:
-        workshop.close()
+        build_directory.close()
     return Project(given, sources, language, flags, code, missing)
 
 
 def _preprocess(
-    words: Sequence[str], workshop: BuildDirectory, copy: Path, top: Path, missing: list[str]
+    words: Sequence[str], build_directory: BuildDirectory, copy: Path, top: Path, missing: list[str]
 ) -> str:
-    """It goes on past `#error`, and past a missing header, which it adds to `missing`."""
+    """The preprocessed text. It ignores `#error`, and adds each missing header to `missing`."""
     words = [*words, "-idirafter", str(stand_ins := top / "stand-ins")]
     while True:
-        ended = attempt(workshop, words, copy, top)
+        ended = attempt(build_directory, words, copy, top)
         header = next((m[1] for line in ended.messages if (m := _MISSING.search(line))), None)
         if header is None:
-            return (ended if ended.output else call(workshop, words, copy, top)).output.decode(
-                "latin-1"
-            )
+            return (
+                ended if ended.output else call(build_directory, words, copy, top)
+            ).output.decode("latin-1")
         if header in missing or header.startswith("/") or ".." in PurePosixPath(header).parts:
             raise TunerError(
-                f"The sources include {header}, which is not there. Put it, or an empty file, "
-                "where that path leads."
+                f"The sources include {header}, which is not there. Put that header, or an empty "
+                "file, at that path."
             )
         missing.append(header)
         (stand_ins / header).parent.mkdir(parents=True, exist_ok=True)
@@ -104,7 +104,9 @@ def _files(path: Path) -> list[Path]:
     files = sorted(path.iterdir()) if path.is_dir() else [path]
     if found := [file for file in files if file.is_file() and file.suffix.lower() in known]:
         return found
-    raise TunerError(f"{path} is no C or C++ file, nor a folder of them ({', '.join(known)}).")
+    raise TunerError(
+        f"{path} is not a C or C++ file, or a folder of such files ({', '.join(known)})."
+    )
 
 
 def _language(path: Path) -> str:

@@ -8,7 +8,7 @@ _LEAST_POWER_OF_TWO, _SHIFT_REACH = 8, 2
 
 
 def plausible_range(literal: Literal, *, is_shift: bool) -> dict[str, Any]:
-    """As the keys of an entry. It holds the value, and stays within its type."""
+    """The range as the keys of an entry. It includes the value, and stays within the C type."""
     value, kind = literal.value, literal.type
     if isinstance(value, bool):
         return {"choices": [False, True]}
@@ -17,7 +17,8 @@ def plausible_range(literal: Literal, *, is_shift: bool) -> dict[str, Any]:
         low, high = _real(size)
     elif is_shift or size < _SHIFT_REACH + 1:
         low, high = max(min(size, 1), size - _SHIFT_REACH), size + _SHIFT_REACH
-    elif value >= _LEAST_POWER_OF_TWO and value.bit_count() == 1:  # A mask or an FFT may need one.
+    # A mask or an FFT may need a power of two.
+    elif value >= _LEAST_POWER_OF_TWO and value.bit_count() == 1:
         return {"choices": [each for each in (value // 2, value, 2 * value) if each <= kind.high]}
     else:
         low, high = int(_rounded(size // 2)), int(_rounded(2 * size))
@@ -27,7 +28,7 @@ def plausible_range(literal: Literal, *, is_shift: bool) -> dict[str, Any]:
 
 
 def _real(size: float) -> tuple[float, float]:
-    """A share stays a share, and one near 1 varies in what it leaves."""
+    """The range for a float. A fraction stays below 1. Above 0.5, its distance from 1 is scaled."""
     if size == 0:
         return 0.0, 1.0
     if size >= 1:

@@ -18,29 +18,31 @@ sources = {sources}
 flags = {flags}
 # constraints = ["SHORT < LONG"]
 
-# Say what the device's sensors deliver. By default the code gets the recordings as they are.
+# Describe the samples that the device's sensors deliver. By default the code gets the recordings
+# as they are.
 [input]
 # rate_hz = 25
 # ppg_mean = 2048
 # ppg_sd = 100
 # acc_counts_per_g = 1024
 
-# The ranges are guesses from the values. A study first runs each number alone, and leaves out those
-# that fail, do harm or change nothing. Take out what must not change for any other reason.
+# The ranges are guessed from the current values. A study first changes each number alone. It does
+# not search a number whose changes all fail to run, fail a safety probe or have no effect.
+# Remove any entry that must not change for another reason.
 [parameters]
 """
 _GLUE = """{includes}
 /* Call this in tuner_step for each other output that tuning must not change, such as SpO2. */
 {linkage}void tuner_output(const char *name, float value, float tolerance);
 
-/* Once a recording, in fresh static memory. */
+/* Called once for each recording. All static variables have their initial values. */
 {linkage}void tuner_start(void) {{
     /* TODO: start the routine as the device does. */
 }}
 
-/* Once a sample: ppg[0] is the first channel, and acc is x, y, z. */
+/* Called once for each sample. ppg[0] is the first channel, and acc is x, y, z. */
 {linkage}float tuner_step(const float *ppg, const float *acc) {{
-    /* TODO: hand the sample over, and return the bpm that the device would show, or 0 for none. */
+    /* TODO: pass the sample to the routine. Return the bpm to show, or 0 for no reading. */
     (void)ppg;
     (void)acc;
     return 0;
@@ -49,7 +51,7 @@ _GLUE = """{includes}
 
 
 def write_starting_files(out: Path, project: Project, numbers: Sequence[Number]) -> list[Path]:
-    """Returns those that it wrote. A glue file or a stand-in that is there already is used."""
+    """Returns the files that were written. An existing glue file or stand-in is used as it is."""
     home, sources, flags = out.parent, list(project.sources), project.flags.words()
     files: dict[Path, str] = {}
     if not any(is_glue(project.code.file(name)) for name in project.given):
@@ -82,17 +84,19 @@ def _glue(project: Project) -> str:
     ]
     return _GLUE.format(
         includes="".join(f'#include "{header}"\n' for header in headers),
-        linkage='extern "C" ' * (project.language == "c++"),
+        linkage='extern "C" ' if project.language == "c++" else "",
     ).lstrip()
 
 
 def _entries(numbers: Sequence[Number]) -> list[str]:
-    """Those to search, then the others as comments. Each follows its line of code."""
+    """The entries to search, then the other entries as comments. Each follows its line of code."""
     lines, last = [], None
     doubted = [each for each in numbers if each.doubt]
     for each in [*(each for each in numbers if not each.doubt), *doubted]:
         if doubted and each is doubted[0]:
-            lines.append("\n# These are seldom meant to be tuned. Remove the # of one that is.\n")
+            lines.append(
+                "\n# The numbers below are seldom tuned. To tune one, uncomment its entry.\n"
+            )
         if last != (last := (each.file, each.line, bool(each.doubt))):
             comment = printable(f"{each.file}:{each.line}  {each.code[:_MOST_CODE]}")
             lines.append(f"# {' '.join(comment.splitlines())}\n")
@@ -102,7 +106,7 @@ def _entries(numbers: Sequence[Number]) -> list[str]:
 
 
 def _toml(value: Any) -> str:
-    """On one line, which tomli-w does not offer."""
+    """The value as TOML on one line, which tomli-w cannot write."""
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_toml(each)}" for key, each in value.items()) + " }"
     return json.dumps(value, ensure_ascii=False)

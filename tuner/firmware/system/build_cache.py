@@ -1,4 +1,4 @@
-"""Objects and executables by a hash of what made them, shared by all workers and studies."""
+"""A cache of object files and executables, shared by all workers and studies."""
 
 import os
 import random
@@ -14,7 +14,7 @@ _PRUNE_ONE_IN = 200
 
 
 def cached(key: str, build: Callable[[], bytes]) -> bytes:
-    """A cache that is damaged or cannot be written only costs time."""
+    """The cached file for `key`, or `build()`. A damaged or read-only cache only costs time."""
     path = cache_folder("builds") / key
     with suppress(OSError):
         checksum, _, content = path.read_bytes().partition(b"\n")
@@ -32,7 +32,7 @@ def cached(key: str, build: Callable[[], bytes]) -> bytes:
 
 
 def prune(most_bytes: int) -> None:
-    """Keep those that were used last."""
+    """Delete the least recently used files, until the cache is within `most_bytes`."""
     files = [(file.stat(), file) for file in cache_folder("builds").iterdir()]
     for status, file in sorted(files, key=lambda each: -each[0].st_mtime):
         if (most_bytes := most_bytes - status.st_size) < 0:

@@ -1,4 +1,7 @@
-"""A scratch folder whose files and processes end with its owner, however that ends."""
+"""A temporary folder for builds and runs.
+
+Its files are removed and its processes are killed when the owning process ends, even by SIGKILL.
+"""
 
 import itertools
 import os
@@ -16,7 +19,7 @@ from pathlib import Path
 from tuner.errors import MachineError
 
 _MOST_KEPT_BYTES = 1 << 30
-# So many are kept whatever their size, since other threads may be about to use them.
+# This many files are kept whatever their size, since other threads may be about to use them.
 _LEAST_KEPT = 64
 
 
@@ -26,8 +29,8 @@ def require_posix() -> None:
 
 
 @contextmanager
-def blaming_machine() -> Iterator[None]:
-    """Our own files and processes fail only when the machine does."""
+def as_machine_error() -> Iterator[None]:
+    """Turn an OSError into a MachineError: a failure of our own files is not the candidate's."""
     try:
         yield
     except OSError as error:
@@ -38,7 +41,7 @@ def blaming_machine() -> Iterator[None]:
 
 
 class BuildDirectory:
-    """It opens on first use, serves any number of threads, and is pickled as a new one."""
+    """The folder is made on first use. It is thread-safe, and unpickles as a new, empty folder."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -48,7 +51,7 @@ class BuildDirectory:
         self._spare_folders: list[Path] = []
         self._spare_files: list[str] = []
         self._opened: tuple[Path, int] | None = None
-        #: Ends the guardian and removes the folder. Otherwise garbage collection does.
+        #: Ends the cleanup process and removes the folder. Garbage collection also does this.
         self.close: Callable[[], object] = lambda: None
 
     def __reduce__(self) -> tuple[type["BuildDirectory"], tuple[()]]:
@@ -59,7 +62,7 @@ class BuildDirectory:
 
     @contextmanager
     def folder(self) -> Iterator[Path]:
-        """An empty one. Making and removing it takes as long as a short run, so it is reused."""
+        """An empty folder. It is reused: making and removing one takes as long as a short run."""
         try:
             path = self._spare_folders.pop()
         except IndexError:
@@ -75,14 +78,15 @@ class BuildDirectory:
 
     @contextmanager
     def zeros(self, size: int) -> Iterator[tuple[str, int]]:
-        """The path and the descriptor of a file that starts with so many zeros."""
+        """The path and the descriptor of a file whose first `size` bytes are zero."""
         try:
             path = self._spare_files.pop()
         except IndexError:
             path = str(self.new_path())
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
         try:
-            while size:  # Written out, so that a full disk shows here and not as a crash.
+            # Really write the zeros, so that a full disk raises here and causes no crash later.
+            while size:
                 size -= os.write(descriptor, bytes(size))
             yield path, descriptor
         finally:
@@ -90,7 +94,7 @@ class BuildDirectory:
             self._spare_files.append(path)
 
     def file(self, key: str, content: Callable[[], bytes]) -> Path:
-        """A file that is made once, unless it has had to make room for others."""
+        """The file for `key`. `content` is called again only if the file was evicted."""
         with self._lock:
             if key in self._kept:
                 self._kept.move_to_end(key)
@@ -111,7 +115,7 @@ class BuildDirectory:
         return path
 
     def announcer(self) -> Callable[[int], None]:
-        """A function that tells the guardian of a process group (see cleanup_process.py)."""
+        """A function that reports a process group to the cleanup process (cleanup_process.py)."""
         pipe = self._open()[1]
 
         def announce(group: int) -> None:
@@ -124,7 +128,7 @@ class BuildDirectory:
         with self._lock:
             if self._opened is None:
                 folder = Path(tempfile.mkdtemp(prefix="tuner-")).resolve()
-                guardian = subprocess.Popen(
+                cleanup_process = subprocess.Popen(
                     [
                         sys.executable,
                         "-I",
@@ -137,13 +141,13 @@ class BuildDirectory:
                     stderr=subprocess.DEVNULL,
                     start_new_session=True,
                 )
-                assert guardian.stdin
-                self.close = weakref.finalize(self, _dismiss, guardian)
-                self._opened = folder, guardian.stdin.fileno()
+                assert cleanup_process.stdin
+                self.close = weakref.finalize(self, _end_cleanup_process, cleanup_process)
+                self._opened = folder, cleanup_process.stdin.fileno()
             return self._opened
 
 
-def _dismiss(guardian: "subprocess.Popen[bytes]") -> None:
-    # A forked copy of this process may hold the pipe open.
+def _end_cleanup_process(cleanup_process: "subprocess.Popen[bytes]") -> None:
+    # Do not wait for ever: a forked copy of this process may hold the pipe open.
     with suppress(subprocess.TimeoutExpired):
-        guardian.communicate(timeout=5)
+        cleanup_process.communicate(timeout=5)

@@ -11,7 +11,7 @@ import sys
 from contextlib import suppress
 
 
-def guard(folder: str) -> None:
+def clean_up_after_parent(folder: str) -> None:
     groups: set[int] = set()
     for number in map(int, sys.stdin.buffer):
         (groups.add if number > 0 else groups.discard)(abs(number))
@@ -22,4 +22,4 @@ def guard(folder: str) -> None:
 
 
 if __name__ == "__main__":
-    guard(sys.argv[1])
+    clean_up_after_parent(sys.argv[1])

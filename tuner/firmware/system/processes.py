@@ -29,7 +29,8 @@ _DISK_FULL = re.compile(b"No space left on device|Disk quota exceeded")
 class Limits:
     overdue: Overdue
     memory_mb: float
-    #: The most that it may write to stdout. With 0, any amount: only the end is kept.
+    #: The most that the program may write to stdout. With 0 there is no limit, and only the end of
+    #: the output is kept.
     output_bytes: int = 0
     check_every_s: float = 0.1
     #: How much of the end of stderr is kept.
@@ -38,7 +39,7 @@ class Limits:
 
 @dataclass
 class Ended:
-    """`spent_s` is the program's own time: computing or asleep, never waiting for a core."""
+    """How a program ended. `spent_s` counts computing and sleeping, but not waiting for a core."""
 
     status: int = 0
     stopped_for: str = ""
@@ -52,19 +53,19 @@ class Ended:
 
     @property
     def cause(self) -> str:
-        """What went wrong, to follow the program's name; or ""."""
+        """What went wrong, as words to follow the program's name. Empty if nothing did."""
         if self.stopped_for or not self.status:
             return self.stopped_for
         return ending(self.status)
 
     def fault(self, headline: str) -> TunerError:
-        """The headline, then the last that it wrote to stderr and to stdout."""
+        """An error with the headline, and the last lines of the program's stderr and stdout."""
         output = _lines(self.output[-_MOST_MESSAGE_BYTES:])[-_MOST_OUTPUT_LINES:]
         return TunerError("\n".join([headline, *self.messages[-_MOST_MESSAGE_LINES:], *output]))
 
 
 def run(
-    workshop: BuildDirectory,
+    build_directory: BuildDirectory,
     words: Sequence[str | Path],
     folder: Path,
     limits: Limits,
@@ -73,7 +74,7 @@ def run(
     environment: Mapping[str, str] | None = None,
 ) -> Ended:
     """When this returns or raises, the program and all that it started have ended."""
-    ended, announce = Ended(), workshop.announcer()
+    ended, announce = Ended(), build_directory.announcer()
     with ExitStack() as exits:
         process = _start(
             words,
@@ -90,11 +91,11 @@ def run(
         _follow(process, limits, ended, exits)
     ended.status = process.returncode
     if ended.status and (full := _DISK_FULL.search(ended.printed)):
-        raise MachineError(f"{full[0].decode()}. Free some, or set TMPDIR to another disk.")
+        raise MachineError(f"{full[0].decode()}. Free some space, or set TMPDIR to another disk.")
     # A shell or a launcher reports its child's signal as 128 plus its number.
     name = signal_name(ended.status - 128 if ended.status > 128 else -ended.status)
     if not ended.stopped_for and name in _FROM_OUTSIDE:
-        raise KilledError(f"it was killed from outside ({name}), perhaps for want of memory")
+        raise KilledError(f"it was killed from outside ({name}), perhaps for lack of memory")
     return ended
 
 
@@ -104,7 +105,8 @@ def _start(words: Sequence[str | Path], **options: object) -> "subprocess.Popen[
         try:
             return subprocess.Popen(words, bufsize=0, start_new_session=True, **options)  # type: ignore[call-overload,no-any-return]
         except OSError as error:
-            # Another thread's child holds a file that we just wrote, until that child starts.
+            # ETXTBSY: a child that another thread has forked holds our newly written executable
+            # open, until that child calls exec.
             if error.errno != errno.ETXTBSY or (attempts := attempts + 1) > 500:
                 raise
             time.sleep(0.01)
@@ -149,7 +151,7 @@ def _follow(
                 ended.stopped_for = f"took over {limits.memory_mb:g} MB of memory (memory_mb)"
             ended.stopped_for = ended.stopped_for or limits.overdue(ended.spent_s)
     _kill(process)
-    deadline_s = time.monotonic() + 5  # Against a writer that has left the group.
+    deadline_s = time.monotonic() + 5  # A process that left the group may never stop writing.
     while sinks and not ended.stopped_for and drain(0) and time.monotonic() < deadline_s:
         pass
 

@@ -10,19 +10,22 @@ from tuner.errors import TunerError
 
 
 def name_in(home: Path, path: Path | str) -> str:
-    """A file's one name: its real path, from the folder of the TOML file."""
+    """A file's canonical name: its real path, relative to the TOML file's folder `home`."""
     return os.path.relpath(os.path.realpath(home / path), home)
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Every name is one of `name_in`. A copy keeps the links and folders that paths go through."""
+    """The content of the user's files, under the names that `name_in` gives.
+
+    A copy also has the symbolic links and folders that the user's paths go through.
+    """
 
     files: Mapping[str, bytes]
     executable: frozenset[str]
     folders: frozenset[str]
     links: Mapping[str, str]
-    #: The TOML file's folder, from the deepest folder that holds everything.
+    #: The TOML file's folder, relative to the deepest folder that contains all the files.
     home: str
 
     @classmethod
