@@ -41,7 +41,7 @@ def test_what_it_writes_reaches_neither_the_users_files_nor_its_next_run(folder)
 def test_what_is_too_large_to_copy_is_named(folder, monkeypatch):
     monkeypatch.setattr("tuner.firmware.run.scratch_copy.MOST_FILES", 5)
     write(folder, {f"many/{number}": "" for number in range(9)})
-    with pytest.raises(TunerError, match="copy of the folder lacks many"):
+    with pytest.raises(TunerError, match="copy of the folder that lacks many"):
         shown(script(folder, "cat many/1"))
 
 

@@ -106,7 +106,7 @@ def test_any_value_of_the_type_can_be_set(folder):
         ("#define N (FS * 4)", "number = 2", "", "number must be from 1 to 1"),
         ("enum { M, N };", "", "", "no number of its own at pulse.c:1"),
         ("#define NN 1 // N = 2\n#define N(x) 3", "", "", "Did you mean 'NN'?"),
-        ("#ifndef N\n#define N 1\n#endif", "", '"-DN=3"', "Remove that flag, so that pulse.c:2"),
+        ("#ifndef N\n#define N 1\n#endif", "", '"-DN=3"', "the definition at pulse.c:2 is used"),
         ("#ifdef X\n#define N 1\n#endif", "", "", "pulse.c:2, but an #if"),
         ("#define N 1", "low = 0.5, high = 2", "", "N is a whole number at pulse.c:1"),
         ("#define N 1U", "low = -1, high = 2", "", "N cannot be -1"),

@@ -53,8 +53,14 @@ def test_a_change_with_no_cost_says_why(compiler, folder):
     out = folder / "tuned.patch"
     result = tuner.tune(watch, biased("a", 10), out=out, **OPTIONS | {"budget": 12})
     assert result.params == {"LOW": 110, "HIGH": 120, "IDLE": 3}
-    assert re.search(r"HIGH: 95 to 120; it has no cost in bpm \([^)]*LOW < HIGH", header_of(out))
-    assert "IDLE: 7 to 3; it has no cost in bpm (this value was given" in header_of(out)
+    assert re.search(
+        r"HIGH: 95 to 120; its effect on the error cannot be measured \([^)]*LOW < HIGH",
+        header_of(out),
+    )
+    assert (
+        "IDLE: 7 to 3; its effect on the error cannot be measured (this value was given"
+        in header_of(out)
+    )
     [row] = [row for row in screen_tables(result)[-1].rows if row[0] == "HIGH"]
     assert "LOW < HIGH" in row[-1]
 

@@ -35,7 +35,8 @@ def _header(result: Result, record: Handover, algorithm: Algorithm) -> list[str]
     people = len({recording.subject for recording in recordings})
     lines = [
         f"{first_words(record.algorithm)} {__version__}.",
-        f"Data: {result.dataset}, {len(recordings)} recordings of {people} "
+        f"Data: {result.dataset}, {len(recordings)} "
+        f"{'recordings' if len(recordings) > 1 else 'recording'} of {people} "
         f"{'people' if people > 1 else 'person'}, "
         f"{sum(r.windows for r in recordings)} windows of 8 s.",
         record.sentence + ("" if record.sample == HELD_OUT else " This is not a held-out figure."),
