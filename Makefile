@@ -5,7 +5,7 @@ export MLFLOW_DISABLE_TELEMETRY := true
 # Packages are installed uncompiled. Without bytecode, every start would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-lowest lint install constraints
+.PHONY: demo test test-quick test-lowest lint docs install constraints
 
 demo: install
 	$(BIN)/tuner demo
@@ -14,6 +14,10 @@ test: .venv/installed-dev
 	@(command -v chromium || command -v chromium-browser || command -v google-chrome) >/dev/null || \
 	  echo "No Chromium on PATH: the browser tests will be skipped."
 	$(BIN)/pytest -q $(PARALLEL)
+
+# Leaves out the tests that are marked as slow.
+test-quick: .venv/installed-dev
+	$(BIN)/pytest -q $(PARALLEL) -m "not slow"
 
 # The suite, with each dependency at the lowest version that pyproject.toml allows.
 test-lowest:
@@ -28,6 +32,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual and the API reference, in build/site. Any warning, such as a broken link, fails it.
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
 
 install: .venv/installed
 
