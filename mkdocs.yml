@@ -59,8 +59,13 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            docstring_options:
+              # The studies take their documented options as **options.
+              warn_unknown_params: false
             # The package imports its names lazily, and builds some docstrings when it is imported.
             force_inspection: true
+            extensions: [docs/site/class_attributes.py]
+            merge_init_into_class: true
             heading_level: 3
             show_root_heading: true
             show_source: false
