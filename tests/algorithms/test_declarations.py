@@ -86,7 +86,7 @@ def test_a_partial_and_a_callable_object_are_functions(workspace, make, name):
         (1.0, {"low": "0"}, "low and high must be numbers"),
         (1.0, {"high": np.nan}, "low and high must be numbers"),
         (9.0, {"low": 0, "high": 5}, "cannot be 9"),
-        (None, {}, "With choices, None will do"),
+        (None, {}, "With choices, None is also allowed"),
         ("a", {"choices": "ab"}, "choices must be a list"),
         (1, {"choices": [1, (2, 3)]}, r"not \(2, 3\)"),
         (1, {"choices": [2, 3]}, "cannot be 1"),

@@ -6,6 +6,7 @@ import pytest
 from tests.helpers import SHIFT, level
 from tests.studies.exact import exact, scored, scoring, shifts, study_of
 from tuner import Algorithm, TunerError
+from tuner.algorithms.failures import NAN_HINT
 from tuner.profiles.profile import Profile
 
 
@@ -41,7 +42,7 @@ def test_a_failure_names_the_first_recording_and_its_cause():
     found = score(gappy_study([20, 30, 30]), 0, -1, -2)
     assert found.remarks == [
         "",
-        "failed: r1: ValueError: two lines",
+        f"failed: r1: ValueError: two lines. {NAN_HINT}",
         "failed: r1: the estimates diverged",
     ]
     assert found.scores.mae[0] == pytest.approx([2, 3, 4])

@@ -70,7 +70,7 @@ def test_a_failure_on_the_held_out_person_alone_shapes_nothing_of_their_fold():
     plain, other = (tuner.crossval(algorithm, each, **OPTIONS) for each in (data, bright))
     assert other.searches[0] == plain.searches[0]
     assert other.folds[0].params["shift_bpm"] > 5 > other.folds[1].params["shift_bpm"]
-    assert "No estimates at all for a: ValueError: too bright" in other.notes
+    assert "No estimates at all for a: ValueError: too bright" in " ".join(other.notes)
 
 
 @pytest.mark.parametrize("staged", [True, False])

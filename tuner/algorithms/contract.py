@@ -2,11 +2,15 @@
 
 import logging
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from tuner._types import Floats, Params
 from tuner.algorithms.algorithm import Algorithm
+from tuner.algorithms.failures import NAN_HINT, may_be_lack_of_pulse
+from tuner.algorithms.output_forms import BEATS_S, BPM, SAMPLE_BPM
 from tuner.algorithms.pipeline import Pipeline
 from tuner.errors import MachineError, TunerError
 from tuner.model.signals import Signals
@@ -18,24 +22,37 @@ Checks = Mapping[str, Callable[[Estimate], bool]]
 _DURATION_S = 50
 # Without [input], firmware may read at only one of the usual rates.
 _WATCH_RATES_HZ = (25.0, 50.0, 100.0, 125.0)
+_HOW_TO_BE_LIVE = {
+    BEATS_S: "Beats are live if no later sample adds, moves or removes a beat. Report each beat at "
+    "the time when it is detected, or run your detector on each of signals.windows() and return "
+    "a rate for each window.",
+    SAMPLE_BPM: "A rate for each sample is live if no later sample changes it, so do not "
+    "interpolate towards the next beat. Or run your code on each of signals.windows() and return "
+    "a rate for each window.",
+}
 _log = logging.getLogger("tuner")
 
 
 class _Broken(Exception):
-    """Says which part of a promise is not kept."""
+    """Its message says which part of a requirement is not met."""
 
 
 def check_contract(algorithm: Algorithm, params: Params) -> list[str]:
-    """Raise `TunerError`, naming each broken promise. Returns the advice that is not followed."""
-    pipeline = Pipeline(algorithm, params)
+    """Raises `TunerError`, naming each unmet requirement. Returns the advice not followed."""
+    pipeline, hints = Pipeline(algorithm, params), set[str]()
 
     def estimate(signals: Signals) -> Floats:
-        return pipeline.columns(signals)["bpm"]
+        try:
+            return pipeline.columns(signals)[BPM]
+        except Exception as error:
+            if may_be_lack_of_pulse(error):
+                hints.add(NAN_HINT)
+            raise
 
     if algorithm.may_be_silent:
         try:
-            heard = (s for s in map(_watch, _WATCH_RATES_HZ) if np.isfinite(estimate(s)).any())
-            read = next(heard, None)
+            readable = (s for s in map(_watch, _WATCH_RATES_HZ) if np.isfinite(estimate(s)).any())
+            read = next(readable, None)
         except MachineError:
             raise
         except TunerError as error:
@@ -48,23 +65,54 @@ def check_contract(algorithm: Algorithm, params: Params) -> list[str]:
                 + algorithm.explain_silence(_watch())
             )
     required, advice = checks_for(algorithm)
+    form = BPM
+    if not algorithm.may_be_silent:
+        with suppress(Exception):  # The checks below report the exception.
+            form = pipeline.output_form(_signals())
+    if form != BPM:
+        required = {**required, _LIVE: partial(_is_live_at_two_rates, every_window=True)}
     if broken := _failed(required, estimate):
-        raise TunerError(f"{algorithm.name} must, but does not: {'; '.join(broken)}.")
+        if form != BPM and _LIVE in broken:
+            hints.add(_HOW_TO_BE_LIVE[form])
+        problem = f"{algorithm.name} must, but does not: {'; '.join(broken)}."
+        raise TunerError(" ".join([problem, *sorted(hints)]))
     return _failed(advice, estimate)
 
 
 def checks_for(algorithm: Algorithm) -> tuple[Checks, Checks]:
-    """What is required and what is advice. Firmware is made for one sensor, and may be silent."""
-    return (_REQUIRED_OF_PROGRAMS, _ADVICE) if algorithm.may_be_silent else (PROMISES, {})
+    """The required checks, and the checks that are only advice.
+
+    Less is required of firmware, because it is made for one sensor and may give no reading.
+    """
+    return (_REQUIRED_OF_PROGRAMS, _ADVICE) if algorithm.may_be_silent else (_REQUIRED, {})
 
 
-def is_live(estimate: Estimate, signals: Signals, *, with_end: bool = False) -> bool:
-    """Cutting the signals short leaves the estimates before the cut as they were.
+def runs_live(algorithm: Algorithm, params: Params, signals: Signals) -> bool:
+    """`is_live` for an algorithm, with the options that suit its kind and its form of output."""
+    pipeline, is_program = Pipeline(algorithm, params), algorithm.may_be_silent
+    return is_live(
+        lambda part: pipeline.columns(part)[BPM],
+        signals,
+        with_end=is_program,
+        every_window=not is_program and pipeline.output_form(signals) != BPM,
+    )
 
-    `with_end` keeps a sample taken at the very end of the last window, which a program may answer.
+
+def is_live(
+    estimate: Estimate, signals: Signals, *, with_end: bool = False, every_window: bool = False
+) -> bool:
+    """Whether the estimates before a cut stay the same when the signals are cut short.
+
+    `with_end` keeps a sample taken exactly at the end of the last window, because a program may
+    write its reading at that sample.
+
+    The signals are cut at three places. With `every_window`, they are cut after every window from
+    the first of those places on. Beat detectors need this: their look-ahead shows only if a beat
+    lies just before the cut.
     """
     whole, total = estimate(signals), signals.n_windows
-    for count in {max(1, count) for count in (total // 3, total // 2, total - 1)}:
+    counts = range(total // 3, total) if every_window else (total // 3, total // 2, total - 1)
+    for count in {max(1, count) for count in counts}:
         part = signals.cut(0, count)
         if with_end:
             stop = int(((count - 1) * STEP_S + WINDOW_S) * signals.rate_hz + 1e-3) + 1
@@ -82,16 +130,16 @@ def _sanitize(algorithm: Algorithm, params: Params, signals: Signals) -> None:
 
 def _failed(checks: Checks, estimate: Estimate) -> list[str]:
     failed = []
-    for promise, keeps in checks.items():
+    for requirement, is_met in checks.items():
         try:
-            if not keeps(estimate):
-                failed.append(promise)
+            if not is_met(estimate):
+                failed.append(requirement)
         except MachineError:
             raise
         except _Broken as part:
-            failed.append(f"{promise} ({part})")
+            failed.append(f"{requirement} ({part})")
         except Exception as error:
-            failed.append(f"{promise} ({type(error).__name__}: {error})")
+            failed.append(f"{requirement} ({type(error).__name__}: {error})")
     return failed
 
 
@@ -107,6 +155,13 @@ def _is_repeatable(estimate: Estimate, signals: Signals, between: Signals) -> bo
     first = estimate(signals)
     estimate(between)
     return np.array_equal(first, estimate(signals), equal_nan=True)
+
+
+def _is_live_at_two_rates(estimate: Estimate, *, every_window: bool = False) -> bool:
+    return all(
+        is_live(estimate, _signals(rate_hz), every_window=every_window)
+        for rate_hz in (125.0, 54.75)
+    )
 
 
 def _takes_any_device(estimate: Estimate) -> bool:
@@ -170,7 +225,7 @@ def _reads_high_counts(estimate: Estimate) -> bool:
     return _agree(estimate(signals), estimate(raised))
 
 
-def _outlasts_bad_stretches(estimate: Estimate) -> bool:
+def _reads_after_bad_stretches(estimate: Estimate) -> bool:
     signals = _watch()
     ppg, second = signals.ppg.copy(), int(signals.rate_hz)
     ppg[:, 10 * second : 22 * second] = ppg[:, [10 * second]]
@@ -179,7 +234,7 @@ def _outlasts_bad_stretches(estimate: Estimate) -> bool:
 
 
 def _agree(bpm: Floats, other_bpm: Floats) -> bool:
-    """Within 5 bpm in most of the windows in which either has a reading."""
+    """Whether two tracks are within 5 bpm in most of the windows where either has a reading."""
     either = np.isfinite(bpm) | np.isfinite(other_bpm)
     return bool(either.any() and np.mean(np.abs(bpm - other_bpm)[either] <= 5) > 0.5)
 
@@ -188,9 +243,9 @@ _REPEATABLE, _LIVE = (
     "give the same estimates for the same signals",
     "use no sample after a window's end",
 )
-PROMISES: Checks = {
+_REQUIRED: Checks = {
     _REPEATABLE: lambda estimate: _is_repeatable(estimate, _signals(), _signals(channels=1)),
-    _LIVE: lambda estimate: all(is_live(estimate, _signals(rate_hz)) for rate_hz in (125.0, 54.75)),
+    _LIVE: _is_live_at_two_rates,
     "give finite estimates for 1 to 4 channels at 20 to 1,000 Hz": _takes_any_device,
     "ignore gain, offset, sign and the unit of acceleration": _ignores_units,
     "survive flat and clipped stretches and a still accelerometer": _survives_bad_stretches,
@@ -208,5 +263,7 @@ _ADVICE: Checks = {
         _reads_high_counts
     ),
     "read the same with the pulse upside down": lambda estimate: _reads_scaled(estimate, -1.0),
-    "read again after flat and clipped stretches, with no accelerometer": _outlasts_bad_stretches,
+    "read again after flat and clipped stretches, with no accelerometer": (
+        _reads_after_bad_stretches
+    ),
 }

@@ -21,14 +21,43 @@ _RATE_BOUNDS = {"min_bpm": "below", "max_bpm": "above"}
 
 @dataclass(frozen=True)
 class Parameter:
-    """A named constant. The default's type (bool, int, float or str) is the parameter's type.
+    """A constant of an algorithm, with its default and its valid values.
 
-    `low` and `high` bound the valid values, ends included; `choices` lists them instead, and may
-    mix types and hold None. A whole default with a fractional `low` counts as a float.
-    `costly` marks one that reruns a slow stage, so that a search changes it rarely.
-    `bounds_rate` is "below" or "above" for one that limits the rates that can be read, and grows
-    with that limit; tuning then keeps the range. `min_bpm` and `max_bpm` are taken to be such.
-    `personal` marks one that describes a wearer: only `personalize` moves it from its default.
+    The valid values are also the search space, unless a study is given another `space`.
+
+    Parameters
+    ----------
+    name : str
+        The name of the function argument that receives the value.
+    default : bool, int, float or str
+        The starting value. Its type is the parameter's type, so write `1.0` for a float. An int
+        counts as a float if `low` is fractional. With `choices`, the default may be None.
+    low, high : float, default -inf and inf
+        The lowest and the highest valid value.
+    choices : sequence, default ()
+        A list of the valid values, in place of `low` and `high`. It may mix types and hold None.
+    unit : str, default ""
+        The unit, such as "bpm" or "s". It is only displayed.
+    symbol : str, default ""
+        The symbol in the paper. `set=` and `--set` accept it in place of the name.
+    meaning : str, default ""
+        A short description, which `tuner algorithms` prints.
+    costly : bool, default False
+        True if a new value reruns a slow stage. A search then changes this parameter rarely.
+    bounds_rate : {"", "below", "above"}, default ""
+        "below" if the parameter sets the lowest heart rate that the algorithm can read, and
+        "above" if it sets the highest. Its value must rise with that rate. Tuning then does not
+        narrow the readable range. The names `min_bpm` and `max_bpm` get this setting by default.
+    personal : bool, default False
+        True if the parameter describes one wearer. Then only `tuner.personalize` changes it.
+
+    Examples
+    --------
+    >>> import tuner
+    >>> tuner.Parameter("cutoff_hz", 4.0, low=2, high=8, unit="Hz").valid_values
+    '2 to 8'
+    >>> tuner.Parameter("taper", "hann", choices=["hann", "boxcar"]).valid_values
+    'hann, boxcar'
     """
 
     name: str
@@ -67,7 +96,7 @@ class Parameter:
             if not isinstance(value, bool | int | float | str) and not (value is None and choices):
                 raise TunerError(
                     f"{self.name}: the default and each choice must be a bool, int, float or str, "
-                    f"not {value!r}. With choices, None will do too."
+                    f"not {value!r}. With choices, None is also allowed."
                 )
         if not all(isinstance(end, Real) and not math.isnan(end) for end in (low, high)):
             raise TunerError(
@@ -85,12 +114,30 @@ class Parameter:
 
     @property
     def valid_values(self) -> str:
+        """The range or the choices, as text."""
         if self.choices:
             return ", ".join(format_value(choice) for choice in self.choices)
         return "any text" if isinstance(self.default, str) else f"{self.low:g} to {self.high:g}"
 
     def check(self, value: object) -> Value:
-        """`value` in this parameter's type. Text is parsed, as `--set` gives it."""
+        """Check a value, and convert it to this parameter's type.
+
+        Parameters
+        ----------
+        value : object
+            The value, or text that spells it, as `--set` gives it.
+
+        Returns
+        -------
+        bool, int, float, str or None
+            The converted value. An invalid value raises `TunerError`.
+
+        Examples
+        --------
+        >>> import tuner
+        >>> tuner.Parameter("cutoff_hz", 4.0, low=2, high=8).check("5")
+        5.0
+        """
         converted = self._as_choice(value) if self._is_mixed else self._convert(value)
         if self.choices and converted not in self.choices:
             hint = suggest(str(value), map(format_value, self.choices))
@@ -101,7 +148,7 @@ class Parameter:
 
     @property
     def _is_mixed(self) -> bool:
-        """Some choices are not of the default's type. Numbers that convert without loss are."""
+        """Whether a choice has another type than the default, and cannot be converted exactly."""
         kinds = {type(value) for value in (self.default, *self.choices)}
         if type(self.default) is float:
             kinds.discard(int)
@@ -154,7 +201,7 @@ def _plain(value: Any) -> Any:
 
 
 def format_value(value: Value) -> str:
-    """A constant as people read it."""
+    """A constant as short text for display."""
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -7,6 +7,7 @@ import numpy as np
 
 from tuner._types import Floats, Params, Value
 from tuner.algorithms.algorithm import DELAYED, REFERENCE, SIGNALS, Algorithm, call_users
+from tuner.algorithms.output_forms import form_of, one_per_sample, window_bpm, window_columns
 from tuner.errors import TunerError
 from tuner.model.signals import Signals
 
@@ -33,15 +34,16 @@ class Pipeline:
         )
 
     def raw_bpm(self, signals: Signals, memo: Memo | None = None) -> Floats:
-        """The estimates, before unusable windows are blanked."""
-        return self._checked(self._last_output(signals, memo)["bpm"], signals.n_windows, "window")
+        """The estimates, before unusable windows are set to NaN."""
+        return window_bpm(self._algorithm.name, self._last_output(signals, memo), signals)
 
     def raw_columns(self, signals: Signals, memo: Memo | None = None) -> dict[str, Floats]:
-        """The last stage's output, before unusable windows are blanked."""
-        return {
-            name: self._checked(column, signals.n_windows, "window")
-            for name, column in self._last_output(signals, memo).items()
-        }
+        """The last stage's output for each window, before unusable windows are set to NaN."""
+        return window_columns(self._algorithm.name, self._last_output(signals, memo), signals)
+
+    def output_form(self, signals: Signals) -> str:
+        """Runs the algorithm to see whether it returns "bpm", "beats_s" or "sample_bpm"."""
+        return form_of(self._algorithm.name, self._last_output(signals, None))
 
     def columns(self, signals: Signals, memo: Memo | None = None) -> dict[str, Floats]:
         """Columns with one value a window, "bpm" first. Unusable windows are NaN."""
@@ -55,7 +57,7 @@ class Pipeline:
                 "Use lms-newton, hsum or hsum-tracked."
             )
         wave = self._compute(self._algorithm.restore_stage, self._inputs(signals), None)
-        return self._checked(wave, signals.ppg.shape[1], "sample")
+        return one_per_sample(self._algorithm.name, wave, signals)
 
     def stage_output(self, name: str, signals: Signals, memo: Memo | None = None) -> Any:
         """What one stage returns."""
@@ -76,18 +78,14 @@ class Pipeline:
         named = ((algorithm.parameter(name), value) for name, value in found.items())
         return {parameter.name: parameter.check(value) for parameter, value in named}
 
-    def _last_output(self, signals: Signals, memo: Memo | None) -> dict[str, Any]:
-        output = self._compute(self._algorithm.last_stage, self._inputs(signals), memo)
-        columns = output if isinstance(output, dict) else {"bpm": output}
-        if "bpm" not in columns:
-            raise TunerError(f"{self._algorithm.name} returned a dict with no 'bpm'. Add it.")
-        return columns
+    def _last_output(self, signals: Signals, memo: Memo | None) -> Any:
+        return self._compute(self._algorithm.last_stage, self._inputs(signals), memo)
 
     def _inputs(self, signals: Signals) -> dict[str, Any]:
         if self._needs_acc and signals.acc is None:
             raise TunerError(
                 f"{self._algorithm.name} needs an accelerometer, and this recording has none. "
-                "Add the three axes, or use an algorithm that can do without, such as hmm."
+                "Add the three axes, or use an algorithm that needs none, such as hmm."
             )
         return {SIGNALS: signals}
 
@@ -112,18 +110,9 @@ class Pipeline:
         inputs = {source: self._output(source, known, memo) for source in stage.inputs}
         return call_users(stage.function, **inputs, **self._arguments[name])
 
-    def _checked(self, output: Any, length: int, each: str) -> Floats:
-        values = np.asarray(output, dtype=np.float64)
-        if values.shape != (length,):
-            raise TunerError(
-                f"{self._algorithm.name} returned shape {values.shape}; it must return one value "
-                f"a {each}, here ({length},)."
-            )
-        return values
-
 
 def blanked(columns: Mapping[str, Floats], signals: Signals) -> dict[str, Floats]:
-    """With "bpm" first, and NaN in the unusable windows."""
+    """The columns with "bpm" first, and with NaN in the unusable windows."""
     return {name: np.where(signals.usable, columns[name], np.nan) for name in ("bpm", *columns)}
 
 

@@ -4,18 +4,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-#: By default, this many times as long as the start takes, and at least this long.
+#: The default limit is 10 times the run time of the starting constants, and at least 5 s.
 TIMES_THE_START, LEAST_TIMEOUT_S = 10, 5.0
 #: `--timeout`, while a study runs a candidate.
 _given_timeout_s: ContextVar[float | None] = ContextVar("given_timeout_s", default=None)
 
-#: From a candidate's own time so far, why it must be stopped; or "" to let it go on.
+#: Takes the seconds that a candidate has run. Returns why it must be stopped, or "" if it need not.
 Overdue = Callable[[float], str]
 
 
 @contextmanager
 def programs_limited_to(timeout_s: float | None) -> Iterator[None]:
-    """With None or 0, they keep the limits of their descriptions."""
+    """Sets the limit of firmware and programs. With None or 0, their TOML files set the limit."""
     token = _given_timeout_s.set(timeout_s or None)
     try:
         yield
@@ -30,7 +30,7 @@ def given_or(own: Overdue) -> Overdue:
 
 
 def after(timeout_s: float | None) -> Overdue:
-    """None and 0 are no limit."""
+    """A fixed limit. None and 0 mean no limit."""
 
     def overdue(spent_s: float) -> str:
         if timeout_s and spent_s > timeout_s:
@@ -41,7 +41,7 @@ def after(timeout_s: float | None) -> Overdue:
 
 
 def long_after_start(start_s: Callable[[], float]) -> Overdue:
-    """The default limit. The start is timed only when a candidate is slow."""
+    """The default limit. The starting constants are timed only when a candidate is slow."""
 
     def overdue(spent_s: float) -> str:
         if spent_s <= LEAST_TIMEOUT_S:

@@ -35,10 +35,10 @@ def load_from_file(reference: str) -> Algorithm:
 
 
 def execute(path: Path, source: bytes) -> tuple[dict[str, object], list[Path]]:
-    """The file's names, and the files beside it that it imported.
+    """Runs the file. Returns its global names, and the files beside it that it imported.
 
-    All of these modules are forgotten afterwards. The next load then sees any edit, and
-    cloudpickle sends their code to workers instead of a name that a worker could not import.
+    These modules are removed from `sys.modules` afterwards. The next load then sees any edit, and
+    cloudpickle sends their code to workers, not a module name that a worker could not import.
     """
     module = ModuleType(f"_tuner_user_{digest(source)}")
     module.__file__ = str(path)

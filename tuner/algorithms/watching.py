@@ -1,4 +1,4 @@
-"""Which of the user's files some code reads."""
+"""Finding out which of the user's files an algorithm reads."""
 
 import os
 import site
@@ -28,7 +28,7 @@ class Opened:
 
 @contextmanager
 def watching() -> Iterator[Opened]:
-    """Collects the absolute paths of what this thread opens, but for the libraries' own files."""
+    """Collects the absolute paths of the files that this thread opens, except library files."""
     _listen()
     outer, opened = getattr(_thread, "opened", None), Opened()
     _thread.opened = opened
@@ -39,12 +39,12 @@ def watching() -> Iterator[Opened]:
 
 
 def is_installed(file: str) -> bool:
-    """It belongs to Python, a library, this package or the system."""
+    """Whether the file belongs to Python, a library, this package or the system."""
     return file.startswith(_installed_folders())
 
 
 def content_hash(file: str) -> str:
-    """Empty for what is missing, empty or no plain file."""
+    """The file's SHA-256, or "" if the file is missing, empty or not a regular file."""
     with suppress(OSError, ValueError):
         if (path := Path(file)).is_file() and path.stat().st_size:
             with path.open("rb") as content:
@@ -61,7 +61,7 @@ def _installed_folders() -> tuple[str, ...]:
 
 @cache
 def _listen() -> None:
-    """Once, since a hook cannot be taken away again."""
+    """Installs the audit hook only once, because a hook cannot be removed."""
     _installed_folders()
     sys.addaudithook(_note)
 
@@ -78,7 +78,10 @@ def _note(event: str, arguments: tuple[Any, ...]) -> None:
 
 
 def _is_library_starting() -> bool:
-    """A library reads its settings when first imported, which another process may have done."""
+    """Whether a library is being imported, and so may be reading its own settings.
+
+    Those files are ignored, because another process may have imported the library earlier.
+    """
     frame: FrameType | None = sys._getframe()
     while frame and is_installed(frame.f_code.co_filename):
         if frame.f_code.co_name == "<module>":

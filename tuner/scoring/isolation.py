@@ -1,4 +1,4 @@
-"""Running the user's Python in a child process, so that a crash or a hang ends only that.
+"""Running the user's Python in a child process, so that a crash or a hang ends only the child.
 
 The child is forked. So it starts within milliseconds, and the algorithm need not be pickled.
 """
@@ -32,7 +32,10 @@ _PR_SET_PDEATHSIG = 1
 
 
 def is_isolated(algorithm: Algorithm, timeout_s: float | None) -> bool:
-    """A timeout of 0 turns it off. A built-in algorithm is trusted unless a timeout is given."""
+    """Whether the algorithm runs in a child process.
+
+    With a timeout of 0 it never does. A built-in algorithm does only if a timeout is given.
+    """
     if not hasattr(os, "fork") or algorithm.is_program or timeout_s == 0:
         return False
     return timeout_s is not None or not is_built_in(algorithm)
@@ -74,7 +77,7 @@ class ChildProcess:
         parent_pid = os.getpid()
         try:
             ours, theirs = Pipe()
-            # Python warns of other threads, whose locks the child does not use.
+            # Python warns about a fork while other threads run. The child uses none of their locks.
             with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
                 pid = os.fork()
         except OSError as error:
@@ -88,14 +91,14 @@ class ChildProcess:
 
 
 def call_isolated(function: Callable[[], Output], overdue: Overdue) -> Output:
-    """One call, in a child of its own."""
+    """Calls `function` once, in a new child process."""
     with closing(ChildProcess(function)) as child:
         output: Output = child.call(overdue=overdue)
     return output
 
 
 def seconds_taken(function: Callable[[], object]) -> float:
-    """By the clock, in a child of its own, whether it succeeds or fails."""
+    """The wall-clock time of one call in a new child process, whether it succeeds or fails."""
     began_s = time.monotonic()
     with suppress(TunerError):
         call_isolated(function, after(None))
@@ -118,7 +121,7 @@ def _end(pid: int, connection: Connection) -> int:
     for member in family(pid):
         with suppress(psutil.Error):
             member.kill()
-    with suppress(ChildProcessError):  # Something else has collected it.
+    with suppress(ChildProcessError):  # Other code has already waited for the child.
         return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
     return 0
 
@@ -142,7 +145,7 @@ def _serve(function: Callable[..., Any], connection: Connection, parent_pid: int
 
 
 def _detach(parent_pid: int) -> None:
-    """Ctrl-C is the parent's to handle, and so is cleaning up. Its death is ours too."""
+    """Sets up the child: it leaves Ctrl-C and cleanup to the parent, and ends with the parent."""
     import resource
 
     gc.freeze()
@@ -151,7 +154,7 @@ def _detach(parent_pid: int) -> None:
     faulthandler.disable()
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     os.dup2(2, 1)  # An algorithm's prints must not mix with the results.
-    if sys.platform == "linux":  # This also ends compiled code, which lets no thread of ours run.
+    if sys.platform == "linux":  # Unlike a watching thread, this also ends compiled code.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     else:
         end_with_parent(lambda: None, parent_pid=parent_pid)

@@ -1,4 +1,4 @@
-"""Running candidates on segments, in one process. No reference comes near an estimate."""
+"""Running candidates on segments, in one process. The estimator never receives a reference."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -10,6 +10,7 @@ import numpy as np
 
 from tuner._types import Floats, Params, Value
 from tuner.algorithms.algorithm import Algorithm
+from tuner.algorithms.failures import may_be_lack_of_pulse, with_nan_hint
 from tuner.algorithms.pipeline import Pipeline, blanked
 from tuner.algorithms.time_limit import Overdue, after, long_after_start, programs_limited_to
 from tuner.errors import KilledError, MachineError, TunerError, describe
@@ -22,7 +23,7 @@ from tuner.scoring.isolation import ChildProcess, is_isolated, seconds_taken
 from tuner.scoring.stage_cache import DEFAULT_CACHE_MB, StageCache
 
 _MOST_PIPELINES = 20_000
-# A batch returns what it has by then, so that a study that is killed loses no more.
+# After this time a batch returns the tracks that it has, so a killed study loses little work.
 _LONGEST_BATCH_S = 4.0
 
 
@@ -38,9 +39,9 @@ class Setup:
     cache_mb: float = DEFAULT_CACHE_MB
     #: The stages that every candidate runs anew.
     volatile_stages: tuple[str, ...] = ()
-    #: Candidates share an earlier stage's output, so one more costs little.
+    #: Candidates share an earlier stage's output, so an extra candidate costs little.
     has_cheap_stage: bool = False
-    #: A built-in algorithm's tracks are many and quick to make again, so half the digits will do.
+    #: A built-in algorithm's tracks are many and quick to make again, so they may be 32-bit floats.
     is_built_in: bool = False
     #: `--timeout`; see `is_isolated`. The default limit is measured on the `start`.
     timeout_s: float | None = 0
@@ -52,7 +53,7 @@ class Setup:
 
 
 class Batch(NamedTuple):
-    """Candidates by number, and those that each segment wants."""
+    """Candidates by number, and for each segment the numbers of the candidates to run on it."""
 
     candidates: Mapping[int, Params]
     wanted: Sequence[tuple[Segment, Sequence[int]]]
@@ -121,7 +122,7 @@ class Runner:
         ]
 
     def columns(self, task: tuple[Segment, Sequence[Profile]]) -> list[Columns | str]:
-        """For each profile its estimates, or why there are none."""
+        """For each profile, its estimates or the message of its failure."""
         signals, known = self._signals(task[0]), {}
 
         def columns_of(params: Params) -> Columns:
@@ -139,7 +140,7 @@ class Runner:
         return outputs
 
     def calibrated(self, params: Params, references: Mapping[Segment, Floats]) -> dict[str, Value]:
-        """It is given references, so only the study's own process calls it."""
+        """Runs the calibration. It needs references, so only the study's own process calls it."""
         recordings = [(self._signals(segment), bpm) for segment, bpm in references.items()]
         try:
             return self._pipeline(params).calibrated(recordings, self._cache)
@@ -169,7 +170,14 @@ class Runner:
             if len(self._pipelines) > _MOST_PIPELINES:
                 self._pipelines.clear()
             self._pipelines[key] = self._pipeline(params)
-        return self._pipelines[key].raw_columns(self._signals(segment), self._cache)
+        pipeline, signals, setup = self._pipelines[key], self._signals(segment), self._setup
+        try:
+            return pipeline.raw_columns(signals, self._cache)
+        except Exception as error:
+            is_users_python = not (setup.is_built_in or setup.algorithm.is_program)
+            if is_users_python and may_be_lack_of_pulse(error):
+                raise TunerError(with_nan_hint(error)) from error
+            raise
 
     def _overdue(self, params: Params, segment: Segment) -> Overdue:
         if self._setup.timeout_s or params == self._setup.start:
@@ -177,7 +185,7 @@ class Runner:
         return long_after_start(partial(self._time_start, segment))
 
     def _time_start(self, segment: Segment) -> float:
-        """With no cache, since a candidate may have to run every stage."""
+        """Times the starting constants with no cache, since a candidate may run every stage."""
         if segment not in self._start_s:
             pipeline = self._pipeline(self._setup.start)
             self._start_s[segment] = seconds_taken(
@@ -196,7 +204,7 @@ class Runner:
 
 
 def _cause(error: Exception) -> str:
-    """Why a candidate failed. The machine's fault is not the candidate's, and ends the study."""
+    """Why a candidate failed. A `MachineError` is raised again, because it must end the study."""
     if isinstance(error, MachineError):
         raise error
     return describe(error)
