@@ -16,7 +16,7 @@ _MOST_PEOPLE, _MOST_POINTS, _MOST_LABELLED_CELLS = 60, 20_000, 14
 
 
 def people_figure(result: Result) -> Figure:
-    """The worst people, or each algorithm of a comparison."""
+    """The error of each person (at most the worst 60), or of each algorithm of a comparison."""
     errors: dict[str, list[tuple[float, float]]] = {}
     if result.command == "compare":
         errors = {fold.label: [(fold.baseline_mae, fold.mae)] for fold in result.folds}
@@ -57,7 +57,7 @@ def agreement_figure(result: Result) -> Figure:
     left.set(
         title=f"Bland-Altman: 95% limits {low:.1f} to {high:.1f} bpm",
         xlabel=worded("Mean of estimate and reference (bpm)", result.measure),
-        ylabel=worded("Estimate less the reference (bpm)", result.measure),
+        ylabel=worded("Estimate minus the reference (bpm)", result.measure),
     )
     right.plot(reference, bpm, ".", color=style.TUNED, ms=3, alpha=0.3)
     right.axline((reference[0], reference[0]), slope=1, color=style.REFERENCE, lw=0.8)
@@ -84,7 +84,9 @@ def transfer_figure(result: Result) -> Figure:
     axes.set_yticks(range(len(labels) + 1), ["(before tuning)", *labels])
     axes.set(xlabel="Scored on", ylabel="Tuned on")
     for (row, column), mae in np.ndenumerate(matrix):
-        text = f"{mae:.1f}" * (len(labels) <= _MOST_LABELLED_CELLS) + "*" * (row == column + 1)
+        text = f"{mae:.1f}" if len(labels) <= _MOST_LABELLED_CELLS else ""
+        if row == column + 1:
+            text += "*"
         if text:
             colour = "black" if scale(mae) > 0.55 else "white"
             axes.text(column, row, text, ha="center", va="center", color=colour, size=9)

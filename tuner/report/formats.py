@@ -4,7 +4,8 @@ from pathlib import Path
 
 from tuner.errors import TunerError
 
-#: How a file of each begins. Few PDF files are pictures, so one must also name its maker.
+#: The first bytes of a file in each format. Most PDF files are not pictures, so a PDF file must
+#: also name Matplotlib as its creator.
 BEGINNINGS = {
     "png": rb"\x89PNG",
     "svg": rb"(<[?!][^>]*>\s*)*<svg",
@@ -14,7 +15,7 @@ BEGINNINGS = {
 
 
 def picture_format(path: Path) -> str:
-    """The one that the file's name ends in."""
+    """The format that the file's suffix names. With no suffix it is PNG."""
     name = path.suffix.lower().removeprefix(".") or "png"
     if name not in BEGINNINGS:
         raise TunerError(f"{path}: end the picture's name in one of {', '.join(BEGINNINGS)}.")

@@ -16,7 +16,7 @@ MAX_PANELS = 30
 
 
 def write_inspection_plot(path: Path, recordings: Sequence[Recording]) -> None:
-    """A panel for each of the first `MAX_PANELS`, in the format that the file's name ends in."""
+    """Draws a panel for each of the first `MAX_PANELS` recordings. The suffix sets the format."""
     file_format = picture_format(path)
     shown = list(recordings)[:MAX_PANELS]
     with style.house_style():
@@ -37,6 +37,6 @@ def _draw(axes: Axes, recording: Recording) -> None:
     if recording.reference_bpm is not None:
         axes.plot(times_s, recording.reference_bpm, "--", color=style.BEFORE, lw=1.5)
         about = "the device's own estimate" if recording.reference_is_device else "the reference"
-        about += ", assumed" * recording.reference_is_assumed + " (dashed)"
+        about += ", assumed (dashed)" if recording.reference_is_assumed else " (dashed)"
     title = f"{style.shorten(recording.name)}: the PPG's spectrum, and {about}"
     axes.set(title=title, ylabel="Heart rate (bpm)", xlim=extent[:2], ylim=extent[2:])

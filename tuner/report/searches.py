@@ -38,7 +38,7 @@ def convergence_figure(result: Result) -> Figure:
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
-    axes.set(xlabel="Candidates tried", ylabel="Objective, in-sample (bpm)")
+    axes.set(xlabel="Candidates tried", ylabel="Objective, in-sample")
     figure.legend(loc="upper right", ncols=2, markerscale=3)
     return figure
 

@@ -39,8 +39,17 @@ def house_style() -> Iterator[None]:
         yield
 
 
+class ReportFigure(Figure):
+    """A figure that pyplot does not manage, so making one needs no backend and opens no window."""
+
+    def _repr_png_(self) -> bytes:
+        """Without this, a notebook shows a figure as a picture only after pyplot has been used."""
+        with house_style():
+            return to_bytes(self)
+
+
 def new_figure(height_in: float) -> Figure:
-    return Figure(figsize=(WIDTH_IN, height_in), dpi=100, layout="constrained")
+    return ReportFigure(figsize=(WIDTH_IN, height_in), dpi=100, layout="constrained")
 
 
 def new_panels(
@@ -50,11 +59,12 @@ def new_panels(
     lines_above: int = 0,
     row_labels: Sequence[str] = (),
 ) -> tuple[Figure, list[Axes]]:
-    """With margins set here: matplotlib takes longer to find them than to draw the figure.
+    """A figure and its axes. The margins are fixed, because automatic layout is slow.
 
-    `lines_above` counts a legend and a title. `row_labels` stand along the vertical axis.
+    `lines_above` is the number of text lines (legend and title) above the first row.
+    `row_labels` are the labels of the first panel's vertical axis.
     """
-    figure = Figure(figsize=(WIDTH_IN, height_in), dpi=100)
+    figure = ReportFigure(figsize=(WIDTH_IN, height_in), dpi=100)
     renderer, font = FigureCanvasAgg(figure).get_renderer(), FontProperties()  # type: ignore[no-untyped-call]
     widths = [renderer.get_text_width_height_descent(text, font, False)[0] for text in row_labels]
     left_in = 0.25 + max(widths) / figure.dpi if widths else _AXIS_IN

@@ -18,7 +18,7 @@ _HEADERS = {
     "start_mae": "Start (bpm)",
     "population_mae": "Population (bpm)",
     "personal_mae": "Personal (bpm)",
-    "cost_bpm": "Putting it back costs (bpm)",
+    "cost_bpm": "Cost of undoing the change (bpm)",
     "best_alone": "Best value, moved alone",
     "error_share": "Error, as a share of the start's",
     "searched": "Still searched",
@@ -61,8 +61,8 @@ _METRIC_TITLES = {
     "noise_readings": "Windows of noise with a reading",
     "baseline_noise_readings": "… before tuning",
     "in_sample_mae": "In-sample error (bpm)",
-    "gap": "Held-out less in-sample (bpm)",
-    "error_sd": "Deviation of the absolute error (bpm)",
+    "gap": "Held-out minus in-sample (bpm)",
+    "error_sd": "Standard deviation of the absolute error (bpm)",
     "percent_error": "Percentage error (%)",
     "pearson": "Pearson correlation",
     "spearman": "Spearman correlation",
@@ -86,8 +86,8 @@ _METRIC_TITLES = {
 }
 _TABLE_TITLES = {
     "conditions": "By the wrist's motion",
-    "constants": "Constants (a committee's is its members' median; spread is the deviation "
-    "between folds, as a share of the searched range)",
+    "constants": "Constants (a committee's value is the median of its members; spread is the "
+    "standard deviation between folds, as a share of the searched range)",
     "screening": "Which costly constants matter (in-sample, on excerpts of the training data)",
     "narrowed": "Constants that were left out or narrowed, after each was moved alone",
     "seeds": "Each seed",
@@ -166,7 +166,7 @@ def detail_tables(result: Result) -> list[Table]:
 
 
 def screen_tables(result: Result) -> list[Table]:
-    """What fits on one screen beside the notes. Without a search there is no report, so all."""
+    """The tables for a terminal. They fit on one screen, unless the study searched nothing."""
     if not result.searches:
         return [main_table(result), metrics_table(result)]
     own = [name for name in ("pairs", "learning_curve", "seeds") if name in result.tables]
@@ -191,11 +191,11 @@ def screen_tables(result: Result) -> list[Table]:
         if row["start"] != row.get(ALWAYS, row["tuned"])
     ]
     headers = {"tuned": "Tuned", ALWAYS: "Committee's median"}
-    return [*tables, *[make_table("Constants that changed", rows, headers)] * bool(rows)]
+    return [*tables, make_table("Constants that changed", rows, headers)] if rows else tables
 
 
 def metrics_table(result: Result) -> Table:
-    shown = _without_idle_intervals(result.metrics)
+    shown = _without_wide_intervals(result.metrics)
     names = [n for n in _METRIC_TITLES if shown.get(n) is not None]
     names = [name for name in names if result.searches or not name.startswith("baseline")]
     names = [name for name in names if result.form != "single" or name != "single_mae"]
@@ -219,7 +219,7 @@ def _people_table(result: Result) -> Table:
 
 
 def _changes_tables(result: Result) -> list[Table]:
-    """Of the best single set. What describes a wearer has a table of its own."""
+    """The changed constants of the best single set. Personal constants are in another table."""
     personal = {name for row in result.tables.get("wearers", []) for name in row["values"]}
     rows = [
         {key: row[key] for key in ("constant", "start", "tuned", "cost_bpm")}
@@ -227,8 +227,9 @@ def _changes_tables(result: Result) -> list[Table]:
         for row in result.tables.get("constants", [])
         if row.get("tuned", row["start"]) != row["start"] and row["constant"] not in personal
     ]
-    title = "Constants that changed" + " in the best single set" * (result.form != "single")
-    return [make_table(f"{title} (the cost is in-sample)", rows, {"tuned": "Tuned"})] * bool(rows)
+    where = "" if result.form == "single" else " in the best single set"
+    title = f"Constants that changed{where} (the cost is in-sample)"
+    return [make_table(title, rows, {"tuned": "Tuned"})] if rows else []
 
 
 def _note_on_change(row: Row) -> str:
@@ -252,7 +253,7 @@ def _totals(result: Result) -> Row:
 def _table(
     result: Result, title: str, rows: Sequence[Row], headers: Mapping[str, str] = {}
 ) -> Table:
-    """Its figures are named for what they are."""
+    """A table whose title and headers carry the result's labels, such as held-out."""
     named = {"mae": worded(_HEADERS["mae"], result.measure), **headers}
     if result.searches:
         sample = result.folds[0].sample if result.command == "compare" else result.sample
@@ -263,7 +264,7 @@ def _table(
 
 
 def _named_table(result: Result, name: str) -> Table:
-    rows = [_without_idle_intervals(row) for row in result.tables[name]]
+    rows = [_without_wide_intervals(row) for row in result.tables[name]]
     if name in ("constants", "pairs", "screening", "narrowed"):
         hidden = dict.fromkeys(("importance", "cost_bpm", "no_cost_because", "at_edge"))
         rows = [row | hidden for row in rows]
@@ -271,8 +272,8 @@ def _named_table(result: Result, name: str) -> Table:
     return _table(result, _TABLE_TITLES[name], rows)
 
 
-def _without_idle_intervals(row: Row) -> Row:
-    """An interval is blanked if it is too wide to say anything, unless it shows a difference."""
+def _without_wide_intervals(row: Row) -> Row:
+    """Removes an interval that is too wide to be useful, unless it shows a significant change."""
     for low, high in (("mae_low", "mae_high"), ("ratio_low", "ratio_high")):
         if row.get(low) is None or (low == "ratio_low" and row["p_value"] < SIGNIFICANCE):
             continue
@@ -282,7 +283,7 @@ def _without_idle_intervals(row: Row) -> Row:
 
 
 def _shortened(table: Table, result: Result) -> Table:
-    """The first rows and the mean, with a count of how all of them fared."""
+    """The two largest and two smallest gains, a count of better and worse rows, and the mean."""
     if len(table.rows) <= _ROWS_ON_SCREEN + 1:
         return table
     scored = result.folds if len(result.folds) > 1 else result.recordings
@@ -295,7 +296,7 @@ def _shortened(table: Table, result: Result) -> Table:
 
 
 def tuned_profiles(result: Result) -> list[Row]:
-    """Those of the table `profiles` that are a fold's own."""
+    """The rows of the table `profiles` whose constants were tuned in that fold."""
     return [row for row in result.tables.get("profiles", []) if row["outcome"] in (TUNED, PERSONAL)]
 
 
@@ -319,9 +320,8 @@ def _transfer_table(result: Result) -> Table:
     targets = {cell["scored_on"]: cell["baseline_mae"] for cell in cells}
     rows = {source: [source] for source in targets}
     for cell in cells:
-        rows[cell["tuned_on"]].append(
-            f"{cell['mae']:.1f}" + "*" * (cell["tuned_on"] == cell["scored_on"])
-        )
+        star = "*" if cell["tuned_on"] == cell["scored_on"] else ""
+        rows[cell["tuned_on"]].append(f"{cell['mae']:.1f}{star}")
     before = ["(before)", *(f"{mae:.1f}" for mae in targets.values())]
     return Table(
         worded(

@@ -26,7 +26,7 @@ _MOST_COLUMNS = 900
 
 
 def write_plot(path: Path, title: str, recording: Recording, columns: dict[str, Floats]) -> None:
-    """One recording, in the format that the file's name ends in."""
+    """Draws one recording. The file's suffix sets the format."""
     file_format = picture_format(path)
     reference_bpm = Example.whole(recording).segment.reference_bpm(recording, recording.signals)
     with style.house_style():
@@ -107,7 +107,7 @@ def _stride(n_windows: int) -> int:
 
 
 def _thinned(times_s: Floats, bpm: Floats) -> tuple[Floats, Floats]:
-    """With far more windows than pixels, each stretch's lowest and highest: no spike is lost."""
+    """Thins a long track to each stretch's lowest and highest value, so no spike is lost."""
     if (stride := _stride(bpm.size)) <= 2:
         return times_s, bpm
     firsts = np.arange(0, bpm.size, 2 * stride)
@@ -120,7 +120,7 @@ def _has_conditions(track: Track) -> bool:
 
 
 def _draw_conditions(axes: Axes, track: Track) -> None:
-    """As a band under the track."""
+    """Draws each window's condition as a coloured band under the track."""
     if track.condition is not None and _has_conditions(track):
         colours = to_rgba_array([style.CONDITION_COLOURS[name] for name in CONDITIONS])
         shown = track.condition[:: _stride(track.condition.size)]
@@ -129,11 +129,11 @@ def _draw_conditions(axes: Axes, track: Track) -> None:
 
 
 def _spectrogram(signals: Signals) -> Floats:
-    """(windows, bpm) of the PPG's slope, which evens out drift; each window's peak is 1."""
+    """(windows, bpm), with each window's peak at 1. It uses the PPG's slope, to remove drift."""
     firsts, stops = window_bounds(signals.n_windows, signals.rate_hz)
     length = int((stops - firsts).min())
     shown = firsts[:: -(-firsts.size // _MOST_COLUMNS)]
-    # The band is so narrow that a plain transform is quicker than importing a fast one.
+    # The band is so narrow that a matrix product is quicker than importing a fast transform.
     turns = (
         np.outer(np.arange(length - 1), np.arange(_LOW_BPM, _HIGH_BPM + 1) / 60) / signals.rate_hz
     )

@@ -1,4 +1,4 @@
-"""The metrics that say how people fared, and how sure a study's figures are."""
+"""Metrics of a study's uncertainty: intervals, tests, and counts of people who did better."""
 
 from collections.abc import Sequence
 
@@ -25,9 +25,9 @@ def certainty(recordings: Sequence[RecordingResult], *, is_tested: bool) -> dict
 def paired_metrics(
     before: Sequence[float], after: Sequence[float], people: Sequence[str]
 ) -> dict[str, float]:
-    """From each recording's two errors, and whose it is.
+    """Compares each recording's error before and after. `people` has each recording's subject.
 
-    The extremes, the ratio and its test are over people, or over the recordings of a lone wearer.
+    The extremes, the ratio and its test are over people. With one person, they are over recordings.
     """
     by_recording = np.array([before, after], dtype=float)
     by_person = np.array([statistics.person_means(errors, people) for errors in by_recording])
@@ -48,5 +48,5 @@ def paired_metrics(
 
 
 def _gains(errors: Floats) -> Floats:
-    """To a hundredth of a bpm, so that a change that would not show counts as none."""
+    """Rounded to 0.01 bpm, so that a change too small to be printed counts as no change."""
     return np.asarray(np.round(errors[0] - errors[1], 2))

@@ -1,4 +1,4 @@
-"""The one record of a profile that a study hands over. Every output prints it as it is."""
+"""The record of a study's final profile. Every output takes its figures from this record."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,16 +10,16 @@ from tuner.results import wording
 
 @dataclass(frozen=True)
 class Handover:
-    """A profile, what it is compared with, its error in bpm, and what that error is."""
+    """A profile, its baseline, its error in bpm, and how that error was measured."""
 
     #: The group, person or algorithm that it is for. Empty where it is the study's only result.
     label: str
     algorithm: str
-    #: The best single set, which brings the whole profile and its history along.
+    #: The best single set. This dict also carries the whole profile and its history.
     params: Tuned
-    #: Whose constants these are; see `Fold`. Empty where nothing was searched.
+    #: Which constants were chosen; see `Result.outcome`. Empty if nothing was searched.
     outcome: str
-    #: The best estimate of its error that the study has, and the same for its best single set.
+    #: The study's best estimate of the profile's error, and the same for the best single set.
     mae: float
     single_mae: float
     #: The share of scored windows with a reading.
@@ -28,18 +28,18 @@ class Handover:
     start_title: str
     start_mae: float
     start_coverage: float
-    #: What `mae` is; see `Result`.
+    #: How `mae` was measured; see `Result`.
     sample: str
     delayed: bool
     simulated: bool
     measure: str
-    #: What `evaluate` gives for this very profile on the recordings that it was made for.
+    #: What `evaluate` gives for this profile on its own training recordings.
     in_sample_mae: float
-    #: For each constant that the best single set changes, what putting it back costs, in-sample.
+    #: For each changed constant, how much the in-sample error rises if that change is undone.
     costs: dict[str, Cost] = field(default_factory=dict)
-    #: Why it should not go into a product; empty if it may.
+    #: Why the profile should not be used in a product. Empty if there is no such reason.
     objection: str = ""
-    #: By constant, a line that a file puts beside it.
+    #: By constant, the comment that is written beside it in a constants file.
     comments: dict[str, str] = field(default_factory=dict)
 
     @property
@@ -48,7 +48,7 @@ class Handover:
 
     @property
     def metrics(self) -> dict[str, float]:
-        """As a result and MLflow name its figures."""
+        """The errors, under the names that `Result.metrics` and MLflow use."""
         return {
             "written_mae": self.mae,
             "written_single_mae": self.single_mae,
@@ -57,7 +57,7 @@ class Handover:
 
     @property
     def origin(self) -> dict[str, Any]:
-        """Its figures, as the table `[origin]` of a constants file has them."""
+        """The errors, as they are written in the table `[origin]` of a constants file."""
         name = wording.named("mae", self.measure)
         return {
             **({"outcome": self.outcome} if self.outcome else {}),

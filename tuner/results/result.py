@@ -1,30 +1,34 @@
-"""What a study returns: plain values that say what they are."""
+"""What a study returns: its errors and constants, with labels that say how they were measured."""
 
 import math
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from tuner._types import Floats, Ints, Value
 from tuner.model.recording import Recording
 from tuner.results import wording
 from tuner.results.handover import Handover
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
 Row: TypeAlias = dict[str, Any]
-#: Whose constants a study or a fold ends in. The last two are `personalize`'s.
+#: Which constants a study or a fold chose. Only `personalize` uses the last two.
 START, TUNED, POPULATION, PERSONAL = "start", "tuned", "population", "personal"
 _NOT_IN_JSON = {"json": False}
 
 
 @dataclass(frozen=True)
 class RecordingResult:
-    """One recording's errors in bpm; their mean where several seeds or sources scored it."""
+    """One recording's errors in bpm. If several profiles scored it, these are their means."""
 
     name: str
     subject: str
     activity: str
     dataset: str
-    #: The windows that were scored, those that it has, and scored ones with no estimate.
+    #: The numbers of scored windows, of all windows, and of scored windows with no estimate.
     windows: int
     total_windows: int
     missing_windows: float
@@ -32,7 +36,7 @@ class RecordingResult:
     baseline_mae: float
     lost_tracks: float
     baseline_lost_tracks: float
-    #: Of the best single set of constants.
+    #: The error of the best single set of constants.
     single_mae: float = math.nan
     #: The share of scored windows with a reading.
     coverage: float = 1.0
@@ -44,14 +48,14 @@ class Fold:
     """One profile and its errors in bpm: a fold, a group, a person or an algorithm."""
 
     label: str
-    #: Whom `mae` was scored on; several are joined by commas.
+    #: The people whom `mae` was scored on, joined by commas.
     subject: str
     algorithm: str
     seed: int
     params: dict[str, Value]
     mae: float
     baseline_mae: float
-    #: On the data that chose the constants.
+    #: The error on the data that the constants were fitted on.
     in_sample_mae: float
     #: Whether the constants differ from the baseline's, and why.
     changed: bool
@@ -63,12 +67,13 @@ class Fold:
     #: See `Result`.
     sample: str = ""
     outcome: str = TUNED
-    #: For a person: each of the three that competed, on the windows of `mae`.
+    #: For a person: the errors of the three kinds of profile, on the same windows as `mae`.
     start_mae: float | None = None
     population_mae: float | None = None
     personal_mae: float | None = None
-    #: Where `params` are handed over: the figures of their record, and its `origin`. A person's
-    #: `mae` is of each fold's own pick, and `written_mae` of the kind of profile that is written.
+    #: If `params` are a final result: the errors and the `origin` from their `Handover`. For a
+    #: person, `mae` scores the kind of profile that each fold chose, and `written_mae` scores the
+    #: kind that is written to the file.
     written_mae: float | None = None
     written_single_mae: float | None = None
     written_in_sample_mae: float | None = None
@@ -77,7 +82,7 @@ class Fold:
 
 @dataclass(frozen=True)
 class Track:
-    """One recording's estimates as scored. The reference is NaN where a window was not."""
+    """One recording's estimates as scored. The reference is NaN in unscored windows."""
 
     recording: Recording
     reference_bpm: Floats
@@ -96,7 +101,7 @@ class SearchLog:
     names: list[str]
     #: [*values, objective or None, remark]
     trials: list[list[Any]]
-    #: How many of the trials, the last ones, the optimiser proposed. The others were drawn.
+    #: The optimiser proposed the last `n_proposed` trials. The earlier ones were drawn at random.
     n_proposed: int = 0
 
     def best_so_far(self) -> list[tuple[int, float]]:
@@ -112,12 +117,84 @@ class SearchLog:
 
 @dataclass
 class Result:
-    """The outcome of `evaluate` or of a study. Errors are in bpm.
+    """The outcome of `evaluate` or of a study, such as `crossval`. All errors are in bpm.
 
-    `mae` is the mean over recordings of the mean absolute error, and `baseline_mae` the same for
-    the starting constants on the same windows. `sample` says what `mae` is: "held-out",
-    "in-sample", or one of the cases between in `tuner.results.wording`. Where `measure` is not
-    "error", every such figure is agreement with a teacher or a device instead.
+    The study functions return a `Result`; you do not create one yourself. In a notebook, a result
+    is displayed as its answer, its warnings and its main table.
+
+    Attributes
+    ----------
+    summary : str
+        The answer, in a few sentences.
+    mae : float
+        The mean absolute error of each recording, averaged over the recordings.
+    baseline_mae : float
+        The same for the starting constants, on the same windows. In `personalize` the baseline
+        is the population's constants.
+    single_mae : float
+        The same for the best single set of constants. `mae` scores the whole profile.
+    coverage : float
+        The share of scored windows that have a reading, from 0 to 1.
+    sample : str
+        How the scored data relates to the training data: "held-out", "in-sample", "same person",
+        "unverified", "best of several" or "fixed constants". Only a held-out error estimates the
+        error on new data.
+    measure : str
+        "error", "agreement with the teacher" or "agreement with the device". In the last two
+        cases there was no true reference, and every error is a difference from that source.
+    delayed : bool
+        True if the estimates may use samples after their window's end.
+    simulated : bool
+        True if any recording is simulated.
+    start_is_fitted : bool
+        True if the starting constants were fitted on some of these recordings.
+    params : dict or None
+        The best single set of constants. Passed as `params=`, it gives the whole profile. It is
+        None if the study has only a profile for each fold, group or person; see `folds`.
+    start_params : dict
+        The starting constants.
+    form : str
+        The profile's shape: "single", "committee" or "conditional". With several profiles, it is
+        the most common shape.
+    outcome : str
+        Which constants `params` holds: "start", "tuned", "population" or "personal". It is empty
+        unless a search ended in one profile.
+    recordings : list
+        A row for each recording. `to_frame()` has the same rows.
+    folds : list
+        A row for each fold, group, person or algorithm, with its own `params` and `mae`.
+    metrics : dict of str to float
+        Further statistics, such as `bias`, `pearson` and `p_value`.
+    tables : dict of str to list of dict
+        Further tables, such as "conditions" and "constants". They depend on the kind of study.
+    notes : list of str
+        What you must know before you rely on the errors.
+    warnings : list of str
+        The notes that describe a risk.
+    command, protocol, algorithm, dataset : str
+        The function that ran, its method of validation, and the names of the algorithm and data.
+    settings : dict
+        The seed, optimiser, search space, data fingerprint and library versions.
+    run_id : str or None
+        The id of the MLflow run, if the study was logged.
+    report_path, constants_path, patch_path : pathlib.Path or None
+        Where the HTML report, the constants file and the patch were written.
+    tracks, searches : list
+        Each recording's estimates, and each search's trials. `to_frame` gives both as tables.
+    handovers : list
+        For each final profile, its constants, its errors and their labels.
+    fitted_on : dict of str to list of str
+        Fingerprints of the training recordings of `params` (key "") and of each fold (its label).
+
+    Examples
+    --------
+    >>> import tuner
+    >>> data = tuner.simulate(2, duration_s=30, rate_hz=25)
+    >>> result = tuner.evaluate("hmm", data, jobs=1)
+    >>> [recording.subject for recording in result.recordings]
+    ['sim01', 'sim02']
+    >>> result.measure, result.delayed, result.simulated
+    ('error', False, True)
     """
 
     command: str
@@ -129,16 +206,12 @@ class Result:
     simulated: bool
     mae: float
     baseline_mae: float
-    #: The answer, in a sentence or two.
     summary: str
-    #: Where the study ends in one profile: its best single set, which brings the rest along.
     params: dict[str, Value] | None
     start_params: dict[str, Value]
     recordings: list[RecordingResult]
     metrics: dict[str, float]
-    #: What a reader must know to trust the figures.
     notes: list[str]
-    #: Seed, optimiser, space, fingerprints and versions.
     settings: dict[str, Any]
     folds: list[Fold] = field(default_factory=list)
     tables: dict[str, list[Row]] = field(default_factory=dict)
@@ -147,39 +220,140 @@ class Result:
     constants_path: Path | None = None
     tracks: list[Track] = field(default_factory=list, repr=False, metadata=_NOT_IN_JSON)
     searches: list[SearchLog] = field(default_factory=list, repr=False, metadata=_NOT_IN_JSON)
-    #: For `params` (key "") and each fold's label: the recordings that shaped those constants.
     fitted_on: dict[str, list[str]] = field(default_factory=dict, repr=False, metadata=_NOT_IN_JSON)
-    #: "single", "committee" or "conditional"; with many profiles, the commonest.
     form: str = "single"
-    #: Of the best single set, where `mae` is of the whole profile.
     single_mae: float = math.nan
-    #: The share of scored windows with a reading.
     coverage: float = 1.0
     measure: str = "error"
-    #: Some of these recordings shaped the starting constants.
     start_is_fitted: bool = False
     patch_path: Path | None = None
-    #: Of `params`, where a search ended in one profile.
     outcome: str = ""
-    #: Those of the notes that tell of a danger.
     warnings: list[str] = field(default_factory=list)
-    #: A record for each profile that the study hands over: that of `params`, or one for each fold.
     handovers: list[Handover] = field(default_factory=list, repr=False, metadata=_NOT_IN_JSON)
 
     def __repr__(self) -> str:
         return f"<Result of {self.command} {self.algorithm}: {self.mae:.2f} bpm, {self.labels}>"
 
+    def _repr_html_(self) -> str:
+        from tuner.report.notebook import result_html
+
+        return result_html(self)
+
     @property
     def labels(self) -> str:
-        """Such as "held-out, live, real data"."""
+        """How the errors were measured, such as "held-out, live, real data"."""
         return wording.labels(self.sample, self.delayed, self.simulated, self.measure)
 
+    def to_frame(self, name: str = "recordings") -> "pd.DataFrame":
+        """Get one of the result's tables as a pandas DataFrame.
+
+        Parameters
+        ----------
+        name : str, default "recordings"
+            - "recordings": a row for each recording, with `mae` and `baseline_mae` in bpm.
+            - "folds": a row for each fold, group, person or algorithm, with its errors and its
+              best single set of constants.
+            - "trials": a row for each candidate of each search. `objective` is the in-sample value
+              that the search minimised. Where it is NaN, `remark` gives the reason.
+            - "windows": a row for each 8 s window, with `bpm`, `baseline_bpm`, `reference_bpm`
+              and `error_bpm`, the signed error as it was scored. If several profiles scored a
+              recording (`transfer`, or `repeats` above 1), the rows are those of the first.
+            - Any key of `tables`, such as "conditions" or "constants".
+
+        Returns
+        -------
+        pandas.DataFrame
+            A new table. The column of a constant is named "params." and the constant's name.
+            "folds" and "trials" have no rows if the study had no folds or no search. An unknown
+            name raises `TunerError`.
+
+        Examples
+        --------
+        >>> import tuner
+        >>> result = tuner.evaluate("hmm", tuner.simulate(2, duration_s=30, rate_hz=25), jobs=1)
+        >>> result.to_frame()[["subject", "windows"]]
+          subject  windows
+        0   sim01       12
+        1   sim02       12
+        >>> len(result.to_frame("windows"))
+        24
+        """
+        from tuner.results.frames import make_frame
+
+        return make_frame(self, name)
+
+    def plot(self, *names: str) -> "list[Figure]":
+        """Draw the figures of the report with Matplotlib.
+
+        The figures are made without pyplot, so your backend and `rcParams` stay as they are.
+
+        Parameters
+        ----------
+        *names : str
+            The figures to draw. By default, all that this result has. Every result has "errors"
+            (named "differences" if `measure` is not "error"), "recordings" and "agreement". Some
+            have "convergence", "constants", "wearers", "transfer" or "learning".
+
+        Returns
+        -------
+        list of matplotlib.figure.Figure
+            A notebook shows each figure once if the list is the last value of a cell. Each
+            figure's `get_label()` is its name, and `savefig` writes it to a file. An unknown name
+            raises `TunerError`.
+
+        Examples
+        --------
+        >>> import tuner
+        >>> result = tuner.evaluate("hmm", tuner.simulate(2, duration_s=30, rate_hz=25), jobs=1)
+        >>> [figure.get_label() for figure in result.plot()]
+        ['errors', 'recordings', 'agreement']
+        >>> [figure] = result.plot("agreement")
+        >>> len(figure.axes)
+        2
+        """
+        from tuner.report.notebook import result_figures
+
+        return result_figures(self, names)
+
     def warn(self, warning: str) -> None:
+        """Add a warning to both `notes` and `warnings`.
+
+        Parameters
+        ----------
+        warning : str
+            The text of the warning.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> import tuner
+        >>> result = tuner.evaluate("hmm", tuner.simulate(1, duration_s=30, rate_hz=25), jobs=1)
+        >>> result.warn("The strap was loose.")
+        >>> result.warnings[-1]
+        'The strap was loose.'
+        """
         self.notes.append(warning)
         self.warnings.append(warning)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Get the result as plain values, as `--json` prints it.
+
+        Returns
+        -------
+        dict
+            Every attribute except `tracks`, `searches`, `handovers` and `fitted_on`. Rows are
+            dicts, and paths are text.
+
+        Examples
+        --------
+        >>> import tuner
+        >>> result = tuner.evaluate("hmm", tuner.simulate(1, duration_s=30, rate_hz=25), jobs=1)
+        >>> result.to_dict()["recordings"][0]["subject"]
+        'sim01'
+        """
         plain = {f.name: getattr(self, f.name) for f in fields(self) if f.metadata != _NOT_IN_JSON}
         return plain | {
             "recordings": [asdict(recording) for recording in self.recordings],

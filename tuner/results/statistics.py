@@ -1,10 +1,11 @@
-"""How sure a figure is. People, not recordings or windows, are the independent units.
+"""Confidence intervals and tests. People, not recordings or windows, are the independent units.
 
-Errors are skewed: most people's are small, and a few lose the track. A small study often holds
-none of those few, so no interval from its own spread can keep its level. Each bound here is
-therefore a quantile of the mean under random (Dirichlet) weights on the people and on one more,
-unseen person, who lies far out on that side. This is Gaffke's bound, with a plausible extreme in
-place of a certain one. `experiments/intervals.py` measures how it holds.
+Errors are skewed: most people's errors are small, and for a few people the tracker loses the pulse.
+A small study often includes none of those few, so an interval from the study's own spread covers
+the true mean less often than it claims. Each bound here therefore adds one unseen person, whose
+value is extreme on the side of that bound. The bound is a quantile of the mean under random
+(Dirichlet) weights on all these people. This is Gaffke's bound, with a plausible extreme value in
+place of a known limit. `experiments/intervals.py` measures the coverage.
 """
 
 from collections.abc import Sequence
@@ -20,7 +21,7 @@ SIGNIFICANCE = 0.05
 FEWEST_PEOPLE = 3
 _RESAMPLES = 9999
 _TAIL = round((_RESAMPLES + 1) * SIGNIFICANCE / 2)
-# The factors in this file were set by simulation, to hold the level with little to spare.
+# The factors in this file were set by simulation, to give just over 95% coverage.
 _UNSEEN_TIMES_THE_MEAN, _UNSEEN_RANGE_BPM = 8.0, (15.0, 100.0)
 _UNSEEN_LEAST_RATIO = 1.25
 #: Errors are shown to this precision, and an error of zero would have no ratio.
@@ -30,7 +31,7 @@ _WIDEST_USEFUL_FACTOR = 4
 
 @dataclass(frozen=True)
 class RatioTest:
-    """A 95% interval for a ratio of errors, which leaves out 1 just when p < 0.05."""
+    """A 95% interval for a ratio of errors, which excludes 1 exactly when p < 0.05."""
 
     low: float
     high: float
@@ -49,11 +50,12 @@ def error_ratio(before: ArrayLike, after: ArrayLike) -> float:
 
 
 def ratio_test(before: ArrayLike, after: ArrayLike) -> RatioTest | None:
-    """For `error_ratio`. None for fewer than three people.
+    """An interval and a test for `error_ratio`. None for fewer than three people.
 
     Unlike differences in bpm, ratios vary little between easy and hard wrists, so a few people can
-    give a narrow interval. The unseen person lies as far out as anyone did or as their spread makes
-    plausible, and changes by at least a quarter. A great harm that nobody suffered is not foreseen.
+    give a narrow interval. The unseen person's ratio is the most extreme of: the observed ratios,
+    a limit from their spread, and a factor of 1.25. So the interval does not allow for a large
+    harm if no person in the study had a large harm.
     """
     from scipy.special import stdtrit
 
@@ -84,10 +86,11 @@ def error_interval(errors: Sequence[float], people: Sequence[str]) -> tuple[floa
 def gain_interval(
     before: Sequence[float], after: Sequence[float], people: Sequence[str]
 ) -> tuple[float, float] | None:
-    """A 95% interval for the mean over recordings of `before - after`, in bpm. It is mostly wide.
+    """A 95% interval for the mean over recordings of `before - after`, in bpm. It is usually wide.
 
-    It leaves out zero if the gain outlasts an unseen person who goes against it. Otherwise it
-    allows for one who loses the track. None for fewer than three people.
+    The interval excludes zero if the gain remains after adding an unseen person with the opposite
+    change. Otherwise the interval is widened for an unseen person whose pulse the tracker loses.
+    None for fewer than three people.
     """
     gains, n_people = np.subtract(before, after), len(set(people))
     if n_people < FEWEST_PEOPLE or not np.isfinite(gains).all():
@@ -119,7 +122,7 @@ def holm(p_values: Sequence[float]) -> list[float]:
 
 
 class _WeightedMeans:
-    """The mean over recordings under many random weights, with `share` the mean of a person's."""
+    """The mean over recordings under many random weights. `share` is a person's mean weight."""
 
     def __init__(self, values: ArrayLike, people: ArrayLike, *, share: float) -> None:
         totals, counts = _by_person(values, people)
@@ -148,16 +151,16 @@ def _highest(means: Floats) -> float:
 
 
 def _unseen_error(errors: Sequence[float], people: Sequence[str]) -> float:
-    """Of a person who loses the track, and no better than the worst one seen."""
+    """The error of a person whose pulse is lost. It is at least the worst person's error."""
     plausible = np.clip(_UNSEEN_TIMES_THE_MEAN * np.mean(errors), *_UNSEEN_RANGE_BPM)
     return float(max(plausible, person_means(errors, people).max()))
 
 
 def _share_in_folds(n_people: int) -> float:
-    """What a person counts for where each one's constants were chosen on the others.
+    """A person's weight when each person's constants were chosen on the other people.
 
-    One lucky candidate can win every fold, however many there are. So it is a half (Nadeau and
-    Bengio's correction for leaving one out), and beyond eight people less, down to a fifth.
+    Folds are not independent: one lucky candidate can win every fold. So the weight is 0.5 (Nadeau
+    and Bengio's correction for leaving one out). Above eight people it falls, down to 0.2.
     """
     return float(np.clip(4 / n_people, 0.2, 0.5))
 
