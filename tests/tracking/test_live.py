@@ -115,13 +115,13 @@ def test_a_mistake_in_the_options_leaves_no_run(workspace):
     assert not all_runs(workspace)
 
 
-def test_the_scribes_death_costs_nothing(workspace, after_the_folds):
+def test_the_logging_process_dying_costs_nothing(workspace, after_the_folds):
     def kill():
         wait_until(lambda: len(all_runs(workspace)) > 1)
-        os.kill(scribe.pid, signal.SIGKILL)
+        os.kill(process.pid, signal.SIGKILL)
 
     logging_pipe.summon()
-    scribe = psutil.Process(logging_pipe._idle[-1]._process.pid)
+    process = psutil.Process(logging_pipe._idle[-1]._process.pid)
     after_the_folds(kill)
     assert study(workspace).run_id
     assert [run.info.status for run in all_runs(workspace)] == ["FINISHED"] * 4

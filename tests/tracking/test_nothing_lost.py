@@ -188,7 +188,7 @@ def test_work_outlives_a_server_that_fails_midway(relay, workspace, cli, monkeyp
     def break_the_server(signals, shift_bpm):
         relay.state = state
         if state == "stuck":
-            monkeypatch.setattr(logging_pipe, "PATIENCE_S", 1)
+            monkeypatch.setattr(logging_pipe, "TIMEOUT_S", 1)
         return [100 + shift_bpm] * signals.n_windows
 
     algorithm = tuner.Algorithm(

@@ -48,7 +48,7 @@ def test_one_study_from_two_workspaces_has_a_child_for_each_fold(workspace, tmp_
     for run in both:
         run.begin(folder)
     with monkeypatch.context() as patch:  # Each has looked before the other writes.
-        patch.setattr(StudyRun, "_look", lambda run: None)
+        patch.setattr(StudyRun, "_find_runs", lambda run: None)
         for run in both:
             run.conclude(record)
     run_ids = [run.finish(folder, "name", record["ended_ms"]) for run in both]
@@ -60,8 +60,8 @@ def test_one_study_from_two_workspaces_has_a_child_for_each_fold(workspace, tmp_
 
 def test_a_wait_for_the_lock_is_not_blamed_on_mlflow(workspace, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", embedded.sqlite_uri(workspace / "mlflow.db"))
-    saved_study(workspace)  # So that the scribe is ready.
-    monkeypatch.setattr(logging_pipe, "PATIENCE_S", 3)
+    saved_study(workspace)  # So that the logging process is ready.
+    monkeypatch.setattr(logging_pipe, "TIMEOUT_S", 3)
     with Workspace(workspace).lock(), pytest.raises(tuner.TunerError) as caught:
         saved_study(workspace)
     assert "Another tuner command has held" in str(caught.value)

@@ -19,10 +19,11 @@ from tuner.results.result import Fold, Result, Row
 from tuner.studies.assessment import Assessed
 from tuner.studies.breakdown import conditions_table
 from tuner.studies.study import Study
-from tuner.tracking.heading import make_heading
 from tuner.tracking.live import LiveRun
+from tuner.tracking.parent_run import active_run
 from tuner.tracking.profiles import CONSTANTS
 from tuner.tracking.record import save_record, study_folder
+from tuner.tracking.study_info import make_study_info
 from tuner.tracking.workspace import Workspace
 
 PATCH = "constants.patch"
@@ -31,7 +32,7 @@ _log = logging.getLogger("tuner")
 
 
 class NotWrittenError(TunerError):
-    """The study ended and all else is kept, but `out` could not be written."""
+    """The study ended and everything else is saved, but `out` could not be written."""
 
     def __init__(self, message: str, result: Result | None = None) -> None:
         super().__init__(message)
@@ -39,7 +40,11 @@ class NotWrittenError(TunerError):
 
 
 class ResultWriter:
-    """A context around the work, so that a wrong path or a server that is down shows at once."""
+    """Saves and logs a result.
+
+    It is a context around the study, so that a wrong path or a server that is down is reported
+    before the work begins.
+    """
 
     def __init__(
         self,
@@ -49,23 +54,24 @@ class ResultWriter:
         names: Sequence[str | Algorithm],
         dataset: Dataset,
     ) -> None:
-        """`labels` are those of the records that the study will hand over."""
+        """`labels` has the label of each final profile that the study will produce."""
         self._options, self._algorithm = options, algorithms[0]
         self._out = Path(options["out"]).expanduser() if "out" in options else None
         if self._out:
             if not labels:
                 raise TunerError(
-                    f"This study ends in no constants to write to {self._out}. Leave out "
+                    f"This study produces no constants to write to {self._out}. Leave out "
                     "--out, or use crossval or personalize."
                 )
             inputs = input_files(names, dataset, options)
             check_out(self._out, algorithms, inputs, has_labels=all(labels))
         folder = options["workspace"]
-        self.workspace = None if folder is None else Workspace(folder)
+        self._parent, uri = (None, None) if folder is None else active_run()
+        self.workspace = None if folder is None else Workspace(folder, tracking_uri=uri)
         self._live, self._patch = None, b""
         if self.workspace:
             check_writable(self.workspace.scores_path)
-            self._live = LiveRun(self.workspace)
+            self._live = LiveRun(self.workspace, self._parent)
 
     def __enter__(self) -> Self:
         if self._live and self.workspace and self.workspace.tracking_uri:
@@ -87,13 +93,14 @@ class ResultWriter:
         studies: Sequence[Study],
         own: Mapping[str, Any],
     ) -> None:
-        """Before the work. `own` is all of the protocol's options."""
+        """Describes the study before its work begins. `own` is all of the protocol's options."""
         if self._live:
             name = self._options.get("name")
-            heading = make_heading(command, names, studies, own, name)
-            self._live.heading = heading | {"name": name or _title(heading)}
+            study_info = make_study_info(command, names, studies, own, name, self._parent)
+            self._live.study_info = study_info | {"name": name or _title(study_info)}
 
     def meanwhile(self) -> None:
+        """Work for this process while the workers run their first tasks."""
         if self._live:
             self._live.begin()
             if self._options.get("report", True):
@@ -102,7 +109,7 @@ class ResultWriter:
                 warm_up()
 
     def on_progress(self, place: int, count: int, share: float) -> None:
-        """`share` is of one of `count` algorithms."""
+        """`share` is the progress of algorithm number `place`, out of `count` algorithms."""
         if self._live:
             self._live.progress((place + share) / count)
 
@@ -111,7 +118,7 @@ class ResultWriter:
             self._live.fold(fold)
 
     def keep(self, result: Result, opening: Sequence[str], given: Mapping[str, Any]) -> None:
-        """Fills in the result's paths and run id. A step that fails costs no other."""
+        """Saves the result, and sets its paths and run id. A failed step stops no other step."""
         name = self._options.get("name") or _run_name(result)
         constants, failure = constants_of_result(result, name), None
         if self._algorithm.patch and result.params and result.form == "single":
@@ -149,11 +156,11 @@ class ResultWriter:
     ) -> None:
         if not (self.workspace and (live := self._live)):
             return
-        folder, repeat = study_folder(self.workspace, live.heading), ""
+        folder, repeat = study_folder(self.workspace, live.study_info), ""
         with _or_warn(result, _AGAIN, live.stop):
             repeat = self._save(result, folder, name, constants, opening, given)
         if repeat:
-            live.conclude(folder)  # The scribe logs it while the report is drawn here.
+            live.conclude(folder)  # The logging process works while the report is drawn here.
             if self._options.get("report", True):
                 from tuner.report.page import write_report
 
@@ -184,7 +191,7 @@ class ResultWriter:
         about = {
             "name": name,
             "command_line": repeat,
-            "heading": self._live.heading,
+            "heading": self._live.study_info,
             "folds_ended_ms": self._live.folds_ended_ms,
             "fold_conditions": _fold_conditions(result),
         }
@@ -199,19 +206,19 @@ class ResultWriter:
 
 @contextmanager
 def _or_warn(
-    result: Result, remedy: str, tell: Callable[[TunerError], None] | None = None
+    result: Result, remedy: str, on_error: Callable[[TunerError], None] | None = None
 ) -> Iterator[None]:
     try:
         yield
     except TunerError as error:
         _log.warning(f"{error} {remedy}")
         result.notes.append(f"Not all was kept: {error} {remedy}")
-        if tell:
-            tell(error)
+        if on_error:
+            on_error(error)
 
 
 def _fold_conditions(result: Result) -> dict[str, list[Row]]:
-    """Where each recording has one fold, its track is that fold's."""
+    """Each fold's errors by condition. Empty unless each recording is in exactly one fold."""
     if sum(len(fold.recordings) for fold in result.folds) != len(result.recordings):
         return {}
     tracks = {track.recording.name: track for track in result.tracks}
@@ -229,7 +236,7 @@ def _title(about: Mapping[str, Any]) -> str:
 
 def _run_name(result: Result) -> str:
     settings = result.settings
-    details = [result.protocol, *["delayed"] * result.delayed]
+    details = [result.protocol, "delayed"] if result.delayed else [result.protocol]
     if "optimizer" in settings:
         details.append(f"{settings['optimizer']} {settings['budget']}, seed {settings['seed']}")
     return f"{_title(vars(result) | {'subject': settings.get('subject')})} ({', '.join(details)})"

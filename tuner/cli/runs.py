@@ -27,14 +27,15 @@ def _open(folder: Path | None) -> tuple["Workspace", "Store"]:
     from tuner.tracking.store import Store
 
     store = Store(workspace)
-    _close_stopped(workspace, store)
+    for each in (store, *store.parent_stores):
+        _close_stopped(each.workspace, each)
     return workspace, store
 
 
 def _close_stopped(workspace: "Workspace", store: "Store") -> None:
     from tuner.tracking.upload import close_stopped
 
-    with suppress(TunerError):  # Someone who may only read still sees the runs.
+    with suppress(TunerError):  # A user with read-only access still sees the runs.
         close_stopped(workspace, store)
 
 
@@ -44,7 +45,7 @@ def _close_stopped(workspace: "Workspace", store: "Store") -> None:
     type=click.IntRange(0, 65535),
     default=5000,
     show_default=True,
-    help="0 takes a free one.",
+    help="0 takes any free port.",
 )
 @flags.workspace
 def ui(port: int, workspace: Path | None) -> None:
@@ -54,8 +55,13 @@ def ui(port: int, workspace: Path | None) -> None:
     port = server.free_port(port)
     opened, store = _open(workspace)
     if store.is_server:
-        output.say(f"Your MLflow server has them: {store.link(store.place)}")
+        output.say(f"The studies are on your MLflow server: {store.link(store.place)}")
         return
+    for other in store.parent_stores:
+        output.say(
+            "To browse the studies that were started inside mlflow.start_run(), run:\n"
+            f"  mlflow ui --backend-store-uri {shlex.quote(other.uri)}"
+        )
     click.echo("Starting MLflow…", err=True)
     with (
         suppress(KeyboardInterrupt),
@@ -72,7 +78,7 @@ def ui(port: int, workspace: Path | None) -> None:
 @click.command()
 @click.option("--algorithm", metavar="NAME")
 @click.option("--dataset", metavar="NAME")
-@click.option("--subject", metavar="ID", help="Everything about this person, folds too.")
+@click.option("--subject", metavar="ID", help="All studies and folds about this person.")
 @click.option("--activity", metavar="NAME")
 @click.option("--command", metavar="NAME", help="Such as crossval.")
 @click.option("--limit", type=click.IntRange(1), default=50, show_default=True)
@@ -134,7 +140,7 @@ def export(run_id: str, out: Path, workspace: Path | None) -> None:
 @click.command()
 @click.argument("run_id", metavar="RUN")
 @click.option("--name", required=True, help="The model's name. It is made if it is new.")
-@click.option("--algorithm", metavar="ALGO", help="Your own, if it has moved since the study.")
+@click.option("--algorithm", metavar="ALGO", help="Your algorithm's file, if it has moved.")
 @flags.workspace
 @flags.as_json
 def register(run_id: str, as_json: bool, **options: Any) -> None:
@@ -148,7 +154,7 @@ def register(run_id: str, as_json: bool, **options: Any) -> None:
         output.print_json({"versions": [vars(version) for version in versions]})
         return
     for version in versions:
-        output.say(version.uri + f" is for {version.subject}" * bool(version.subject))
+        output.say(f"{version.uri} is for {version.subject}" if version.subject else version.uri)
     output.say(
         f"In Python:\n  mlflow.set_tracking_uri({versions[-1].tracking_uri!r})\n"
         f"  mlflow.pyfunc.load_model({versions[-1].uri!r}).predict(samples)"

@@ -55,7 +55,9 @@ def _draw_wearer(result: Result, subject: str, by_motion: Axes, by_time: Axes) -
         label = None if place else "Other wearers"
         by_motion.plot(steady_g, _settled(other, steady_g), color=style.NEUTRAL, lw=1, label=label)
     soon_bpm = _settled(own | {"creep_bpm_per_g": 0}, steady_g)
-    by_motion.plot(steady_g, soon_bpm, "--", color=style.TUNED, label="Without the slow rise (creep)")
+    by_motion.plot(
+        steady_g, soon_bpm, "--", color=style.TUNED, label="Without the slow rise (creep)"
+    )
     by_motion.plot(steady_g, _settled(own, steady_g), color=style.TUNED, lw=2, label="Response")
     by_motion.set(title=f"{style.shorten(subject)}: every window", ylabel="Heart rate (bpm)")
 

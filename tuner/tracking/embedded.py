@@ -1,4 +1,4 @@
-"""The workspace's own MLflow store: making it, and following it when it moves."""
+"""The workspace's own MLflow store: creating it, and updating its paths after a move."""
 
 import os
 import sqlite3
@@ -14,7 +14,7 @@ from tuner._hashing import digest
 from tuner.errors import TunerError
 from tuner.tracking.workspace import Workspace
 
-#: The tables and columns that hold where files are.
+#: The tables and columns that hold paths of files.
 _PLACES = (
     ("experiments", "artifact_location"),
     ("runs", "artifact_uri"),
@@ -33,7 +33,7 @@ def sqlite_uri(path: Path) -> str:
 
 
 def create_store(workspace: Workspace) -> None:
-    """MLflow's migrations take seconds, so each version's outcome is kept in the user's cache."""
+    """MLflow's migrations take seconds, so an empty store is cached for each MLflow version."""
     import pooch
 
     for leftover in workspace.folder.glob(".mlflow*.db*"):
@@ -43,12 +43,12 @@ def create_store(workspace: Workspace) -> None:
         content = _migrated_store(workspace.folder)
         with suppress(TunerError, OSError):
             write_whole(folder / f"{digest(content)}.db", content)
-    # MLflow cannot open a store whose creation was cut off, so it gets its name when whole.
+    # MLflow cannot open a store that is half written, so the file gets its name when complete.
     write_whole(workspace.mlflow_path, content)
 
 
 def follow_move(workspace: Workspace, experiment: str) -> None:
-    """MLflow stores absolute artifact paths, which a move or a copy of the folder outdates."""
+    """Updates MLflow's absolute artifact paths after the workspace was moved or copied."""
     here = workspace.artifacts_folder.as_uri()
     with closing(sqlite3.connect(workspace.mlflow_path, timeout=60)) as connection, connection:
         query = (
@@ -64,7 +64,7 @@ def follow_move(workspace: Workspace, experiment: str) -> None:
 
 
 def _kept_store(folder: Path) -> bytes | None:
-    """Its name is its hash, so a damaged one is passed over."""
+    """The cached empty store. Its file name is its hash, so a damaged file is ignored."""
     with suppress(OSError):
         for file in folder.glob("*.db"):
             if digest(content := file.read_bytes()) == file.stem:
@@ -77,7 +77,7 @@ def _migrated_store(scratch: Path) -> bytes:
 
     partial = scratch / f".mlflow-{os.urandom(4).hex()}.db"
     whole = Path(f"{partial}-whole")
-    # Windows deletes no file that is open, and a client cannot be told to close its own.
+    # Windows cannot delete an open file, and an MlflowClient has no way to close its database.
     SqlAlchemyStore(sqlite_uri(partial), scratch.as_uri()).engine.dispose()
     with closing(sqlite3.connect(partial, isolation_level=None)) as connection:
         # MLflow's default experiment names the current folder, and is made again when missing.

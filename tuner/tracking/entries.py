@@ -16,7 +16,7 @@ from tuner.tracking.profiles import STUDY, unpack_profile
 
 Plain: TypeAlias = Mapping[str, Any]
 DESCRIPTION, OUTCOME = "mlflow.note.content", "outcome"
-#: They may differ each time that the same study is run.
+#: Metrics that may differ each time that the same study is run.
 VOLATILE = ("ms_per_window", "costly_runs")
 _FOLD_FIGURES = (
     "mae",
@@ -38,34 +38,34 @@ _MOST_DESCRIBED_CONSTANTS = 25
 class Entry:
     name: str
     tags: dict[str, str]
-    #: The names of the data sets behind it, and what they were for.
+    #: The names of the run's data sets, and their use: "tuning" or "evaluation".
     datasets: list[str]
     context: str
     params: dict[str, Any] = field(default_factory=dict)
     metrics: dict[str, float] = field(default_factory=dict)
 
 
-def opening_entry(heading: Plain) -> Entry:
+def opening_entry(study_info: Plain) -> Entry:
     """A study that has no result yet."""
-    about = [r for r in heading["recordings"] if heading["subject"] in (None, r["subject"])]
-    tags = _tags(heading, about, heading["algorithm"]) | {
+    about = [r for r in study_info["recordings"] if study_info["subject"] in (None, r["subject"])]
+    tags = _tags(study_info, about, study_info["algorithm"]) | {
         "part": STUDY,
-        "command": heading["command"],
+        "command": study_info["command"],
         DESCRIPTION: "Under way. The metric `progress` is the share of the search that is done.",
     }
-    context = "evaluation" if heading["command"] == "evaluate" else "tuning"
-    return Entry(heading["name"], tags, list(heading["datasets"]), context)
+    context = "evaluation" if study_info["command"] == "evaluate" else "tuning"
+    return Entry(study_info["name"], tags, list(study_info["datasets"]), context)
 
 
 def study_entry(record: Plain) -> Entry:
-    heading, result = record["heading"], record["result"]
-    opening, settings = opening_entry(heading), result["settings"]
+    study_info, result = record["heading"], record["result"]
+    opening, settings = opening_entry(study_info), result["settings"]
     profile = unpack_profile(record, STUDY)[0] if result["params"] else None
     params = _constants(profile) if profile else {}
     params |= {f"search.{k}": v for k, v in settings.items() if k != "versions" and v is not None}
     params |= {f"version.{name}": version for name, version in settings["versions"].items()}
-    metrics = _figures(heading, result["metrics"], result["sample"])
-    metrics |= condition_metrics(heading, result["tables"].get("conditions", []))
+    metrics = _figures(study_info, result["metrics"], result["sample"])
+    metrics |= condition_metrics(study_info, result["tables"].get("conditions", []))
     labels = {
         "protocol": result["protocol"],
         "sample": result["sample"],
@@ -78,14 +78,16 @@ def study_entry(record: Plain) -> Entry:
     return Entry(record["name"], tags, opening.datasets, opening.context, params, metrics)
 
 
-def child_entry(heading: Plain, fold: Plain, profile: Profile) -> Entry:
-    command, scored = heading["command"], set(fold["recordings"])
+def child_entry(study_info: Plain, fold: Plain, profile: Profile) -> Entry:
+    command, scored = study_info["command"], set(fold["recordings"])
     # A child of a transfer is about the group that it was tuned on.
-    about = [r for r in heading["recordings"] if (r["name"] in scored) != (command == "transfer")]
+    about = [
+        r for r in study_info["recordings"] if (r["name"] in scored) != (command == "transfer")
+    ]
     figures = {name: fold[name] for name in _FOLD_FIGURES if fold.get(name) is not None}
     figures["gain"] = fold["baseline_mae"] - fold["mae"]
-    tags = _tags(heading, about, fold["algorithm"])
-    kind = _kind(heading, f"{fold['sample']}, {tags['timing']}, {tags['data']} data")
+    tags = _tags(study_info, about, fold["algorithm"])
+    kind = _kind(study_info, f"{fold['sample']}, {tags['timing']}, {tags['data']} data")
     tags |= {
         "sample": fold["sample"],
         "form": profile.form,
@@ -94,19 +96,19 @@ def child_entry(heading: Plain, fold: Plain, profile: Profile) -> Entry:
         DESCRIPTION: "\n\n".join([literal(f"{fold['reason']} {kind}"), *_constants_text(profile)]),
     }
     return Entry(
-        f"{fold['label']} · {command} {heading['algorithm']}",
+        f"{fold['label']} · {command} {study_info['algorithm']}",
         tags,
         list(dict.fromkeys(recording["dataset"] for recording in about)),
         "tuning" if command in ("tune", "transfer") else "evaluation",
         _constants(profile) | {"search.seed": fold["seed"]},
-        _figures(heading, figures, fold["sample"]),
+        _figures(study_info, figures, fold["sample"]),
     )
 
 
-def condition_metrics(heading: Plain, rows: Sequence[Plain]) -> dict[str, float]:
-    """MLflow draws the metrics that share what stands before a slash side by side."""
+def condition_metrics(study_info: Plain, rows: Sequence[Plain]) -> dict[str, float]:
+    """Named CONDITION/METRIC, because MLflow groups the metrics that have the same prefix."""
     return {
-        f"{row['condition']}/{named(figure, heading['measure'])}": row[figure]
+        f"{row['condition']}/{named(figure, study_info['measure'])}": row[figure]
         for row in rows
         for figure in ("share", "baseline_mae", "mae")
         if row[figure] is not None
@@ -114,28 +116,28 @@ def condition_metrics(heading: Plain, rows: Sequence[Plain]) -> dict[str, float]
 
 
 def literal(text: str) -> str:
-    """MLflow shows descriptions as Markdown."""
+    """Escapes the text, because MLflow shows descriptions as Markdown."""
     return re.sub(r"[\\`*_\[\]<>&#!|~]", lambda match: f"&#{ord(match[0])};", text)
 
 
-def _figures(heading: Plain, figures: Mapping[str, float], sample: str) -> dict[str, float]:
-    measure, figures = heading["measure"], dict(figures)
+def _figures(study_info: Plain, figures: Mapping[str, float], sample: str) -> dict[str, float]:
+    measure, figures = study_info["measure"], dict(figures)
     if alias := {wording.HELD_OUT: "held_out_mae", wording.IN_SAMPLE: "in_sample_mae"}.get(sample):
         figures.setdefault(alias, figures["mae"])
     return {named(name, measure): value for name, value in figures.items() if math.isfinite(value)}
 
 
-def _tags(heading: Plain, about: Sequence[Plain], algorithm: str) -> dict[str, str]:
+def _tags(study_info: Plain, about: Sequence[Plain], algorithm: str) -> dict[str, str]:
     tags = {
-        "study_key": heading["key"],
+        "study_key": study_info["key"],
         "algorithm": algorithm,
-        "measure": heading["measure"],
-        "timing": "delayed" if heading["delayed"] else "live",
-        "data": "simulated" if heading["simulated"] else "real",
-        "dataset": heading["dataset"],
-        "mlflow.source.name": f"tuner {heading['command']}",
+        "measure": study_info["measure"],
+        "timing": "delayed" if study_info["delayed"] else "live",
+        "data": "simulated" if study_info["simulated"] else "real",
+        "dataset": study_info["dataset"],
+        "mlflow.source.name": f"tuner {study_info['command']}",
     }
-    for name, value in heading["algorithms"].get(algorithm, {}).items():
+    for name, value in study_info["algorithms"].get(algorithm, {}).items():
         if value != "":
             tags[name] = value if isinstance(value, str) else json.dumps(value)
     for kind in ("subject", "activity", "dataset"):
@@ -162,17 +164,17 @@ def _varied(profile: Profile) -> list[str]:
     ]
 
 
-def _kind(heading: Plain, labels: str) -> str:
-    if heading["measure"] == wording.ERROR:
+def _kind(study_info: Plain, labels: str) -> str:
+    if study_info["measure"] == wording.ERROR:
         return f"Errors are in bpm: {labels}."
-    labels = labels.removeprefix(f"{heading['measure']}, ")
-    return f"Figures are {heading['measure']}, in bpm, and lower is closer: {labels}."
+    labels = labels.removeprefix(f"{study_info['measure']}, ")
+    return f"Figures are {study_info['measure']}, in bpm, and lower is closer: {labels}."
 
 
 def _description(record: Plain, profile: Profile | None) -> str:
-    """MLflow cuts a long one, so what matters most comes first."""
-    heading, result = record["heading"], record["result"]
-    lines = [literal(result["summary"]), literal(_kind(heading, record["labels"]))]
+    """The run's description. MLflow truncates long text, so the most important part is first."""
+    study_info, result = record["heading"], record["result"]
+    lines = [literal(result["summary"]), literal(_kind(study_info, record["labels"]))]
     if rows := [row for row in result["tables"].get("conditions", []) if row["share"]]:
         headers = ["Wrist", "Share of time", "Before (bpm)", "After (bpm)"]
         cells = [
@@ -194,7 +196,7 @@ def _constants_text(profile: Profile) -> list[str]:
         [name, *(format_value(typical(c, name)) for c in ((profile.params,), *committees.values()))]
         for name in _varied(profile)[:_MOST_DESCRIBED_CONSTANTS]
     ]
-    return [_table(headers, rows)] * bool(rows)
+    return [_table(headers, rows)] if rows else []
 
 
 def _table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -1,4 +1,4 @@
-"""The line to a scribe process. Telling never blocks, and asking gives up when it falls silent."""
+"""The pipe to the MLflow logging process. `send` never blocks; `request` times out."""
 
 import atexit
 import json
@@ -14,26 +14,26 @@ from typing import Any
 
 from tuner.errors import TunerError
 
-PATIENCE_S = 30.0
-#: Importing MLflow takes seconds, so a scribe serves one study after another.
-_idle: list["Line"] = []
+TIMEOUT_S = 30.0
+#: Importing MLflow takes seconds, so a logging process is reused for the next study.
+_idle: list["LoggingPipe"] = []
 
 
-class LostError(TunerError):
-    """The scribe has died, which says nothing about MLflow."""
+class ProcessEndedError(TunerError):
+    """The logging process has ended. This does not mean that MLflow has a fault."""
 
 
 class LockedError(TunerError):
-    """The scribe waits for the workspace's lock, which says nothing about MLflow either."""
+    """The logging process is waiting for the workspace's lock. MLflow is not at fault."""
 
 
-class Line:
+class LoggingPipe:
     def __init__(self) -> None:
         self._outbox: SimpleQueue[bytes] = SimpleQueue()
         self._inbox: SimpleQueue[dict[str, Any]] = SimpleQueue()
-        self._heard_at, self._owner = time.monotonic(), os.getpid()
+        self._last_heartbeat_at, self._owner = time.monotonic(), os.getpid()
         self._process: subprocess.Popen[bytes] | None = None
-        self._questions, self._trouble = 0, "has ended"
+        self._request_count, self._problem = 0, "has ended"
         self._awaited_lock = ""
         paths = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
         try:
@@ -43,67 +43,67 @@ class Line:
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
                 env=os.environ | {"PYTHONPATH": paths},
-                start_new_session=True,  # Ctrl-C is for the study alone.
+                start_new_session=True,  # So that Ctrl-C stops only the study's process.
             )
         except OSError as error:
-            self._trouble = f"cannot be started: {error}"
+            self._problem = f"cannot be started: {error}"
             return
         for task in (self._write, self._read):
             threading.Thread(target=task, args=[self._process], daemon=True).start()
 
     @classmethod
-    def take(cls) -> "Line":
+    def acquire(cls) -> "LoggingPipe":
         with suppress(IndexError):
-            while not (line := _idle.pop()).is_alive:
+            while not (pipe := _idle.pop()).is_alive:
                 pass
-            return line
+            return pipe
         return cls()
 
     @property
     def is_alive(self) -> bool:
         return bool(self._process and self._owner == os.getpid() and self._process.poll() is None)
 
-    def give_back(self) -> None:
+    def release(self) -> None:
         _idle.append(self)
 
-    def tell(self, kind: str, question: int = 0, /, **arguments: Any) -> None:
-        message = {"kind": kind, "question": question, "arguments": arguments}
+    def send(self, kind: str, request_id: int = 0, /, **arguments: Any) -> None:
+        message = {"kind": kind, "request_id": request_id, "arguments": arguments}
         self._outbox.put(json.dumps(message).encode() + b"\n")
 
-    def ask(self, kind: str, *, patience_s: float | None = None, **arguments: Any) -> Any:
-        # The answer to an earlier question, whose asker was interrupted, is passed over.
-        self._questions += 1
-        self.tell(kind, self._questions, **arguments)
-        patience_s = patience_s or PATIENCE_S
+    def request(self, kind: str, *, timeout_s: float | None = None, **arguments: Any) -> Any:
+        # An answer to an earlier request that was interrupted has a lower id, and is ignored.
+        self._request_count += 1
+        self.send(kind, self._request_count, **arguments)
+        timeout_s = timeout_s or TIMEOUT_S
         while self.is_alive or not self._inbox.empty():
             try:
                 answer = self._inbox.get(timeout=0.5)
             except Empty:
-                if time.monotonic() - self._heard_at > patience_s:
+                if time.monotonic() - self._last_heartbeat_at > timeout_s:
                     self.end()
                     if self._awaited_lock:
                         raise LockedError(
                             f"Another tuner command has held {self._awaited_lock} for "
-                            f"{patience_s:g} s. Let it finish, or end it."
+                            f"{timeout_s:g} s. Let it finish, or end it."
                         ) from None
-                    raise TunerError(f"MLflow has not answered for {patience_s:g} s.") from None
+                    raise TunerError(f"MLflow has not answered for {timeout_s:g} s.") from None
                 continue
-            if answer["question"] == self._questions:
+            if answer["request_id"] == self._request_count:
                 if "error" in answer:
                     raise TunerError(answer["error"])
                 return answer["value"]
-        self.hang_up()
-        raise LostError(f"The process that logs to MLflow {self._trouble}.")
+        self.close()
+        raise ProcessEndedError(f"The process that logs to MLflow {self._problem}.")
 
-    def hang_up(self) -> None:
-        """The scribe does what it has been told, and ends."""
+    def close(self) -> None:
+        """The logging process handles the messages that were already sent, and then ends."""
         self._outbox.put(b"")
 
     def end(self) -> None:
         if self._process and self.is_alive:
             self._process.kill()
             self._process.wait()
-        self.hang_up()
+        self.close()
 
     def _write(self, process: "subprocess.Popen[bytes]") -> None:
         assert process.stdin
@@ -116,18 +116,18 @@ class Line:
         assert process.stdout
         with suppress(OSError, ValueError), process.stdout:
             for line in process.stdout:
-                said = json.loads(line) if line.startswith(b'{"') else {}
-                self._awaited_lock = said.get("awaited_lock", "")
-                if "awaited_lock" not in said:
-                    self._heard_at = time.monotonic()
-                if "question" in said:
-                    self._inbox.put(said)
+                reply = json.loads(line) if line.startswith(b'{"') else {}
+                self._awaited_lock = reply.get("awaited_lock", "")
+                if "awaited_lock" not in reply:
+                    self._last_heartbeat_at = time.monotonic()
+                if "request_id" in reply:
+                    self._inbox.put(reply)
         process.wait()
 
 
 def summon() -> None:
-    """Lets a scribe get ready while this process is busy with its own imports."""
-    Line.take().give_back()
+    """Starts a logging process early, so that it imports MLflow during this process's imports."""
+    LoggingPipe.acquire().release()
 
 
 @atexit.register

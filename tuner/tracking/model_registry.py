@@ -15,13 +15,13 @@ from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 
 from tuner.errors import TunerError
 from tuner.tracking.entries import literal
-from tuner.tracking.past_runs import get_run
+from tuner.tracking.past_runs import get_run, is_fold
 from tuner.tracking.store import Store
 
 _SHOWN_TAGS = ("algorithm", "subject", "activity", "dataset", "form", "timing", "data")
 _USE = (
     "Give `predict` a table of one recording's samples. It returns `start_s`, `end_s` and `bpm` "
-    "for each window. It is no medical device."
+    "for each window. It is not a medical device."
 )
 
 
@@ -35,7 +35,7 @@ class Registered:
     #: Without any password.
     tracking_uri: str
     run_id: str
-    #: Whose profile it is, if one person's.
+    #: The person whom the profile is for, if it is for one person.
     subject: str | None
 
 
@@ -48,6 +48,7 @@ def check_name(name: object) -> None:
 
 def runs_with_profiles(store: Store, run_id: str) -> list[Run]:
     """The run itself, or its children if it has no profile of its own."""
+    store = store.holding(run_id)
     run = get_run(store, run_id)
     if "study_key" not in run.data.tags:
         raise TunerError(f"The run {run_id} is not one of ppg-tuner's. See `tuner runs`.")
@@ -64,6 +65,7 @@ def runs_with_profiles(store: Store, run_id: str) -> list[Run]:
 
 
 def find_version(store: Store, run: Run, name: str) -> Registered | None:
+    store = store.holding(run.info.run_id)
     with store.explained():
         versions = store.client.search_model_versions(f"run_id = '{run.info.run_id}'")
     return next((_registered(store, each) for each in versions if each.name == name), None)
@@ -73,11 +75,11 @@ def add_version(
     store: Store, run: Run, name: str, data: Path, loader: Path, requirements: list[str]
 ) -> Registered:
     """`loader` is a module whose `_load_pyfunc` is given the folder `data`."""
+    store = store.holding(run.info.run_id)
     client, run_id = store.client, run.info.run_id
     tags = {tag: run.data.tags[tag] for tag in _SHOWN_TAGS if tag in run.data.tags}
-    is_child = "mlflow.parentRunId" in run.data.tags
-    if is_child and run.data.tags.get("mlflow.source.name") == "tuner crossval":
-        # A fold's tags name what it left out, which is not what its profile is for.
+    if is_fold(run) and run.data.tags.get("mlflow.source.name") == "tuner crossval":
+        # A fold's tags name the data that was left out, so they do not describe the profile.
         tags = {tag: tags[tag] for tag in tags.keys() - {"subject", "activity", "dataset"}}
     with store.explained(), tempfile.TemporaryDirectory() as scratch:
         logged = client.create_logged_model(run.info.experiment_id, "profile", run_id, tags)

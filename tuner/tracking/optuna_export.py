@@ -52,7 +52,7 @@ def export_study(folder: Path, out: Path) -> int:
 
 
 def _axis(name: str, entry: Mapping[str, Any], rows: list[Mapping[str, str]]) -> BaseDistribution:
-    """As wide as the trials, since the starting constants may lie outside the space."""
+    """A distribution that covers all trials. The starting constants may lie outside the space."""
     cells = [row[f"params.{name}"] for row in rows]
     if entry["type"] == "categorical":
         return CategoricalDistribution(list(dict.fromkeys(cells)))

@@ -6,19 +6,18 @@ from datetime import datetime
 from pathlib import Path
 
 from mlflow.entities import Run
-from mlflow.exceptions import MlflowException
 
 from tuner.errors import TunerError
 from tuner.profiles.files import Constants, read_constants
 from tuner.profiles.profile import Profile
 from tuner.results.result import Row
 from tuner.results.wording import AGREEMENTS, ERROR
-from tuner.tracking.profiles import CONSTANTS, unpack_profile
+from tuner.tracking.profiles import CONSTANTS, STUDY, unpack_profile
 from tuner.tracking.record import RECORD, TRIALS, read_record
 from tuner.tracking.store import Store
 
 _SHOWN_TAGS = ("algorithm", "dataset", "subject", "protocol", "sample", "timing", "data", "form")
-# A sketch that cannot be read: with it in a history, nothing is called held-out.
+# An invalid fingerprint. If a history contains it, no result is labelled held-out.
 _LOST = "sketch0:lost"
 
 
@@ -27,6 +26,13 @@ def list_runs(store: Store, filters: Mapping[str, str], limit: int) -> list[Row]
 
     Names are compared here, not in a query, so that no name needs quoting.
     """
+    stores = [store, *store.parent_stores]
+    rows = [row for each in stores for row in _list_runs(each, filters, limit)]
+    rows.sort(key=lambda row: datetime.fromisoformat(row["started"]), reverse=True)
+    return rows[:limit]
+
+
+def _list_runs(store: Store, filters: Mapping[str, str], limit: int) -> list[Row]:
     query = "" if filters.keys() & {"subject", "activity"} else "tags.part = 'study'"
     rows: list[Row] = []
     page = None
@@ -43,6 +49,7 @@ def list_runs(store: Store, filters: Mapping[str, str], limit: int) -> list[Row]
 
 def run_constants(store: Store, run_id: str) -> Constants:
     """The run's whole profile and history: from its own file, or else from its study's record."""
+    store = store.holding(run_id)
     run = get_run(store, run_id)
     tags = run.data.tags
     params = {name: value for name, value in run.data.params.items() if "." not in name}
@@ -76,6 +83,7 @@ def run_constants(store: Store, run_id: str) -> Constants:
 
 def download_study(store: Store, run_id: str, folder: Path) -> None:
     """The record and the trials of the study that this run is, or belongs to."""
+    store = store.holding(run_id)
     study = _study_of(store, get_run(store, run_id))
     if not all(_download(store, study, name, folder) for name in (TRIALS, RECORD)):
         why = "searched nothing" if study.info.status == "FINISHED" else f"is {study.info.status}"
@@ -83,8 +91,12 @@ def download_study(store: Store, run_id: str, folder: Path) -> None:
 
 
 def _study_of(store: Store, run: Run) -> Run:
-    parent_id = run.data.tags.get("mlflow.parentRunId")
-    return get_run(store, parent_id) if parent_id else run
+    return get_run(store, run.data.tags["mlflow.parentRunId"]) if is_fold(run) else run
+
+
+def is_fold(run: Run) -> bool:
+    """Whether it is the child of a study. A study may have a parent too: the user's own run."""
+    return "mlflow.parentRunId" in run.data.tags and run.data.tags.get("part") != STUDY
 
 
 def _download(store: Store, run: Run, name: str, folder: Path) -> bool:
@@ -96,12 +108,8 @@ def _download(store: Store, run: Run, name: str, folder: Path) -> bool:
 
 
 def get_run(store: Store, run_id: str) -> Run:
-    with store.explained():
-        try:
-            return store.client.get_run(run_id)
-        except MlflowException as error:
-            if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
-                raise
+    if run := store.find_run(run_id):
+        return run
     raise TunerError(f"There is no run {run_id} in {store.place}. See `tuner runs`.")
 
 

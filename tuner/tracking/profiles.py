@@ -8,9 +8,9 @@ from tuner.profiles.profile import Profile, Tuned, profile_of
 from tuner.results.result import Result
 
 CONSTANTS = "constants.toml"
-#: A figure whose name is this and a child's part goes into that child's run too.
+#: A picture named with this prefix and a `child_part` is also logged to that child's run.
 RESPONSE = "response-"
-#: The study's own part. A child's is `child_part`, or in format 1 its number.
+#: The tag "part" of the study's own run. For a child see `child_part`; format 1 used a number.
 STUDY = "study"
 _LONGEST_HISTORY = 100_000
 
@@ -20,13 +20,19 @@ def child_part(label: str) -> str:
 
 
 def pack_profiles(result: Result) -> dict[str, Any]:
-    """Folds share nearly all their marks, so each is listed once and a history is spans of them."""
+    """All profiles of a result, for its record.
+
+    Folds share nearly all their fingerprints. So each fingerprint is listed once, under "marks",
+    and a history is stored as ranges of indices into that list.
+    """
     tables = {STUDY: result.params} | {child_part(f.label): f.params for f in result.folds}
     places: dict[str, int] = {}
     profiles = {}
     for part, table in tables.items():
         if table is not None:
-            history = (places.setdefault(mark, len(places)) for mark in history_of(table))
+            history = (
+                places.setdefault(fingerprint, len(places)) for fingerprint in history_of(table)
+            )
             profiles[part] = profile_of(table).to_dict() | {"marks": _spans(history)}
     return {"profiles": profiles, "marks": list(places)}
 
@@ -37,7 +43,9 @@ def unpack_profile(record: Mapping[str, Any], part: str) -> tuple[Profile, list[
         own = record["result"] if part == STUDY else record["result"]["folds"][int(part)]
         return Profile(own["params"]), record["fitted_on"].get(own.get("label", ""), [])
     table = record["profiles"][part]
-    history = [mark for first, stop in table["marks"] for mark in record["marks"][first:stop]]
+    history = [
+        fingerprint for first, stop in table["marks"] for fingerprint in record["marks"][first:stop]
+    ]
     return Profile.from_dict(table), history
 
 
@@ -46,13 +54,14 @@ def history_of(params: Mapping[str, Any]) -> tuple[str, ...]:
 
 
 def child_origin(name: str, history: Sequence[str]) -> dict[str, Any]:
-    """A long history is not repeated in every child's file. Its run's id still gives all of it.
+    """The table `[origin]` of a child's constants file.
 
-    Fingerprints without their sketches let nothing be called held-out.
+    A long history is shortened by leaving out its sketches. No result that starts from such a file
+    is labelled held-out. The child's run id still gives the whole history.
     """
     if sum(map(len, history)) <= _LONGEST_HISTORY:
         return {"study": name, "fitted_on": list(history)}
-    short = [mark for mark in history if not mark.startswith("sketch1:")]
+    short = [fingerprint for fingerprint in history if not fingerprint.startswith("sketch1:")]
     return {"study": name, "fitted_on": short, "abridged": True}
 
 

@@ -23,20 +23,20 @@ from tuner.tracking.workspace import Workspace
 
 FORMAT = 2
 RECORD, TRIALS, PENDING = "result.json", "trials.csv", ".pending"
-#: Those of a result's tables that show its profiles.
+#: The tables of a result that describe its profiles.
 TABLES = ("conditions.csv", "constants.csv", "profiles.csv")
 _TRIAL_COLUMNS = ("search", "trial", "objective_bpm", "remark")
 _guarded = lru_cache(maxsize=1000)(spreadsheet_text)
 
 
-def study_folder(workspace: Workspace, heading: Mapping[str, Any]) -> Path:
-    title = " ".join(heading[part] for part in ("command", "algorithm", "dataset"))
+def study_folder(workspace: Workspace, study_info: Mapping[str, Any]) -> Path:
+    title = " ".join(study_info[part] for part in ("command", "algorithm", "dataset"))
     words = re.sub(r"[^a-z0-9]+", "-", title.lower())
-    return workspace.studies_folder / f"{words[:60].strip('-')}-{heading['key'][:8]}"
+    return workspace.studies_folder / f"{words[:60].strip('-')}-{study_info['key'][:8]}"
 
 
 def save_record(folder: Path, result: Result, about: Mapping[str, Any]) -> None:
-    """The record comes last: a folder that has one is whole.
+    """Saves the study's files. The record is written last, so a folder with a record is complete.
 
     `about` has `name`, `command_line`, `heading`, `folds_ended_ms` and `fold_conditions`.
     """
@@ -74,7 +74,7 @@ def read_record(folder: Path) -> dict[str, Any]:
     except (OSError, ValueError) as error:
         raise TunerError(f"{path} cannot be read ({error}). Run the study again.") from error
     check_format(record.get("format"), FORMAT, path)
-    return record if "heading" in record else _with_heading(record, saved_ms)
+    return record if "heading" in record else _with_study_info(record, saved_ms)
 
 
 def pending_folders(workspace: Workspace) -> list[Path]:
@@ -84,7 +84,7 @@ def pending_folders(workspace: Workspace) -> list[Path]:
 
 
 def read_trials(folder: Path) -> dict[str, list[Mapping[str, str]]]:
-    """Each search's rows, with text as it was. A constant's column is `params.` and its name."""
+    """Each search's rows, with the original text. A constant's column is `params.NAME`."""
     searches: dict[str, list[Mapping[str, str]]] = {}
     with (folder / TRIALS).open(encoding="utf-8", newline="") as file:
         for guarded in csv.DictReader(file):
@@ -100,15 +100,15 @@ def _has_same_outcome(folder: Path, record: Mapping[str, Any]) -> bool:
         return False
 
 
-def _with_heading(record: dict[str, Any], saved_ms: int) -> dict[str, Any]:
-    """A record of format 1, with what it lacks."""
+def _with_study_info(record: dict[str, Any], saved_ms: int) -> dict[str, Any]:
+    """A record of format 1, completed with the keys that format 2 added."""
     result = record["result"]
     for fold in result["folds"]:
         fold.setdefault("sample", result["sample"])
     profile = {"recordings": len(result["recordings"]), "simulated": result["simulated"]}
     about = {"digest": result["settings"]["data_fingerprint"], "profile": profile}
     copied = ("command", "algorithm", "dataset", "delayed", "simulated", "recordings")
-    heading = {name: result[name] for name in copied} | {
+    study_info = {name: result[name] for name in copied} | {
         "key": record["key"],
         "name": record["name"],
         "started_ms": saved_ms,
@@ -118,7 +118,7 @@ def _with_heading(record: dict[str, Any], saved_ms: int) -> dict[str, Any]:
         "datasets": {result["dataset"]: about},
     }
     blanks: dict[str, Any] = {"folds_ended_ms": {}, "fold_conditions": {}}
-    return record | blanks | {"heading": heading, "ended_ms": saved_ms}
+    return record | blanks | {"heading": study_info, "ended_ms": saved_ms}
 
 
 def _unguarded(cell: str) -> str:

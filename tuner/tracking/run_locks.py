@@ -1,4 +1,4 @@
-"""Which studies are under way. Each holds a lock, which the system frees however it ends."""
+"""Which studies are running. Each holds a lock, which the system frees when its process ends."""
 
 import json
 import os
@@ -14,8 +14,8 @@ from tuner.errors import TunerError
 from tuner.tracking.workspace import Workspace
 
 
-class Presence:
-    """A marker in the workspace, which stays until MLflow knows how its study ended."""
+class RunLock:
+    """A lock, and a marker file that stays until the study's final status is in MLflow."""
 
     def __init__(self, workspace: Workspace, key: str) -> None:
         self.marker = workspace.running_folder / f"{key}-{os.urandom(4).hex()}{_ending(workspace)}"
@@ -24,14 +24,14 @@ class Presence:
         self._lock.acquire(blocking=False)
         self.marker.touch()
 
-    def leave(self, status: str = "", why: str = "") -> None:
+    def release(self, status: str = "", why: str = "") -> None:
         if status:
             with suppress(TunerError):
                 write_whole(self.marker, json.dumps([status, why]))
         self._lock.release()
 
 
-class Departure(NamedTuple):
+class StoppedStudy(NamedTuple):
     """A study that stopped before its run was finished."""
 
     marker: Path
@@ -42,7 +42,7 @@ class Departure(NamedTuple):
     ended_ms: int
 
 
-def departures(workspace: Workspace) -> list[Departure]:
+def stopped_studies(workspace: Workspace) -> list[StoppedStudy]:
     """Oldest first."""
     found = []
     for marker in workspace.running_folder.glob(f"*{_ending(workspace)}"):
@@ -53,24 +53,24 @@ def departures(workspace: Workspace) -> list[Departure]:
                     status, why = json.loads(marker.read_bytes())
                 ended_ms = round(1000 * marker.stat().st_mtime)
                 found.append(
-                    Departure(marker, marker.name.partition("-")[0], status, why, ended_ms)
+                    StoppedStudy(marker, marker.name.partition("-")[0], status, why, ended_ms)
                 )
-    return sorted(found, key=lambda departure: departure.ended_ms)
+    return sorted(found, key=lambda study: study.ended_ms)
 
 
-def count_present(workspace: Workspace, key: str) -> int:
+def count_running(workspace: Workspace, key: str) -> int:
     """How many processes are running this study."""
     return sum(map(_is_held, workspace.running_folder.glob(f"{key}-*{_ending(workspace)}")))
 
 
-def forget(marker: Path) -> None:
+def remove_marker(marker: Path) -> None:
     for path in (marker, marker.with_suffix(".lock")):
         with suppress(OSError):
             path.unlink()
 
 
 def _ending(workspace: Workspace) -> str:
-    """A marker is about a run in one store."""
+    """The end of a marker's file name. It identifies the MLflow store that has the run."""
     return f"-{digest(workspace.tracking_uri)[:8]}.json"
 
 

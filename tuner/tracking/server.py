@@ -1,4 +1,4 @@
-"""A lean MLflow server on loopback that ends when its parent does."""
+"""A small MLflow server on 127.0.0.1 that ends when its parent process ends."""
 
 import gc
 import os
@@ -63,7 +63,7 @@ def serving(store_uri: str, artifacts: Path, port: int) -> Iterator["subprocess.
             if server.poll() is not None or time.monotonic() > deadline:
                 log.seek(0)
                 said = log.read().decode(errors="replace").strip()[-600:]
-                raise TunerError(f"MLflow's server did not start. It said: {said}")
+                raise TunerError(f"MLflow's server did not start. Its output: {said}")
             time.sleep(0.2)
         yield server
 

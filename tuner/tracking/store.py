@@ -1,6 +1,7 @@
-"""Opening the MLflow store: the workspace's own, or the one in MLFLOW_TRACKING_URI."""
+"""Opening the MLflow store: the workspace's own store, or the user's."""
 
 import json
+import logging
 import re
 import socket
 import sqlite3
@@ -21,9 +22,17 @@ from tuner._hashing import digest
 from tuner.errors import TunerError
 from tuner.results.wording import AGREEMENTS
 from tuner.tracking.embedded import create_store, follow_move, sqlite_uri
+from tuner.tracking.parent_run import (
+    ParentRun,
+    parent_experiments,
+    remember_experiment,
+    sqlite_file,
+    store_key,
+)
 from tuner.tracking.workspace import Workspace
 
 EXPERIMENT = "ppg-tuner"
+_log = logging.getLogger("tuner")
 _CONNECT_TIMEOUT_S = 4
 _VIEW = "errors"
 _COLUMNS = ["metrics.`baseline_mae`", "metrics.`mae`", "tags.`sample`", "tags.`subject`"]
@@ -33,7 +42,7 @@ _COLUMNS += [
 ]
 _COLUMNS += ["metrics.`progress`", "attributes.`Duration`"]
 _REFUSALS = {
-    401: "it asks who you are (401 Unauthorized). Set MLFLOW_TRACKING_USERNAME and "
+    401: "it requires a login (401 Unauthorized). Set MLFLOW_TRACKING_USERNAME and "
     "MLFLOW_TRACKING_PASSWORD, or MLFLOW_TRACKING_TOKEN, to credentials that it accepts.",
     403: "it refuses your access (403 Forbidden). Check your credentials, and ask its owner for "
     f"the right to edit the experiment '{EXPERIMENT}' and to allow this host name.",
@@ -45,44 +54,88 @@ _DRIVER_PACKAGES = {"psycopg2": "psycopg2-binary", "MySQLdb": "mysqlclient"}
 class Store:
     """A client, and the experiment that holds this workspace's studies.
 
-    An experiment has one folder for artifacts. So where workspaces share a database with no server
-    to keep their files, each after the first gets an experiment of its own.
+    An experiment has one folder for artifacts. So if workspaces share a database with no server to
+    keep their files, every workspace after the first gets its own experiment.
+
+    With `adds_experiment` False, opening the store does not add the experiment "ppg-tuner" to it.
     """
 
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: Workspace, *, adds_experiment: bool = True) -> None:
+        self.workspace = workspace
         self.uri = workspace.tracking_uri or sqlite_uri(workspace.mlflow_path)
         self.is_server = urlsplit(self.uri).scheme in ("http", "https")
         self._artifacts = None if self.is_server else workspace.artifacts_folder.as_uri()
         with self.explained(), workspace.lock():
             if self.is_server:
-                _knock(self.uri)
+                _check_reachable(self.uri)
             elif not workspace.tracking_uri:
                 if not workspace.mlflow_path.exists():
                     create_store(workspace)
                 follow_move(workspace, EXPERIMENT)
             self.client = MlflowClient(self.uri)
-            self._first = self._experiment(EXPERIMENT)
+            self.key = store_key(self.uri)
+            find = self._experiment if adds_experiment else self.client.get_experiment_by_name
+            self._first = find(EXPERIMENT)
 
     @cached_property
     def experiment_id(self) -> str:
-        """Where new runs go. Merely reading a shared database adds no experiment to it."""
-        if not self._is_anothers(self._first):
-            return str(self._first.experiment_id)
+        """The experiment for new runs. A workspace's own experiment is made only when needed."""
         with self.explained():
-            own = self._experiment(f"{EXPERIMENT} {digest(self._artifacts)[:8]}")
-        return str(own.experiment_id)
+            experiment = self._first or self._experiment(EXPERIMENT)
+            if self._is_another_workspaces(experiment):
+                experiment = self._experiment(f"{EXPERIMENT} {digest(self._artifacts)[:8]}")
+        return str(experiment.experiment_id)
 
     def all_experiment_ids(self) -> list[str]:
-        """Of every workspace that shares this store."""
+        """The experiments of all workspaces that share this store, and of our parent runs."""
         others = self.client.search_experiments(filter_string=f"name LIKE '{EXPERIMENT} %'")
-        return [str(each.experiment_id) for each in (self._first, *others)]
+        ids = [str(each.experiment_id) for each in (self._first, *others) if each]
+        return list(dict.fromkeys(ids + parent_experiments(self.workspace).get(self.key, [])))
+
+    def add_parent(self, parent: ParentRun) -> None:
+        """Checks that the user's run is in this store, and notes its experiment."""
+        if not self.find_run(parent.run_id):
+            raise TunerError(
+                f"The active MLflow run {parent.run_id} is not in {self.place}. Set the tracking "
+                "URI to the store in which the run was started, or call mlflow.end_run()."
+            )
+        with self.explained(), self.workspace.lock():
+            remember_experiment(self.workspace, parent)
+
+    @cached_property
+    def parent_stores(self) -> list["Store"]:
+        """The other SQLite stores in which this workspace's studies are children of a run."""
+        stores = []
+        for key in parent_experiments(self.workspace):
+            if key != self.key and (file := sqlite_file(key)) and file.is_file():
+                try:
+                    workspace = Workspace(self.workspace.folder, tracking_uri=key)
+                    stores.append(Store(workspace, adds_experiment=False))
+                except TunerError as error:
+                    _log.warning(f"Some runs are left out. {error}")
+        return stores
+
+    def holding(self, run_id: str) -> "Store":
+        """The one of `parent_stores` that has the run, or else this store."""
+        if not parent_experiments(self.workspace) or self.find_run(run_id):
+            return self
+        return next((store for store in self.parent_stores if store.find_run(run_id)), self)
+
+    def find_run(self, run_id: str) -> Run | None:
+        with self.explained():
+            try:
+                return self.client.get_run(run_id)
+            except MlflowException as error:
+                if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
+                    raise
+        return None
 
     def artifacts(self, run: Run) -> ArtifactRepository:
-        """The client would remember where the files were before the workspace moved."""
+        """The run's files. The client's methods cache their path, which is wrong after a move."""
         return get_artifact_repository(run.info.artifact_uri, tracking_uri=self.uri)
 
     def is_registered(self, run: Run) -> bool:
-        """A model points to it, or the registry cannot say."""
+        """Whether a registered model refers to the run. True if the registry cannot be read."""
         try:
             return bool(self.client.search_model_versions(f"run_id = '{run.info.run_id}'"))
         except MlflowException:
@@ -95,7 +148,7 @@ class Store:
         return self.uri.replace(parts.netloc, parts.netloc.rpartition("@")[2], 1)
 
     def link(self, address: str) -> str:
-        """To the runs with their errors shown. MLflow would open its view for language models."""
+        """A link to the runs and their errors. By default, MLflow opens its GenAI view."""
         with self.explained():
             view = json.dumps({"selectedColumns": _COLUMNS})
             self.client.set_experiment_tag(
@@ -130,7 +183,7 @@ class Store:
             return f"{cause}. Start the server, or unset MLFLOW_TRACKING_URI."
         return f"{cause}. Check the disk, and MLFLOW_TRACKING_URI if it is set."
 
-    def _is_anothers(self, experiment: Experiment) -> bool:
+    def _is_another_workspaces(self, experiment: Experiment) -> bool:
         place = experiment.artifact_location or ""
         is_in_workspace = place.startswith("file:") and place.endswith("/artifacts")
         return is_in_workspace and self._artifacts not in (None, place)
@@ -143,11 +196,12 @@ class Store:
                 return self.client.get_experiment(
                     self.client.create_experiment(name, self._artifacts, tags=tags)
                 )
-            except MlflowException:  # Another machine may have been quicker.
+            except MlflowException:  # Another machine may have created it just now.
                 if (found := self.client.get_experiment_by_name(name)) is None:
                     raise
         if found.lifecycle_stage != "active":
-            # Its name cannot be used again. Restoring it brings back runs that the user deleted.
+            # A deleted experiment's name cannot be used again, so the experiment is restored. That
+            # also restores the runs that the user deleted, so they are deleted again.
             self.client.restore_experiment(found.experiment_id)
             for run in self.client.search_runs([found.experiment_id], max_results=50000):
                 if not self.is_registered(run):
@@ -156,10 +210,10 @@ class Store:
 
 
 def _refusal(error: Exception) -> int | None:
-    """401 or 403, if the server answered so."""
+    """401 or 403 if the server answered with that status, or else None."""
     if isinstance(error, MlflowException):
         status = error.get_http_status_code()
-        # Of a gateway's own JSON, MLflow keeps the body and drops the status.
+        # If a gateway answers with its own JSON, MLflow keeps the body and reports status 500.
         said = str(getattr(error, "json", "")).lower()
         for code, words in _REFUSING_WORDS.items():
             if status == 500 and re.search(words, said):
@@ -169,7 +223,7 @@ def _refusal(error: Exception) -> int | None:
     return status if status in _REFUSALS else None
 
 
-def _knock(uri: str) -> None:
+def _check_reachable(uri: str) -> None:
     parts = urlsplit(uri)
     if parts.scheme not in getproxies():
         port = parts.port or (443 if parts.scheme == "https" else 80)

@@ -14,6 +14,7 @@ from tuner.profiles.files import Constants, write_constants
 from tuner.profiles.profile import Profile
 from tuner.tracking import entries, run_locks
 from tuner.tracking.entries import DESCRIPTION, OUTCOME, Entry, Plain
+from tuner.tracking.parent_run import ParentRun
 from tuner.tracking.profiles import (
     CONSTANTS,
     RESPONSE,
@@ -32,8 +33,8 @@ _LONGEST_VALUE, _LONGEST_NAME = 5000, 240
 _MOST_PARAMS, _MOST_METRICS = 100, 800  # In one batch.
 
 
-class _Late(NamedTuple):
-    """What is known of a child only when its study has ended."""
+class _FinalValues(NamedTuple):
+    """The values of a child run that are known only when its study has ended."""
 
     metrics: dict[str, float]
     tags: dict[str, str]
@@ -41,26 +42,31 @@ class _Late(NamedTuple):
 
 
 class StudyRun:
-    """MLflow cannot change a parameter or drop a metric. So where the same study comes to
-    another outcome than its run shows, a new run takes its place. The old one is deleted, unless a
-    registered model points to it or it is another workspace's.
+    """Writes one study's run and its child runs.
 
-    Workspaces on one server share no lock, so each writes only to a run that it began.
+    MLflow cannot change a parameter or delete a metric. So if a repeated study has another outcome
+    than its run shows, a new run replaces that run. The old run is deleted, unless a registered
+    model refers to it or it belongs to another workspace.
+
+    Workspaces on one server share no lock, so each writes only to the runs that it created.
     """
 
-    def __init__(self, workspace: Workspace, store: Store, heading: Plain) -> None:
-        self._workspace, self._store, self._heading = workspace, store, heading
+    def __init__(self, workspace: Workspace, store: Store, study_info: Plain) -> None:
+        self._workspace, self._store, self._study_info = workspace, store, study_info
         self._client = store.client
+        parent = _parent_of(study_info)
+        # `tuner log` may be run with another store, which does not have the user's run.
+        self._parent = parent if parent and parent.store == store.key else None
         self._runs: dict[str, Run] = {}
         self._finished: set[str] = set()
 
     def begin(self, marker: Path) -> None:
         """Shows the study as running, unless it has been finished before."""
         with self._writing():
-            if not marker.exists():  # It has ended, and someone has taken note already.
+            if not marker.exists():  # The study has ended, and its status is logged already.
                 return
-            self._look()
-            entry = entries.opening_entry(self._heading)
+            self._find_runs()
+            entry = entries.opening_entry(self._study_info)
             if STUDY not in self._runs:
                 self._log_datasets(self._create(STUDY, entry), entry)
             elif self._is_open:
@@ -68,7 +74,7 @@ class StudyRun:
                 self._log(self._runs[STUDY], tags={DESCRIPTION: entry.tags[DESCRIPTION]})
 
     def progress(self, share: float) -> None:
-        """A step is a second since the run began."""
+        """Logs the share that is done. The metric's step is the seconds since the run began."""
         if self._is_open:
             now_ms = _now_ms()
             step = max(0, now_ms - self._runs[STUDY].info.start_time) // 1000
@@ -76,17 +82,18 @@ class StudyRun:
                 self._client.log_batch(self._id, [Metric("progress", share, now_ms, step)])
 
     def fold(self, fold: Plain, profile: Profile, origin: Plain, ended_ms: int) -> None:
-        # Two processes with the same study would each make the child. The first to end does.
-        if self._is_open and run_locks.count_present(self._workspace, self._heading["key"]) < 2:
+        # If two processes run the same study, each would create this child. So neither does now,
+        # and the first process to end creates it in `conclude`.
+        if self._is_open and run_locks.count_running(self._workspace, self._study_info["key"]) < 2:
             with self._writing():
                 own = child_part(fold["label"])
-                self._log_child(own, fold, profile, origin, ended_ms, _Late({}, {}, []))
+                self._log_child(own, fold, profile, origin, ended_ms, _FinalValues({}, {}, []))
 
     def conclude(self, record: Plain) -> None:
-        """All but the files."""
+        """Logs the whole result, except the files."""
         entry = entries.study_entry(record)
         with self._writing():
-            self._look()
+            self._find_runs()
             self._drop_if_outdated(STUDY, entry)
             parent = self._runs.get(STUDY) or self._create(STUDY, entry)
             if self._is_open:
@@ -102,12 +109,11 @@ class StudyRun:
         self.progress(1.0)
 
     def finish(self, folder: Path, name: str, ended_ms: int) -> str:
-        """After `conclude`: the files, and the status. Returns the run's id."""
+        """After `conclude`, logs the files and the final status. Returns the run's id."""
         with self._writing():
             artifacts = self._store.artifacts(self._runs[STUDY])
             for file in sorted(folder.glob("[!.]*")):
-                place = "figures" if file.suffix == ".png" else "tables" * (file.name in TABLES)
-                artifacts.log_artifact(str(file), place or None)
+                artifacts.log_artifact(str(file), _artifact_folder(file))
             for part, child in self._runs.items():
                 figure = folder / f"{RESPONSE}{part.rpartition('/')[2]}.png"
                 if figure.exists():
@@ -123,6 +129,10 @@ class StudyRun:
         return str(self._runs[STUDY].info.run_id)
 
     @property
+    def _experiment_id(self) -> str:
+        return self._parent.experiment_id if self._parent else self._store.experiment_id
+
+    @property
     def _is_open(self) -> bool:
         return STUDY in self._runs and STUDY not in self._finished
 
@@ -131,9 +141,9 @@ class StudyRun:
         with self._store.explained(), self._workspace.lock():
             yield
 
-    def _look(self) -> None:
-        """Takes up this workspace's own run, or else one that another has finished."""
-        found = _runs_of(self._store, self._heading["key"])
+    def _find_runs(self) -> None:
+        """Finds this workspace's run of the study, or else another workspace's finished run."""
+        found = _runs_of(self._store, [self._experiment_id], self._study_info["key"])
         parents = [run for run in found if run.data.tags.get("part") == STUDY]
         usable = [run for run in parents if _is_own(self._workspace, run)]
         usable += [run for run in parents if run.info.status == FINISHED]
@@ -151,25 +161,31 @@ class StudyRun:
             origin = child_origin(f"{record['name']}: {label}", history)
             ended_ms = record["folds_ended_ms"].get(label, record["ended_ms"])
             conditions = record["fold_conditions"].get(label, [])
-            late = _Late(
-                entries.condition_metrics(self._heading, conditions),
+            final = _FinalValues(
+                entries.condition_metrics(self._study_info, conditions),
                 {"protocol": record["result"]["protocol"]},
                 record["convergence"].get(label, []),
             )
-            self._log_child(own, fold, profile, origin, ended_ms, late)
+            self._log_child(own, fold, profile, origin, ended_ms, final)
 
     def _log_child(
-        self, own: str, fold: Plain, profile: Profile, origin: Plain, ended_ms: int, late: _Late
+        self,
+        own: str,
+        fold: Plain,
+        profile: Profile,
+        origin: Plain,
+        ended_ms: int,
+        final: _FinalValues,
     ) -> None:
-        part, entry = f"{self._id}/{own}", entries.child_entry(self._heading, fold, profile)
-        entry.tags.update({"part": part, "mlflow.parentRunId": self._id, **late.tags})
+        part, entry = f"{self._id}/{own}", entries.child_entry(self._study_info, fold, profile)
+        entry.tags.update({"part": part, "mlflow.parentRunId": self._id, **final.tags})
         self._drop_if_outdated(part, entry)
         run = self._runs.get(part) or self._create(part, entry)
-        tags = {name: value for name, value in late.tags.items() if name not in run.data.tags}
+        tags = {name: value for name, value in final.tags.items() if name not in run.data.tags}
         if part in self._finished:
-            self._log(run, metrics=late.metrics, tags=tags, curve=late.curve)
+            self._log(run, metrics=final.metrics, tags=tags, curve=final.curve)
             return
-        self._log(run, entry.params, entry.metrics | late.metrics, tags, late.curve)
+        self._log(run, entry.params, entry.metrics | final.metrics, tags, final.curve)
         self._log_datasets(run, entry)
         with tempfile.TemporaryDirectory() as scratch:
             file = Path(scratch, CONSTANTS)
@@ -182,7 +198,7 @@ class StudyRun:
     def _drop_if_outdated(self, part: str, entry: Entry) -> None:
         run, outcome = self._runs.get(part), entry.tags[OUTCOME]
         if run and run.data.tags.get(OUTCOME, outcome) != outcome:
-            # Children first, so that a kill on the way leaves none without its parent.
+            # Children first, so that an interruption leaves no child without its parent.
             parts = sorted(self._runs, key=STUDY.__eq__) if part == STUDY else [part]
             outdated = [self._runs.pop(each) for each in parts]
             self._finished.difference_update(parts)
@@ -190,7 +206,10 @@ class StudyRun:
                 self._retire(outdated)
 
     def _retire(self, runs: Sequence[Run]) -> None:
-        """A child's history is in its parent's record, so a model keeps them all."""
+        """Deletes the runs, unless a model refers to any of them.
+
+        A child's history is in its parent's record, so a model needs all of these runs.
+        """
         is_needed = any(map(self._store.is_registered, runs))
         for run in runs:
             if is_needed:
@@ -200,11 +219,13 @@ class StudyRun:
 
     def _create(self, part: str, entry: Entry) -> Run:
         """The folds of a study are fitted side by side, so they begin when it does."""
-        owner = {_OWNER: self._workspace.identity} if self._workspace.identity else {}
+        links = {_OWNER: self._workspace.identity} if self._workspace.identity else {}
+        if self._parent and part == STUDY:
+            links["mlflow.parentRunId"] = self._parent.run_id
         self._runs[part] = self._client.create_run(
-            self._store.experiment_id,
-            self._heading["started_ms"],
-            {key: value[:_LONGEST_VALUE] for key, value in entry.tags.items()} | owner,
+            self._experiment_id,
+            self._study_info["started_ms"],
+            {key: value[:_LONGEST_VALUE] for key, value in entry.tags.items()} | links,
             entry.name[:_LONGEST_NAME],
         )
         return self._runs[part]
@@ -244,45 +265,60 @@ class StudyRun:
                 ),
                 [InputTag("mlflow.data.context", entry.context)],
             )
-            for name, about in self._heading["datasets"].items()
+            for name, about in self._study_info["datasets"].items()
             if name in entry.datasets
         ]
         self._client.log_inputs(run.info.run_id, inputs)
 
 
 def log_study(workspace: Workspace, store: Store, folder: Path) -> str:
-    """Logs a saved study. Returns its run's id."""
+    """Logs a saved study, under its parent run if that run's store is open. Returns the run id."""
     record = read_record(folder)
+    if parent := _parent_of(record["heading"]):
+        for other in store.parent_stores:
+            if other.key == parent.store:
+                workspace, store = other.workspace, other
     run = StudyRun(workspace, store, record["heading"])
     run.conclude(record)
     return run.finish(folder, record["name"], record["ended_ms"])
 
 
 def close_stopped(workspace: Workspace, store: Store) -> None:
-    """Marks the runs of studies that were killed or failed. It is cheap where there are none."""
+    """Marks the runs of studies that were killed or failed. It is quick if there are none."""
     with store.explained():
-        if not run_locks.departures(workspace):
+        if not run_locks.stopped_studies(workspace):
             return
         with workspace.lock():
-            for gone in reversed(run_locks.departures(workspace)):
-                if not run_locks.count_present(workspace, gone.key):
-                    for run in _runs_of(store, gone.key, f" and attributes.status = '{RUNNING}'"):
+            for stopped in reversed(run_locks.stopped_studies(workspace)):
+                if not run_locks.count_running(workspace, stopped.key):
+                    is_running = f" and attributes.status = '{RUNNING}'"
+                    for run in _runs_of(store, store.all_experiment_ids(), stopped.key, is_running):
                         if _is_own(workspace, run):
-                            _close(store, run, gone)
-                run_locks.forget(gone.marker)
+                            _close(store, run, stopped)
+                run_locks.remove_marker(stopped.marker)
 
 
-def _close(store: Store, run: Run, gone: run_locks.Departure) -> None:
+def _close(store: Store, run: Run, stopped: run_locks.StoppedStudy) -> None:
     if run.data.tags.get("part") == STUDY:
-        why = entries.literal(gone.why or "It was stopped.")[: _LONGEST_VALUE - 100]
+        why = entries.literal(stopped.why or "It was stopped.")[: _LONGEST_VALUE - 100]
         said = f"{why}\n\nThe same command goes on from the stored scores, in this run."
         store.client.set_tag(run.info.run_id, DESCRIPTION, said)
-    store.client.set_terminated(run.info.run_id, gone.status, gone.ended_ms)
+    store.client.set_terminated(run.info.run_id, stopped.status, stopped.ended_ms)
 
 
-def _runs_of(store: Store, key: str, condition: str = "") -> list[Run]:
+def _parent_of(study_info: Plain) -> ParentRun | None:
+    return ParentRun(**study_info["parent"]) if study_info.get("parent") else None
+
+
+def _artifact_folder(file: Path) -> str | None:
+    if file.suffix == ".png":
+        return "figures"
+    return "tables" if file.name in TABLES else None
+
+
+def _runs_of(store: Store, experiment_ids: list[str], key: str, condition: str = "") -> list[Run]:
     query = f"tags.study_key = '{key}'{condition}"
-    found = store.client.search_runs([store.experiment_id], query, max_results=50000)
+    found = store.client.search_runs(experiment_ids, query, max_results=50000)
     return [run for run in found if _REPLACED not in run.data.tags]
 
 

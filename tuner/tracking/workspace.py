@@ -16,9 +16,15 @@ DEFAULT_WORKSPACE = "tuner-workspace"
 
 
 class Workspace:
-    """Opening one checks its format. With `create`, a missing one is made."""
+    """Opening a workspace checks its format. With `create`, a missing workspace is made.
 
-    def __init__(self, folder: str | Path, *, create: bool = True) -> None:
+    `tracking_uri` takes the place of the variable MLFLOW_TRACKING_URI.
+    """
+
+    def __init__(
+        self, folder: str | Path, *, create: bool = True, tracking_uri: str | None = None
+    ) -> None:
+        self._tracking_uri = tracking_uri
         self.folder = Path(folder).expanduser().resolve()
         self.scores_path = self.folder / "scores.db"
         self.mlflow_path = self.folder / "mlflow.db"
@@ -26,6 +32,7 @@ class Workspace:
         self.studies_folder = self.folder / "studies"
         self.running_folder = self.folder / "running"
         self.lock_path = self.folder / "tracking.lock"
+        self.parent_experiments_path = self.folder / "parent-experiments.json"
         self.is_waiting = False
         marker = self.folder / "workspace.toml"
         if marker.is_file():
@@ -39,12 +46,12 @@ class Workspace:
 
     @property
     def tracking_uri(self) -> str | None:
-        """The user's own MLflow store, which takes the place of the embedded one."""
-        return os.environ.get("MLFLOW_TRACKING_URI") or None
+        """The user's own MLflow store, which takes the place of the workspace's store."""
+        return self._tracking_uri or os.environ.get("MLFLOW_TRACKING_URI") or None
 
     @cached_property
     def identity(self) -> str:
-        """Tells its runs from other workspaces' on one server. Ask only while holding the lock."""
+        """An id that marks this workspace's runs in a shared store. Read it only with the lock."""
         if not self.tracking_uri:
             return ""
         if not (file := self.folder / "identity").exists():
@@ -53,7 +60,7 @@ class Workspace:
 
     @contextmanager
     def lock(self) -> Iterator[None]:
-        """Held while writing to MLflow. The system frees it when its holder dies."""
+        """Held while writing to MLflow. The system frees the lock if its process ends."""
         from filelock import FileLock
 
         self.is_waiting = True

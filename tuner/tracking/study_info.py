@@ -1,4 +1,7 @@
-"""What is known of a study before its work begins, as plain values."""
+"""What is known of a study before its work begins, as plain values.
+
+A saved record has this dict under the key "heading".
+"""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -11,18 +14,24 @@ from tuner.algorithms.algorithm import Algorithm
 from tuner.estimators.registry import is_built_in
 from tuner.model.dataset import Dataset
 from tuner.studies.study import Study
+from tuner.tracking.parent_run import ParentRun
 
 LABELS = ("name", "subject", "activity", "dataset")
 
 
-def make_heading(
+def make_study_info(
     command: str,
     names: Sequence[str | Algorithm],
     studies: Sequence[Study],
     own: Mapping[str, Any],
     name: str | None,
+    parent: ParentRun | None,
 ) -> dict[str, Any]:
-    """`own` is all of the protocol's options. `key` is the same for the same work."""
+    """`own` is all of the protocol's options.
+
+    The returned "key" is the same for the same work under the same `parent`. A run has only one
+    parent, so the same work under another parent needs another run.
+    """
     first, budget = studies[0], min(study.plan.budget for study in studies)
     simulated = any(recording.simulated for recording in first.dataset)
     work = [
@@ -36,8 +45,10 @@ def make_heading(
         for study in studies
     ]
     options = {option: _plain(value) for option, value in own.items()}
+    key = digest(name, command, options, first.delayed, first.measure, simulated, work)
     return {
-        "key": digest(name, command, options, first.delayed, first.measure, simulated, work),
+        "key": digest(key, parent.run_id) if parent else key,
+        "parent": parent._asdict() if parent else None,
         "started_ms": round(1000 * time.time()),
         "command": command,
         "algorithm": ",".join(study.algorithm.name for study in studies),
@@ -56,7 +67,7 @@ def make_heading(
 
 
 def _plain(value: Any) -> Any:
-    """So that 2 in Python and 2 on the command line are one study."""
+    """Numbers become floats, so that 2 in Python and 2.0 from the command line give one key."""
     if isinstance(value, list | tuple):
         return [*map(_plain, value)]
     return float(value) if isinstance(value, Real) else value
@@ -71,7 +82,8 @@ def _about(given: str | Algorithm, study: Study) -> dict[str, Any]:
     return {
         "algorithm_source": source,
         "algorithm_hash": study.algorithm.source_hash,
-        # One that looks ahead unasked is labelled delayed, but must be run as it was.
+        # An algorithm that looks ahead in live mode is labelled delayed, but a registered model
+        # must still run it in live mode.
         "timing": "delayed" if study.is_delayed else "live",
         "runs_delayed": study.delayed,
         "start_is_fitted": bool(study.history.n_fitted),
