@@ -6,6 +6,7 @@ import pytest
 
 import tuner
 from tests.helpers import QUICK, ROOT, biased
+from tests.test_docs import blocks
 from tuner.algorithms.contract import runs_live
 from tuner.algorithms.failures import NAN_HINT
 
@@ -144,6 +145,17 @@ def test_the_check_gives_the_hint_once_and_a_typing_error_gets_none():
     assert str(caught.value).count(NAN_HINT) == 1
     with pytest.raises(tuner.TunerError, match=r"NameError: name 'typo' is not defined$"):
         tuner.evaluate(raising(lambda *_: eval("typo")), SHORT, **QUICK)
+
+
+def test_the_beat_detector_of_the_manual():
+    names = {}
+    for block in blocks("own-algorithm.md", "python"):
+        exec(block, names)
+    wave = SHORT.replace(ppg=np.sin(2 * np.pi * TIME_S))
+    np.testing.assert_allclose(tuner.estimate(names["beats"], wave)["bpm"], 60, atol=1)
+    np.testing.assert_allclose(tuner.estimate(names["each_window"], wave)["bpm"], 60, atol=1)
+    ramp = SHORT.replace(ppg=TIME_S)
+    assert np.isnan(tuner.estimate(names["each_window"], ramp)["bpm"]).all()
 
 
 def test_the_neurokit_example_reads_a_clean_pulse_and_can_be_tuned():

@@ -3,12 +3,14 @@
 import json
 import os
 import shutil
+from functools import partial
 
 import mlflow
 import pytest
 
 import tuner
 from tests.helpers import EXAMPLE, SHIFT, all_runs, biased
+from tests.test_docs import blocks
 from tuner.studies import crossval
 from tuner.tracking.embedded import sqlite_uri
 from tuner.tracking.live import LiveRun
@@ -109,6 +111,16 @@ def test_an_active_run_of_another_store_is_reported_before_the_work(client, work
                 tuner.crossval(SHIFT, PEOPLE, workspace=workspace, **OPTIONS)
         finally:
             mlflow.set_tracking_uri(None)
+
+
+def test_the_manuals_example(client, workspace, monkeypatch):
+    quick = partial(tuner.crossval, SHIFT, PEOPLE, workspace=workspace, **OPTIONS)
+    monkeypatch.setattr(tuner, "crossval", lambda *_, **__: quick(), raising=False)
+    # Undo what `mlflow.set_experiment` sets.
+    monkeypatch.setattr("mlflow.tracking.fluent._active_experiment_id", None)
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_ID", "0")
+    exec(blocks("mlflow.md", "python")[0], names := {})
+    assert names["studies"]["run_id"].tolist() == [names["result"].run_id]
 
 
 def test_a_deleted_store_is_not_made_again(workspace, tmp_path, cli):

@@ -28,8 +28,12 @@ def result_html(result: Result) -> str:
     if (hidden := len(table.rows) - _MOST_ROWS) > 1:
         more = [f"… {hidden} more rows; see to_frame()", *[""] * (len(table.headers) - 1)]
         table = table._replace(rows=[*table.rows[: _MOST_ROWS - 1], more, table.rows[-1]])
-    notes = [note for note in result.notes if note not in result.warnings]
-    return template("notebook.html").render(result=result, table=table, notes=notes)
+    return template("notebook.html").render(
+        result=result,
+        table=table,
+        warnings=[warning for warning in result.warnings if warning not in result.summary],
+        notes=[note for note in result.notes if note not in result.warnings],
+    )
 
 
 def result_figures(result: Result, names: Sequence[str]) -> Figures:
