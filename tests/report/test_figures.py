@@ -1,7 +1,7 @@
 import pytest
 
 import tuner
-from tests.helpers import QUICK, SHIFT, biased
+from tests.helpers import EXAMPLE, QUICK, SHIFT, biased
 from tuner.estimators.hmm.response import USUAL
 from tuner.report.page import write_report
 
@@ -25,7 +25,7 @@ def test_each_study_gets_the_figures_that_fit_it(workspace, study, figures):
 
 def test_all_wearers_are_one_grid_under_one_heading(tmp_path):
     data = tuner.simulate(3, duration_s=30, rate_hz=25, channels=1)
-    result = tuner.evaluate(SHIFT, data, **QUICK)
+    result = tuner.evaluate(EXAMPLE, data, **QUICK)
     result.algorithm = "hmm"  # Fitting real responses would take much longer.
     result.tables["wearers"] = [
         {"subject": subject, "is_written": subject != "sim02", "values": USUAL | {"rise_s": 20.0}}
