@@ -143,7 +143,7 @@ def _numbers(name: str, output: Any) -> Floats:
     """From an array, a list or a pandas Series. Missing and masked values become NaN."""
     try:
         if isinstance(output, np.ma.MaskedArray):
-            output = output.astype(np.float64).filled(np.nan)
+            output = np.ma.filled(output.astype(np.float64), np.nan)
         return np.asarray(output, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise TunerError(

@@ -66,7 +66,7 @@ class ResultWriter:
             inputs = input_files(names, dataset, options)
             check_out(self._out, algorithms, inputs, has_labels=all(labels))
         folder = options["workspace"]
-        self._parent, uri = (None, None) if folder is None else active_run()
+        self._parent, uri = active_run()
         self.workspace = None if folder is None else Workspace(folder, tracking_uri=uri)
         self._live, self._patch = None, b""
         if self.workspace:
