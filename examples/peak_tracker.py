@@ -19,7 +19,7 @@ def spectra(signals: Signals) -> np.ndarray:
 
 
 def track(spectra: np.ndarray, motion_weight: float, step_bpm: float) -> np.ndarray:
-    """The highest peak that the motion does not explain, favouring those near the last."""
+    """The highest peak that the motion does not explain, favouring peaks near the last estimate."""
     estimates, nearness = [], 1.0
     for ppg, motion in spectra:
         estimates.append(BPM[np.argmax(nearness * ppg / (1 + motion_weight * motion))])
@@ -30,7 +30,7 @@ def track(spectra: np.ndarray, motion_weight: float, step_bpm: float) -> np.ndar
 peak_tracker = Algorithm(
     "peak_tracker",
     parameters=[
-        Parameter("motion_weight", 1.0, low=0.1, high=1000, meaning="How much motion is shunned"),
+        Parameter("motion_weight", 1.0, low=0.1, high=1000, meaning="Penalty for motion"),
         Parameter("step_bpm", 40.0, low=1, high=100, unit="bpm", meaning="The usual change"),
     ],
     stages=[spectra, track],

@@ -27,7 +27,7 @@ class ParentRun(NamedTuple):
     store: str
 
 
-def active_run() -> tuple[ParentRun, str] | tuple[None, None]:
+def active_run() -> tuple[ParentRun | None, str | None]:
     """The user's active run and its tracking URI. It never imports MLflow, which takes seconds."""
     mlflow = sys.modules.get("mlflow")
     if mlflow is None or (run := mlflow.active_run()) is None:
