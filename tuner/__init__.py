@@ -23,13 +23,14 @@ if TYPE_CHECKING:
     from tuner.model.signals import Signals
     from tuner.reading.loading import load
     from tuner.results.result import Result
+    from tuner.search.genetic_settings import GeneticAlgorithm
     from tuner.simulation.simulator import simulate
 
 __all__ = [
-    "Algorithm", "Dataset", "Parameter", "Recording", "Result", "Signals", "TunerError",
-    "__version__", "algorithm", "check_algorithm", "compare", "crossval", "curve", "embed",
-    "estimate", "evaluate", "load", "personalize", "register", "restore", "scan", "simulate",
-    "transfer", "tune",
+    "Algorithm", "Dataset", "GeneticAlgorithm", "Parameter", "Recording", "Result", "Signals",
+    "TunerError", "__version__", "algorithm", "check_algorithm", "compare", "crossval", "curve",
+    "embed", "estimate", "evaluate", "load", "personalize", "register", "restore", "scan",
+    "simulate", "transfer", "tune",
 ]  # fmt: skip
 
 _MODULES = {
@@ -46,6 +47,7 @@ _MODULES = {
     "model.recording": ("Recording",),
     "model.signals": ("Signals",),
     "simulation.simulator": ("simulate",),
+    "search.genetic_settings": ("GeneticAlgorithm",),
     "errors": ("TunerError",),
     "results.result": ("Result",),
 }

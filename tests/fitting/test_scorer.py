@@ -44,8 +44,8 @@ def test_a_failure_names_the_first_recording_and_its_cause():
         "failed: r1: ValueError: two lines",
         "failed: r1: the estimates diverged",
     ]
-    assert found.scores.mae[0] == pytest.approx([2, 3, 4])
-    assert np.isinf([found.scores.mae[1:], found.scores.lost_share[1:]]).all()
+    assert found.scores.error[0] == pytest.approx([2, 3, 4])
+    assert np.isinf([found.scores.error[1:], found.scores.lost_share[1:]]).all()
 
 
 @pytest.mark.parametrize(("start", "most_silent"), [(0, 15), (12, 18), (19, 19), (20, 19)])

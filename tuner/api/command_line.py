@@ -10,6 +10,7 @@ from typing import Any
 from tuner._files import write_whole
 from tuner.algorithms.algorithm import Algorithm
 from tuner.api.inputs import constants_of, params_sources
+from tuner.api.options import TAKE_OBJECTS
 from tuner.model.recording import Recording
 from tuner.profiles.files import write_constants
 from tuner.profiles.toml_text import as_toml
@@ -26,10 +27,14 @@ def opening_words(command: str, names: Sequence[str | Algorithm], data: Sequence
 
 
 def command_line(opening: Sequence[str], options: Mapping[str, Any]) -> str:
-    words = ["tuner", *opening]
+    """If an option was a Python object, a comment after the command says that it cannot run."""
+    words, objects = ["tuner", *opening], []
     for name, value in options.items():
         flag = "--" + _RENAMED.get(name, name.replace("_", "-"))
-        if name == "teacher":
+        if name in TAKE_OBJECTS and not isinstance(value, str):
+            words += [flag, "PYTHON_OBJECT"]
+            objects.append(name)
+        elif name == "teacher":
             words += [flag, _spelt(value)]
         elif name == "bpm_range":
             words += [flag, value if isinstance(value, str) else ":".join(map(str, value))]
@@ -40,7 +45,8 @@ def command_line(opening: Sequence[str], options: Mapping[str, Any]) -> str:
         elif name not in _LEFT_OUT and value is not False:
             for each in _listed(value):
                 words += [flag] if each is True else [flag, str(each)]
-    return shlex.join(words)
+    comment = f"  # Does not run in a shell. Given as objects: {', '.join(objects)}."
+    return shlex.join(words) + (comment if objects else "")
 
 
 def with_tables_as_files(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:

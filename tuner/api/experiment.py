@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from tuner.estimators.registry import get_algorithm
 from tuner.outputs.destinations import check_out
 from tuner.reading.fetching import PUBLIC_SETS, data_folder
 from tuner.results.result import Result
+from tuner.search.genetic_settings import GeneticAlgorithm
 
 FORMAT = 1
 COMMANDS = ("evaluate", "tune", "crossval", "personalize", "transfer", "compare", "curve")
@@ -104,7 +105,8 @@ def _options_of(command: str) -> list[str]:
     parameters = inspect.signature(getattr(studies, command)).parameters.values()
     common = EvaluateOptions if command == "evaluate" else StudyOptions
     names = [*(p.name for p in parameters if p.kind is p.KEYWORD_ONLY), *common.__annotations__]
-    return [name for name in names if (command, name) != ("curve", "out")]
+    # A splitter is a Python object, which a file cannot hold.
+    return [name for name in names if name != "cv" and (command, name) != ("curve", "out")]
 
 
 def _steps(
@@ -131,11 +133,22 @@ def _steps(
             | {k: v for k, v in swept.items() if k not in known}
         )
         labels = [str(keys.pop("name", "" if swept else command))]
-        labels += [
-            f"{key} {format_value(value)}".removeprefix("algorithm ")
-            for key, value in swept.items()
-        ]
+        labels += [_label(key, value) for key, value in swept.items()]
         yield _step(", ".join(filter(None, labels)), keys, folder, root)
+
+
+def _label(key: str, value: Any) -> str:
+    if key == "optimizer" and isinstance(value, dict):
+        return " ".join([key, *(f"{name} {format_value(each)}" for name, each in value.items())])
+    return f"{key} {format_value(value)}".removeprefix("algorithm ")
+
+
+def _genetic_algorithm(table: Mapping[str, Any]) -> GeneticAlgorithm:
+    """From `optimizer = { name = "ga", population = 50 }`. The name may be left out."""
+    check_keys(table, ["name", *(each.name for each in fields(GeneticAlgorithm))], "optimizer")
+    if (name := table.get("name", "ga")) != "ga":
+        raise TunerError(f"only the optimizer 'ga' has settings. Write optimizer = \"{name}\".")
+    return GeneticAlgorithm(**{key: value for key, value in table.items() if key != "name"})
 
 
 def _step(name: str, keys: dict[str, Any], folder: Path, root: Path) -> Step:
@@ -146,6 +159,11 @@ def _step(name: str, keys: dict[str, Any], folder: Path, root: Path) -> Step:
     if not isinstance(published, int | float | None):
         raise TunerError(f"published must be a number without quotes, not {published!r}.")
     options = {key: value for key, value in keys.items() if key not in _STUDY_KEYS}
+    for key in ("optimizer", "objective"):
+        if key == "optimizer" and isinstance(options.get(key), dict):
+            options[key] = _genetic_algorithm(options[key])
+        elif not isinstance(options.get(key, ""), str):
+            raise TunerError(f"{key} must be a name in quotes, not {options[key]!r}.")
     check_options(options, options)
     for key in ("space", "params", "reference", "out", "workspace"):
         is_written = key in ("out", "workspace")

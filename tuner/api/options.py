@@ -3,14 +3,19 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from numbers import Integral, Real
 from pathlib import Path, PurePath
-from typing import Any, Literal, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
+from tuner._types import Floats
 from tuner.algorithms.algorithm import Algorithm
 from tuner.errors import TunerError, suggest
-from tuner.fitting.objectives import OBJECTIVES
+from tuner.fitting.objectives import NAMED_LOSSES, OBJECTIVES
 from tuner.fitting.plan import AUTO, CHOICES
 from tuner.profiles.profile import FORMS
+from tuner.search.genetic_settings import GeneticAlgorithm
 from tuner.search.optimizers import OPTIMIZERS
+
+if TYPE_CHECKING:
+    from optuna.samplers import BaseSampler
 
 ParamsSource: TypeAlias = str | Path | Mapping[str, Any]
 
@@ -51,12 +56,13 @@ class EvaluateOptions(EstimateOptions, total=False):
 
 
 class StudyOptions(EvaluateOptions, total=False):
-    optimizer: str
+    optimizer: "str | GeneticAlgorithm | BaseSampler"
     budget: int | None
     seed: int
     #: A file, a `[parameters]` table, "quick" for only the cheap constants, or "full".
     space: str | Path | dict[str, Any] | None
-    objective: str
+    #: A name, or a function of one recording's (estimate_bpm, reference_bpm).
+    objective: str | Callable[[Floats, Floats], float]
     choice: str
     racing: bool
     #: "auto", "single", "committee" or "conditional".
@@ -95,10 +101,12 @@ def parse_bpm_range(value: Any) -> tuple[float, float] | None:
 
 _NAMED: dict[str, Collection[str]] = {
     "optimizer": OPTIMIZERS,
-    "objective": OBJECTIVES,
+    "objective": (*OBJECTIVES, *NAMED_LOSSES),
     "choice": CHOICES,
     "form": (AUTO, *FORMS),
 }
+#: These take a Python object in place of a name. `user_parts` checks such objects.
+TAKE_OBJECTS = ("optimizer", "objective", "cv")
 _FLAGS = (
     "neutral",
     "delayed",
@@ -144,12 +152,17 @@ def check_options(options: Mapping[str, Any], known: Collection[str]) -> dict[st
     for name, value in options.items():
         if name not in known:
             raise TunerError(f"There is no option '{name}' here. {suggest(name, known)}")
-        if value is None:
+        if value is None or (name in TAKE_OBJECTS and not isinstance(value, str)):
             continue
         if name in _NAMED and str(value) not in _NAMED[name]:
             raise TunerError(f"There is no {name} '{value}'. {suggest(str(value), _NAMED[name])}")
         if name in _CHECKS and not _CHECKS[name][0](value):
             raise TunerError(f"{name} must be {_CHECKS[name][1]}, not {value!r}.")
+    for name in ("by", "folds"):
+        if options.get("cv") is not None and options.get(name) is not None:
+            raise TunerError(
+                f"cv and {name} both say how to make the folds. Give only one of them."
+            )
     if options.get("jobs") == 0:
         raise TunerError("jobs cannot be 0. Leave it out, or give -1, for all cores.")
     return {

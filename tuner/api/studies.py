@@ -51,6 +51,7 @@ def crossval(
     by: str | None = None,
     folds: int | None = None,
     repeats: int | None = None,
+    cv: Any = None,
     **options: Unpack[StudyOptions],
 ) -> Result:
     """Leave each subject out, or each activity or dataset; or deal them into `folds` folds.
@@ -58,7 +59,7 @@ def crossval(
     `repeats` runs it for that many seeds from `seed` on. `params` of the result are tuned on all.
     """
     return run_study(
-        validating.crossval, [algorithm], data, options, by=by, folds=folds, repeats=repeats
+        validating.crossval, [algorithm], data, options, by=by, folds=folds, repeats=repeats, cv=cv
     )
 
 
@@ -96,6 +97,7 @@ def compare(
     by: str | None = None,
     folds: int | None = None,
     repeats: int | None = None,
+    cv: Any = None,
     **options: Unpack[StudyOptions],
 ) -> Result:
     """Cross-validate several algorithms on the same folds and budget, and test the differences."""
@@ -104,7 +106,7 @@ def compare(
     if len(algorithms) < 2:
         raise TunerError("Name at least two algorithms, as cumspec,hmm.")
     return run_study(
-        comparing.compare, algorithms, data, options, by=by, folds=folds, repeats=repeats
+        comparing.compare, algorithms, data, options, by=by, folds=folds, repeats=repeats, cv=cv
     )
 
 

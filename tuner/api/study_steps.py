@@ -18,6 +18,7 @@ from tuner.api.inputs import (
 )
 from tuner.api.options import EvaluateOptions, StudyOptions, check_options, parse_bpm_range
 from tuner.api.result_writer import ResultWriter
+from tuner.api.user_parts import UserParts
 from tuner.errors import TunerError
 from tuner.estimators.registry import get_algorithm
 from tuner.fitting.bpm_range import rate_limits
@@ -63,12 +64,14 @@ def run_study(
     known = (StudyOptions if searches else EvaluateOptions).__annotations__
     own = check_options(own, own)
     options = {"workspace": DEFAULT_WORKSPACE if searches else None} | check_options(given, known)
+    parts = UserParts.of(options)
+    options |= parts.objects
     algorithms = [get_algorithm(name) for name in names]
     is_personal = command == "personalize" or own.get("over") == "minutes"
     spaces = [_space(a, options, is_personal) if searches else Space(()) for a in algorithms]
     teacher = get_algorithm(options["teacher"]) if "teacher" in options else None
     items = as_list(data)
-    dataset, lessons = get_dataset(items, options), None
+    dataset, teacher_labels = get_dataset(items, options), None
     dataset, skipped = (dataset, []) if teacher else scorable(dataset)
     neutral = command not in ("evaluate", "tune")
     if is_personal:
@@ -79,9 +82,11 @@ def run_study(
     labels = _labels(command, algorithms, dataset, own) if "out" in options else []
     if is_patch(options.get("out")):
         _check_patch(algorithms[0], plans[0], labels)
-    with ResultWriter(options, algorithms, labels, names, dataset) as keeper:
+    with ResultWriter(options, algorithms, labels, names, dataset) as writer:
         if teacher:
-            dataset, lessons = teach(teacher, dataset)
+            dataset, teacher_labels = teach(teacher, dataset)
+        if "cv" in own:
+            own["cv"] = parts.add_splitter(own["cv"], dataset)
         studies = [
             Study(
                 algorithm,
@@ -89,10 +94,10 @@ def run_study(
                 start,
                 options.get("delayed", False),
                 plan,
-                _resources(options, keeper, partial(keeper.on_progress, place, len(algorithms))),
+                _resources(options, writer, partial(writer.on_progress, place, len(algorithms))),
                 options.get("cache_mb", DEFAULT_CACHE_MB),
-                lessons,
-                keeper.on_fold,
+                teacher_labels,
+                writer.on_fold,
                 is_personal,
                 options.get("timeout"),
             )
@@ -100,26 +105,28 @@ def run_study(
                 zip(algorithms, starts, plans, strict=True)
             )
         ]
-        keeper.announce(command, names, studies, (protocol.__kwdefaults__ or {}) | own)
+        parts.check_sampler(studies[0])
+        writer.announce(command, names, studies, (protocol.__kwdefaults__ or {}) | own | parts.key)
         result = protocol(*studies, **own)
         for warning in warnings:
             result.warn(warning)
         result.notes += skipped + reference_notes(dataset)
+        parts.add_notes(result)
         opening = opening or opening_words(command, names, items)
         used = {key: result.settings[key] for key in ("optimizer", "budget", "seed") if searches}
-        keeper.keep(result, opening, own | options | used)
+        writer.keep(result, opening, own | options | used | parts.objects)
     return result
 
 
 def _resources(
-    options: Mapping[str, Any], keeper: ResultWriter, on_progress: Callable[[float], None]
+    options: Mapping[str, Any], writer: ResultWriter, on_progress: Callable[[float], None]
 ) -> Resources:
     return Resources(
         options.get("jobs"),
         options.get("scheduler"),
-        keeper.workspace.scores_path if keeper.workspace else None,
+        writer.workspace.scores_path if writer.workspace else None,
         options.get("progress", False),
-        keeper.meanwhile,
+        writer.meanwhile,
         on_progress,
     )
 

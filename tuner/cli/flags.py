@@ -118,7 +118,9 @@ searching = _together(
     option("--probes/--no-probes", default=True,
            help="Test the best candidates on slow pulses, fast pulses and noise.  [default: on]"),
     option("--teacher", metavar="ALGO", help="With no strap: tune against its estimates."),
-    option("--objective", metavar="mean|worst|lost|relative", help="[default: mean]"),
+    option("--objective", metavar="mean|worst|lost|relative|percent",
+           help="What a search minimises; percent is the mean absolute percentage error.  "
+           "[default: mean]"),
     option("--choice", metavar="robust|best|elite-mean|jitter|perturbed",
            help="How one set is chosen; implies --form single.  [default: robust]"),
     option("--racing/--no-racing", default=True,

@@ -6,6 +6,7 @@ from tuner._types import Cost
 from tuner.fitting.bpm_range import keeps
 from tuner.fitting.committees import with_committees
 from tuner.fitting.finalists import choose
+from tuner.fitting.loss_scores import profile_errors, scaled
 from tuner.fitting.plan import AUTO, CHOICES, ROBUST, Fit
 from tuner.fitting.scorer import Scorer
 from tuner.fitting.simplifying import confirmed, costs, simplify
@@ -42,19 +43,19 @@ def decide(scorer: Scorer, fit: Fit, search: Trials, trials: Contenders) -> Pend
         return replace(single, profile=voting, reason="it has the form that was asked for")
 
     usual, alone, voted = (
-        evaluator.voted_errors(profile, fit.examples).sum(axis=1)
+        profile_errors(evaluator, scorer.plan, profile, fit.examples)
         for profile in (start, single.profile, voting)
     )
     best, errors = replace(single, profile=voting, reason="the best trials vote"), voted
-    if alone.mean() <= CLEARLY_LESS * voted.mean():
+    if alone.mean() <= scaled(voted.mean(), CLEARLY_LESS):
         best, errors = single, alone
     people = len(set(fit.people))
-    if errors.mean() < (1 - needed_gain(people, fit.start_is_fitted)) * usual.mean():
+    if errors.mean() < scaled(usual.mean(), 1 - needed_gain(people, fit.start_is_fitted)):
         return best
     # One set has far less room for luck than a committee. If it gains on every recording, each of
     # them counts as three people.
     needed = needed_gain(3 * usual.size, fit.start_is_fitted)
-    if (alone < usual).all() and alone.mean() < (1 - needed) * usual.mean():
+    if (alone < usual).all() and alone.mean() < scaled(usual.mean(), 1 - needed):
         return single
     whose = "one person" if people == 1 else f"{people} people"
     reason = f"on {whose}, such a gain may be luck" if errors.mean() < usual.mean() else _NO_GAIN
@@ -74,10 +75,10 @@ def needed_gain(people: int, start_is_fitted: bool) -> float:
 def _single(scorer: Scorer, fit: Fit, search: Trials, trials: Contenders) -> Pending[Decision]:
     evaluator, kept = scorer.evaluator, Profile(dict(scorer.start))
     trials = trials.only([keeps(params, scorer.plan.limits) for params in trials.candidates])
-    errors = trials.scores.mae.mean(axis=1)
+    errors = trials.scores.error.mean(axis=1)
     must_halve = fit.start_is_fitted and scorer.plan.choice == ROBUST
     not_halved = Decision(kept, "they were fitted on this data, and no one set halves their error")
-    if must_halve and errors.min() > CLEARLY_LESS_THAN_TUNED * errors[0]:
+    if must_halve and errors.min() > scaled(errors[0], CLEARLY_LESS_THAN_TUNED):
         return not_halved
 
     chosen = yield from choose(scorer, search, trials)
@@ -88,8 +89,11 @@ def _single(scorer: Scorer, fit: Fit, search: Trials, trials: Contenders) -> Pen
     if params == scorer.start:
         return Decision(kept, _NO_GAIN)
     profile = Profile(dict(params))
-    before, after = (evaluator.voted_mae(each, fit.examples) for each in (kept, profile))
-    if must_halve and after > CLEARLY_LESS_THAN_TUNED * before:
+    before, after = (
+        profile_errors(evaluator, scorer.plan, each, fit.examples).mean()
+        for each in (kept, profile)
+    )
+    if must_halve and after > scaled(before, CLEARLY_LESS_THAN_TUNED):
         return not_halved
     found = {} if fit.is_fold else (yield from costs(own, params))
     return Decision(profile, CHOICES[scorer.plan.choice], found)

@@ -69,7 +69,11 @@ def _copies(scorer: Scorer) -> list[Example]:
 
 
 def _log_values(scorer: Scorer, scores: Scores) -> Floats:
-    return np.asarray(np.log(with_harm(scorer.plan.objective, scores, scores.mae[0]) + 1e-9))
+    values = with_harm(scorer.plan.objective, scores, scores.error[0])
+    if scorer.plan.loss:  # It may have any scale, and its excess may be negative.
+        values = values - 2 * min(values.min(), 0)
+        values = values / (values[0] or values[np.isfinite(values)].max() or 1)
+    return np.asarray(np.log(values + 1e-9))
 
 
 def _elite_mean(scorer: Scorer, search: Trials, elite: Sequence[Params]) -> Pending[Params]:

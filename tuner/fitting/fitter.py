@@ -83,8 +83,10 @@ class Fitter:
         self._trials |= {list(new)[place]: found for place, found in evaluator.drive(searches)}
         works = [_conclude(evaluator, fit, self._trials[source]) for source, fit in sourced]
         for place, outcome in evaluator.drive(works):
-            # What a failure has steered is not kept, since the failure may not come again.
-            if not self._trials[sourced[place][0]].had_failures:
+            # A failure may not happen again. And no hash covers all that the user's sampler or loss
+            # depends on, such as a file. In both cases the outcome is not stored, only the tracks.
+            source, fit = sourced[place]
+            if not (self._trials[source].had_failures or fit.search.plan.runs_user_code):
                 table = vars(outcome) | {"profile": outcome.profile.to_dict()}
                 evaluator.storage.put([(self._scope, keys[place], json.dumps(table).encode())])
             yield keys[place], outcome

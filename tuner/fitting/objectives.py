@@ -1,4 +1,4 @@
-"""What a search minimises: one number in bpm for each candidate."""
+"""What a search minimises: one number for each candidate."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tuner._types import Floats
+from tuner.scoring.loss import PERCENT, Loss
 
 _LOST_COST_BPM = 30.0
 _FLOOR_BPM = 0.1
@@ -15,18 +16,19 @@ _HARM_WEIGHT = 2.0
 class Scores(NamedTuple):
     """Both are (candidates, examples), and infinite for a candidate that failed."""
 
-    mae: Floats
+    #: The mean absolute error in bpm. If the study has a loss, its excess; see `loss_scores`.
+    error: Floats
     lost_share: Floats
 
 
 def _mean(scores: Scores) -> Floats:
-    return np.asarray(scores.mae.mean(axis=1))
+    return np.asarray(scores.error.mean(axis=1))
 
 
 def _worst(scores: Scores) -> Floats:
     """Half the mean, and half the mean of the worst fifth of the recordings."""
-    count = -(-scores.mae.shape[1] // 5)
-    return np.asarray(_mean(scores) + np.sort(scores.mae)[:, -count:].mean(axis=1)) / 2
+    count = -(-scores.error.shape[1] // 5)
+    return np.asarray(_mean(scores) + np.sort(scores.error)[:, -count:].mean(axis=1)) / 2
 
 
 def _lost(scores: Scores) -> Floats:
@@ -35,8 +37,8 @@ def _lost(scores: Scores) -> Floats:
 
 
 def _relative(scores: Scores) -> Floats:
-    """The geometric mean, so that a few hard recordings do not drown the others."""
-    return np.asarray(np.exp(np.log(scores.mae + _FLOOR_BPM).mean(axis=1)) - _FLOOR_BPM)
+    """The geometric mean, so that a few hard recordings do not outweigh the others."""
+    return np.asarray(np.exp(np.log(scores.error + _FLOOR_BPM).mean(axis=1)) - _FLOOR_BPM)
 
 
 OBJECTIVES: dict[str, Callable[[Scores], Floats]] = {
@@ -45,9 +47,12 @@ OBJECTIVES: dict[str, Callable[[Scores], Floats]] = {
     "lost": _lost,
     "relative": _relative,
 }
+#: The named objectives that are the mean of a loss over the recordings.
+NAMED_LOSSES = {PERCENT.name: PERCENT}
 
 
-def with_harm(objective: str, scores: Scores, start_mae: Floats) -> Floats:
+def with_harm(objective: str | Loss, scores: Scores, start_error: Floats) -> Floats:
     """The objective, plus the harm: by how much each example does worse than with the start."""
-    harm = np.maximum(scores.mae - start_mae, 0).mean(axis=1)
-    return np.asarray(OBJECTIVES[objective](scores) + _HARM_WEIGHT * harm)
+    harm = np.maximum(scores.error - start_error, 0).mean(axis=1)
+    combine = OBJECTIVES.get(objective, _mean) if isinstance(objective, str) else _mean
+    return np.asarray(combine(scores) + _HARM_WEIGHT * harm)

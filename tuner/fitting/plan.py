@@ -1,13 +1,19 @@
 """A fit, described completely: its outcome is a function of these values and the code."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tuner.fitting.bpm_range import Limit
+from tuner.fitting.objectives import NAMED_LOSSES
 from tuner.profiles.profile import Profile
 from tuner.scoring.examples import Example
+from tuner.scoring.loss import Loss
+from tuner.search.genetic_settings import GeneticAlgorithm
 from tuner.search.optimizers import DEFAULT_OPTIMIZER
 from tuner.search.space import Space
+
+if TYPE_CHECKING:  # It imports Optuna, which is slow.
+    from tuner.search.user_sampler import SamplerSearch, UserSampler
 
 AUTO, ROBUST = "auto", "robust"
 #: Each way to choose one set, and how its result is explained.
@@ -26,10 +32,10 @@ class Plan:
     """How to search. With an empty space nothing is searched."""
 
     space: Space = field(default_factory=lambda: Space(()))
-    optimizer: str = DEFAULT_OPTIMIZER
+    optimizer: "str | GeneticAlgorithm | UserSampler" = DEFAULT_OPTIMIZER
     budget: int = 1
     seed: int = 0
-    objective: str = "mean"
+    objective: str | Loss = "mean"
     choice: str = ROBUST
     #: Costly constants, and all of a program's, are screened before they are searched.
     racing: bool = True
@@ -49,11 +55,43 @@ class Plan:
         """A moving wrist may get constants of its own."""
         return self.form in (AUTO, "conditional")
 
+    @property
+    def loss(self) -> Loss | None:
+        """None if the objective is made of mean absolute errors."""
+        objective = self.objective
+        return NAMED_LOSSES.get(objective) if isinstance(objective, str) else objective
+
+    @property
+    def sampler(self) -> "UserSampler | None":
+        return None if isinstance(self.optimizer, str | GeneticAlgorithm) else self.optimizer
+
+    @property
+    def has_user_optimizer(self) -> bool:
+        """The user passed an object. It proposes all trials except the first few."""
+        return not isinstance(self.optimizer, str)
+
+    @property
+    def runs_user_code(self) -> bool:
+        """A sampler or a loss function of the user's takes part in the fit."""
+        return self.sampler is not None or isinstance(self.objective, Loss)
+
+    def new_optimizer(self) -> "str | GeneticAlgorithm | SamplerSearch":
+        """For one search. A sampler has a state, so each search gets its own copy."""
+        if isinstance(self.optimizer, str | GeneticAlgorithm):
+            return self.optimizer
+        return self.optimizer.for_search(self.seed)
+
     def to_dict(self) -> dict[str, Any]:
         if not self.space.free:
             return {}
         kept = {limit.name: limit.value for limit in self.limits}
-        return vars(self) | {
+        names = {"optimizer": str(self.optimizer)}
+        for option, part in (("optimizer", self.sampler), ("objective", self.objective)):
+            if part and not isinstance(part, str):
+                names |= {option: part.name, f"{option}_fingerprint": part.fingerprint}
+        return {
+            **vars(self),
+            **names,
             "space": self.space.to_dict(),
             "limits": kept,
             "released_bounds": list(self.released_bounds),

@@ -7,6 +7,7 @@ import numpy as np
 
 from tuner._types import Floats, Ints, Params
 from tuner.errors import TunerError
+from tuner.fitting.loss_scores import perfect_losses
 from tuner.fitting.objectives import OBJECTIVES, Scores
 from tuner.fitting.plan import Search
 from tuner.profiles.profile import Profile
@@ -51,8 +52,15 @@ class Scorer:
         errors, remarks = yield from self._errors(candidates, examples)
         self.has_seen_failures |= any(remark.startswith(FAILURE) for remark in remarks)
         errors[:, [bool(remark) for remark in remarks]] = np.inf
-        scores = Scores(*errors)
-        return Scored(scores, OBJECTIVES[self.plan.objective](scores), remarks)
+        scores, loss = Scores(*errors), self.plan.loss
+        if not loss:
+            return Scored(scores, OBJECTIVES[str(self.plan.objective)](scores), remarks)
+        has_run, losses = np.array([not each for each in remarks], np.bool_), scores.error.copy()
+        numbers = self.evaluator.numbers(candidates)[has_run]
+        for column, example in enumerate(examples):
+            losses[has_run, column] = self.evaluator.losses(loss, numbers, example)
+        excess = losses - perfect_losses(self.evaluator, loss, examples)
+        return Scored(scores._replace(error=excess), losses.mean(axis=1), remarks)
 
     def check_start(self, start: Profile) -> Pending[None]:
         """Stops the study if the start raises, crashes or hangs. Poor estimates can be tuned."""
@@ -68,7 +76,7 @@ class Scorer:
         self, candidates: Sequence[Params], examples: Sequence[Example]
     ) -> Pending[tuple[Floats, list[str]]]:
         evaluator, is_silent = self.evaluator, self._algorithm.may_be_silent
-        numbers = evaluator.numbers([*candidates, *[self.start] * is_silent])
+        numbers = evaluator.numbers([*candidates, self.start] if is_silent else candidates)
         if self.costly_names:
             settings = {tuple(params[n] for n in self.costly_names) for params in candidates}
             self._costly_runs.update((each, example) for each in settings for example in examples)

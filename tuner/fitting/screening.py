@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tuner._types import Params, Value
+from tuner._types import Floats, Params, Value
 from tuner.fitting.guard import Guard
-from tuner.fitting.objectives import OBJECTIVES
+from tuner.fitting.loss_scores import scaled
+from tuner.fitting.objectives import OBJECTIVES, Scores
 from tuner.fitting.scorer import Scorer
 from tuner.scoring.evaluator import Pending
 from tuner.scoring.examples import Example
@@ -59,7 +60,7 @@ def screen(
     best: Params = start
     safe: Params = start
     for dimension, (value, error) in best_moves.items():
-        if error < (1 - _LEAST_GAIN) * usual:
+        if error < scaled(usual, 1 - _LEAST_GAIN):
             moved = yield from _nearest_safe(guard, safe, dimension, value)
             # The constant that matters most is always proposed. Each further one must add a gain.
             safe = moved if safe == start else (yield from judge.better(safe, moved))
@@ -72,7 +73,7 @@ def screen(
             judge.values,
             space,
             judge.trials(),
-            optimizer=plan.optimizer,
+            optimizer=plan.new_optimizer(),
             budget=plan.budget // _TRIALS_A_FURTHER_SETTING,
             seed=plan.seed,
             repair=repair,
@@ -112,11 +113,7 @@ class _Judge:
         return list(self._trials.values())
 
     def values(self, settings: Sequence[Params]) -> Pending[list[float]]:
-        """The mean of the panel's better half, so that one lucky member does not carry a setting.
-
-        A member's error is its geometric mean over the excerpts. From a cold start in motion, the
-        plain mean would be decided by the few excerpts on which it never finds the track.
-        """
+        """The mean of the panel's better half, so that one lucky member does not decide."""
         new = {self.key(p): p for p in settings if self.key(p) not in self._trials}
         names = self._scorer.costly_names
         candidates = [
@@ -126,7 +123,7 @@ class _Judge:
         ]
         if new:
             scored = yield from self._scorer.score(candidates, self._excerpts)
-            ranked = np.sort(OBJECTIVES["relative"](scored.scores).reshape(len(new), -1))
+            ranked = np.sort(self._member_errors(scored.scores).reshape(len(new), -1))
             values = ranked[:, : -(-len(self._panel) // 2)].mean(axis=1).tolist()
             self._trials |= zip(new, map(Trial, new.values(), values), strict=True)
         return [self._trials[self.key(params)].value for params in settings]
@@ -134,7 +131,19 @@ class _Judge:
     def better(self, known: Params, other: Params) -> Pending[Params]:
         """`other` only if it is clearly better."""
         before, after = yield from self.values([known, other])
-        return other if after < (1 - _LEAST_GAIN) * before else known
+        return other if after < scaled(before, 1 - _LEAST_GAIN) else known
+
+    def _member_errors(self, scores: Scores) -> Floats:
+        """Each member's geometric mean over the excerpts.
+
+        An excerpt starts cold, often in motion. The plain mean would be decided by the few excerpts
+        on which the member never finds the pulse. A loss may be zero or negative, so for a loss
+        the mean of the square roots takes the place of the mean of the logarithms.
+        """
+        if not self._scorer.plan.loss:
+            return OBJECTIVES["relative"](scores)
+        roots = (np.sign(scores.error) * np.sqrt(np.abs(scores.error))).mean(axis=1)
+        return np.asarray(roots * np.abs(roots))
 
 
 def _moves(dimensions: Sequence[Dimension], start: Params) -> list[tuple[Dimension, Value]]:

@@ -4,6 +4,7 @@ from tuner._types import Cost, Params
 from tuner.fitting.plan import ROBUST
 from tuner.fitting.scorer import Scorer
 from tuner.fitting.trials import Trials
+from tuner.profiles.profile import Profile
 from tuner.scoring.evaluator import Pending
 from tuner.search.decoding import rounded
 
@@ -55,10 +56,14 @@ def _most_value(scorer: Scorer, start_value: float, chosen_value: float) -> floa
 
 
 def costs(scorer: Scorer, params: Params) -> Pending[dict[str, Cost]]:
-    """What it costs to put back each changed constant."""
+    """For each changed constant, how much the mean absolute error rises if it is put back."""
     changed = [name for name in scorer.names if params[name] != scorer.start[name]]
-    scored = yield from scorer.score([params, *({**params, n: scorer.start[n]} for n in changed)])
-    own, *others = scored.scores.mae.mean(axis=1).tolist()
+    candidates = [params, *({**params, name: scorer.start[name]} for name in changed)]
+    scored = yield from scorer.score(candidates)
+    own, *others = scored.scores.error.mean(axis=1).tolist()
+    if scorer.plan.loss:  # Results give these costs in bpm.
+        profiles = (Profile(dict(each)) for each in candidates)
+        own, *others = (scorer.evaluator.voted_mae(each, scorer.examples) for each in profiles)
     return {
         name: f"put back alone: {remark}" if remark else mae - own
         for name, mae, remark in zip(changed, others, scored.remarks[1:], strict=True)

@@ -29,13 +29,15 @@ from tuner.search.space import Dimension, Space
 _POOL_SHARE = 0.25
 #: Where only the optimum counts, the pool is a few points to begin at.
 _FIRST_POINTS = 10
+#: The largest pool before an optimiser that the user passed as an object.
+_FIRST_POINTS_FOR_USER = 5
 #: Where a moving wrist may raise the floor, some keep it, for a still one to choose from.
 _EVERY_NTH_KEEPS_RANGE = 4
 #: A run of the optimiser is cut into this many parts, and a fit may choose the best of each.
 _SHORTLISTED = 10
 #: Added to what the optimiser is told, for each check that a candidate fails. It grows with the
 #: harm, which leads the optimiser back to safe candidates.
-_PENALTY_BPM = 1e4
+_PENALTY = 1e4
 
 
 @dataclass
@@ -82,6 +84,8 @@ def draw_pool(setup: Setup, plan: Plan, start: Params) -> list[Params]:
     """The start, and candidates around it. No score has been seen, so every fold may share it."""
     space = cheap_space(setup, plan) if is_screened(setup, plan) else plan.space
     count = int(_POOL_SHARE * plan.budget)
+    if plan.has_user_optimizer:
+        return _around(setup, plan, space, start, min(count, _FIRST_POINTS_FOR_USER))
     if plan.form != "single" or plan.choice == ROBUST:
         return _around(setup, plan, space, start, count)
     count, middle = min(_FIRST_POINTS, max(count, 2), plan.budget), [0.5] * len(space.free)
@@ -111,22 +115,30 @@ def run_search(evaluator: Evaluator, search: Search, pool: Sequence[Params]) -> 
 
     log = _Log(scorer, guard)
     yield from log.score(pool)
-    shortlist = list(pool)
+    shortlist, optimizer = list(pool), plan.new_optimizer()
+    # Committees are formed from the pool. The user's optimiser has almost no pool before it, so its
+    # first proposals, which are still unlike each other, count as part of the pool.
+    n_early = max(0, int(_POOL_SHARE * plan.budget) - len(pool)) if plan.has_user_optimizer else 0
+    n_independent = len(pool)
     # One run of the optimiser looks for a safe set, and another for a moving wrist's.
     moves = any(evaluator.windows(example)[1:].any() for example in search.examples)
     goals = [False, True] if plan.may_switch and moves else [False]
     for turn, moving in enumerate(goals):
-        repair = _snapped(partial(_repaired, setup, plan, start, moving=moving), screening.settings)
+        # A sampler's values are run as it proposed them, so that a grid keeps its digits.
+        repair = partial(_repaired, setup, plan, start, moving=moving, rounds=not plan.sampler)
+        repair = _snapped(repair, screening.settings)
         proposed = yield from refine(
             partial(log.try_out, moving=moving),
             space,
             (yield from log.begin(moving=moving)),
-            optimizer=plan.optimizer,
+            optimizer=optimizer,
             budget=(plan.budget - len(log.candidates)) // (len(goals) - turn),
             seed=plan.seed + turn,
             repair=repair,
         )
-        shortlist += _shortlisted(proposed, plan)
+        early = proposed[:n_early] if turn == 0 else []
+        shortlist += [trial.params for trial in early] + _shortlisted(proposed[len(early) :], plan)
+        n_independent += len(early)
 
     replacement, unmet = None, [probe.remark for probe in guard.probes if probe.is_new_demand]
     if unmet:
@@ -138,7 +150,7 @@ def run_search(evaluator: Evaluator, search: Search, pool: Sequence[Params]) -> 
         log.rows(moving=goals[-1]),
         len(log.candidates) - len(pool),
         shortlist,
-        [place >= len(pool) for place in range(len(shortlist))],
+        [place >= n_independent for place in range(len(shortlist))],
         guard,
         screening,
         narrowed,
@@ -165,6 +177,7 @@ class _Log:
         self._values: list[float] = []
         self._remarks: list[str] = []
         self._best = math.inf
+        self._penalty = _PENALTY
 
     def score(self, candidates: Sequence[Params]) -> Pending[list[float]]:
         scored = yield from self._scorer.score(candidates)
@@ -181,6 +194,9 @@ class _Log:
     def begin(self, *, moving: bool) -> Pending[list[Trial]]:
         """The trials so far, as a new run of the optimiser is to be told them."""
         yield from self._guard.first_safe(self.candidates, self.ranking(), 1, moving=moving)
+        if self._scorer.plan.loss:  # It may have any scale.
+            sizes = [abs(value) for value in self._values if math.isfinite(value)]
+            self._penalty = _PENALTY * (max(sizes, default=0) or 1)
         told = self._penalised(self.candidates, self._values, moving)
         self._best = min(told)
         return list(map(Trial, self.candidates, told))
@@ -209,7 +225,7 @@ class _Log:
         self, candidates: Sequence[Params], values: Sequence[float], moving: bool
     ) -> list[float]:
         faults = self._guard.known_faults(candidates, moving=moving)
-        penalties = (_PENALTY_BPM * sum(1 + fault.harm for fault in own) for own in faults)
+        penalties = (self._penalty * sum(1 + fault.harm for fault in own) for own in faults)
         return [value + penalty for value, penalty in zip(values, penalties, strict=True)]
 
 
@@ -270,13 +286,13 @@ def _around(setup: Setup, plan: Plan, space: Space, centre: Params, count: int) 
 
 
 def _repaired(
-    setup: Setup, plan: Plan, start: Params, params: Params, *, moving: bool
+    setup: Setup, plan: Plan, start: Params, params: Params, *, moving: bool, rounds: bool = True
 ) -> Params | None:
     """Within the range of rates, and None if it breaks the algorithm's constraint.
 
     No data tells a third digit apart from luck, so only a search for the very optimum keeps it.
     """
-    if plan.choice == ROBUST:
+    if rounds and plan.choice == ROBUST:
         moved = (d for d in plan.space.free if params[d.name] != start[d.name])
         params = {**params, **{d.name: rounded(d, params[d.name]) for d in moved}}
     params = held(params, plan.limits, moving=moving)

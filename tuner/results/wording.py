@@ -18,7 +18,7 @@ NOT_FROM_THE_SEARCH = "this value was given or fitted before the last search"
 _WHERE = {
     HELD_OUT: "on held-out data",
     IN_SAMPLE: "on data that had shaped the starting constants",
-    SAME_PERSON: "on people who had shaped the starting constants",
+    SAME_PERSON: "on people whose other recordings had shaped the constants",
     UNVERIFIED: "on data that may have shaped the starting constants",
 }
 _SHAPES = {"single": "constants", "committee": "committee", "conditional": "profile"}
@@ -79,6 +79,16 @@ def tested_verdict(metrics: Mapping[str, float], title: str, measure: str, sampl
     return f"{said} {ratio_verdict(metrics, metrics['gain'], measure, 'what it was')}"
 
 
+def loss_verdict(name: str, metrics: Mapping[str, float], title: str, sample: str) -> str:
+    """The loss that the study minimised, for the result and for the baseline."""
+    unit = "%" if name == "percent" else ""
+    noun = "mean absolute percentage error" if unit else f"mean loss by the objective {name}"
+    return (
+        f"The {noun} ({sample}) is {metrics['loss']:.4g}{unit} against "
+        f"{metrics['baseline_loss']:.4g}{unit} with {title}."
+    )
+
+
 def side_by_side(metrics: Mapping[str, float], start_title: str) -> str:
     """The three that compete for a person."""
     titles = {"start": start_title, "population": "the population's", "personal": "personal fits"}
@@ -127,7 +137,7 @@ def ratio_verdict(metrics: Mapping[str, float], gain: float, measure: str, other
     said += f" ({interval}, p = {p_value:.2g})."
     if not is_clear(metrics, gain):
         return f"{said} The mean does not follow, because some {units} weigh more in it."
-    return said + " That holds for this wearer only." * is_one_wearer
+    return f"{said} That holds for this wearer only." if is_one_wearer else said
 
 
 def _extremes(metrics: Mapping[str, float], change: str) -> str:

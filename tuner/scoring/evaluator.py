@@ -14,6 +14,7 @@ from tuner.profiles.profile import Profile, identity
 from tuner.profiles.running import Columns, combine
 from tuner.scoring.batches import by_candidate, by_segment
 from tuner.scoring.examples import Example, Segment
+from tuner.scoring.loss import Loss
 from tuner.scoring.metrics import ERROR
 from tuner.scoring.runner import Runner, Setup, Tracks
 from tuner.scoring.storage import Storage
@@ -71,6 +72,8 @@ class Evaluator:
         self._stored = StoredTracks(setup, storage, self.candidates)
         self._windows: dict[Example, Ints] = {}
         self._voted: dict[str, dict[Example, Floats]] = {}
+        self._losses: dict[tuple[Loss, Example], dict[int, float]] = {}
+        self._perfect_losses: dict[tuple[Loss, Example], float] = {}
         self._room = 16
         self._has_more_columns = False
 
@@ -90,6 +93,13 @@ class Evaluator:
         return self.table(example.segment).reference_bpm(
             example, self.recordings[example.fingerprint]
         )
+
+    def scored_reference_bpm(self, example: Example) -> Floats:
+        """For all windows of the example's segment, with NaN outside its span."""
+        whole, span = self.reference_bpm(example), slice(example.first, example.stop)
+        reference_bpm = np.full(whole.size, np.nan)
+        reference_bpm[span] = whole[span]
+        return reference_bpm
 
     def windows(self, example: Example) -> Ints:
         """How many are scored in each condition."""
@@ -117,6 +127,31 @@ class Evaluator:
 
     def voted_mae(self, profile: Profile, examples: Sequence[Example]) -> float:
         return float(self.voted_errors(profile, examples).sum(axis=1).mean())
+
+    def losses(self, loss: Loss, numbers: Ints, example: Example) -> Floats:
+        """For each candidate. All of them must have a track."""
+        known = self._losses.setdefault((loss, example), {})
+        if new := [number for number in dict.fromkeys(numbers.tolist()) if number not in known]:
+            reference_bpm = self.scored_reference_bpm(example)
+            name = self.recordings[example.fingerprint].name
+            for number, bpm in zip(
+                new, self.table(example.segment).tracks(np.array(new)), strict=True
+            ):
+                known[number] = loss.of_track(bpm, reference_bpm, name)
+        return np.array([known[number] for number in numbers.tolist()])
+
+    def perfect_loss(self, loss: Loss, example: Example) -> float:
+        if (key := (loss, example)) not in self._perfect_losses:
+            self._perfect_losses[key] = loss.of_perfect(self.scored_reference_bpm(example))
+        return self._perfect_losses[key]
+
+    def voted_track(self, profile: Profile, example: Example) -> Floats:
+        committees = [self.numbers(each) for each in profile.by_condition]
+        return self.table(example.segment).voted_track(committees, example)
+
+    def voted_loss(self, loss: Loss, profile: Profile, example: Example) -> float:
+        bpm, name = self.voted_track(profile, example), self.recordings[example.fingerprint].name
+        return loss.of_track(bpm, self.scored_reference_bpm(example), name)
 
     def run(self, profile: Profile, examples: Sequence[Example]) -> None:
         self.ensure([Request(self.numbers(profile.members), [e.segment for e in examples])])

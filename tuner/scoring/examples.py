@@ -41,6 +41,8 @@ class Segment(NamedTuple):
     pulse: Pulse | None = None
     #: The track is then of this output, and not of the rate.
     output: Output | None = None
+    #: The PPG is upside down.
+    is_flipped: bool = False
 
     @property
     def n_windows(self) -> int:
@@ -58,6 +60,8 @@ class Segment(NamedTuple):
             return pulse_like(signals, self.pulse, PULSE_WINDOWS)
         if self.shift:
             signals = _started_at(signals, self.shift * STEP_S)
+        if self.is_flipped:
+            signals = _flipped(signals)
         if self.channel:
             ppg = signals.ppg[self.channel - 1 : self.channel]
             signals = Signals(ppg, signals.acc, signals.rate_hz, signals.gaps_s)
@@ -103,6 +107,13 @@ def _started_at(signals: Signals, start_s: float) -> Signals:
     gaps_s = tuple((begin - start_s, end - start_s) for begin, end in signals.gaps_s)
     acc = None if signals.acc is None else signals.acc[:, first:]
     return Signals(signals.ppg[:, first:], acc, signals.rate_hz, gaps_s)
+
+
+def _flipped(signals: Signals) -> Signals:
+    """Each channel keeps its range, because firmware may accept only the sensor's counts."""
+    ppg = signals.ppg
+    mirrored = ppg.min(axis=1, keepdims=True) + ppg.max(axis=1, keepdims=True) - ppg
+    return Signals(mirrored, signals.acc, signals.rate_hz, signals.gaps_s)
 
 
 def _played_at(signals: Signals, speed: float) -> Signals:

@@ -84,20 +84,22 @@ def constant_guess(references_bpm: Sequence[Floats]) -> tuple[float, float]:
     return guess, float(np.average(np.abs(bpm - guess), weights=weights))
 
 
-def agreement(tracks: Sequence[tuple[Floats, Floats]]) -> dict[str, float]:
+def agreement(
+    tracks: Sequence[tuple[Floats, Floats]], weights: Sequence[float] | None = None
+) -> dict[str, float]:
     """The papers' figures for each recording's (estimates, reference) over its scored windows.
 
-    The first three are means over recordings; the rest pool all windows. A correlation is left
-    out where either side is constant.
+    The first three are means over recordings, with `weights` if given. The rest pool all windows.
+    A correlation is left out where either side is constant.
     """
     errors = [np.abs(bpm - reference) for bpm, reference in tracks]
     bpm, reference = (np.concatenate(side) for side in zip(*tracks, strict=True))
     bias, spread = np.mean(bpm - reference), np.std(bpm - reference, ddof=min(1, bpm.size - 1))
+    shares = [(error / track[1]).mean() for error, track in zip(errors, tracks, strict=True)]
     figures = {
-        "mae": np.mean([error.mean() for error in errors]),
-        "error_sd": np.mean([error.std() for error in errors]),
-        "percent_error": 100
-        * np.mean([(e / t[1]).mean() for e, t in zip(errors, tracks, strict=True)]),
+        "mae": np.average([error.mean() for error in errors], weights=weights),
+        "error_sd": np.average([error.std() for error in errors], weights=weights),
+        "percent_error": 100 * np.average(shares, weights=weights),
         "bias": bias,
         "agreement_low": bias - 1.96 * spread,
         "agreement_high": bias + 1.96 * spread,

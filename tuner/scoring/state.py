@@ -1,4 +1,4 @@
-"""A hash of all that an algorithm's functions can reach in memory, the same in every process.
+"""A hash of all that the user's code can reach in memory, the same in every process.
 
 A pickle would not do: it names a helper module without its data, follows the order of sets, and
 fails on a lock.
@@ -34,9 +34,12 @@ _BOOKKEEPING = {
 
 
 class State:
-    """Of each container in `caches`, only what it held at that time counts."""
+    """The hash of `root`: an algorithm, a loss function or a sampler.
 
-    def __init__(self, algorithm: Algorithm, caches: Extents | None = None) -> None:
+    `caches` lists containers with their earlier extents. Members added since then are not hashed.
+    """
+
+    def __init__(self, root: object, caches: Extents | None = None) -> None:
         #: The user's source files, and any text that could name a file.
         self.names: set[str] = set()
         #: Functions that remember their results, as with `functools.cache`.
@@ -44,10 +47,11 @@ class State:
         self._caches = caches or {}
         self._extents: Extents = {}
         self._hashes: dict[int, tuple[object, str]] = {}
-        modules = (getattr(s.function, "__module__", "") for s in algorithm.stages.values())
+        stages = root.stages.values() if isinstance(root, Algorithm) else ()
+        modules = (getattr(stage.function, "__module__", "") for stage in stages)
         # The package that holds the stages is the user's even where it is installed.
         self._own_packages = {_package(module) for module in modules} - {"tuner"}
-        self.hash = self._hash(algorithm)
+        self.hash = self._hash(root)
 
     def grown(self) -> Extents:
         """The containers that have gained members since, as they were."""

@@ -80,11 +80,15 @@ class TrackTable:
             known = self._sums[example] = np.concatenate([known, added])
         return known[np.maximum(self.rows(numbers) + 1, 0)]
 
+    def voted_track(self, committees: Sequence[Ints], example: Example) -> Floats:
+        """The vote of each condition's committee, in the windows that scoring the example needs."""
+        rows = [self.rows(numbers) for numbers in committees]
+        return vote(self._tracks, rows, self.condition, example.first, example.stop)
+
     def voted_sums(
         self, committees: Sequence[Ints], example: Example, reference_bpm: Floats
     ) -> Floats:
         """(conditions, 5) for the vote of each condition's committee."""
-        rows = [self.rows(numbers) for numbers in committees]
-        voted = vote(self._tracks, rows, self.condition, example.first, example.stop)
+        voted = self.voted_track(committees, example)
         sums = span_sums(voted[None], reference_bpm, self.condition, example.first, example.stop)
         return np.asarray(sums[0])

@@ -2,24 +2,22 @@
 
 import math
 import random
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from itertools import cycle
 from typing import NamedTuple
 
 from deap import tools
 
+from tuner.search.genetic_settings import GeneticAlgorithm
+from tuner.search.random_state import PrivateRandom
 from tuner.search.space import Point, Space
 
-POPULATION = 30
-_ELITE = 2
-_TOURNAMENT = 3
-_CROSSOVER_RATE = 0.9
+#: The default population is the largest in this range that leaves enough generations.
+_SMALLEST_POPULATION, _LARGEST_POPULATION, _ENOUGH_GENERATIONS = 6, 30, 14
+#: DEAP's `eta`. The higher it is, the closer children stay to their parents.
 _CROWDING = 10.0
-#: Children take these in turn. With 0, a gene may land anywhere, which leads off a plateau.
+#: Children use these in turn. With 0, a gene may land anywhere, so the search can leave a plateau.
 _MUTATION_CROWDINGS = (_CROWDING, _CROWDING, 0.0)
-_GLOBAL_RANDOM = threading.Lock()
 
 
 class _Member(NamedTuple):
@@ -28,52 +26,49 @@ class _Member(NamedTuple):
 
 
 class Genetic:
-    """30 members a generation; fewer where the budget would allow under 14 generations.
+    """One run of the genetic algorithm.
 
-    The first generation is the best of the `known` points, which come best first. Random points
-    fill it up, and take the place of a generation in which all have failed.
+    The first generation is the best of the `known` points, which are sorted with the best first.
+    Random points fill that generation up. They also replace a generation whose members all failed.
     """
 
     def __init__(
-        self, space: Space, known: Sequence[tuple[Point, float]], budget: int, seed: int
+        self,
+        settings: GeneticAlgorithm,
+        space: Space,
+        known: Sequence[tuple[Point, float]],
+        budget: int,
+        seed: int,
     ) -> None:
-        self._size = min(POPULATION, max(6, budget // 14))
+        usual = min(_LARGEST_POPULATION, max(_SMALLEST_POPULATION, budget // _ENOUGH_GENERATIONS))
+        self._settings, self._size = settings, settings.population or usual
         self._n_genes = len(space.free)
         best = known[: self._size]
         self._population = [_Member(point, -value) for point, value in best if value < math.inf]
         self._n_missing = self._size - len(self._population)
-        self._state = random.Random(seed).getstate()
+        self._random = PrivateRandom(seed)
 
     def ask(self) -> list[list[float]]:
-        with self._own_random():
+        settings = self._settings
+        mutation = 1 / self._n_genes if settings.mutation is None else settings.mutation
+        with self._random.in_use():
             if self._n_missing:
                 genes = range(self._n_genes)
                 return [[random.random() for _ in genes] for _ in range(self._n_missing)]
-            parents = tools.selTournament(self._population, self._size, _TOURNAMENT)
+            parents = tools.selTournament(self._population, self._size, settings.tournament)
             children = [list(parent.genes) for parent in parents]
             for one, other in zip(children[::2], children[1::2], strict=False):
-                if random.random() < _CROSSOVER_RATE:
+                if random.random() < settings.crossover:
                     tools.cxSimulatedBinaryBounded(one, other, _CROWDING, 0.0, 1.0)
             for child, parent, crowding in zip(children, parents, cycle(_MUTATION_CROWDINGS)):
                 # A copy of its parent would waste a candidate.
-                rate = 1.0 if child == parent.genes else 1 / self._n_genes
+                rate = 1.0 if child == parent.genes else mutation
                 tools.mutPolynomialBounded(child, crowding, 0.0, 1.0, rate)
             return children
 
     def tell(self, points: Sequence[Point], values: Sequence[float]) -> None:
         children = [_Member(point, -value) for point, value in zip(points, values, strict=True)]
-        elite = self._population if self._n_missing else tools.selBest(self._population, _ELITE)
+        n_elite = self._settings.elite
+        elite = self._population if self._n_missing else tools.selBest(self._population, n_elite)
         self._population = tools.selBest(elite + children, self._size)
         self._n_missing = 0 if self._population[0].fitness > -math.inf else self._size
-
-    @contextmanager
-    def _own_random(self) -> Iterator[None]:
-        # DEAP draws from the global generator, which belongs to the user.
-        with _GLOBAL_RANDOM:
-            outside = random.getstate()
-            random.setstate(self._state)
-            try:
-                yield
-            finally:
-                self._state = random.getstate()
-                random.setstate(outside)

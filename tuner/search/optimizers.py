@@ -1,11 +1,15 @@
 """The one interface of all optimisers, and the loop that drives it."""
 
 from collections.abc import Callable, Generator, Sequence
-from typing import NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
 from tuner._types import Params
 from tuner.search.decoding import Decoder, Repair
+from tuner.search.genetic_settings import GeneticAlgorithm
 from tuner.search.space import Point, Space
+
+if TYPE_CHECKING:  # It imports Optuna, which is slow.
+    from tuner.search.user_sampler import SamplerSearch
 
 OPTIMIZERS = ("ga", "tpe", "cmaes", "random")
 DEFAULT_OPTIMIZER = "ga"
@@ -30,7 +34,7 @@ def refine(
     space: Space,
     known: Sequence[Trial],
     *,
-    optimizer: str,
+    optimizer: "str | GeneticAlgorithm | SamplerSearch",
     budget: int,
     seed: int,
     repair: Repair = dict,
@@ -43,6 +47,8 @@ def refine(
     trials: list[Trial] = []
     if not space.free or budget < 1:
         return trials
+    if not isinstance(optimizer, str | GeneticAlgorithm):
+        return (yield from optimizer.refine(evaluate, space, known, budget, repair))
     best = sorted(known, key=lambda trial: trial.value)[:_MOST_KNOWN]
     parents = [(space.encode(params), value) for params, value in best]
     proposer = _optimizer(optimizer, space, parents, budget, seed)
@@ -57,12 +63,18 @@ def refine(
 
 
 def _optimizer(
-    name: str, space: Space, known: Sequence[tuple[Point, float]], budget: int, seed: int
+    kind: str | GeneticAlgorithm,
+    space: Space,
+    known: Sequence[tuple[Point, float]],
+    budget: int,
+    seed: int,
 ) -> Optimizer:
-    if name == "ga":
+    if kind == "ga":
+        kind = GeneticAlgorithm()
+    if isinstance(kind, GeneticAlgorithm):
         from tuner.search.genetic import Genetic
 
-        return Genetic(space, known, budget, seed)
+        return Genetic(kind, space, known, budget, seed)
     from tuner.search.samplers import Sampler
 
-    return Sampler(name, space, known, seed)
+    return Sampler(kind, space, known, seed)

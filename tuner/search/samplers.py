@@ -12,7 +12,7 @@ from optuna.trial import FrozenTrial, create_trial
 
 from tuner.search.space import Point, Space
 
-_BATCH = 4
+BATCH = 4
 _CMA_SIGMA = 0.2
 
 
@@ -44,7 +44,7 @@ class Sampler:
             self._axes[f"{axis:04d}"] = distribution
             for point in points if unordered else ():
                 point[axis] = dimension.encode(dimension.decode(point[axis]))
-        self._batch = _BATCH
+        self._batch = BATCH
         self._asked: list[optuna.Trial] = []
         sampler: optuna.samplers.BaseSampler
         with quiet_optuna():

@@ -1,5 +1,6 @@
 """Scoring a chosen profile beside a baseline, once all choices are made."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
@@ -90,16 +91,21 @@ def pooled_metrics(assessed: Sequence[Assessed]) -> dict[str, float]:
             low, high = (track.columns[name][scored] for name in _INTERVAL_COLUMNS)
             inside.append((low <= reference_bpm) & (reference_bpm <= high))
     cover = {"interval_coverage": float(np.concatenate(inside).mean())} if inside else {}
-    return agreement(pairs) | cover
+    return agreement(pairs, recording_weights(assessed)) | cover
+
+
+def recording_weights(assessed: Sequence[Assessed]) -> list[float]:
+    """Weights that give each recording the same total, however often it was scored."""
+    counts = Counter(each.result.name for each in assessed)
+    return [len(assessed) / len(counts) / counts[each.result.name] for each in assessed]
 
 
 def _assess(
     evaluator: Evaluator, example: Example, outputs: Sequence[dict[str, Floats] | str]
 ) -> Assessed:
-    recording, whole = evaluator.recordings[example.fingerprint], evaluator.reference_bpm(example)
-    reference_bpm = np.full(whole.size, np.nan)
-    reference_bpm[example.first : example.stop] = whole[example.first : example.stop]
-    nothing = {"bpm": np.full(whole.size, np.nan)}
+    recording = evaluator.recordings[example.fingerprint]
+    reference_bpm = evaluator.scored_reference_bpm(example)
+    nothing = {"bpm": np.full(reference_bpm.size, np.nan)}
     tuned, baseline, single = (nothing if isinstance(each, str) else each for each in outputs)
     condition = evaluator.table(example.segment).condition
     track = Track(recording, reference_bpm, tuned, baseline["bpm"], single["bpm"], condition)

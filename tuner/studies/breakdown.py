@@ -12,7 +12,7 @@ from tuner.profiles.profile import Profile, profile_of, typical
 from tuner.results.result import Result, Row
 from tuner.results.wording import NOT_FROM_THE_SEARCH
 from tuner.scoring.metrics import hold_missing
-from tuner.studies.assessment import Assessed
+from tuner.studies.assessment import Assessed, recording_weights
 from tuner.studies.study import Study
 
 
@@ -21,12 +21,14 @@ def conditions_table(assessed: Sequence[Assessed], final: Profile | None) -> lis
     if all(each.track.recording.acc is None for each in assessed):
         return []
     totals = np.zeros((3, len(CONDITIONS)))
-    for track in (each.track for each in assessed):
+    for each, weight in zip(assessed, recording_weights(assessed), strict=True):
+        track = each.track
         assert track.condition is not None
         scored = ~np.isnan(track.reference_bpm)
         held = hold_missing(np.array([track.baseline_bpm, track.columns["bpm"]]))
         rows = [np.ones(scored.sum()), *np.abs(held - track.reference_bpm)[:, scored]]
-        totals += [np.bincount(track.condition[scored], r, len(CONDITIONS)) / r.size for r in rows]
+        sums = [np.bincount(track.condition[scored], row, len(CONDITIONS)) for row in rows]
+        totals += weight * np.array(sums) / scored.sum()
     return [
         {
             "condition": name,

@@ -11,6 +11,7 @@ from tuner.fitting.probes import MARGIN, noise_examples, output_losses
 from tuner.profiles.profile import Profile
 from tuner.scoring.evaluator import Evaluator
 from tuner.scoring.examples import Example
+from tuner.studies.sign_check import sign_effect
 from tuner.studies.stretching import stretch
 from tuner.studies.study import Study
 
@@ -41,6 +42,9 @@ def check_results(study: Study, evaluator: Evaluator, results: Sequence[Trained]
         (notes if is_within else warnings).append(said)
     for said, is_within in _other_outputs(study, evaluator, results):
         (notes if is_within else warnings).append(said)
+    if effect := sign_effect(study, evaluator):
+        metrics |= effect.metrics
+        (warnings if effect.is_better_flipped else notes).append(effect.note)
     warnings += _sanitised(study, [profile for profile, _ in results])
     for warning in warnings:
         _log.warning(warning)

@@ -13,6 +13,7 @@ from tuner.studies.conclusion import with_record
 from tuner.studies.crossval import crossval
 from tuner.studies.study import Study
 from tuner.studies.timing import ms_per_window
+from tuner.studies.user_splits import UserSplits
 
 _PAIRED_FIGURES = (
     "people_better",
@@ -25,7 +26,11 @@ _PAIRED_FIGURES = (
 
 
 def compare(
-    *studies: Study, by: str = "subject", folds: int | None = None, repeats: int = 1
+    *studies: Study,
+    by: str = "subject",
+    folds: int | None = None,
+    repeats: int = 1,
+    cv: UserSplits | None = None,
 ) -> Result:
     """The best algorithm's result, with a fold for each algorithm. The smallest budget holds."""
     names = [study.algorithm.name for study in studies]
@@ -35,10 +40,12 @@ def compare(
     studies = tuple(replace(study, plan=replace(study.plan, budget=budget)) for study in studies)
     results = []
     for study in studies:
-        results.append(crossval(replace(study, on_fold=None), by=by, folds=folds, repeats=repeats))
+        silent = replace(study, on_fold=None)
+        results.append(crossval(silent, by=by, folds=folds, repeats=repeats, cv=cv))
         if study.on_fold:
             study.on_fold(_as_fold(results[-1]))
-    best, runner_up = sorted(results, key=lambda result: result.mae)[:2]
+    figure = "loss" if studies[0].plan.loss else "mae"
+    best, runner_up = sorted(results, key=lambda result: result.metrics[figure])[:2]
     pairs = _pairs(results)
     closest = next(
         p for p in pairs if {p["first"], p["second"]} == {best.algorithm, runner_up.algorithm}
@@ -60,11 +67,7 @@ def compare(
         command="compare",
         algorithm=",".join(names),
         sample=wording.SELECTED if best.sample == wording.HELD_OUT else best.sample,
-        summary=(
-            f"{best.algorithm} has the {'lowest' if best.measure == wording.ERROR else 'closest'} "
-            f"{best.sample} {best.measure} after tuning: {best.mae:.2f} bpm against "
-            f"{runner_up.mae:.2f} for {runner_up.algorithm}. {test}"
-        ),
+        summary=f"{_winner_sentence(best, runner_up)} {test}",
         params=None,
         notes=[
             f"Figures that name no algorithm are those of {best.algorithm}. It was picked on these "
@@ -83,6 +86,7 @@ def compare(
         tables={
             "algorithms": [_row(*pair) for pair in zip(studies, results, strict=True)],
             "pairs": pairs,
+            **{name: best.tables[name] for name in ("losses", "splits") if name in best.tables},
         },
         searches=[
             replace(
@@ -98,9 +102,24 @@ def compare(
     )
 
 
+def _winner_sentence(best: Result, runner_up: Result) -> str:
+    errors = f"{best.mae:.2f} bpm against {runner_up.mae:.2f}"
+    if "loss" in best.metrics:
+        return (
+            f"{best.algorithm} has the lowest {best.sample} loss ({best.settings['objective']}) "
+            f"after tuning: {best.metrics['loss']:.4g} against {runner_up.metrics['loss']:.4g} for "
+            f"{runner_up.algorithm}. The next figures are in bpm. The {best.measure} is {errors}."
+        )
+    return (
+        f"{best.algorithm} has the {'lowest' if best.measure == wording.ERROR else 'closest'} "
+        f"{best.sample} {best.measure} after tuning: {errors} for {runner_up.algorithm}."
+    )
+
+
 def _row(study: Study, result: Result) -> Row:
     figures = ["baseline_mae", "mae", "mae_low", "mae_high", "single_mae", "in_sample_mae"]
     figures += ["coverage", "lost_tracks"]
+    figures += ["baseline_loss", "loss"] if study.plan.loss else []
     row: Row = {"algorithm": result.algorithm} | {f: result.metrics.get(f) for f in figures}
     return row | {"ms_per_window": ms_per_window(study, profile_of(result.params or {}))}
 

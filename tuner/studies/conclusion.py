@@ -18,6 +18,7 @@ from tuner.studies import breakdown
 from tuner.studies.assessment import Assessed, by_recording, coverage, mean_errors, pooled_metrics
 from tuner.studies.checks import Checked
 from tuner.studies.handing_over import Choice
+from tuner.studies.losses import loss_rows, mean_losses
 from tuner.studies.study import Study
 
 #: An error that small is of use, however little the rate varies.
@@ -60,6 +61,12 @@ def conclude(
         summary = wording.tested_verdict(metrics, title, measure, sample)
     elif choices:
         summary = wording.in_sample_verdict(metrics, title, measure, form)
+    loss = study.plan.loss
+    losses = loss_rows(loss, assessed) if loss else []
+    if loss:
+        metrics |= mean_losses(losses)
+        verdict = wording.loss_verdict(loss.name, metrics, title, sample)
+        summary = f"{verdict} The next figures are in bpm. {summary}"
     guess_warning = _guess_warning(study, metrics, assessed)
     if guess_warning and choices:  # A gain that leaves it useless must not lead the answer.
         summary = f"{guess_warning} {summary}"
@@ -98,7 +105,7 @@ def conclude(
         start_is_fitted=bool(study.history.n_fitted),
         handovers=list(handovers),
     )
-    tables = {"conditions": breakdown.conditions_table(assessed, shown)}
+    tables = {"conditions": breakdown.conditions_table(assessed, shown), "losses": losses}
     if outcomes:
         costs = final.outcome.costs if final else {}
         tables["constants"] = breakdown.constants_table(study, result, costs)

@@ -15,27 +15,39 @@ from tuner.studies.handing_over import Choice, against_start, hand_over, sample_
 from tuner.studies.splits import hold_out, shared_people_note
 from tuner.studies.study import Study
 from tuner.studies.tune import ALL_DATA
+from tuner.studies.user_splits import UserSplits, sample_of_splits
 
 
 def crossval(
-    study: Study, *, by: str = "subject", folds: int | None = None, repeats: int = 1
+    study: Study,
+    *,
+    by: str = "subject",
+    folds: int | None = None,
+    repeats: int = 1,
+    cv: UserSplits | None = None,
 ) -> Result:
-    """One more fit, on all the data, gives the profile to use."""
+    """One more fit, on all the data, gives the profile to use. `cv` replaces `by` and `folds`."""
     seeds = range(study.plan.seed, study.plan.seed + repeats)
     sample = study.history.sample_of_folds()
     everything = study.fit(study.training_examples(range(len(study.dataset))))
     splits, fits = [], []
     for seed in seeds:
-        splits += (own := hold_out(study.dataset, by, folds, seed))
+        splits += (own := list(cv.splits) if cv else hold_out(study.dataset, by, folds, seed))
         fits += study.fits([study.training_examples(split.train) for split in own], seed=seed)
+    samples = [sample_of_splits(sample, study.dataset, [s]) if cv else sample for s in splits]
+    protocol = f"{folds}-fold by {by}" if folds else f"leave-one-{by}-out"
+    if cv:
+        sample = sample_of_splits(sample, study.dataset, splits)
+        protocol = f"folds from {cv.name.partition('(')[0]}"
 
     with study.evaluator() as evaluator:
         *outcomes, last = study.fitter(evaluator)([*fits, everything])
         final = Choice(ALL_DATA, last, everything.examples, seeds[0])
         choices = [
-            Choice(split.label + f", seed {seed}" * (repeats > 1), outcome, fit.examples, seed)
+            Choice(label, outcome, fit.examples, seed)
             for split, outcome, fit in zip(splits, outcomes, fits, strict=True)
             for seed in [fit.search.plan.seed]
+            for label in [f"{split.label}, seed {seed}" if repeats > 1 else split.label]
         ]
         contests = [
             Comparison(
@@ -45,8 +57,8 @@ def crossval(
         ]
         assessed = assess(evaluator, contests)
         scored = [
-            study.announce(make_fold(study, *pair, sample))
-            for pair in zip(choices, assessed, strict=True)
+            study.announce(make_fold(study, choice, tested, label))
+            for choice, tested, label in zip(choices, assessed, samples, strict=True)
         ]
         checked = check_results(study, evaluator, [final.trained])
         in_sample = against_start(study, evaluator, last.profile, study.examples)
@@ -55,7 +67,7 @@ def crossval(
     result = conclude(
         study,
         "crossval",
-        f"{folds}-fold by {by}" if folds else f"leave-one-{by}-out",
+        protocol,
         sample,
         list(chain(*assessed)),
         handovers=[record],
@@ -63,13 +75,20 @@ def crossval(
         final=final,
         fold_results=scored,
         checked=checked,
-        by=by,
+        by=None if cv else by,
         folds=folds,
         repeats=repeats,
     )
     in_sample_mae = fmean(fold.in_sample_mae for fold in scored)
     result.metrics |= {"in_sample_mae": in_sample_mae, "gap": result.mae - in_sample_mae}
-    result.notes += shared_people_note(study.dataset, by)
+    if cv:
+        result.settings |= cv.settings
+        result.tables["splits"] = cv.table(study.dataset)
+        result.notes += cv.notes(study.dataset)
+        for warning in cv.warnings(study.dataset):
+            result.warn(warning)
+    else:
+        result.notes += shared_people_note(study.dataset, by)
     if kept := sum(fold.outcome == START for fold in scored):
         result.notes.append(f"{kept} of {len(choices)} folds kept the starting constants.")
     result.notes.append(f"The constants to use come from a fit on all data. {reason(last)}")

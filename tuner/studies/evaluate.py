@@ -8,6 +8,7 @@ from tuner.results.result import Result
 from tuner.studies.assessment import Comparison, assess, mean_errors
 from tuner.studies.conclusion import conclude
 from tuner.studies.handing_over import hand_over
+from tuner.studies.sign_check import sign_effect
 from tuner.studies.study import Study
 from tuner.studies.timing import ms_per_window
 
@@ -16,10 +17,11 @@ def evaluate(study: Study, *, timed: bool = False) -> Result:
     profile = study.start.profile
     # Constants that were tuned somewhere are shown beside those that were not.
     defaults = Profile(study.algorithm.defaults)
-    profiles = [profile, *[defaults] * (study.start.is_given and profile != defaults)]
+    profiles = [profile, defaults] if study.start.is_given and profile != defaults else [profile]
     with study.evaluator() as evaluator:
         contests = [Comparison(each, each, study.examples) for each in profiles]
         assessed, *untuned = assess(evaluator, contests)
+        effect = None if any(each.failures for each in assessed) else sign_effect(study, evaluator)
     for each in assessed:
         if each.failures:
             raise TunerError(each.failures[0])
@@ -36,6 +38,9 @@ def evaluate(study: Study, *, timed: bool = False) -> Result:
     if untuned and not any(each.failures for each in untuned[0]):
         result.metrics["defaults_mae"] = mae = mean_errors(untuned[0])[0]
         result.summary += f" With the defaults it is {mae:.2f}."
+    if effect:
+        result.metrics |= effect.metrics
+        (result.warn if effect.is_better_flipped else result.notes.append)(effect.note)
     if timed:
         result.metrics["ms_per_window"] = ms_per_window(study, profile)
     return result

@@ -12,6 +12,7 @@ from tuner.results.result import PERSONAL, START, TUNED, RecordingResult
 from tuner.scoring.evaluator import Evaluator
 from tuner.scoring.examples import Example
 from tuner.studies.assessment import Assessed, Comparison, assess, by_recording, coverage
+from tuner.studies.losses import loss_rows, mean_losses
 from tuner.studies.study import Study
 
 
@@ -63,7 +64,11 @@ def hand_over(
         sample = wording.IN_SAMPLE
     # What the user asked for, with fixed values or a range of rates, is wanted even at a cost.
     is_asked_for = study.moved_start != study.start.profile or (choice and choice.outcome.is_forced)
-    has_lost = tested and kind != START and mae >= start_mae and not is_asked_for
+    has_gained = mae < start_mae
+    if tested and study.plan.loss:
+        losses = mean_losses(loss_rows(study.plan.loss, tested))
+        has_gained = losses["loss"] < losses["baseline_loss"]
+    has_lost = tested and kind != START and not has_gained and not is_asked_for
     return Handover(
         label,
         study.algorithm.name,

@@ -110,7 +110,11 @@ def _summary(study: Study, result: Result, people: Sequence[Person]) -> str:
     metrics, [fold, *others] = result.metrics, result.folds
     sides = wording.side_by_side(metrics, study.start.title)
     if not others and fold.outcome != PERSONAL:
-        return f"{fold.reason} {result.handovers[0].sentence} {sides}"
+        said = f"{fold.reason} {result.handovers[0].sentence} {sides}"
+        if loss := study.plan.loss:
+            title = baseline_title(study)
+            said += f" {wording.loss_verdict(loss.name, metrics, title, result.sample)}"
+        return said
     said = f"{result.summary} {sides}" if tunes_population(study) else result.summary
     if others:
         count = f"{metrics['adapted_people']} of {len(people)}"

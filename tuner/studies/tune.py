@@ -55,10 +55,12 @@ def tune(study: Study, *, by: str | None = None) -> Result:
         by=by,
     )
     if final and final.outcome.is_start and final.outcome.profile == study.start.profile:
-        result.summary = (
-            f"{reason(final.outcome)} {plain_verdict(result.metrics, 'them', result.measure)} "
-            + "`--choice best` takes the best trial all the same." * (study.plan.choice != "best")
-        ).strip()
+        verdict = plain_verdict(result.metrics, "them", result.measure)
+        result.summary = f"{reason(final.outcome)} {verdict}"
+        if loss := study.plan.loss:
+            result.summary += f" The mean loss ({loss.name}) is {result.metrics['loss']:.4g}."
+        if study.plan.choice != "best":
+            result.summary += " `--choice best` takes the best trial all the same."
     elif final:
         result.notes.append(reason(final.outcome))
     return result

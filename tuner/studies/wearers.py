@@ -8,6 +8,7 @@ from tuner.errors import TunerError
 from tuner.fitting.calibrating import calibrate, calibrate_and_scan
 from tuner.fitting.deciding import CLEARLY_LESS_THAN_TUNED
 from tuner.fitting.fitter import Outcome
+from tuner.fitting.loss_scores import profile_errors, scaled
 from tuner.fitting.plan import Fit
 from tuner.profiles.profile import Profile
 from tuner.results.result import PERSONAL, POPULATION, START
@@ -100,8 +101,8 @@ def _calibrated(study: Study, evaluator: Evaluator, fit: Fit) -> Pending[Fit]:
     for train, test in inner_folds(fit.examples, study.recordings):
         profile = calibrate(evaluator, search, train)
         yield Request(evaluator.numbers(profile.members), [example.segment for example in test])
-        gain += evaluator.voted_errors(search.start, test).sum()
-        gain -= evaluator.voted_errors(profile, test).sum()
+        gain += profile_errors(evaluator, search.plan, search.start, test).sum()
+        gain -= profile_errors(evaluator, search.plan, profile, test).sum()
     if gain >= 0:
         start = yield from calibrate_and_scan(evaluator, search)
         return replace(fit, search=replace(search, start=start))
@@ -176,15 +177,16 @@ class _Work:
     def _pick(self, fit: Fit, outcome: Outcome) -> str:
         """By the fit's own examples."""
         start, calibrated, personal, population = (
-            self._mae(profile, fit.examples)
+            self._error(profile, fit.examples)
             for profile in (self._fixed[START], fit.search.start, outcome.profile, self._baseline)
         )
-        pick = PERSONAL if personal < (1 - _LEAST_GAIN) * start else START
+        pick = PERSONAL if personal < scaled(start, 1 - _LEAST_GAIN) else START
         # A calibration was tested on left-out data. A search was not, and flatters its result.
         if self._baseline == self._fixed[START] or calibrated < min(start, population):
             return pick
-        rival = min(start, personal / CLEARLY_LESS_THAN_TUNED)
-        return POPULATION if self._others and population <= rival * self._shortfall(fit) else pick
+        rival = min(start, scaled(personal, 1 / CLEARLY_LESS_THAN_TUNED))
+        is_as_good = self._others and population <= scaled(rival, self._shortfall(fit))
+        return POPULATION if is_as_good else pick
 
     def _shortfall(self, fit: Fit) -> float:
         """How many times as much data the others have each. A short fit misses most of life."""
@@ -194,9 +196,9 @@ class _Work:
         )
         return max(1.0, float(others / len(set(self._study.people(self._others))) / own))
 
-    def _mae(self, profile: Profile, examples: Examples) -> float:
+    def _error(self, profile: Profile, examples: Examples) -> float:
         self._evaluator.run(profile, examples)
-        return self._evaluator.voted_mae(profile, examples)
+        return float(profile_errors(self._evaluator, self._study.plan, profile, examples).mean())
 
     def _held_out(
         self, profiles: Sequence[Profile], baseline: Profile, tests: Sequence[Examples]
