@@ -1,18 +1,17 @@
 """`optimizer=` with an Optuna sampler or a `GeneticAlgorithm`."""
 
-import pickle
 import random
-import threading
 
 import numpy as np
 import pytest
-from optuna import samplers
+from optuna import create_study, samplers
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
 import tuner
 from tests.helpers import QUICK, SHIFT, biased, level, moving
 from tuner import Algorithm, GeneticAlgorithm, Parameter, TunerError
 from tuner.api.experiment import read_experiment
+from tuner.scoring.state import State
 from tuner.search.genetic import Genetic
 from tuner.search.space import Dimension, Space
 
@@ -53,12 +52,12 @@ def proposed(log):
     ids=lambda optimizer: type(optimizer).__name__,
 )
 def test_an_object_proposes_nearly_all_trials_and_is_not_changed(optimizer):
-    before = pickle.dumps(optimizer)
+    before = State(optimizer).hash
     result, again = (tuner.tune(SHIFT, PEOPLE, optimizer=optimizer, **OPTIONS) for _ in range(2))
     assert (len(result.searches[0].trials), result.searches[0].n_proposed) == (40, 35)
     assert result.mae < 1.5 < result.baseline_mae
     assert (again.searches, again.settings) == (result.searches, result.settings)
-    assert pickle.dumps(optimizer) == before
+    assert State(optimizer).hash == before
     assert result.settings["optimizer"].startswith(type(optimizer).__name__)
     assert result.settings["repeatable"]
     assert "cannot be repeated with command-line options" in " ".join(result.notes)
@@ -142,7 +141,7 @@ def test_a_sampler_that_uses_a_global_generator_follows_the_studys_seed(source):
 
 def used_before():
     sampler = samplers.RandomSampler()
-    sampler.reseed_rng()
+    create_study(sampler=sampler).ask().suggest_float("x", 0, 1)
     return sampler
 
 
@@ -165,7 +164,7 @@ def test_a_sampler_with_no_seed_is_reported(make):
     [
         (samplers.TPESampler, r"Create an object: TPESampler\(\.\.\.\)"),
         (3, "an Optuna sampler or a tuner.GeneticAlgorithm, not 3"),
-        (Drawing(threading.Lock()), "The sampler Drawing cannot be copied"),
+        (Drawing(n for n in range(3)), "The sampler Drawing cannot be copied"),
         (Drawing(lambda *_: 1 / 0), "Drawing failed: ZeroDivisionError"),
         (samplers.GridSampler({"shift": [1]}), r"not found in the given grid.* shift_bpm \(-20 to"),
         (samplers.GridSampler({"shift_bpm": [99]}), "shift_bpm = 99, which is outside the range"),

@@ -10,6 +10,7 @@ from sklearn import model_selection as sk
 
 import tuner
 from tests.helpers import QUICK, SHIFT, biased, counting, scrambled
+from tests.test_docs import blocks
 from tuner import TunerError
 from tuner.api import study_steps
 
@@ -154,7 +155,7 @@ def test_stored_scores_are_not_reused_for_other_parts(tmp_path, monkeypatch):
         ({"objective": closure(-4)}, 0),
         ({"optimizer": RandomSampler(seed=1), "objective": "mean"}, 0),
         ({"optimizer": RandomSampler(seed=2), "objective": "mean"}, 0),
-        ({"optimizer": tuner.GeneticAlgorithm(6), "objective": "mean"}, 0),
+        ({"optimizer": tuner.GeneticAlgorithm(4), "objective": "mean"}, 0),
         ({"optimizer": tuner.GeneticAlgorithm(8), "objective": "mean"}, 0),
         ({"optimizer": "ga", "objective": "mean"}, 0),
         ({"optimizer": "ga", "objective": "percent"}, 0),
@@ -177,3 +178,8 @@ def test_a_study_with_objects_is_saved_logged_and_drawn(workspace):
     assert "--optimizer PYTHON_OBJECT" in record["command_line"]
     assert "# Does not run in a shell" in record["command_line"]
     assert "same person" in result.report_path.read_text("utf-8")
+
+
+def test_the_manuals_example(capsys):
+    exec(blocks("python.md", "python")[1], {})
+    assert capsys.readouterr().out.startswith("held-out")

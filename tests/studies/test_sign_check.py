@@ -25,17 +25,17 @@ EDGES = Algorithm(
 
 def wearer(sign):
     """60 bpm. Each beat has a tall peak and a lower one, with equally deep valleys between them."""
-    ppg = 500 + sign * np.tile([0, 5, 10, 5, 0, 0, 2, 4, 2, 0], 46)
+    ppg = 500 + sign * np.tile([0, 4, 8, 10, 8, 4, 0, 3, 5, 3], 46)
     return Recording(ppg, rate_hz=10, name="a", reference_bpm=np.full(20, 60.0))
 
 
 @pytest.mark.parametrize(("study", "options"), [(tuner.evaluate, {}), (tuner.tune, {"budget": 4})])
 def test_both_errors_are_given_and_the_better_sign_is_not_chosen(study, options):
     upright, flipped = (study(EDGES, wearer(sign), **options, **QUICK) for sign in (1, -1))
-    assert "is 0.00 bpm as recorded, and 60.00 bpm with the PPG flipped" in " ".join(upright.notes)
+    assert "is 0.00 bpm as recorded, and 52.50 bpm with the PPG flipped" in " ".join(upright.notes)
     assert "sign" not in " ".join(upright.warnings)
-    assert "is 60.00 bpm as recorded, and 0.00 bpm with the PPG" in " ".join(flipped.warnings)
-    assert (flipped.baseline_mae, flipped.metrics["flipped_mae"]) == (60, 0)
+    assert "is 52.50 bpm as recorded, and 0.00 bpm with the PPG" in " ".join(flipped.warnings)
+    assert (flipped.baseline_mae, flipped.metrics["flipped_mae"]) == (52.5, 0)
 
 
 def test_nothing_is_said_if_the_sign_hardly_matters():

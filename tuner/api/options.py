@@ -1,9 +1,12 @@
-"""The keyword options of the public functions, and their checks."""
+"""The keyword options of the public functions, and their checks.
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+`study_docstrings` describes each option for users.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from pathlib import Path, PurePath
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypedDict
 
 from tuner._types import Floats
 from tuner.algorithms.algorithm import Algorithm
@@ -20,6 +23,12 @@ if TYPE_CHECKING:
 ParamsSource: TypeAlias = str | Path | Mapping[str, Any]
 
 
+class Splitter(Protocol):
+    """A scikit-learn splitter. It gets the recordings, their activities and their subjects."""
+
+    def split(self, recordings: Any, activities: Any, subjects: Any, /) -> Iterable[Any]: ...
+
+
 class DataOptions(TypedDict, total=False):
     """For data given as paths; see `tuner.load`."""
 
@@ -32,9 +41,9 @@ class DataOptions(TypedDict, total=False):
 
 
 class EstimateOptions(DataOptions, total=False):
-    #: Constants: a table, a file, a preset's name or a run's id; or several, laid over each other.
+    #: Constants: a table, a file, a preset's name or a run's id; or a list, where the last wins.
     params: ParamsSource | Sequence[ParamsSource] | None
-    #: Single constants, laid over those.
+    #: Single constants, which override `params`.
     set: Mapping[str, Any] | None
     #: Start from the algorithm's neutral constants, as cross-validation always does.
     neutral: bool
@@ -69,7 +78,7 @@ class StudyOptions(EvaluateOptions, total=False):
     form: str
     #: The heart rates that must stay readable, as (low, high) or "LOW:HIGH".
     bpm_range: str | Sequence[float] | None
-    #: In how many more windows of 100 than the start the result may read a pulse in noise.
+    #: By how many percentage points the readings on noise may exceed the starting constants'.
     noise_limit: float
     #: False runs no candidate on slow pulses, fast pulses or noise.
     probes: bool

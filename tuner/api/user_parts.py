@@ -1,6 +1,5 @@
 """Checking the Python objects that users pass as `optimizer`, `objective` and `cv`."""
 
-import copy
 import inspect
 import os
 import warnings
@@ -18,6 +17,7 @@ from tuner.model.dataset import Dataset
 from tuner.results.result import Result
 from tuner.scoring.loss import Loss
 from tuner.scoring.state import State
+from tuner.search.copying import deep_copy
 from tuner.search.genetic_settings import GeneticAlgorithm
 from tuner.search.optimizers import OPTIMIZERS
 from tuner.studies.study import Study
@@ -149,7 +149,7 @@ def _fingerprint(value: object) -> str:
 
 def _copied(value: Any, noun: str) -> Any:
     try:
-        return copy.deepcopy(value)
+        return deep_copy(value)
     except Exception as error:
         raise TunerError(
             f"The {noun} {type(value).__name__} cannot be copied ({describe(error)}). A study only "

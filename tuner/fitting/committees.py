@@ -5,7 +5,7 @@ import numpy as np
 from tuner._types import Floats, Ints, Params
 from tuner.fitting.bpm_range import keeps
 from tuner.fitting.guard import Guard
-from tuner.fitting.loss_scores import excess_by_condition, perfect_losses, profile_errors
+from tuner.fitting.loss_scores import excess_by_condition, perfect_losses, profile_errors, scaled
 from tuner.fitting.objectives import Scores, with_harm
 from tuner.fitting.plan import AUTO, Fit
 from tuner.fitting.trials import Contenders
@@ -48,7 +48,7 @@ def with_committees(
         [best] = yield from guard.first_safe(candidates, order.tolist(), 1, moving=moving)
         order = order[order.tolist().index(best) :]
         distinct, firsts = np.unique(values[order], return_index=True)
-        order = order[firsts[distinct <= _MOST_BEHIND * max(distinct[0], 0)]]
+        order = order[firsts[distinct <= scaled(distinct[0], _MOST_BEHIND)]]
         # The optimiser's proposals are alike and share one luck, so only one of them votes.
         is_proposed = trials.is_proposed[order]
         order = order[~is_proposed | (np.cumsum(is_proposed) == 1)]

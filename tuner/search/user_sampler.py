@@ -4,7 +4,6 @@ The sampler sees each constant under its own name and with its own range, as in 
 study. The named optimisers see only the unit cube.
 """
 
-import copy
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -21,6 +20,7 @@ from optuna.samplers import BaseSampler
 
 from tuner._types import Params, Value
 from tuner.errors import TunerError, describe
+from tuner.search.copying import deep_copy
 from tuner.search.decoding import Repair
 from tuner.search.optimizers import Pause, Trial
 from tuner.search.random_state import PrivateRandom
@@ -38,7 +38,7 @@ class UserSampler:
     original: BaseSampler = field(repr=False, compare=False)
 
     def for_search(self, seed: int) -> "SamplerSearch":
-        return SamplerSearch(self.name, copy.deepcopy(self.original), seed)
+        return SamplerSearch(self.name, deep_copy(self.original), seed)
 
     def is_deterministic(self, space: Space, start: Params) -> bool:
         """Whether two copies make the same first proposals."""
