@@ -176,7 +176,7 @@ def test_an_outcome_that_a_failure_steered_is_not_stored(tmp_path, monkeypatch):
 
 def test_a_studys_settings_name_all_that_decides_its_result():
     study, members = study_of(DATA), {"always": tuple(shifts(1, 2, 3))}
-    lessons = [TeacherLabels("wise", data, False, []) for data in (DATA, DATA[::-1])]
+    teacher_labels = [TeacherLabels("wise", data, False, []) for data in (DATA, DATA[::-1])]
     studies = [
         study,
         study_of(DATA[1:]),
@@ -185,7 +185,10 @@ def test_a_studys_settings_name_all_that_decides_its_result():
             DATA, Algorithm("other", parameters=SHIFT.parameters.values(), stages=[level, shifted])
         ),
         *(study_of(DATA, start=Profile(params, members)) for params in shifts(0, 1)),
-        *(replace(study, lessons=each) for each in (*lessons, replace(lessons[0], teacher="sage"))),
+        *(
+            replace(study, teacher_labels=each)
+            for each in (*teacher_labels, replace(teacher_labels[0], teacher="sage"))
+        ),
     ]
     assert len({repr(each.settings) for each in studies}) == len(studies)
     assert study.settings == study_of(DATA).settings

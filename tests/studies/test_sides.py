@@ -118,14 +118,14 @@ TEACHER = tuner.Algorithm("graded", parameters=[], stages=[level, graded])
 
 def test_a_teachers_lessons_and_whether_they_also_score():
     data = tuner.Dataset([exact("a", 1), exact("b", 1)])
-    scoring, lessons = teach(TEACHER, data)
-    assert scoring is data and not lessons.also_score and lessons.teacher == "graded"
-    assert np.flatnonzero(lessons.recordings[0].scored).tolist() == list(range(9, 19))
-    assert "50% of windows" in lessons.notes[0] and "only scores" in lessons.notes[0]
-    assert "fitted" not in lessons.notes[0]
-    scoring, lessons = teach(TEACHER, tuner.Dataset([data[0], data[1].replace(reference_bpm=None)]))
-    assert lessons.also_score and list(scoring) == lessons.recordings
-    assert lessons.notes[1:] == ["Some recordings have no reference, so none is used."]
+    scoring, labels = teach(TEACHER, data)
+    assert scoring is data and not labels.also_score and labels.teacher == "graded"
+    assert np.flatnonzero(labels.recordings[0].scored).tolist() == list(range(9, 19))
+    assert "50% of windows" in labels.notes[0] and "only scores" in labels.notes[0]
+    assert "fitted" not in labels.notes[0]
+    scoring, labels = teach(TEACHER, tuner.Dataset([data[0], data[1].replace(reference_bpm=None)]))
+    assert labels.also_score and list(scoring) == labels.recordings
+    assert labels.notes[1:] == ["Some recordings have no reference, so none is used."]
 
 
 def test_blocks_that_a_teacher_chose_on_are_scored_by_the_reference():

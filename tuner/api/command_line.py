@@ -16,12 +16,12 @@ from tuner.profiles.files import write_constants
 from tuner.profiles.toml_text import as_toml
 
 _RENAMED = {"rate_hz": "rate", "reference_offset_s": "reference-offset", "sizes": "size"}
-#: These change no figure, or are spelt out apart.
+#: These options change no figure, so the command leaves them out.
 _LEFT_OUT = ("jobs", "scheduler", "cache_mb", "workspace", "report", "progress", "out", "name")
 
 
 def opening_words(command: str, names: Sequence[str | Algorithm], data: Sequence[Any]) -> list[str]:
-    """What was given as a Python object stands as a word in capitals."""
+    """The command, algorithm and data. A word in capitals stands for a Python object."""
     spelt = ",".join(map(_spelt, names))
     return [command, spelt, *(["DATA"] if isinstance(data[0], Recording) else map(str, data))]
 

@@ -56,9 +56,9 @@ def run_study(
     opening: Sequence[str] = (),
     **own: Any,
 ) -> Result:
-    """Check everything, run `protocol(*studies, **own)` with a study for each name, keep it.
+    """Check the input, run `protocol(*studies, **own)` with a study for each name, and save it.
 
-    `opening` starts the command that repeats it, where that is not the protocol's own.
+    `opening` is the first words of the command that repeats the study, if not the usual ones.
     """
     command, searches = protocol.__name__, protocol.__name__ != "evaluate"
     known = (StudyOptions if searches else EvaluateOptions).__annotations__
@@ -132,8 +132,8 @@ def _resources(
 
 
 def _space(algorithm: Algorithm, options: Mapping[str, Any], is_personal: bool) -> Space:
-    """What describes a wearer is varied for one alone, unless the user's own space names it."""
-    # With no screening, each trial would rerun the slow stages. Only a named space asks for that.
+    """Personal constants are varied only for one wearer, or if the user's space names them."""
+    # With no screening, each trial would rerun the slow stages. So that needs an explicit space.
     usual = None if options.get("racing", True) else "quick"
     space = load_space(algorithm, options.get("space", usual))
     if is_personal or is_users_own(options.get("space")):
@@ -169,7 +169,7 @@ def _plan(algorithm: Algorithm, space: Space, start: Start, options: Mapping[str
 def _labels(
     command: str, algorithms: Sequence[Algorithm], dataset: Dataset, own: Mapping[str, Any]
 ) -> list[str]:
-    """Those of the records that a study will hand over, so that `out` is checked before it runs."""
+    """The labels of the profiles that a study will produce, to check `out` before it runs."""
     labels: dict[str, Callable[[], Iterable[str]]] = {
         "tune": lambda: dataset.groups(own["by"]) if "by" in own else [""],
         "transfer": lambda: dataset.groups(own.get("by", "subject")),
@@ -195,7 +195,7 @@ def _check_patch(algorithm: Algorithm, plan: Plan, labels: Sequence[str]) -> Non
 def _person_starts_neutral(
     algorithm: Algorithm, dataset: Dataset, options: Mapping[str, Any]
 ) -> bool:
-    """Only where a population is tuned on data that may have shaped the defaults."""
+    """True only if a population is tuned on data that may have shaped the defaults."""
     only_presets = all(str(source) in algorithm.presets for source in params_sources(options))
     is_seen = not algorithm.fitted_on or any(r.dataset in algorithm.fitted_on for r in dataset)
     return len(dataset.subjects) > 1 and only_presets and is_seen

@@ -1,7 +1,7 @@
 """Keeping the range of heart rates readable.
 
-Cutting off the rates that the training data lacks is the easiest gain there is, and it breaks the
-next person who has them.
+The easiest way to lower the training error is to cut off the heart rates that the training data
+lacks. The result would then fail for the next person who has those rates.
 """
 
 from collections.abc import Collection, Sequence
@@ -19,7 +19,7 @@ class Limit(NamedTuple):
     name: str
     is_floor: bool
     value: float
-    #: It holds for a still wrist alone: a heart is not slow for long while its owner moves.
+    #: The limit holds only for a still wrist, because a moving person's pulse is not slow for long.
     yields_to_motion: bool
 
     def is_kept(self, params: Params) -> bool:
@@ -33,7 +33,11 @@ def rate_limits(
     bpm_range: tuple[float, float] | None,
     released: Collection[str] = (),
 ) -> tuple[Limit, ...]:
-    """`bpm_range` holds always. Otherwise the start's bounds do, but for those in `released`."""
+    """A limit for each constant that bounds the readable heart rate.
+
+    With `bpm_range`, the limits come from that range and hold in every condition. Otherwise they
+    are the values in `start`, and the constants in `released` get no limit.
+    """
     limits = []
     for parameter in (p for p in algorithm.parameters.values() if p.bounds_rate):
         name, is_floor = parameter.name, parameter.bounds_rate == "below"
@@ -50,13 +54,13 @@ def keeps(params: Params, limits: Sequence[Limit]) -> bool:
 
 
 def held(params: Params, limits: Sequence[Limit], *, moving: bool = False) -> dict[str, Value]:
-    """The constants with every limit kept; if `moving`, those that hold for a moving wrist."""
+    """The constants, moved inside the limits. With `moving`, only a moving wrist's limits apply."""
     broken = [x for x in limits if not (x.is_kept(params) or (moving and x.yields_to_motion))]
     return {**params, **{limit.name: limit.value for limit in broken}}
 
 
 def readable_bpm(algorithm: Algorithm, params: Params) -> tuple[float, float]:
-    """The range that the declared bounds leave, within that of a human heart."""
+    """The range of heart rates that the constants allow, within 40 to 220 bpm."""
     bounds = {"below": [40.0], "above": [220.0]}
     for name, parameter in algorithm.parameters.items():
         if parameter.bounds_rate and parameter.unit in ("", "bpm"):

@@ -1,4 +1,4 @@
-"""A wearer's starting profile: fit what describes them, then scan how far to trust it."""
+"""A wearer's starting profile: run the calibration, then scan the personal constants."""
 
 from collections.abc import Sequence
 
@@ -26,8 +26,8 @@ def calibrate(evaluator: Evaluator, search: Search, examples: Sequence[Example])
 def calibrate_and_scan(evaluator: Evaluator, search: Search) -> Pending[Profile]:
     """The calibration on the search's examples, with each searched personal constant at its best.
 
-    So few candidates leave little room for luck, and any gain is taken. If the result fails a probe
-    that the start passes, this is the start.
+    Any gain is accepted, because so few candidates can hardly overfit. If the result fails a probe
+    that the starting profile passes, the starting profile is returned.
     """
     scorer = Scorer(evaluator, search, search.examples)
     guard = Guard(evaluator, search, (yield from make_probes(evaluator, search)))

@@ -1,4 +1,4 @@
-"""Step 3, for a profile: the best trials vote, and so outvote each other's bad luck."""
+"""Step 3, for a profile: the best trials form committees, whose median hides single mistakes."""
 
 import numpy as np
 
@@ -16,16 +16,16 @@ from tuner.scoring.loss import Loss
 from tuner.scoring.metrics import ERROR, LOST
 
 _MOST_MEMBERS = 15
-#: A member's value is at most this many times the best one's.
+#: A member's objective is at most this many times the best member's objective.
 _MOST_BEHIND = 3.0
-#: The weight of the other conditions' windows, which decide where a condition has none.
+#: The weight of the other conditions' windows. They rank the trials if a condition has no windows.
 _OTHERS_WEIGHT = 0.01
 
 
 def with_committees(
     evaluator: Evaluator, guard: Guard, fit: Fit, trials: Contenders, single: Params
 ) -> Pending[Profile]:
-    """One for each condition, unless the form is a plain committee or the wrist never moves."""
+    """A committee for each condition. Only one if the form says so, or the wrist never moves."""
     plan, candidates = fit.search.plan, trials.candidates
     windows = np.array([evaluator.windows(example) for example in fit.examples])
     totals = windows.sum(axis=1, keepdims=True)
@@ -39,7 +39,7 @@ def with_committees(
         start_errors, errors = excess[0], excess[1:]
 
     def committee(weights: Floats, *, moving: bool) -> Pending[Committee]:
-        """An odd number of the best safe trials, no two of which do the same."""
+        """An odd number of the best safe trials. No two of them have the same objective."""
         weights = weights / (windows / totals @ weights).mean()
         scores = Scores(errors @ weights, lost @ weights)
         values = with_harm(plan.objective, scores, start_errors @ weights)
@@ -49,7 +49,7 @@ def with_committees(
         order = order[order.tolist().index(best) :]
         distinct, firsts = np.unique(values[order], return_index=True)
         order = order[firsts[distinct <= scaled(distinct[0], _MOST_BEHIND)]]
-        # The optimiser's proposals are alike and share one luck, so only one of them votes.
+        # The optimiser's proposals are alike and make the same mistakes, so only one is a member.
         is_proposed = trials.is_proposed[order]
         order = order[~is_proposed | (np.cumsum(is_proposed) == 1)]
         safe = yield from guard.first_safe(candidates, order.tolist(), _MOST_MEMBERS, moving=moving)

@@ -14,11 +14,12 @@ from tuner.fitting.trials import Contenders, Trials
 from tuner.profiles.profile import Profile
 from tuner.scoring.evaluator import Pending
 
-#: The share of the start's error that a profile from one person may leave.
+#: A profile that is fitted on one person must cut the starting constants' error to this share.
 CLEARLY_LESS = 0.75
-#: The same against constants that were themselves tuned. One set must always reach it.
+#: If the starting constants were fitted on this data, a result must cut the error by 50%, not 25%.
+#: This also applies to a single set.
 CLEARLY_LESS_THAN_TUNED = 0.5
-#: With this many people, half as much gain is needed as with one.
+#: With this many training people, the needed gain is half of the gain needed with one person.
 _HALVING_PEOPLE = 12
 _NO_GAIN = "nothing did clearly better"
 
@@ -26,9 +27,9 @@ _NO_GAIN = "nothing did clearly better"
 @dataclass(frozen=True)
 class Decision:
     profile: Profile
-    #: A clause that says why.
+    #: A clause that says why this profile was chosen.
     reason: str
-    #: For each constant that the best single set changes, what putting it back costs.
+    #: For each constant that the best single set changes, the rise in error if it is put back.
     costs: dict[str, Cost] = field(default_factory=dict)
 
 
@@ -52,8 +53,8 @@ def decide(scorer: Scorer, fit: Fit, search: Trials, trials: Contenders) -> Pend
     people = len(set(fit.people))
     if errors.mean() < scaled(usual.mean(), 1 - needed_gain(people, fit.start_is_fitted)):
         return best
-    # One set has far less room for luck than a committee. If it gains on every recording, each of
-    # them counts as three people.
+    # A single set overfits far less than a committee. So if the single set gains on every
+    # recording, each recording counts as three people in the needed gain.
     needed = needed_gain(3 * usual.size, fit.start_is_fitted)
     if (alone < usual).all() and alone.mean() < scaled(usual.mean(), 1 - needed):
         return single
@@ -63,10 +64,10 @@ def decide(scorer: Scorer, fit: Fit, search: Trials, trials: Contenders) -> Pend
 
 
 def needed_gain(people: int, start_is_fitted: bool) -> float:
-    """By what share a profile must cut the start's training error.
+    """The share by which a profile must cut the training error of the starting constants.
 
-    It falls smoothly with the number of people. A step would let the folds of a cross-validation,
-    which have one person fewer, test another rule than the final fit uses.
+    The share falls smoothly with the number of people. The folds of a cross-validation have one
+    person fewer than the final fit, so with a step they could test a different rule.
     """
     most = 1 - (CLEARLY_LESS_THAN_TUNED if start_is_fitted else CLEARLY_LESS)
     return most / (1 + (people / _HALVING_PEOPLE) ** 4)

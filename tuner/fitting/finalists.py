@@ -1,7 +1,8 @@
-"""Step 2, one set of constants: the best trials run again, on data that their luck does not fit.
+"""Step 2, one set of constants: the best trials run again, on altered copies of the recordings.
 
-A tracker's error on a recording is mostly whether it happened to lose the track. A copy that starts
-later, with its windows between the original's, draws that luck anew.
+A tracker's error on a recording depends mostly on whether it happened to lose the pulse. So the
+best trial is often only the luckiest. A copy that starts later, with its windows between the
+original's windows, tests each trial again.
 """
 
 from collections.abc import Sequence
@@ -20,14 +21,14 @@ from tuner.scoring.examples import Example
 from tuner.search.neighbours import jittered, middle, smoothed
 
 FINALISTS = 10
-#: There is always one copy. More are added, up to the most, until there are enough windows.
+#: Each example gets at least one copy. More are added while they total at most this many windows.
 _MOST_COPIES, _ENOUGH_WINDOWS = 5, 4000
-#: What `--choice elite-mean` and `--choice jitter` mean.
+#: The share of trials that `elite-mean` averages, and the share of a range that `jitter` moves.
 _ELITE_SHARE, _JITTER_SIGMA = 0.2, 0.03
 
 
 def choose(scorer: Scorer, search: Trials, trials: Contenders) -> Pending[Params]:
-    """A safe set, which never does worse than the start on the examples as they are."""
+    """A safe set that does no worse than the starting constants on the unaltered examples."""
     plan = scorer.plan
 
     def best_safe(values: Floats, count: int) -> Pending[list[int]]:
@@ -41,7 +42,7 @@ def choose(scorer: Scorer, search: Trials, trials: Contenders) -> Pending[Params
         return elite[0] if count == 1 else (yield from _elite_mean(scorer, search, elite))
     values = _log_values(scorer, trials.scores)
     likely = smoothed(plan.space, trials.candidates, values)
-    # Smoothing would pass over an optimum that is narrow and real.
+    # The best raw trial is a finalist too, because smoothing can hide a narrow but real optimum.
     best = [*(yield from best_safe(likely, FINALISTS)), *(yield from best_safe(values, 1))]
     places = list(dict.fromkeys([0, *best]))
     finalists = [trials.candidates[place] for place in places]
@@ -51,13 +52,13 @@ def choose(scorer: Scorer, search: Trials, trials: Contenders) -> Pending[Params
         altered = _copies(scorer) if plan.choice == ROBUST else _perturbed(scorer)
         altered = [x for x in altered if x.stop > 0 and scorer.evaluator.windows(x).any()]
         scores, _, remarks = yield from scorer.score(finalists, [*scorer.examples, *altered])
-        if remarks[0]:  # Even the start fails on them, so they say nothing.
+        if remarks[0]:  # Even the starting constants fail on the copies, so they are not used.
             scores = (yield from scorer.score(finalists)).scores
     return finalists[int((_log_values(scorer, scores) + likely[places]).argmin())]
 
 
 def _copies(scorer: Scorer) -> list[Example]:
-    """Their starts are spread over the first half of each example, and their shifts over a step."""
+    """Copies that start in the first half of each example, shifted by parts of a window step."""
     windows = sum(scorer.evaluator.windows(example).sum() for example in scorer.examples)
     made = []
     for turn in range(min(_MOST_COPIES, max(1, _ENOUGH_WINDOWS // windows))):
@@ -78,7 +79,7 @@ def _log_values(scorer: Scorer, scores: Scores) -> Floats:
 
 def _elite_mean(scorer: Scorer, search: Trials, elite: Sequence[Params]) -> Pending[Params]:
     plan, best = scorer.plan, elite[0]
-    if search.screening.settings:  # A mean of two costly settings is one that nothing has tried.
+    if search.screening.settings:  # The mean of two costly settings would be an untested setting.
         elite = [each for each in elite if all(each[n] == best[n] for n in scorer.costly_names)]
     mean = held(middle(plan.space, elite), plan.limits)
     start_value, value = (yield from scorer.score([scorer.start, mean])).values
@@ -86,7 +87,7 @@ def _elite_mean(scorer: Scorer, search: Trials, elite: Sequence[Params]) -> Pend
 
 
 def _under_jitter(scorer: Scorer, finalists: Sequence[Params]) -> Pending[Scores]:
-    """Each one's means with its neighbours. One of those that fails counts as the worst of all."""
+    """Each finalist's scores, averaged with its jittered copies. A failure counts as the worst."""
     space, seed = cheap_space(scorer.evaluator.setup, scorer.plan), scorer.plan.seed
     clouds = [
         [each, *jittered(space, each, sigma=_JITTER_SIGMA, count=_MOST_COPIES, seed=seed)]

@@ -1,4 +1,4 @@
-"""Many fits at once: each one's search, then its decision. Finished ones are stored."""
+"""Running many fits together: first all searches, then all decisions. Outcomes are stored."""
 
 import json
 import logging
@@ -27,7 +27,7 @@ _log = logging.getLogger("tuner")
 @dataclass(frozen=True, kw_only=True)
 class Outcome(Decision):
     is_start: bool
-    #: The start could not be kept, because it does not read all of `--bpm-range`.
+    #: The starting constants could not be kept, because they do not read all of `--bpm-range`.
     is_forced: bool
     in_sample_mae: float
     #: See `SearchLog`.
@@ -55,7 +55,7 @@ def _spelt(names: Sequence[str], values: Sequence[Value]) -> str:
 
 
 class Fitter:
-    """It remembers its searches, so that later fits may choose from the same trials."""
+    """Runs fits. It keeps finished searches, so that later fits can choose from their trials."""
 
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator = evaluator
@@ -92,7 +92,7 @@ class Fitter:
             yield keys[place], outcome
 
     def _expect(self, fits: Sequence[tuple[str, Fit]]) -> None:
-        """Tell the evaluator what is coming. Each fit comes with its search's key."""
+        """Give the evaluator an estimate of the work. `fits` has (search's key, fit) pairs."""
         shared = set[tuple[Segment, object, int]]()
         for source, fit in fits:
             pool = self._pool(fit.search)
@@ -143,10 +143,11 @@ def _conclude(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Outcome
 
 
 def _choosing_scorer(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Scorer]:
-    """On the fit's own examples, which may be more than steered the search.
+    """The scorer for choosing among the trials. It normally uses all of the fit's examples.
 
-    Where every trial is a whole run, one set is found on the search's examples, so that the folds
-    share that work. `decide` then judges it on the fit's own examples, as it does every result.
+    A search may have used only some of those examples. If the algorithm has no cheap stage, the
+    single set is chosen on the search's examples, so that the folds share that work. `decide` still
+    judges the chosen set on all of the fit's examples.
     """
     start, own = fit.search.start, Scorer(evaluator, fit.search, fit.examples)
     if trials.replacement is None:

@@ -14,17 +14,18 @@ from tuner.scoring.evaluator import Evaluator, Pending
 
 class Fault(NamedTuple):
     remark: str
-    #: The candidate may still serve a moving wrist.
+    #: The candidate may still be used for a moving wrist.
     yields_to_motion: bool = False
+    #: See `Probe`.
     is_new_demand: bool = False
-    #: By how much its loss exceeds the start's.
+    #: By how much the candidate's loss on the probe exceeds that of the starting constants.
     harm: float = 0.0
 
 
 class Guard:
-    """One search's checks. Each candidate is probed at most once, and only when it is asked about.
+    """One search's safety checks. A candidate is probed at most once, and only when needed.
 
-    With `moving`, a method answers for the committee of a moving wrist.
+    With `moving=True`, a method ignores the checks that hold only for a still wrist.
     """
 
     def __init__(self, evaluator: Evaluator, search: Search, probes: Sequence[Probe]) -> None:
@@ -34,7 +35,7 @@ class Guard:
         self._faults: dict[int, list[Fault]] = {}
 
     def without_new_demands(self) -> None:
-        """Ask only for what the start does."""
+        """Drop the probes that the starting constants fail too."""
         self.probes = [probe for probe in self.probes if not probe.is_new_demand]
         for faults in self._faults.values():
             faults[:] = [fault for fault in faults if not fault.is_new_demand]
@@ -50,7 +51,7 @@ class Guard:
         return self.known_faults(candidates, moving=moving)
 
     def known_faults(self, candidates: Sequence[Params], *, moving: bool) -> list[list[Fault]]:
-        """Of those that have been checked. The others get none."""
+        """Like `faults`, but runs nothing. A candidate that was not yet checked has no faults."""
         known = (self._faults.get(n, ()) for n in self._evaluator.numbers(candidates).tolist())
         return [[each for each in own if not (moving and each.yields_to_motion)] for own in known]
 
@@ -68,7 +69,7 @@ class Guard:
         """The first `count` places in `order` whose candidates are safe."""
         safe, done = list[int](), 0
         while len(safe) < count and done < len(order):
-            # Steps grow, so that a long run of unsafe candidates takes few rounds.
+            # The batches grow, so that a long run of unsafe candidates takes few rounds.
             places = order[done : done + max(count - len(safe), done // 2)]
             found = yield from self.faults([candidates[place] for place in places], moving=moving)
             safe += [int(place) for place, own in zip(places, found, strict=True) if not own]
@@ -86,7 +87,8 @@ class Guard:
         ]
         if not self.probes:
             return found
-        # The user's own space may move a declared bound, so the probes judge the other constants.
+        # If the user's space varies a bound of the heart rate, the probes run with that bound at
+        # its starting value. They then test only the other constants.
         released = {name: self._start[name] for name in self._plan.released_bounds}
         probed = [{**params, **released} for params in candidates] if released else candidates
         examples = [example for probe in self.probes for example in probe.examples]

@@ -14,7 +14,7 @@ _HARM_WEIGHT = 2.0
 
 
 class Scores(NamedTuple):
-    """Both are (candidates, examples), and infinite for a candidate that failed."""
+    """Both arrays are (candidates, examples), and are infinite for a candidate that failed."""
 
     #: The mean absolute error in bpm. If the study has a loss, its excess; see `loss_scores`.
     error: Floats
@@ -52,7 +52,7 @@ NAMED_LOSSES = {PERCENT.name: PERCENT}
 
 
 def with_harm(objective: str | Loss, scores: Scores, start_error: Floats) -> Floats:
-    """The objective, plus the harm: by how much each example does worse than with the start."""
+    """The objective plus twice the harm, which is the mean rise in error over `start_error`."""
     harm = np.maximum(scores.error - start_error, 0).mean(axis=1)
     combine = OBJECTIVES.get(objective, _mean) if isinstance(objective, str) else _mean
     return np.asarray(combine(scores) + _HARM_WEIGHT * harm)

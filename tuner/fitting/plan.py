@@ -1,4 +1,4 @@
-"""A fit, described completely: its outcome is a function of these values and the code."""
+"""The complete description of a fit. Its outcome depends only on these values and the code."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,7 @@ if TYPE_CHECKING:  # It imports Optuna, which is slow.
     from tuner.search.user_sampler import SamplerSearch, UserSampler
 
 AUTO, ROBUST = "auto", "robust"
-#: Each way to choose one set, and how its result is explained.
+#: Each way to choose one set of constants, with the reason that a result gives for it.
 CHOICES = {
     ROBUST: "these constants did best on the recordings and on altered copies of them",
     "best": "the constants are the best trial's",
@@ -39,15 +39,15 @@ class Plan:
     choice: str = ROBUST
     #: Costly constants, and all of a program's, are screened before they are searched.
     racing: bool = True
-    #: The screening goes on, with the optimiser, after it has moved each constant alone.
+    #: After the screening has moved each costly constant alone, the optimiser tries combinations.
     is_thorough: bool = False
     form: str = AUTO
     bpm_range: tuple[float, float] | None = None
     limits: tuple[Limit, ...] = ()
-    #: Declared bounds of the rate that the user's own space may move.
+    #: Constants that bound the heart rate, but get no limit because the user's space varies them.
     released_bounds: tuple[str, ...] = ()
     probes: bool = True
-    #: In how many more windows of 100 than the start a candidate may read a pulse in noise.
+    #: By how many percentage points the readings on noise may exceed the starting constants'.
     noise_limit: float = USUAL_NOISE_LIMIT
 
     @property
@@ -101,9 +101,9 @@ class Plan:
 
 @dataclass(frozen=True)
 class Search:
-    """Where trials come from. Fits that agree on this share them."""
+    """The inputs of one search. Fits with an equal `Search` share its trials."""
 
-    #: Their errors steer the optimiser.
+    #: The optimiser minimises the objective on these.
     examples: tuple[Example, ...]
     #: The profile to beat, and to fall back on.
     start: Profile
@@ -112,13 +112,13 @@ class Search:
 
 @dataclass(frozen=True)
 class Fit:
-    """It reaches its own examples and its search's, and nothing else."""
+    """The inputs of one fit. A fit can use only its own examples and its search's examples."""
 
     search: Search
     examples: tuple[Example, ...]
-    #: For each example, a number that it shares with the same person's.
+    #: For each example, a number that identifies its person.
     people: tuple[int, ...]
-    #: Some of the examples shaped the start, which therefore looks better on them than it is.
+    #: The starting constants were fitted on some of the examples, so their error there is too low.
     start_is_fitted: bool = False
-    #: Its profile is only scored, so nobody asks what each change is worth.
+    #: True for a cross-validation fold, which skips the ablation of each constant.
     is_fold: bool = False

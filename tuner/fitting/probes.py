@@ -1,8 +1,9 @@
-"""Probes: signals that a result must still read, or stay silent on, whatever it was tuned on.
+"""Probes: test signals that a result must still handle, whatever data it was tuned on.
 
-The easiest gains are to cut off the rates that the training data lacks, and to open every quality
-gate. The training error shows neither, so candidates are run on slow pulses, fast pulses and noise.
-Firmware's other outputs, such as SpO2, are compared with the start's in the same way.
+The easiest ways to lower the training error are to cut off the heart rates that the training data
+lacks, and to disable every check of signal quality. The training error does not show the harm of
+either. So candidates are also run on slow pulses, fast pulses and noise. Firmware's other outputs,
+such as SpO2, are compared with those of the starting constants in the same way.
 """
 
 from collections.abc import Sequence
@@ -19,21 +20,21 @@ from tuner.scoring.examples import PULSE_WINDOWS, Example, Output
 from tuner.simulation.probe_signals import KINDS, Pulse
 
 READS_NOISE = "reads a pulse in noise"
-#: A window's loss is its error as a share of the true rate, at most 1. Silence has a loss of 1.
-#: A mean loss that is this much above the start's is clearly worse.
+#: A window's loss is its error as a share of the true rate, at most 1. No reading counts as 1.
+#: A candidate fails a probe if its mean loss is this much above that of the starting constants.
 MARGIN = 0.06
-#: The slowest and the fastest of these that the start reads become probes.
+#: Of the rates here that the starting constants read, the slowest and the fastest become probes.
 _CLEAN_BPM = (45, 50, 55, 62, 70, 85, 120, 150, 175, 200)
-#: Their second harmonic is weak, so that they show where the range ends and nothing else.
+#: Those pulses have a weak second harmonic, so that they test only where the range ends.
 _WEAK_HARMONIC = 0.25
 #: A resting pulse has a strong second harmonic. A filter that weakens the fundamental makes the
-#: estimate jump there, and whether it does may depend on where in a beat the signal begins.
+#: estimate jump to that harmonic. The jump may depend on where in a beat the signal begins.
 _RESTING_PULSES = (Pulse(50, 0.5), Pulse(62, 0.7), Pulse(62, 0.7, phase=0.5))
-#: A start that reads only a narrower range gives a constant, and has nothing to lose.
+#: Starting constants that read a narrower range give a nearly fixed rate, and get no pulse probes.
 _LEAST_RANGE_BPM = 20
 #: A recorded rate varies, so its median is put this far above the slowest clean pulse.
 _SLOWED_ABOVE_BPM = 5
-#: So large that one example on which another output changes fails the mean of thousands.
+#: The loss if another output changes. It is large enough that one such example fails the probe.
 _CHANGED_LOSS = 1000.0
 _NOISE_WINDOWS = 90
 _STRETCHES, _STRETCH_WINDOWS = 4, 40
@@ -44,20 +45,20 @@ _STILLEST_SHARE = 0.1
 class Probe(NamedTuple):
     """A candidate fails if its loss exceeds `usual` by more than `margin`, in the mean."""
 
-    #: What is said of a candidate that fails.
+    #: The remark for a candidate that fails this probe.
     remark: str
     examples: tuple[Example, ...]
-    #: For each example, the start's loss.
+    #: For each example, the loss of the starting constants.
     usual: tuple[float, ...]
     margin: float
-    #: It holds for a still wrist alone: a heart is not slow for long while its owner moves.
+    #: The probe holds only for a still wrist, because a moving person's pulse is not slow for long.
     yields_to_motion: bool = False
-    #: `--bpm-range` asks for it, though the start fails it.
+    #: `--bpm-range` requires this probe, although the starting constants fail it.
     is_new_demand: bool = False
 
 
 def make_probes(evaluator: Evaluator, search: Search) -> Pending[list[Probe]]:
-    """From the search's own examples, so that no held-out recording shapes them."""
+    """The probes are made from the search's own examples, never from a held-out recording."""
     if not search.plan.probes:
         return []
     pulses = yield from _pulse_probes(evaluator, search)
@@ -68,9 +69,10 @@ def make_probes(evaluator: Evaluator, search: Search) -> Pending[list[Probe]]:
 def losses(
     evaluator: Evaluator, start: Params, candidates: Sequence[Params], examples: Sequence[Example]
 ) -> Pending[Floats]:
-    """(candidates, examples). NaN where a candidate failed to run, and after that.
+    """Losses as (candidates, examples). NaN from the first example on which a candidate failed.
 
-    On noise it is the share of windows with a reading. For another output see `output_losses`.
+    On noise, the loss is the share of windows with a reading. For outputs other than the heart
+    rate, see `output_losses`.
     """
     numbers = evaluator.numbers(candidates)
     yield Request(numbers, [example.segment for example in examples])
@@ -93,7 +95,10 @@ def losses(
 
 
 def output_losses(tracks: Floats, usual: Floats, tolerance: float) -> Floats:
-    """The share of the start's values that are gone, unless any value is too far from it."""
+    """For each track, the share of the `usual` values that the track no longer gives.
+
+    If any value differs from `usual` by more than `tolerance`, the loss is `_CHANGED_LOSS`.
+    """
     with np.errstate(invalid="ignore"):
         has_changed = (np.abs(tracks - usual) > tolerance).any(axis=1)
     is_shown = ~np.isnan(usual)
@@ -102,7 +107,7 @@ def output_losses(tracks: Floats, usual: Floats, tolerance: float) -> Floats:
 
 
 def noise_examples(evaluator: Evaluator, like: Example, draw: int = 0) -> list[Example]:
-    """One of each kind, at the scale of an example's recording."""
+    """An example of each kind of noise, at the signal scale of the recording of `like`."""
     has_channels = len(evaluator.recordings[like.fingerprint].ppg) > 1
     seeds = [
         draw * len(KINDS) + place
@@ -119,7 +124,7 @@ def _pulse_probes(evaluator: Evaluator, search: Search) -> Pending[list[Probe]]:
     stretches = _stillest_stretches(evaluator, search.examples)
 
     def clean_probes(pulses: Sequence[Pulse]) -> Pending[dict[Pulse, Probe]]:
-        """For those of the pulses that the start reads."""
+        """A probe for each of the pulses that the starting constants read."""
         examples = [_clean_pulse(stretches[0], pulse) for pulse in pulses]
         usual = yield from _start_losses(evaluator, search, examples)
         return {
@@ -141,7 +146,8 @@ def _pulse_probes(evaluator: Evaluator, search: Search) -> Pending[list[Probe]]:
     resting = [pulse for pulse in _RESTING_PULSES if low_bpm <= pulse.bpm <= high_bpm]
     probes += (yield from clean_probes(resting)).values()
 
-    # Even under its floor the start may err only a little, where a candidate doubles the rate.
+    # Test below the slowest rate that the starting constants read, too. Their error there may be
+    # small, while a candidate reports twice the true rate.
     floors_bpm = {low_bpm} if asked else {low_bpm, min(read).bpm}
     medians_bpm = sorted(bpm + _SLOWED_ABOVE_BPM for bpm in floors_bpm)
     slowed = [_played_at(evaluator, stretch, bpm) for stretch in stretches for bpm in medians_bpm]
@@ -157,9 +163,9 @@ def _misses(pulse: Pulse) -> str:
 
 
 def _noise_probes(evaluator: Evaluator, search: Search) -> Pending[list[Probe]]:
-    """Only the kinds of noise on which the start leaves room to break the limit."""
+    """Probes for the kinds of noise on which a candidate could exceed the noise limit."""
     margin = search.plan.noise_limit / 100
-    if evaluator.setup.is_built_in or margin >= 1:  # A built-in algorithm is never silent.
+    if evaluator.setup.is_built_in or margin >= 1:  # Built-ins always give a reading.
         return []
     examples = noise_examples(evaluator, search.examples[0])
     found = zip(examples, (yield from _start_losses(evaluator, search, examples)), strict=True)
@@ -167,7 +173,7 @@ def _noise_probes(evaluator: Evaluator, search: Search) -> Pending[list[Probe]]:
 
 
 def _output_probes(evaluator: Evaluator, search: Search) -> Pending[list[Probe]]:
-    """On all of the examples, and on a clean pulse, where an output is most likely valid."""
+    """A probe for each other output. It adds a clean pulse, where outputs are likely valid."""
     if not (find_tolerances := evaluator.setup.algorithm.output_tolerances):
         return []
     first = search.examples[0]
@@ -184,7 +190,7 @@ def _output_probes(evaluator: Evaluator, search: Search) -> Pending[list[Probe]]
 def _where_start_runs(
     evaluator: Evaluator, search: Search, examples: Sequence[Example]
 ) -> Pending[dict[Example, float]]:
-    """The start's loss on each example, up to the first on which it fails."""
+    """The starting constants' loss on each example, up to the first on which they fail."""
     found = zip(examples, (yield from _start_losses(evaluator, search, examples)), strict=True)
     return {example: loss for example, loss in found if np.isfinite(loss)}
 
@@ -198,7 +204,7 @@ def _start_losses(
 
 
 def _stillest_stretches(evaluator: Evaluator, examples: Sequence[Example]) -> list[Example]:
-    """Runs of still windows, from different examples: the longest, and of those the slowest."""
+    """Up to four runs of still windows, from different examples. Longer, then slower, is better."""
     references, motions = [], []
     for example in examples:
         span = slice(example.first, example.stop)
@@ -222,7 +228,7 @@ def _stillest_stretches(evaluator: Evaluator, examples: Sequence[Example]) -> li
 
 
 def _clean_pulse(like: Example, pulse: Pulse) -> Example:
-    """Its first half is not scored, so that a tracker has time to settle."""
+    """A simulated pulse. Its first half is not scored, so that a tracker has time to settle."""
     segment = like.segment._replace(pulse=pulse)
     return Example(segment, like.fingerprint, PULSE_WINDOWS // 2, PULSE_WINDOWS)
 

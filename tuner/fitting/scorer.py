@@ -1,4 +1,4 @@
-"""Candidates' errors on some examples, and the objective that a search makes of them."""
+"""Candidates' errors on some examples, and the value of the objective for each candidate."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,7 +18,8 @@ from tuner.scoring.track_table import FAILED
 
 FAILURE = "failed: "
 _MOST_MISSING, _WARM_UP_WINDOWS = 0.1, 5
-# Silence is scored as the last reading, which could beat a start that reads badly.
+# A window with no reading is scored as the last reading, so a candidate that hardly ever gives one
+# could beat poor starting constants. It must give at least this share of their readings.
 _LEAST_SHARE_OF_READINGS = 0.25
 _LONGEST_CAUSE = 400
 
@@ -63,7 +64,7 @@ class Scorer:
         return Scored(scores._replace(error=excess), losses.mean(axis=1), remarks)
 
     def check_start(self, start: Profile) -> Pending[None]:
-        """Stops the study if the start raises, crashes or hangs. Poor estimates can be tuned."""
+        """Stops the study if the starting profile raises an error, crashes or hangs."""
         numbers = self.evaluator.numbers([start.params, *start.members])
         yield Request(numbers, list(dict.fromkeys(example.segment for example in self.examples)))
         for example in self.examples:

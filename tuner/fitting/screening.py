@@ -1,7 +1,8 @@
 """Finding out, on short excerpts, which costly constants matter and where to set them.
 
-A setting is one value for each costly constant. Each new one reruns the slow stages, so only a few
-can be tried on all of the data. Screening proposes those few; it decides nothing.
+A setting is one value for each costly constant. Each new setting reruns the slow stages, so only a
+few settings can be tried on all of the data. Screening proposes those few, and the search then
+chooses between them.
 """
 
 from collections.abc import Sequence
@@ -22,22 +23,22 @@ from tuner.search.space import Dimension
 
 #: Each setting is judged with this many sets of the cheap constants.
 PANEL = 12
-#: An excerpt of this many windows is taken from each such part of a recording.
+#: A recording is cut into parts of about 400 windows, and 40 windows of each part are an excerpt.
 _EXCERPT_WINDOWS, _PART_WINDOWS = 40, 400
 #: Each constant is first moved alone to these places in its range.
 _POSITIONS = (0.95, 0.05, 0.5)
 #: A move must cut the error by this share.
 _LEAST_GAIN = 0.1
-#: How often the way from the start's value to an unsafe one is halved.
+#: The number of bisection steps between a constant's starting value and an unsafe value.
 _BISECTIONS = 4
-#: For each setting that is screened, the budget has this many trials.
+#: At most one setting is screened for every this many trials of the budget.
 _TRIALS_A_SETTING = 4
-#: The same for the optimiser's further settings in a thorough search.
+#: In a thorough search, the optimiser proposes one further setting for every this many trials.
 _TRIALS_A_FURTHER_SETTING = 40
 
 
 class Screening(NamedTuple):
-    #: The start's setting, then those that are proposed.
+    #: The setting of the starting constants, then the proposed settings.
     settings: list[Params]
     #: For each costly constant: its best value alone, and its error as a share of the start's.
     rows: list[dict[str, Any]]
@@ -46,13 +47,13 @@ class Screening(NamedTuple):
 def screen(
     scorer: Scorer, guard: Guard, panel: Sequence[Params], repair: Repair
 ) -> Pending[Screening]:
-    """It proposes the best setting that is safe, and the best of all if the wrist may move."""
+    """Propose the best safe setting, and for a moving wrist's committee the best of all."""
     plan, start = scorer.plan, scorer.start
     space = plan.space.only(scorer.costly_names)
-    judge = _Judge(scorer, panel)
-    [usual] = yield from judge.values([start])
+    on_excerpts = _SettingScorer(scorer, panel)
+    [usual] = yield from on_excerpts.values([start])
     moves = _moves(space.free, start)[: plan.budget // _TRIALS_A_SETTING]
-    values = yield from judge.values([{**start, d.name: value} for d, value in moves])
+    values = yield from on_excerpts.values([{**start, d.name: value} for d, value in moves])
     best_moves: dict[Dimension, tuple[Value, float]] = {}
     for place in np.argsort(values, kind="stable").tolist():
         best_moves.setdefault(moves[place][0], (moves[place][1], values[place]))
@@ -62,17 +63,17 @@ def screen(
     for dimension, (value, error) in best_moves.items():
         if error < scaled(usual, 1 - _LEAST_GAIN):
             moved = yield from _nearest_safe(guard, safe, dimension, value)
-            # The constant that matters most is always proposed. Each further one must add a gain.
-            safe = moved if safe == start else (yield from judge.better(safe, moved))
+            # The constant that matters most is always proposed. Others must add a clear gain.
+            safe = moved if safe == start else (yield from on_excerpts.better(safe, moved))
             if plan.may_switch:
-                best = yield from judge.better(best, {**best, dimension.name: value})
+                best = yield from on_excerpts.better(best, {**best, dimension.name: value})
     proposals = [safe, best]
 
     if plan.is_thorough:
         further = yield from refine(
-            judge.values,
+            on_excerpts.values,
             space,
-            judge.trials(),
+            on_excerpts.trials(),
             optimizer=plan.new_optimizer(),
             budget=plan.budget // _TRIALS_A_FURTHER_SETTING,
             seed=plan.seed,
@@ -83,7 +84,7 @@ def screen(
             places = yield from guard.first_safe(ranked, range(len(ranked)), 1, moving=moving)
             proposals += [ranked[place] for place in places]
 
-    settings = {judge.key(params): params for params in (start, *proposals)}
+    settings = {on_excerpts.key(params): params for params in (start, *proposals)}
     rows = [
         {
             "constant": dimension.name,
@@ -97,8 +98,8 @@ def screen(
     return Screening([{n: p[n] for n in scorer.costly_names} for p in settings.values()], rows)
 
 
-class _Judge:
-    """Settings' errors on the excerpts. A setting comes as a whole set of constants."""
+class _SettingScorer:
+    """Scores settings on the excerpts. A setting is passed as a whole set of constants."""
 
     def __init__(self, scorer: Scorer, panel: Sequence[Params]) -> None:
         self._scorer, self._panel = scorer, panel
@@ -109,7 +110,7 @@ class _Judge:
         return tuple(params[name] for name in self._scorer.costly_names)
 
     def trials(self) -> list[Trial]:
-        """The start's is first."""
+        """The settings scored so far. The first is that of the starting constants."""
         return list(self._trials.values())
 
     def values(self, settings: Sequence[Params]) -> Pending[list[float]]:
@@ -129,7 +130,7 @@ class _Judge:
         return [self._trials[self.key(params)].value for params in settings]
 
     def better(self, known: Params, other: Params) -> Pending[Params]:
-        """`other` only if it is clearly better."""
+        """`other` if it is clearly better, and otherwise `known`."""
         before, after = yield from self.values([known, other])
         return other if after < scaled(before, 1 - _LEAST_GAIN) else known
 
@@ -147,7 +148,7 @@ class _Judge:
 
 
 def _moves(dimensions: Sequence[Dimension], start: Params) -> list[tuple[Dimension, Value]]:
-    """Each constant's first value comes before any second, in case the budget is small."""
+    """The values to try. Each constant gets one before any gets two, as the budget may be small."""
     moves = []
     for dimension in (each for each in dimensions if each.is_active(start)):
         values = dimension.choices or [_value_at(dimension, place) for place in _POSITIONS]
@@ -178,7 +179,7 @@ def _value_at(dimension: Dimension, position: float) -> Value:
 
 
 def _excerpts(scorer: Scorer, example: Example) -> list[Example]:
-    """From the middle of each part. They depend on no other example, so that folds share them."""
+    """One from the middle of each part. They depend on no other example, so folds share them."""
     reference_bpm = scorer.evaluator.reference_bpm(example)[example.first : example.stop]
     scored = example.first + np.flatnonzero(~np.isnan(reference_bpm))
     excerpts = []

@@ -8,7 +8,7 @@ from tuner.profiles.profile import Profile
 from tuner.scoring.evaluator import Pending
 from tuner.search.decoding import rounded
 
-#: The share of the gain that all edits together may lose.
+#: The share of the gain over the starting constants that all edits together may lose.
 _MOST_LOSS = 0.01
 
 
@@ -42,7 +42,7 @@ def simplify(scorer: Scorer, search: Trials, chosen: Params) -> Pending[Params]:
 
 
 def confirmed(scorer: Scorer, chosen: Params, simplified: Params) -> Pending[Params]:
-    """The simplified set if it keeps the gain here; or else the chosen one, if that has a gain."""
+    """The simplified set if it keeps the gain, else `chosen` if no worse, else the start."""
     usual, value, simple = (yield from scorer.score([scorer.start, chosen, simplified])).values
     if simple <= min(usual, _most_value(scorer, usual, value)):
         return simplified
@@ -50,7 +50,7 @@ def confirmed(scorer: Scorer, chosen: Params, simplified: Params) -> Pending[Par
 
 
 def _most_value(scorer: Scorer, start_value: float, chosen_value: float) -> float:
-    """What a simpler set may reach. A choice other than the robust one gives nothing away."""
+    """The highest objective allowed for a simpler set. Only the robust choice allows a rise."""
     loss = _MOST_LOSS if scorer.plan.choice == ROBUST else 0.0
     return chosen_value + loss * max(start_value - chosen_value, 0)
 

@@ -49,7 +49,7 @@ def load_space(algorithm: Algorithm, source: str | Path | dict[str, Any] | None 
 
 
 def is_users_own(source: str | Path | dict[str, Any] | None) -> bool:
-    """The space is none that ships with the tool or comes with the algorithm."""
+    """True unless the space ships with ppg-tuner or comes with the algorithm."""
     if isinstance(source, dict):
         return True
     if source is None or source in _NAMED:
@@ -58,7 +58,7 @@ def is_users_own(source: str | Path | dict[str, Any] | None) -> bool:
 
 
 def without_personal(algorithm: Algorithm, space: Space) -> Space:
-    """What a fit for several people may vary."""
+    """The space without the constants that describe one wearer, for a fit on several people."""
     return space.only([d.name for d in space.free if not algorithm.parameters[d.name].personal])
 
 

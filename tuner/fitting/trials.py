@@ -1,4 +1,4 @@
-"""Step 1, the search: a pool drawn around the start, then what the optimiser makes of it."""
+"""Step 1, the search: a pool of random trials around the start, then the optimiser's trials."""
 
 import math
 from collections.abc import Sequence
@@ -27,16 +27,17 @@ from tuner.search.space import Dimension, Space
 
 #: The share of the budget that is drawn at random. The optimiser proposes the rest.
 _POOL_SHARE = 0.25
-#: Where only the optimum counts, the pool is a few points to begin at.
+#: The largest pool for a single set that is chosen by a rule other than the robust one.
 _FIRST_POINTS = 10
 #: The largest pool before an optimiser that the user passed as an object.
 _FIRST_POINTS_FOR_USER = 5
-#: Where a moving wrist may raise the floor, some keep it, for a still one to choose from.
+#: A moving wrist's constants may raise the lowest readable heart rate. One in this many trials of
+#: the pool keeps that rate, so that the committee of a still wrist has trials to choose from.
 _EVERY_NTH_KEEPS_RANGE = 4
-#: A run of the optimiser is cut into this many parts, and a fit may choose the best of each.
+#: A run of the optimiser is cut into this many parts, and each part's best is shortlisted.
 _SHORTLISTED = 10
-#: Added to what the optimiser is told, for each check that a candidate fails. It grows with the
-#: harm, which leads the optimiser back to safe candidates.
+#: Added to the value that the optimiser gets, for each safety check that a candidate fails. The
+#: penalty grows with the harm, so that the optimiser can find its way back to safe candidates.
 _PENALTY = 1e4
 
 
@@ -57,10 +58,10 @@ class Trials:
     narrowed: list[dict[str, Any]]
     #: The best trial that keeps `--bpm-range`, where the start does not. It replaces the start.
     replacement: Params | None
-    #: What `--bpm-range` asks for and no trial does, as remarks of the probes.
+    #: If no trial reads all of `--bpm-range`: the remarks of the probes that the start fails.
     unmet: list[str]
     costly_runs: int
-    #: Something failed, which may not happen again.
+    #: A candidate failed to run. The failure may not happen again, so the outcome is not stored.
     had_failures: bool
 
 
@@ -81,7 +82,7 @@ class Contenders(NamedTuple):
 
 
 def draw_pool(setup: Setup, plan: Plan, start: Params) -> list[Params]:
-    """The start, and candidates around it. No score has been seen, so every fold may share it."""
+    """The start, and random candidates. The pool depends on no score, so folds may share it."""
     space = cheap_space(setup, plan) if is_screened(setup, plan) else plan.space
     count = int(_POOL_SHARE * plan.budget)
     if plan.has_user_optimizer:
@@ -120,7 +121,8 @@ def run_search(evaluator: Evaluator, search: Search, pool: Sequence[Params]) -> 
     # first proposals, which are still unlike each other, count as part of the pool.
     n_early = max(0, int(_POOL_SHARE * plan.budget) - len(pool)) if plan.has_user_optimizer else 0
     n_independent = len(pool)
-    # One run of the optimiser looks for a safe set, and another for a moving wrist's.
+    # The first run of the optimiser looks for a set that passes all checks. The second run looks
+    # for a moving wrist's set, which has fewer checks to pass.
     moves = any(evaluator.windows(example)[1:].any() for example in search.examples)
     goals = [False, True] if plan.may_switch and moves else [False]
     for turn, moving in enumerate(goals):
@@ -162,7 +164,7 @@ def run_search(evaluator: Evaluator, search: Search, pool: Sequence[Params]) -> 
 
 
 def _shortlisted(proposed: Sequence[Trial], plan: Plan) -> list[Params]:
-    """The best proposals of all are near copies of each other, so they are taken over time."""
+    """The best trial of each part of the run. The best of the whole run would be near copies."""
     size = 1 if plan.choice == "elite-mean" else max(1, math.ceil(len(proposed) / _SHORTLISTED))
     parts = (proposed[first : first + size] for first in range(0, len(proposed), size))
     return [min(part, key=lambda trial: trial.value).params for part in parts]
@@ -192,7 +194,7 @@ class _Log:
         return [place for place in order if not self._remarks[place]]
 
     def begin(self, *, moving: bool) -> Pending[list[Trial]]:
-        """The trials so far, as a new run of the optimiser is to be told them."""
+        """The trials so far, with their penalties, for a new run of the optimiser to start from."""
         yield from self._guard.first_safe(self.candidates, self.ranking(), 1, moving=moving)
         if self._scorer.plan.loss:  # It may have any scale.
             sizes = [abs(value) for value in self._values if math.isfinite(value)]
@@ -210,7 +212,7 @@ class _Log:
         return told
 
     def rows(self, *, moving: bool) -> list[list[Any]]:
-        """A trial that can serve nowhere has a remark in place of its value."""
+        """The rows of `SearchLog`. A failed or unsafe trial has a remark and no value."""
         faults = self._guard.known_faults(self.candidates, moving=moving)
         remarks = [
             own or "; ".join(dict.fromkeys(fault.remark for fault in found))
@@ -240,7 +242,7 @@ def is_screened(setup: Setup, plan: Plan) -> bool:
 
 
 def _spread(pool: Sequence[Params], settings: Sequence[Params]) -> list[Params]:
-    """The pool, dealt out among the settings in runs. The start is tried with each."""
+    """The pool, with the settings assigned in turn to blocks of it. The start gets each setting."""
     if len(settings) == 1:
         return list(pool)
     drawn = pool[1 : max(1, len(pool) - len(settings) + 1)]
@@ -257,7 +259,7 @@ def _with_settings(cheap: Space, settings: Sequence[Params]) -> Space:
 
 
 def _snapped(repair: Repair, settings: Sequence[Params]) -> Repair:
-    """A mix of two settings would rerun the slow stages, so it becomes the nearer one."""
+    """Also moves a candidate to the nearest setting, because a mix would rerun the slow stages."""
 
     def snap(params: Params) -> Params | None:
         nearest = min(settings, key=lambda each: sum(params[n] != v for n, v in each.items()))
@@ -275,7 +277,7 @@ def _around(setup: Setup, plan: Plan, space: Space, centre: Params, count: int) 
     for place, params in enumerate(drawn):
         changed = held(params, plan.limits)
         if place % _EVERY_NTH_KEEPS_RANGE:
-            # Where a moving wrist's floor belongs has nothing to do with the start's floor.
+            # A moving wrist's best floor may be far from the starting one, so draw it uniformly.
             lowest = {each: each.encode(floors[each.name]) for each in dimensions}
             changed = {
                 **params,
@@ -288,9 +290,10 @@ def _around(setup: Setup, plan: Plan, space: Space, centre: Params, count: int) 
 def _repaired(
     setup: Setup, plan: Plan, start: Params, params: Params, *, moving: bool, rounds: bool = True
 ) -> Params | None:
-    """Within the range of rates, and None if it breaks the algorithm's constraint.
+    """The candidate within the limits of the heart rate, or None if it breaks a constraint.
 
-    No data tells a third digit apart from luck, so only a search for the very optimum keeps it.
+    With `rounds`, the robust choice also rounds values to two digits, because the effect of a third
+    digit cannot be told apart from chance.
     """
     if rounds and plan.choice == ROBUST:
         moved = (d for d in plan.space.free if params[d.name] != start[d.name])

@@ -68,7 +68,7 @@ def in_sample_verdict(metrics: Mapping[str, float], title: str, measure: str, fo
 
 
 def tested_verdict(metrics: Mapping[str, float], title: str, measure: str, sample: str) -> str:
-    """What is known first, and then what may be concluded from it."""
+    """First the measured errors, and then what may be concluded from them."""
     both, where = _both(metrics, title, measure), _WHERE[sample]
     if not metrics.keys() & {"largest_gain", "largest_loss"}:
         return f"Tuning made no difference {where}: {both}."
@@ -90,7 +90,7 @@ def loss_verdict(name: str, metrics: Mapping[str, float], title: str, sample: st
 
 
 def side_by_side(metrics: Mapping[str, float], start_title: str) -> str:
-    """The three that compete for a person."""
+    """A person's errors with the starting, the population's and the personal constants."""
     titles = {"start": start_title, "population": "the population's", "personal": "personal fits"}
     figures = [
         f"{title} {metrics[f'{name}_mae']:.2f}"
@@ -120,7 +120,7 @@ def tally(metrics: Mapping[str, float]) -> str:
 
 
 def ratio_verdict(metrics: Mapping[str, float], gain: float, measure: str, other: str) -> str:
-    """The ratio of errors, how sure it is, and whom it speaks for."""
+    """The ratio of errors, its confidence interval, and for whom it holds."""
     is_one_wearer = metrics["people_scored"] == 1
     unit, units = ("recording", "recordings") if is_one_wearer else ("person", "people")
     noun = "error" if measure == ERROR else f"difference from the {measure.split()[-1]}"

@@ -1,4 +1,4 @@
-"""From a sampler's points to candidates that are worth a trial."""
+"""Turning an optimiser's points into valid candidates that were not tried before."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -8,13 +8,13 @@ import numpy as np
 from tuner._types import Params, Value
 from tuner.search.space import Dimension, Point, Space
 
-#: A candidate as it is to be tried, or None if it must not be.
+#: Takes a candidate and returns it with all limits kept, or None if it must not be tried.
 Repair = Callable[[Params], Params | None]
 _TRIES = 20
 
 
 class Decoder:
-    """A point that repeats a candidate, or that cannot be repaired, gives way to one nearby."""
+    """Decodes points. A nearby point replaces a point that is a repeat or cannot be repaired."""
 
     def __init__(
         self, space: Space, start: Params, seen: Iterable[Params], seed: int, repair: Repair = dict
@@ -24,7 +24,10 @@ class Decoder:
         self._random = np.random.default_rng([seed, len(self._seen)])
 
     def decode(self, point: Point) -> tuple[Point, Params]:
-        """The point that was taken, and its constants; at worst a repeat, or the start."""
+        """The point that was used, and its constants.
+
+        If 20 tries find no new valid point, this is a repeat, or else the starting constants.
+        """
         taken, found = point, (self._space.encode(self._start), self._start)
         for attempt in range(1, 1 + _TRIES):
             if (params := self._repair(self._space.decode(taken, self._start))) is not None:
@@ -38,9 +41,10 @@ class Decoder:
 
 
 def rounded(dimension: Dimension, value: Value, units: float = 1) -> Value:
-    """To a multiple of `units` in the second significant digit, as a person would write it.
+    """The value rounded to a multiple of `units` in its second significant digit.
 
-    A narrow range gets more digits, so that it keeps 20 values, and a value near zero gets fewer.
+    A narrow range gets more digits, so that it keeps at least 20 values. A value near zero gets
+    fewer digits.
     """
     if dimension.choices or dimension.step or not value:
         return value

@@ -1,4 +1,4 @@
-"""The one interface of all optimisers, and the loop that drives it."""
+"""The ask and tell interface that the optimisers share, and the loop that calls it."""
 
 from collections.abc import Callable, Generator, Sequence
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
@@ -18,7 +18,7 @@ Pause = TypeVar("Pause")
 
 
 class Optimizer(Protocol):
-    """Proposes points of the unit cube. Batch sizes are its own, never the number of workers."""
+    """Proposes points of the unit cube. Its batch size never depends on the number of workers."""
 
     def ask(self) -> list[list[float]]: ...
     def tell(self, points: Sequence[Point], values: Sequence[float]) -> None: ...
@@ -39,7 +39,7 @@ def refine(
     seed: int,
     repair: Repair = dict,
 ) -> Generator[Pause, None, list[Trial]]:
-    """`budget` more trials, proposed from the `known` ones. A function of the seed and the values.
+    """Run `budget` more trials after the `known` ones. Only the seed and the values decide them.
 
     Lower values are better, and a candidate that failed gets infinity. The search pauses whenever
     `evaluate` does. Constants outside the space stay as in the first known trial.

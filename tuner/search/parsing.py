@@ -15,7 +15,7 @@ _KEYS = {"fixed": ("value",), "categorical": ("choices",)}
 
 
 def parse_dimension(name: str, entry: Any, *, whole_numbers: bool = False) -> Dimension:
-    """A bare value is fixed. With no `type`, the keys and `whole_numbers` decide."""
+    """A plain value fixes the constant. With no `type`, the keys and `whole_numbers` imply it."""
     if isinstance(entry, list):
         raise TunerError(
             f"{name}: a list could be a range or choices. "
@@ -51,7 +51,7 @@ def parse_dimension(name: str, entry: Any, *, whole_numbers: bool = False) -> Di
 
 
 def in_dependency_order(dimensions: Iterable[Dimension]) -> tuple[Dimension, ...]:
-    """Each dimension after those that its condition names."""
+    """The dimensions, sorted so that each comes after the constants in its `when`."""
     by_name: dict[str, Dimension] = {}
     for dimension in dimensions:
         if by_name.setdefault(dimension.name, dimension) is not dimension:

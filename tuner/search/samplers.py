@@ -1,4 +1,4 @@
-"""Optuna's samplers, driven by ask and tell in batches of a fixed size."""
+"""The named Optuna optimisers, run with ask and tell in batches of a fixed size."""
 
 import math
 import warnings
@@ -29,12 +29,12 @@ def quiet_optuna() -> Iterator[None]:
 
 
 class Sampler:
-    """TPE, CMA-ES or random search. Only TPE knows that categories have no order."""
+    """TPE, CMA-ES or random search. Only TPE treats categories as unordered."""
 
     def __init__(
         self, kind: str, space: Space, known: Sequence[tuple[Point, float]], seed: int
     ) -> None:
-        """The `known` points come best first. CMA-ES starts around the best."""
+        """The `known` points are sorted with the best first. CMA-ES starts around the best."""
         self._axes: dict[str, BaseDistribution] = {}
         start, points = known[0][0], [list(point) for point, _ in known]
         for axis, dimension in enumerate(space.free):
@@ -54,7 +54,7 @@ class Sampler:
                     seed=seed, popsize=self._batch, source_trials=self._around(start)
                 )
             elif kind == "tpe":
-                # With few trials for many constants, a model of each alone learns sooner.
+                # With few trials for many constants, one model for each constant learns sooner.
                 sampler = optuna.samplers.TPESampler(
                     seed=seed, multivariate=False, constant_liar=False
                 )
@@ -76,7 +76,11 @@ class Sampler:
                 self._study.tell(trial, value)
 
     def _around(self, start: Point) -> list[FrozenTrial]:
-        """Trials whose best tenth has its mean at `start`: CMA-ES's only way to be told one."""
+        """Made-up trials that make CMA-ES start at `start`.
+
+        Optuna has deprecated the option for a starting point. Its warm start begins at the mean of
+        the best tenth of `source_trials`, so these trials have that mean at `start`.
+        """
         reach = math.sqrt((_CMA_SIGMA**2 - 0.1**2) * len(start))
         points = []
         for axis, position in enumerate(start):

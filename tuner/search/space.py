@@ -11,15 +11,16 @@ from tuner._types import Params, Value
 
 Point = Sequence[float]
 KINDS = ("float", "log", "int", "categorical", "fixed")
-# Finer than any data can tell apart, and short enough to read in a file or a patch.
+# Significant digits. No data can resolve more, and four are easy to read in a file or a patch.
 _DIGITS = 4
 
 
 @dataclass(frozen=True)
 class Dimension:
-    """One constant's range. A fixed one has a single choice.
+    """One constant's range. A fixed constant has a single choice.
 
-    `when` lists (other constant, values): this one moves only while each other has such a value.
+    `when` lists pairs of (other constant, values). This constant is varied only while each of the
+    other constants has one of its listed values.
     With a `step`, the values are `low` plus its multiples.
     """
 
@@ -66,7 +67,7 @@ class Dimension:
         return all(params[other] in values for other, values in self.when)
 
     def to_dict(self) -> dict[str, Any]:
-        """As a space file holds it."""
+        """The entry for this constant in a space file."""
         entry: dict[str, Any] = {"type": self.kind}
         if self.kind == "fixed":
             entry["value"] = self.choices[0]
@@ -99,7 +100,7 @@ class Dimension:
 
 @dataclass(frozen=True)
 class Space:
-    """Dimensions, each after those that its `when` names, and the usual number of candidates."""
+    """The dimensions and the default budget. A dimension comes after those in its `when`."""
 
     dimensions: tuple[Dimension, ...]
     budget: int = 500
@@ -111,7 +112,7 @@ class Space:
 
     @property
     def n_points(self) -> float:
-        """At most. It is infinite if any constant is continuous."""
+        """An upper bound on the number of candidates. Infinite if any constant is continuous."""
         return math.prod(dimension.n_values for dimension in self.free)
 
     def encode(self, params: Params) -> list[float]:

@@ -36,21 +36,21 @@ class Assessed:
     diverged: int
 
 
-def assess(evaluator: Evaluator, contests: Sequence[Comparison]) -> list[list[Assessed]]:
-    """For each contest and example. Where a profile fails, every window counts as missing."""
+def assess(evaluator: Evaluator, comparisons: Sequence[Comparison]) -> list[list[Assessed]]:
+    """For each comparison and example. Where a profile fails, every window counts as missing."""
     wanted = [
         (profile, example.segment)
-        for contest in contests
-        for example in contest.examples
-        for profile in (contest.profile, contest.baseline, Profile(contest.profile.params))
+        for comparison in comparisons
+        for example in comparison.examples
+        for profile in (comparison.profile, comparison.baseline, Profile(comparison.profile.params))
     ]
     outputs = iter(evaluator.columns(wanted))
     return [
         [
             _assess(evaluator, example, [next(outputs) for _ in range(3)])
-            for example in contest.examples
+            for example in comparison.examples
         ]
-        for contest in contests
+        for comparison in comparisons
     ]
 
 

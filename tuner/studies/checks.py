@@ -1,4 +1,4 @@
-"""What a study tries its start and its results on, besides the data. It chooses nothing."""
+"""Extra checks of a study's starting constants and results. They add notes and choose nothing."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -23,7 +23,7 @@ Trained = tuple[Profile, Sequence[Example]]
 class Checked(NamedTuple):
     metrics: dict[str, float]
     notes: list[str]
-    #: Those of the notes that tell of a danger.
+    #: The notes that describe a danger.
     warnings: list[str]
 
 
@@ -52,7 +52,7 @@ def check_results(study: Study, evaluator: Evaluator, results: Sequence[Trained]
 
 
 def _on_noise(study: Study, evaluator: Evaluator, results: Sequence[Trained]) -> dict[str, float]:
-    """On other noise than held the search to its limit. Nothing, if it is never silent there."""
+    """The shares of readings on noise that the search did not see. Empty if it always reads."""
     if evaluator.setup.is_built_in:
         return {}
     shares = {}

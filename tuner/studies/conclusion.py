@@ -264,7 +264,7 @@ def _notes(
             f"{study.algorithm.name} is not live: its estimates change when later samples are cut "
             "off. So these figures are labelled delayed. See `tuner check`."
         )
-    notes += study.lessons.notes if study.lessons else []
+    notes += study.teacher_labels.notes if study.teacher_labels else []
     notes += study.history.notes(is_searched=bool(outcomes))
     if moved := [
         n for n, value in study.moved_start.params.items() if value != study.start.params[n]

@@ -49,13 +49,13 @@ def crossval(
             for seed in [fit.search.plan.seed]
             for label in [f"{split.label}, seed {seed}" if repeats > 1 else split.label]
         ]
-        contests = [
+        comparisons = [
             Comparison(
                 outcome.profile, study.start.profile, [study.examples[i] for i in split.test]
             )
             for outcome, split in zip(outcomes, splits, strict=True)
         ]
-        assessed = assess(evaluator, contests)
+        assessed = assess(evaluator, comparisons)
         scored = [
             study.announce(make_fold(study, choice, tested, label))
             for choice, tested, label in zip(choices, assessed, samples, strict=True)

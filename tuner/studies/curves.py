@@ -78,13 +78,13 @@ def _over_people(
         Choice(split.label, outcome, fit.examples, seed)
         for split, outcome, fit in zip(rounds, study.fitter(evaluator)(fits), fits, strict=True)
     ]
-    contests = [
+    comparisons = [
         Comparison(
             choice.outcome.profile, study.start.profile, [study.examples[i] for i in split.test]
         )
         for choice, split in zip(choices, rounds, strict=True)
     ]
-    assessed = assess(evaluator, contests)
+    assessed = assess(evaluator, comparisons)
     spans = [slice(first, first + len(splits)) for first in range(0, len(rounds), len(splits))]
     return counts, [(choices[span], list(chain(*assessed[span]))) for span in spans]
 

@@ -19,8 +19,8 @@ def evaluate(study: Study, *, timed: bool = False) -> Result:
     defaults = Profile(study.algorithm.defaults)
     profiles = [profile, defaults] if study.start.is_given and profile != defaults else [profile]
     with study.evaluator() as evaluator:
-        contests = [Comparison(each, each, study.examples) for each in profiles]
-        assessed, *untuned = assess(evaluator, contests)
+        comparisons = [Comparison(each, each, study.examples) for each in profiles]
+        assessed, *untuned = assess(evaluator, comparisons)
         effect = None if any(each.failures for each in assessed) else sign_effect(study, evaluator)
     for each in assessed:
         if each.failures:

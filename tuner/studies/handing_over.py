@@ -100,7 +100,7 @@ def against_start(
 def sample_of_kind(kind: str, folds_kinds: Sequence[str], sample: str) -> str:
     """What the held-out error of one kind of profile is, once the final fit has taken that kind.
 
-    If some folds took another kind, the scored recordings had a part in picking this figure.
+    If some folds took another kind, the scored recordings influenced which figure is reported.
     """
     is_picked = sample == wording.HELD_OUT and any(each != kind for each in folds_kinds)
     return wording.SELECTED if is_picked else sample

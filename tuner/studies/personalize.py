@@ -106,7 +106,7 @@ def _fold(study: Study, person: Person, sample: str) -> Fold:
 
 
 def _summary(study: Study, result: Result, people: Sequence[Person]) -> str:
-    """It speaks of what is written."""
+    """The summary describes the profile that is written."""
     metrics, [fold, *others] = result.metrics, result.folds
     sides = wording.side_by_side(metrics, study.start.title)
     if not others and fold.outcome != PERSONAL:

@@ -1,4 +1,4 @@
-"""Ways to part data into what chooses the constants and what scores them."""
+"""Ways to split data into a training set, which chooses the constants, and a test set."""
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -85,7 +85,7 @@ def personal_folds(
 def inner_folds(
     examples: Sequence[Example], recordings: Mapping[str, Recording]
 ) -> list[tuple[list[Example], list[Example]]]:
-    """(training, test) within a fit's own examples, however short. A lone one is cut in time."""
+    """(training, test) within a fit's own examples, however short. A single one is cut in time."""
     if len(examples) == 1:
         [lone] = examples
         is_scored = recordings[lone.fingerprint].scored[lone.first : lone.stop]
@@ -106,7 +106,8 @@ def first_minutes(
             recordings[example.fingerprint].scored[example.first : example.stop]
         )
         if scored.size > left:
-            return [*kept, *[example._replace(stop=example.first + int(scored[left]))] * bool(left)]
+            shortened = example._replace(stop=example.first + int(scored[left]))
+            return [*kept, shortened] if left else kept
         kept.append(example)
         left -= scored.size
     return kept

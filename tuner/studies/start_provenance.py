@@ -1,4 +1,4 @@
-"""The starting constants, and what the data behind them lets a figure be called."""
+"""The starting constants, the data that they were fitted on, and the labels that follow."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -52,7 +52,7 @@ class History:
         return signals.fingerprint in self._fitted
 
     def sample_of_start(self) -> str:
-        """What the start's own error on these recordings is."""
+        """The label for the starting constants' own error on these recordings."""
         if self.n_fitted:
             return wording.IN_SAMPLE
         if Seen.SAME_PERSON in self._seen:
@@ -61,9 +61,9 @@ class History:
         return wording.HELD_OUT if is_known else wording.FIXED
 
     def sample_of_folds(self, *, leaves_out_people: bool = True) -> str:
-        """What the error of folds is, which all begin at the start.
+        """The label for the error of folds, whose searches all begin at the starting constants.
 
-        The sets behind an algorithm's own defaults do not count here. A note names them.
+        The data sets behind an algorithm's own defaults do not change it. A note names them.
         """
         own = [mark for mark in self._start.fitted_on if mark not in self._algorithm.fitted_on]
         seen = recognise(self._recordings, own)
@@ -77,9 +77,10 @@ class History:
         notes = [f"Starting point: {self._start.provenance}"] if self._start.provenance else []
         of_all = f"of these {len(self._recordings)} recordings"
         if self.n_fitted:
+            head_start = ", and a search from them has a head start" if is_searched else ""
             notes.append(
                 f"The starting constants were fitted on {self.n_fitted} {of_all}, so their figure "
-                f"there is in-sample{', and a search from them has a head start' * is_searched}."
+                f"there is in-sample{head_start}."
             )
         if count := self._seen.count(Seen.SAME_PERSON):
             notes.append(f"The starting constants were fitted on the people in {count} {of_all}.")

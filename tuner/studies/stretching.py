@@ -36,12 +36,12 @@ def stretch(
     warnings: list[str] = []
     start, count = study.start.profile, max(1, _SEGMENTS // len(results))
     changed = [(profile, own) for profile, own in results if profile != start]
-    contests = [
+    comparisons = [
         Comparison(profile, start, _copies(evaluator, own, speed, count))
         for speed in _SPEEDS.values()
         for profile, own in changed
     ]
-    assessed = iter(assess(evaluator, contests))
+    assessed = iter(assess(evaluator, comparisons))
     readable = study.plan.bpm_range or readable_bpm(study.algorithm, start.params)
     is_one_wearers = study.is_personal and any(
         p.personal for p in study.algorithm.parameters.values()
@@ -49,7 +49,7 @@ def stretch(
     for name in _SPEEDS:
         rows = _windows([each for _ in changed for each in next(assessed)])
         rows = rows[(rows[:, 0] >= readable[0]) & (rows[:, 0] <= readable[1])]
-        if is_one_wearers:  # In motion, a copy is of a heart that answers effort otherwise.
+        if is_one_wearers:  # In motion, a copy's rate no longer fits this wearer's effort.
             rows = rows[rows[:, 3] == 0]
         unseen = rows[(rows[:, 0] < low_bpm) | (rows[:, 0] > high_bpm)]
         rows = unseen if len(unseen) >= _LEAST_WINDOWS else rows
@@ -110,9 +110,10 @@ def _warning(name: str, rows: Floats, study: Study) -> str:
     remedy = "Give --bpm-range LOW:HIGH, or tune on such rates too, if your users have them."
     if study.plan.bpm_range or not any(p.bounds_rate for p in study.algorithm.parameters.values()):
         remedy = "If your users have such rates, tune on them too, or narrow the search space."
+    with_wrist = "" if wrist == "any" else f" with {wrist} wrist"
     return (
         f"On copies {name} to {rows[:, 0].min():.0f}–{rows[:, 0].max():.0f} bpm"
-        f"{f' with {wrist} wrist' * (wrist != 'any')}, the result does clearly worse than the "
+        f"{with_wrist}, the result does clearly worse than the "
         f"start: {after:.1f} bpm against {before:.1f}. {remedy}"
     )
 

@@ -45,17 +45,17 @@ _LIVE_CHECK_WINDOWS = 24
 @dataclass(frozen=True)
 class Study:
     algorithm: Algorithm
-    #: With the references that score it.
+    #: The recordings, with the references that score the result.
     dataset: Dataset
     start: Start
     delayed: bool = False
     plan: Plan = field(default_factory=Plan)
     resources: Resources = field(default_factory=Resources)
     cache_mb: float = DEFAULT_CACHE_MB
-    lessons: TeacherLabels | None = None
-    #: Told each fold as it ends.
+    teacher_labels: TeacherLabels | None = None
+    #: Called with each fold when it ends.
     on_fold: Callable[[Fold], None] | None = None
-    #: Each fit is for one wearer, and so may have the constants that describe one.
+    #: Each fit is for one wearer, so it may tune the constants that describe a wearer.
     is_personal: bool = False
     #: For one candidate on one recording. None is the default limit, and 0 is none.
     timeout_s: float | None = 0
@@ -77,7 +77,7 @@ class Study:
     @property
     def training(self) -> Sequence[Recording]:
         """The recordings with the references that choose constants: the teacher's, if any."""
-        return self.lessons.recordings if self.lessons else self.dataset
+        return self.teacher_labels.recordings if self.teacher_labels else self.dataset
 
     @cached_property
     def examples(self) -> list[Example]:
@@ -96,7 +96,7 @@ class Study:
     def moved_start(self) -> Profile:
         """What a fit falls back on: the start, with the space's fixed values and the range.
 
-        A fit for several people does not begin with what describes one wearer.
+        In a fit for several people, the constants that describe one wearer are at their defaults.
         """
         plan, parameters = self.plan, self.algorithm.parameters.values()
         is_shared = plan.space.free and not self.is_personal and len(self.dataset.subjects) > 1
@@ -117,12 +117,12 @@ class Study:
 
     @property
     def has_two_references(self) -> bool:
-        """A teacher chooses, and the recordings' own reference scores."""
-        return self.lessons is not None and not self.lessons.also_score
+        """A teacher's estimates choose the constants, and the real reference scores the result."""
+        return self.teacher_labels is not None and not self.teacher_labels.also_score
 
     @property
     def measure(self) -> str:
-        if self.lessons and self.lessons.also_score:
+        if self.teacher_labels and self.teacher_labels.also_score:
             return wording.TEACHER
         is_device = any(recording.reference_is_device for recording in self.dataset)
         return wording.DEVICE if is_device else wording.ERROR
@@ -151,7 +151,7 @@ class Study:
 
     @cached_property
     def looks_ahead(self) -> bool:
-        """It was to run live, but does not. The built-in algorithms are tested for this."""
+        """The algorithm should run live, but uses later samples. Built-in ones never do."""
         if self.delayed or is_built_in(self.algorithm):
             return False
         from tuner.algorithms.contract import is_live  # Its scipy.signal takes a second to import.
@@ -174,7 +174,7 @@ class Study:
 
     @property
     def is_delayed(self) -> bool:
-        """What its figures are labelled."""
+        """Whether the study's figures are labelled delayed."""
         return self.delayed or self.looks_ahead
 
     def evaluator(self) -> AbstractContextManager[Evaluator]:
@@ -201,8 +201,9 @@ class Study:
     def fits(self, folds: Sequence[Sequence[Example]], *, seed: int | None = None) -> list[Fit]:
         """A fit for each fold's training examples.
 
-        Folds share two searches. Each is steered by the examples that all its folds train on, so
-        by nobody whom any of them holds out. Each fold then decides on all of its own.
+        The folds share two searches. A search uses only the examples that all of its folds train
+        on, so it never sees an example that one of them holds out. Each fold then chooses among the
+        search's trials on all of its own training examples.
         """
         fits = [replace(self.fit(examples, seed=seed), is_fold=True) for examples in folds]
         count = min(_SHARED_SEARCHES, len(folds))
@@ -221,7 +222,7 @@ class Study:
         return fold
 
     def fitter(self, evaluator: Evaluator) -> Callable[[Sequence[Fit]], list[Outcome]]:
-        """Its in-sample figures are of the study's measure, also where a teacher chose."""
+        """A function that runs fits. Their in-sample errors use the real reference, if any."""
         self.check_start(evaluator)
         fitter = Fitter(evaluator)
 
@@ -272,7 +273,7 @@ class Study:
         return [example for example in swapped if evaluator.windows(example).any()]
 
     def people(self, examples: Sequence[Example]) -> tuple[int, ...]:
-        """For each example, a number that it shares with the same person's."""
+        """For each example, a number that identifies its person."""
         numbers: dict[str, int] = {}
         subjects = (self.recordings[example.fingerprint].subject for example in examples)
         return tuple(numbers.setdefault(subject, len(numbers)) for subject in subjects)
@@ -284,7 +285,7 @@ class Study:
         return {
             **self.plan.to_dict(),
             **({"start_profile": digest(profile)} if profile.committees else {}),
-            **(self.lessons.settings if self.lessons else {}),
+            **(self.teacher_labels.settings if self.teacher_labels else {}),
             "data_fingerprint": self.dataset.fingerprint,
             "code_hash": self.setup.code_hash,
             "versions": {"ppg-tuner": __version__, **library_versions()},
@@ -296,7 +297,7 @@ class Study:
 
 
 def volatile_stages(algorithm: Algorithm, space: Space) -> tuple[str, ...]:
-    """Those that hardly ever meet the same constants twice."""
+    """The stages that hardly ever run twice with the same constants, so caching them is useless."""
     cheap = {
         d.name for d in space.free if not d.choices and not algorithm.parameters[d.name].costly
     }

@@ -29,12 +29,12 @@ class TeacherLabels:
 
     @property
     def settings(self) -> dict[str, Any]:
-        lessons = digest([recording.fingerprint for recording in self.recordings])
-        return {"teacher": self.teacher, "lessons_fingerprint": lessons}
+        fingerprint = digest([recording.fingerprint for recording in self.recordings])
+        return {"teacher": self.teacher, "lessons_fingerprint": fingerprint}
 
 
 def teach(teacher: Algorithm, dataset: Dataset) -> tuple[Dataset, TeacherLabels]:
-    """The data set that scores, and the lessons that choose."""
+    """The data set that scores, and the teacher labels that choose the constants."""
     # Defaults that were fitted on these recordings would pass their references on.
     has_seen = any(recording.dataset in teacher.fitted_on for recording in dataset)
     params = teacher.resolve(teacher.neutral if has_seen else {})

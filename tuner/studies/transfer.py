@@ -23,10 +23,10 @@ def transfer(study: Study, *, by: str = "subject") -> Result:
                 groups, study.fitter(evaluator)(fits), fits, strict=True
             )
         ]
-        contests = [
+        comparisons = [
             Comparison(c.outcome.profile, study.start.profile, study.examples) for c in choices
         ]
-        assessed = assess(evaluator, contests)
+        assessed = assess(evaluator, comparisons)
         checked = check_results(study, evaluator, [choice.trained for choice in choices])
     matrix, elsewhere = [], list[list[Assessed]]()
     records, folds = [], []

@@ -24,11 +24,11 @@ def tune(study: Study, *, by: str | None = None) -> Result:
             Choice(label, outcome, fit.examples, study.plan.seed)
             for label, outcome, fit in zip(groups, outcomes, fits, strict=True)
         ]
-        contests = [
+        comparisons = [
             Comparison(outcome.profile, study.start.profile, [study.examples[i] for i in indices])
             for outcome, indices in zip(outcomes, groups.values(), strict=True)
         ]
-        assessed = assess(evaluator, contests)
+        assessed = assess(evaluator, comparisons)
         records = [
             hand_over(study, own, choice, label=choice.label if by else "")
             for choice, own in zip(choices, assessed, strict=True)

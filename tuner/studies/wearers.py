@@ -20,7 +20,7 @@ from tuner.studies.splits import first_minutes, inner_folds, personal_folds
 from tuner.studies.study import Study
 
 Examples = Sequence[Example]
-#: Any change is a risk on a day unlike those recorded, so a smaller gain is not worth taking.
+#: The share of the error that a personal profile must gain. Any change is a risk on a new day.
 _LEAST_GAIN = 0.02
 
 
@@ -95,7 +95,8 @@ def _populations(
 def _calibrated(study: Study, evaluator: Evaluator, fit: Fit) -> Pending[Fit]:
     """The fit, with a search that begins at the wearer's calibration.
 
-    Unless that does harm on examples that are left out of it: then nothing describes the wearer.
+    If the calibration does harm on examples that are left out of it, the fit uses no personal
+    constants.
     """
     search, gain = fit.search, 0.0
     for train, test in inner_folds(fit.examples, study.recordings):
@@ -126,10 +127,10 @@ class _Work:
         self._baseline, self._others = baseline, others
         self._fixed = {START: study.moved_start} | ({POPULATION: baseline} if others else {})
         self._examples = study.training_examples(study.dataset.groups("subject")[subject])
-        if study.lessons and not self._examples:
+        if study.teacher_labels and not self._examples:
             raise TunerError(
-                f"{study.lessons.teacher} is confident in no window of {subject}, so it cannot "
-                "teach there. Name another --subject."
+                f"{study.teacher_labels.teacher} is confident in no window of {subject}, so it "
+                "cannot teach there. Name another --subject."
             )
         folds = personal_folds(self._examples, study.recordings, subject)
         self._tests = [test for _, test in folds]
@@ -146,14 +147,16 @@ class _Work:
         self.fits.append(study.fit(everything))
 
     def person(self, fitted: Sequence[tuple[Fit, Outcome]]) -> Person:
-        """The last fit is judged by the same rule as the folds, so that their figure is its own."""
+        """The final fit is picked by the same rule as the folds, so their error applies to it."""
         study, tests = self._study, self._tests
         *folded, last = (outcome for _, outcome in fitted)
         *picks, pick = (self._pick(*pair) for pair in fitted)
         profiles = {name: [profile] * len(folded) for name, profile in self._fixed.items()}
         profiles[PERSONAL] = [outcome.profile for outcome in folded]
         # The figures beside this are held-out and may have another measure, so name what decided.
-        judge = f", against {study.lessons.teacher}'s estimates" if study.lessons else ""
+        judge = (
+            f", against {study.teacher_labels.teacher}'s estimates" if study.teacher_labels else ""
+        )
         why = f"on the training data{judge}, a fit to this person did not do clearly better"
         if pick == PERSONAL:
             why = f"the profile is fitted on {self._extent}"
@@ -175,13 +178,13 @@ class _Work:
         return Person(choice, pick, picks, self._baseline, self._others, assessed, rivals)
 
     def _pick(self, fit: Fit, outcome: Outcome) -> str:
-        """By the fit's own examples."""
+        """START, POPULATION or PERSONAL, by the errors on the fit's own examples."""
         start, calibrated, personal, population = (
             self._error(profile, fit.examples)
             for profile in (self._fixed[START], fit.search.start, outcome.profile, self._baseline)
         )
         pick = PERSONAL if personal < scaled(start, 1 - _LEAST_GAIN) else START
-        # A calibration was tested on left-out data. A search was not, and flatters its result.
+        # A calibration was tested on left-out data. A search was not, so its error is too low.
         if self._baseline == self._fixed[START] or calibrated < min(start, population):
             return pick
         rival = min(start, scaled(personal, 1 / CLEARLY_LESS_THAN_TUNED))
@@ -189,7 +192,7 @@ class _Work:
         return POPULATION if is_as_good else pick
 
     def _shortfall(self, fit: Fit) -> float:
-        """How many times as much data the others have each. A short fit misses most of life."""
+        """How many times more data each other person has. Short data covers few situations."""
         own, others = (
             sum(self._evaluator.windows(example).sum() for example in each)
             for each in (fit.examples, self._others)
@@ -203,5 +206,5 @@ class _Work:
     def _held_out(
         self, profiles: Sequence[Profile], baseline: Profile, tests: Sequence[Examples]
     ) -> list[Assessed]:
-        contests = [Comparison(p, baseline, t) for p, t in zip(profiles, tests, strict=True)]
-        return stitched(list(chain(*assess(self._evaluator, contests))))
+        comparisons = [Comparison(p, baseline, t) for p, t in zip(profiles, tests, strict=True)]
+        return stitched(list(chain(*assess(self._evaluator, comparisons))))
