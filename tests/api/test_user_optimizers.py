@@ -15,7 +15,7 @@ from tuner.scoring.state import State
 from tuner.search.genetic import Genetic
 from tuner.search.space import Dimension, Space
 
-pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:.* is experimental", "ignore:The value `99`")
 PEOPLE = [biased(name, 6, windows=20, subject=name) for name in "abc"]
 OPTIONS = {"budget": 40, "probes": False, **QUICK}
 
@@ -165,6 +165,7 @@ def test_a_sampler_with_no_seed_is_reported(make):
         (samplers.TPESampler, r"Create an object: TPESampler\(\.\.\.\)"),
         (3, "an Optuna sampler or a tuner.GeneticAlgorithm, not 3"),
         (Drawing(n for n in range(3)), "The sampler Drawing cannot be copied"),
+        (Drawing(lambda *_: __import__("absent")), "not installed: No module named 'absent'"),
         (Drawing(lambda *_: 1 / 0), "Drawing failed: ZeroDivisionError"),
         (samplers.GridSampler({"shift": [1]}), r"not found in the given grid.* shift_bpm \(-20 to"),
         (samplers.GridSampler({"shift_bpm": [99]}), "shift_bpm = 99, which is outside the range"),

@@ -1,6 +1,7 @@
 """`cv=` with a scikit-learn splitter, and all three kinds of object in one study."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,7 @@ from optuna.samplers import RandomSampler, TPESampler
 from sklearn import model_selection as sk
 
 import tuner
-from tests.helpers import QUICK, SHIFT, biased, counting, scrambled
-from tests.test_docs import blocks
+from tests.helpers import QUICK, ROOT, SHIFT, biased, counting, scrambled
 from tuner import TunerError
 from tuner.api import study_steps
 
@@ -181,5 +181,6 @@ def test_a_study_with_objects_is_saved_logged_and_drawn(workspace):
 
 
 def test_the_manuals_example(capsys):
-    exec(blocks("python.md", "python")[1], {})
+    page = (ROOT / "docs" / "python.md").read_text("utf-8")
+    exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
     assert capsys.readouterr().out.startswith("held-out")

@@ -18,7 +18,7 @@ NOT_FROM_THE_SEARCH = "this value was given or fitted before the last search"
 _WHERE = {
     HELD_OUT: "on held-out data",
     IN_SAMPLE: "on data that had shaped the starting constants",
-    SAME_PERSON: "on people whose other recordings had shaped the constants",
+    SAME_PERSON: "on people who had shaped the starting constants or the tuning",
     UNVERIFIED: "on data that may have shaped the starting constants",
 }
 _SHAPES = {"single": "constants", "committee": "committee", "conditional": "profile"}
@@ -84,8 +84,8 @@ def loss_verdict(name: str, metrics: Mapping[str, float], title: str, sample: st
     unit = "%" if name == "percent" else ""
     noun = "mean absolute percentage error" if unit else f"mean loss by the objective {name}"
     return (
-        f"The {noun} ({sample}) is {metrics['loss']:.4g}{unit} against "
-        f"{metrics['baseline_loss']:.4g}{unit} with {title}."
+        f"The {noun} ({sample}) is {metrics['loss']:.5g}{unit} against "
+        f"{metrics['baseline_loss']:.5g}{unit} with {title}."
     )
 
 

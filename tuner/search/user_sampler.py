@@ -115,6 +115,11 @@ class SamplerSearch:
         try:
             with quiet_optuna(), self._random.in_use():
                 yield
+        except ImportError as error:
+            raise TunerError(
+                f"The sampler {self._name} needs a package that is not installed: {error}. Install "
+                "that package, or use another sampler."
+            ) from error
         except Exception as error:
             ranges = ", ".join(f"{d.name} ({_range_text(d)})" for d in space.free)
             raise TunerError(

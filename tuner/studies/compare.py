@@ -107,7 +107,7 @@ def _winner_sentence(best: Result, runner_up: Result) -> str:
     if "loss" in best.metrics:
         return (
             f"{best.algorithm} has the lowest {best.sample} loss ({best.settings['objective']}) "
-            f"after tuning: {best.metrics['loss']:.4g} against {runner_up.metrics['loss']:.4g} for "
+            f"after tuning: {best.metrics['loss']:.5g} against {runner_up.metrics['loss']:.5g} for "
             f"{runner_up.algorithm}. The next figures are in bpm. The {best.measure} is {errors}."
         )
     return (

@@ -58,7 +58,7 @@ def tune(study: Study, *, by: str | None = None) -> Result:
         verdict = plain_verdict(result.metrics, "them", result.measure)
         result.summary = f"{reason(final.outcome)} {verdict}"
         if loss := study.plan.loss:
-            result.summary += f" The mean loss ({loss.name}) is {result.metrics['loss']:.4g}."
+            result.summary += f" The mean loss ({loss.name}) is {result.metrics['loss']:.5g}."
         if study.plan.choice != "best":
             result.summary += " `--choice best` takes the best trial all the same."
     elif final:
