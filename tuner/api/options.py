@@ -1,18 +1,32 @@
-"""The keyword options of the public functions, and their checks."""
+"""The keyword options of the public functions, and their checks.
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+`study_docstrings` describes each option for users.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from pathlib import Path, PurePath
-from typing import Any, Literal, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypedDict
 
+from tuner._types import Floats
 from tuner.algorithms.algorithm import Algorithm
 from tuner.errors import TunerError, suggest
-from tuner.fitting.objectives import OBJECTIVES
+from tuner.fitting.objectives import NAMED_LOSSES, OBJECTIVES
 from tuner.fitting.plan import AUTO, CHOICES
 from tuner.profiles.profile import FORMS
+from tuner.search.genetic_settings import GeneticAlgorithm
 from tuner.search.optimizers import OPTIMIZERS
 
+if TYPE_CHECKING:
+    from optuna.samplers import BaseSampler
+
 ParamsSource: TypeAlias = str | Path | Mapping[str, Any]
+
+
+class Splitter(Protocol):
+    """A scikit-learn splitter. It gets the recordings, their activities and their subjects."""
+
+    def split(self, recordings: Any, activities: Any, subjects: Any, /) -> Iterable[Any]: ...
 
 
 class DataOptions(TypedDict, total=False):
@@ -27,9 +41,9 @@ class DataOptions(TypedDict, total=False):
 
 
 class EstimateOptions(DataOptions, total=False):
-    #: Constants: a table, a file, a preset's name or a run's id; or several, laid over each other.
+    #: Constants: a table, a file, a preset's name or a run's id; or a list, where the last wins.
     params: ParamsSource | Sequence[ParamsSource] | None
-    #: Single constants, laid over those.
+    #: Single constants, which override `params`.
     set: Mapping[str, Any] | None
     #: Start from the algorithm's neutral constants, as cross-validation always does.
     neutral: bool
@@ -51,19 +65,20 @@ class EvaluateOptions(EstimateOptions, total=False):
 
 
 class StudyOptions(EvaluateOptions, total=False):
-    optimizer: str
+    optimizer: "str | GeneticAlgorithm | BaseSampler"
     budget: int | None
     seed: int
     #: A file, a `[parameters]` table, "quick" for only the cheap constants, or "full".
     space: str | Path | dict[str, Any] | None
-    objective: str
+    #: A name, or a function of one recording's (estimate_bpm, reference_bpm).
+    objective: str | Callable[[Floats, Floats], float]
     choice: str
     racing: bool
     #: "auto", "single", "committee" or "conditional".
     form: str
     #: The heart rates that must stay readable, as (low, high) or "LOW:HIGH".
     bpm_range: str | Sequence[float] | None
-    #: In how many more windows of 100 than the start the result may read a pulse in noise.
+    #: By how many percentage points the readings on noise may exceed the starting constants'.
     noise_limit: float
     #: False runs no candidate on slow pulses, fast pulses or noise.
     probes: bool
@@ -95,10 +110,12 @@ def parse_bpm_range(value: Any) -> tuple[float, float] | None:
 
 _NAMED: dict[str, Collection[str]] = {
     "optimizer": OPTIMIZERS,
-    "objective": OBJECTIVES,
+    "objective": (*OBJECTIVES, *NAMED_LOSSES),
     "choice": CHOICES,
     "form": (AUTO, *FORMS),
 }
+#: These take a Python object in place of a name. `user_parts` checks such objects.
+TAKE_OBJECTS = ("optimizer", "objective", "cv")
 _FLAGS = (
     "neutral",
     "delayed",
@@ -144,12 +161,17 @@ def check_options(options: Mapping[str, Any], known: Collection[str]) -> dict[st
     for name, value in options.items():
         if name not in known:
             raise TunerError(f"There is no option '{name}' here. {suggest(name, known)}")
-        if value is None:
+        if value is None or (name in TAKE_OBJECTS and not isinstance(value, str)):
             continue
         if name in _NAMED and str(value) not in _NAMED[name]:
             raise TunerError(f"There is no {name} '{value}'. {suggest(str(value), _NAMED[name])}")
         if name in _CHECKS and not _CHECKS[name][0](value):
             raise TunerError(f"{name} must be {_CHECKS[name][1]}, not {value!r}.")
+    for name in ("by", "folds"):
+        if options.get("cv") is not None and options.get(name) is not None:
+            raise TunerError(
+                f"cv and {name} both say how to make the folds. Give only one of them."
+            )
     if options.get("jobs") == 0:
         raise TunerError("jobs cannot be 0. Leave it out, or give -1, for all cores.")
     return {

@@ -18,6 +18,7 @@ from tuner.api.inputs import (
 )
 from tuner.api.options import EvaluateOptions, StudyOptions, check_options, parse_bpm_range
 from tuner.api.result_writer import ResultWriter
+from tuner.api.user_parts import UserParts
 from tuner.errors import TunerError
 from tuner.estimators.registry import get_algorithm
 from tuner.fitting.bpm_range import rate_limits
@@ -55,20 +56,22 @@ def run_study(
     opening: Sequence[str] = (),
     **own: Any,
 ) -> Result:
-    """Check everything, run `protocol(*studies, **own)` with a study for each name, keep it.
+    """Check the input, run `protocol(*studies, **own)` with a study for each name, and save it.
 
-    `opening` starts the command that repeats it, where that is not the protocol's own.
+    `opening` is the first words of the command that repeats the study, if not the usual ones.
     """
     command, searches = protocol.__name__, protocol.__name__ != "evaluate"
     known = (StudyOptions if searches else EvaluateOptions).__annotations__
     own = check_options(own, own)
     options = {"workspace": DEFAULT_WORKSPACE if searches else None} | check_options(given, known)
+    parts = UserParts.of(options)
+    options |= parts.objects
     algorithms = [get_algorithm(name) for name in names]
     is_personal = command == "personalize" or own.get("over") == "minutes"
     spaces = [_space(a, options, is_personal) if searches else Space(()) for a in algorithms]
     teacher = get_algorithm(options["teacher"]) if "teacher" in options else None
     items = as_list(data)
-    dataset, lessons = get_dataset(items, options), None
+    dataset, teacher_labels = get_dataset(items, options), None
     dataset, skipped = (dataset, []) if teacher else scorable(dataset)
     neutral = command not in ("evaluate", "tune")
     if is_personal:
@@ -79,9 +82,11 @@ def run_study(
     labels = _labels(command, algorithms, dataset, own) if "out" in options else []
     if is_patch(options.get("out")):
         _check_patch(algorithms[0], plans[0], labels)
-    with ResultWriter(options, algorithms, labels, names, dataset) as keeper:
+    with ResultWriter(options, algorithms, labels, names, dataset) as writer:
         if teacher:
-            dataset, lessons = teach(teacher, dataset)
+            dataset, teacher_labels = teach(teacher, dataset)
+        if "cv" in own:
+            own["cv"] = parts.add_splitter(own["cv"], dataset)
         studies = [
             Study(
                 algorithm,
@@ -89,10 +94,10 @@ def run_study(
                 start,
                 options.get("delayed", False),
                 plan,
-                _resources(options, keeper, partial(keeper.on_progress, place, len(algorithms))),
+                _resources(options, writer, partial(writer.on_progress, place, len(algorithms))),
                 options.get("cache_mb", DEFAULT_CACHE_MB),
-                lessons,
-                keeper.on_fold,
+                teacher_labels,
+                writer.on_fold,
                 is_personal,
                 options.get("timeout"),
             )
@@ -100,33 +105,35 @@ def run_study(
                 zip(algorithms, starts, plans, strict=True)
             )
         ]
-        keeper.announce(command, names, studies, (protocol.__kwdefaults__ or {}) | own)
+        parts.check_sampler(studies[0])
+        writer.announce(command, names, studies, (protocol.__kwdefaults__ or {}) | own | parts.key)
         result = protocol(*studies, **own)
         for warning in warnings:
             result.warn(warning)
         result.notes += skipped + reference_notes(dataset)
+        parts.add_notes(result)
         opening = opening or opening_words(command, names, items)
         used = {key: result.settings[key] for key in ("optimizer", "budget", "seed") if searches}
-        keeper.keep(result, opening, own | options | used)
+        writer.keep(result, opening, own | options | used | parts.objects)
     return result
 
 
 def _resources(
-    options: Mapping[str, Any], keeper: ResultWriter, on_progress: Callable[[float], None]
+    options: Mapping[str, Any], writer: ResultWriter, on_progress: Callable[[float], None]
 ) -> Resources:
     return Resources(
         options.get("jobs"),
         options.get("scheduler"),
-        keeper.workspace.scores_path if keeper.workspace else None,
+        writer.workspace.scores_path if writer.workspace else None,
         options.get("progress", False),
-        keeper.meanwhile,
+        writer.meanwhile,
         on_progress,
     )
 
 
 def _space(algorithm: Algorithm, options: Mapping[str, Any], is_personal: bool) -> Space:
-    """What describes a wearer is varied for one alone, unless the user's own space names it."""
-    # With no screening, each trial would rerun the slow stages. Only a named space asks for that.
+    """Personal constants are varied only for one wearer, or if the user's space names them."""
+    # With no screening, each trial would rerun the slow stages. So that needs an explicit space.
     usual = None if options.get("racing", True) else "quick"
     space = load_space(algorithm, options.get("space", usual))
     if is_personal or is_users_own(options.get("space")):
@@ -162,7 +169,7 @@ def _plan(algorithm: Algorithm, space: Space, start: Start, options: Mapping[str
 def _labels(
     command: str, algorithms: Sequence[Algorithm], dataset: Dataset, own: Mapping[str, Any]
 ) -> list[str]:
-    """Those of the records that a study will hand over, so that `out` is checked before it runs."""
+    """The labels of the profiles that a study will produce, to check `out` before it runs."""
     labels: dict[str, Callable[[], Iterable[str]]] = {
         "tune": lambda: dataset.groups(own["by"]) if "by" in own else [""],
         "transfer": lambda: dataset.groups(own.get("by", "subject")),
@@ -188,7 +195,7 @@ def _check_patch(algorithm: Algorithm, plan: Plan, labels: Sequence[str]) -> Non
 def _person_starts_neutral(
     algorithm: Algorithm, dataset: Dataset, options: Mapping[str, Any]
 ) -> bool:
-    """Only where a population is tuned on data that may have shaped the defaults."""
+    """True only if a population is tuned on data that may have shaped the defaults."""
     only_presets = all(str(source) in algorithm.presets for source in params_sources(options))
     is_seen = not algorithm.fitted_on or any(r.dataset in algorithm.fitted_on for r in dataset)
     return len(dataset.subjects) > 1 and only_presets and is_seen

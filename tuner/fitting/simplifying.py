@@ -4,10 +4,11 @@ from tuner._types import Cost, Params
 from tuner.fitting.plan import ROBUST
 from tuner.fitting.scorer import Scorer
 from tuner.fitting.trials import Trials
+from tuner.profiles.profile import Profile
 from tuner.scoring.evaluator import Pending
 from tuner.search.decoding import rounded
 
-#: The share of the gain that all edits together may lose.
+#: The share of the gain over the starting constants that all edits together may lose.
 _MOST_LOSS = 0.01
 
 
@@ -41,7 +42,7 @@ def simplify(scorer: Scorer, search: Trials, chosen: Params) -> Pending[Params]:
 
 
 def confirmed(scorer: Scorer, chosen: Params, simplified: Params) -> Pending[Params]:
-    """The simplified set if it keeps the gain here; or else the chosen one, if that has a gain."""
+    """The simplified set if it keeps the gain, else `chosen` if no worse, else the start."""
     usual, value, simple = (yield from scorer.score([scorer.start, chosen, simplified])).values
     if simple <= min(usual, _most_value(scorer, usual, value)):
         return simplified
@@ -49,16 +50,20 @@ def confirmed(scorer: Scorer, chosen: Params, simplified: Params) -> Pending[Par
 
 
 def _most_value(scorer: Scorer, start_value: float, chosen_value: float) -> float:
-    """What a simpler set may reach. A choice other than the robust one gives nothing away."""
+    """The highest objective allowed for a simpler set. Only the robust choice allows a rise."""
     loss = _MOST_LOSS if scorer.plan.choice == ROBUST else 0.0
     return chosen_value + loss * max(start_value - chosen_value, 0)
 
 
 def costs(scorer: Scorer, params: Params) -> Pending[dict[str, Cost]]:
-    """What it costs to put back each changed constant."""
+    """For each changed constant, how much the mean absolute error rises if it is put back."""
     changed = [name for name in scorer.names if params[name] != scorer.start[name]]
-    scored = yield from scorer.score([params, *({**params, n: scorer.start[n]} for n in changed)])
-    own, *others = scored.scores.mae.mean(axis=1).tolist()
+    candidates = [params, *({**params, name: scorer.start[name]} for name in changed)]
+    scored = yield from scorer.score(candidates)
+    own, *others = scored.scores.error.mean(axis=1).tolist()
+    if scorer.plan.loss:  # Results give these costs in bpm.
+        profiles = (Profile(dict(each)) for each in candidates)
+        own, *others = (scorer.evaluator.voted_mae(each, scorer.examples) for each in profiles)
     return {
         name: f"put back alone: {remark}" if remark else mae - own
         for name, mae, remark in zip(changed, others, scored.remarks[1:], strict=True)

@@ -1,4 +1,4 @@
-"""What a study tries its start and its results on, besides the data. It chooses nothing."""
+"""Extra checks of a study's starting constants and results. They add notes and choose nothing."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -11,6 +11,7 @@ from tuner.fitting.probes import MARGIN, noise_examples, output_losses
 from tuner.profiles.profile import Profile
 from tuner.scoring.evaluator import Evaluator
 from tuner.scoring.examples import Example
+from tuner.studies.sign_check import sign_effect
 from tuner.studies.stretching import stretch
 from tuner.studies.study import Study
 
@@ -22,7 +23,7 @@ Trained = tuple[Profile, Sequence[Example]]
 class Checked(NamedTuple):
     metrics: dict[str, float]
     notes: list[str]
-    #: Those of the notes that tell of a danger.
+    #: The notes that describe a danger.
     warnings: list[str]
 
 
@@ -41,6 +42,9 @@ def check_results(study: Study, evaluator: Evaluator, results: Sequence[Trained]
         (notes if is_within else warnings).append(said)
     for said, is_within in _other_outputs(study, evaluator, results):
         (notes if is_within else warnings).append(said)
+    if effect := sign_effect(study, evaluator):
+        metrics |= effect.metrics
+        (warnings if effect.is_better_flipped else notes).append(effect.note)
     warnings += _sanitised(study, [profile for profile, _ in results])
     for warning in warnings:
         _log.warning(warning)
@@ -48,7 +52,7 @@ def check_results(study: Study, evaluator: Evaluator, results: Sequence[Trained]
 
 
 def _on_noise(study: Study, evaluator: Evaluator, results: Sequence[Trained]) -> dict[str, float]:
-    """On other noise than held the search to its limit. Nothing, if it is never silent there."""
+    """The shares of readings on noise that the search did not see. Empty if it always reads."""
     if evaluator.setup.is_built_in:
         return {}
     shares = {}

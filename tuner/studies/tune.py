@@ -24,11 +24,11 @@ def tune(study: Study, *, by: str | None = None) -> Result:
             Choice(label, outcome, fit.examples, study.plan.seed)
             for label, outcome, fit in zip(groups, outcomes, fits, strict=True)
         ]
-        contests = [
+        comparisons = [
             Comparison(outcome.profile, study.start.profile, [study.examples[i] for i in indices])
             for outcome, indices in zip(outcomes, groups.values(), strict=True)
         ]
-        assessed = assess(evaluator, contests)
+        assessed = assess(evaluator, comparisons)
         records = [
             hand_over(study, own, choice, label=choice.label if by else "")
             for choice, own in zip(choices, assessed, strict=True)
@@ -55,10 +55,12 @@ def tune(study: Study, *, by: str | None = None) -> Result:
         by=by,
     )
     if final and final.outcome.is_start and final.outcome.profile == study.start.profile:
-        result.summary = (
-            f"{reason(final.outcome)} {plain_verdict(result.metrics, 'them', result.measure)} "
-            + "`--choice best` takes the best trial all the same." * (study.plan.choice != "best")
-        ).strip()
+        verdict = plain_verdict(result.metrics, "them", result.measure)
+        result.summary = f"{reason(final.outcome)} {verdict}"
+        if loss := study.plan.loss:
+            result.summary += f" The mean loss ({loss.name}) is {result.metrics['loss']:.5g}."
+        if study.plan.choice != "best":
+            result.summary += " `--choice best` takes the best trial all the same."
     elif final:
         result.notes.append(reason(final.outcome))
     return result
