@@ -12,7 +12,6 @@ import numpy as np
 from tuner._hashing import digest
 from tuner._version import __version__
 from tuner.algorithms.algorithm import Algorithm
-from tuner.algorithms.pipeline import Pipeline
 from tuner.algorithms.time_limit import after, programs_limited_to
 from tuner.errors import TunerError
 from tuner.estimators.registry import is_built_in
@@ -154,15 +153,13 @@ class Study:
         """The algorithm should run live, but uses later samples. Built-in ones never do."""
         if self.delayed or is_built_in(self.algorithm):
             return False
-        from tuner.algorithms.contract import is_live  # Its scipy.signal takes a second to import.
+        from tuner.algorithms.contract import runs_live  # scipy.signal is slow to import.
 
         signals = self.dataset[0].signals
         opening = signals.cut(0, min(signals.n_windows, _LIVE_CHECK_WINDOWS))
 
         def check() -> bool:
-            pipeline = Pipeline(self.algorithm, self.start.params)
-            with_end = self.algorithm.may_be_silent
-            return not is_live(lambda x: pipeline.columns(x)["bpm"], opening, with_end=with_end)
+            return not runs_live(self.algorithm, self.start.params, opening)
 
         # The study reports a start that fails.
         with suppress(Exception), programs_limited_to(self.timeout_s):
