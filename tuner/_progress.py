@@ -57,9 +57,9 @@ class Progress:
 
 
 @contextmanager
-def progress(*, shown: bool, tell: Listener | None = None) -> Iterator[Progress]:
-    """`tell` is called with the share that is done, whether or not a bar is `shown`."""
-    listeners = [tell] if tell else []
+def progress(*, shown: bool, on_progress: Listener | None = None) -> Iterator[Progress]:
+    """`on_progress` is called with the share that is done, whether or not a bar is `shown`."""
+    listeners = [on_progress] if on_progress else []
     with ExitStack() as exits:
         if shown and _is_in_notebook():
             listeners.append(exits.enter_context(_notebook_bar()))

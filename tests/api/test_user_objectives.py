@@ -85,6 +85,8 @@ def test_held_out_losses_are_reported_and_decide_what_is_handed_over():
     assert [row["loss"] for row in result.tables["losses"]] == pytest.approx(expected)
     assert result.metrics["loss"] == pytest.approx(np.mean(expected))
     assert "The mean loss by the objective eight_above (held-out) is" in result.summary
+    assert "It is lower in 3 and higher in 0 of 3 recordings." in result.summary
+    assert result.to_frame()["loss"].tolist() == pytest.approx(expected)
     assert result.handovers[0].objection == ""
     assert json.loads(json.dumps(result.to_dict()))["settings"]["objective"] == "eight_above"
 

@@ -38,7 +38,7 @@ def test_a_constant_moves_only_as_far_as_another_output_allows(folder, report):
     )
     result = tuner.tune(watch, data, **OPTIONS)
     assert result.params == {"GAIN": 4}
-    assert any("The output spo2 differs" in note for note in result.notes)
+    assert any("changes the output spo2" in note for note in result.notes)
     assert not any("spo2" in warning for warning in result.warnings)
     unguarded = tuner.tune(watch, data, probes=False, **OPTIONS)
     assert unguarded.params == {"GAIN": 16}

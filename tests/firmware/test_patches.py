@@ -6,7 +6,7 @@ import pytest
 import tuner
 from tests.firmware.making import apply, glue, load, one_file
 from tuner.estimators.registry import get_algorithm
-from tuner.profiles.provenance import Seen, marks, recognise
+from tuner.profiles.provenance import Seen, fingerprints, recognise
 
 pytestmark = pytest.mark.usefixtures("compiler")
 
@@ -30,7 +30,7 @@ def git_apply(patch, folder):
 @pytest.mark.parametrize("applying", [apply, git_apply])
 def test_the_header_is_passed_over_and_the_history_stays(folder, people, applying):
     algorithm = one_file(folder, SOURCE, "N = {}")
-    first, second = marks(people[0]), [*marks(people[1]), "my set\n#2"]
+    first, second = fingerprints(people[0]), [*fingerprints(people[1]), "my set\n#2"]
     assert algorithm.history == ()
     assert algorithm.patch({"N": 60}, header=HEADER, history=first) == b""
     patch = algorithm.patch({"N": 70}, header=HEADER, history=first)

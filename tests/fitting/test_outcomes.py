@@ -83,7 +83,7 @@ def test_on_few_people_a_modest_gain_is_taken_only_as_one_set_that_helps_every_r
     four = [hard(name, 3) for name in "abcd"]
     for data in (four[:1], [*four, hard("e", 0)]):
         lucky = outcome_of(study_of(data, budget=60))
-        assert lucky.is_start and lucky.reason.endswith("such a gain may be luck")
+        assert lucky.is_start and lucky.reason.endswith("of this size may be luck")
 
 
 @pytest.mark.parametrize(("people", "is_kept"), [(4, True), (20, False)])

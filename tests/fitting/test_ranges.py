@@ -89,7 +89,7 @@ def test_without_probes_an_undeclared_floor_is_raised_and_slowed_copies_warn_of_
     assert result.params["floor"] > 65
     assert result.metrics["slowed_mae"] > 10 > 2 > result.metrics["baseline_slowed_mae"]
     assert "heart rates from 90 to 90 bpm" in " ".join(result.notes)
-    assert "On copies slowed to 54–54 bpm" in caplog.text
+    assert "that were slowed to 54–54 bpm" in caplog.text
     caplog.clear()
     tuner.tune(BOUNDED, data, set=start, choice="best", **OPTIONS)
     assert "clearly worse" not in caplog.text
@@ -99,4 +99,4 @@ def test_a_start_that_the_range_moved_is_not_said_to_be_kept():
     result = tuner.tune(BOUNDED, RUNNERS, set={"floor": 80}, bpm_range="45:200", **OPTIONS)
     assert result.params["floor"] == 45
     assert "60.00 bpm against 0.0" in result.summary
-    assert "Every result moves floor" in " ".join(result.notes)
+    assert "floor is changed in every result" in " ".join(result.notes)

@@ -53,7 +53,7 @@ def test_a_failure_names_the_first_recording_and_its_cause():
 def test_a_silent_algorithm_must_read_a_quarter_as_often_as_its_start(start, most_silent):
     study = gappy_study([20], may_be_silent=True, start=start)
     remarks = score(study, most_silent, most_silent + 0.5, start).remarks
-    assert remarks == ["", "too seldom a reading to be chosen", ""]
+    assert remarks == ["", "gives too few readings to be chosen", ""]
 
 
 def test_a_program_that_fails_as_it_is_stops_the_study():

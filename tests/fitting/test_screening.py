@@ -54,7 +54,7 @@ def test_where_none_matters_only_the_starts_setting_runs_on_whole_recordings():
     algorithm = two_stages(runs := [], lambda order, _: 1)
     result = tuner.crossval(algorithm, PEOPLE, **OPTIONS)
     assert whole_runs(runs) == {(5, 3)}
-    assert "None of them mattered" in " ".join(result.notes)
+    assert "None of them gave a clear gain" in " ".join(result.notes)
     assert result.mae == tuner.crossval(algorithm, PEOPLE, space="quick", **OPTIONS).mae
 
 

@@ -134,7 +134,7 @@ def test_a_tuned_profile_that_no_fold_tested_does_not_get_the_starts_figure(tmp_
     origin = tomllib.loads(out.read_text())["origin"]
     assert result.mae == result.baseline_mae == 3
     assert origin["mae_bpm"] < 1 and origin["mae_is"].startswith("in-sample")
-    assert "no fold was" in result.warnings[-1]
+    assert "no fold did" in result.warnings[-1]
 
 
 def test_mlflow_and_a_childs_file_have_the_records_figures(workspace, tmp_path):
@@ -176,6 +176,6 @@ def test_a_result_that_a_constant_beats_does_not_open_with_a_gain():
 def test_the_reason_names_the_data_and_the_measure_that_decided():
     data = [biased(f"r{n}", 9, subject="me") for n in range(3)]
     short = tuner.personalize(SHIFT, data, calibration_minutes=1, budget=30, **QUICK)
-    assert "fitted on their first 1 min" in short.summary
+    assert "fitted on the first 1 min" in short.summary
     kept = tuner.personalize(SHIFT, data, teacher=TEACHER, set={"shift_bpm": 4}, budget=30, **QUICK)
     assert "on the training data, against teacher's estimates, a fit to" in kept.summary

@@ -3,13 +3,13 @@ import pytest
 from scipy.signal import resample_poly
 
 import tuner
-from tuner.profiles.provenance import Seen, marks, recognise
+from tuner.profiles.provenance import Seen, fingerprints, recognise
 
 SAME, PERSON, UNSURE, NEW = Seen.SAME_RECORDING, Seen.SAME_PERSON, Seen.UNSURE, Seen.NEW
 
 
 def history(*recordings):
-    return [mark for recording in recordings for mark in marks(recording)]
+    return [each for recording in recordings for each in fingerprints(recording)]
 
 
 @pytest.fixture(scope="module")
@@ -112,22 +112,22 @@ def test_simulated_people_of_other_seeds_are_new(people):
 
 def test_a_format_1_history_proves_nothing_new(people):
     digits = people[0].signals.fingerprint[:12]
-    assert marks(people[0])[0] == digits
+    assert fingerprints(people[0])[0] == digits
     assert recognise(people[:2], [digits]) == [SAME, UNSURE]
-    assert recognise(people[:3], [digits, *marks(people[1])]) == [SAME, SAME, UNSURE]
+    assert recognise(people[:3], [digits, *fingerprints(people[1])]) == [SAME, SAME, UNSURE]
     assert recognise(people[:1], ["simulated"]) == [SAME]
     assert recognise(people[:1], ["spc2015"]) == recognise(people[:1], []) == [NEW]
 
 
 def test_a_mark_that_is_cut_or_of_a_later_kind_proves_nothing_new(people):
-    sketch = marks(people[0])[1]
-    for mark in (sketch[:-1], sketch[:60], sketch.replace("sketch1", "sketch2")):
-        assert recognise([people[1]], [mark]) == [UNSURE]
+    sketch = fingerprints(people[0])[1]
+    for each in (sketch[:-1], sketch[:60], sketch.replace("sketch1", "sketch2")):
+        assert recognise([people[1]], [each]) == [UNSURE]
 
 
 def test_marks_are_short_words_that_name_nobody():
     [recording] = tuner.simulate(1, duration_s=600, rate_hz=25, channels=1)
-    text = " ".join(marks(recording.replace(subject="Ann Lee", dataset="clinic")))
+    text = " ".join(fingerprints(recording.replace(subject="Ann Lee", dataset="clinic")))
     assert len(text.split()) == 3 and len(text) < 500 and text.isascii()
     assert "Ann" not in text and "clinic" not in text
 

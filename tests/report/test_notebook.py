@@ -23,7 +23,7 @@ enter, worker_counts = Workers.__enter__, []
 
 
 def enter_and_start_workers(workers):
-    enter(workers).share_out()
+    enter(workers).start_workers()
     worker_counts.append(workers.count)
     return workers
 

@@ -32,7 +32,8 @@ def test_an_interval_that_says_nothing_is_left_out():
     assert verdict([2, 3, 40, 5], [1, 9, 10, 5]) == (
         "On held-out data, 2 of 4 people did better (by 1.00 to 30.00 bpm) and 1 did worse (by "
         "6.00 bpm). Overall: 6.25 bpm against 12.50 with X. A typical person's error is 0.78 times "
-        "what it was. These people are too few or too unlike to rule out chance."
+        "what it was. That may be chance: there are too few people, "
+        "or their results differ too much."
     )
 
 
@@ -40,7 +41,7 @@ def test_an_interval_that_says_nothing_is_left_out():
     ("before", "after", "people", "said"),
     [
         ([3, 4], [3.004, 3.996], None, "^Tuning made no difference"),
-        ([3, 4], [4, 3], None, "1 of 2 people did better.*takes three people or more"),
+        ([3, 4], [4, 3], None, "1 of 2 people did better.*at least three people"),
         ([3, 6] * 4, [4, 8] * 4, None, "^Tuning did harm.*none of 8 people did better and 8 did"),
         (
             [4, 8] * 2,
@@ -49,11 +50,11 @@ def test_an_interval_that_says_nothing_is_left_out():
             r"^On held.*4 of 4 people.*interval 0.\d+ to 1.\d+\). That may",
         ),
         ([4, 8, 5], [3, 6, 6], "aaa", "2 of 3 recordings did better.*typical recording's"),
-        ([4, 8], [3, 6], "aa", "takes three recordings or more"),
+        ([4, 8], [3, 6], "aa", "at least three recordings"),
         ([4] * 8, [3] * 8, "a" * 8, "^Tuning helped.*8 of 8 recordings.*this wearer only"),
         ([4], [3], "a", r"the one recording did better \(by 1.00 bpm\).* The error is 0.75 times"),
         ([4, 4, 4], [1, 5, 5], "aab", r"1 of 2 people did better \(by 1.00 bpm\) and 1 did"),
-        ([2] * 19 + [50], [1] * 19 + [75], None, "^On held-out.*The mean does not follow"),
+        ([2] * 19 + [50], [1] * 19 + [75], None, "^On held-out.*moves the other way"),
     ],
 )
 def test_the_verdict_follows_the_people_and_the_test(before, after, people, said):
@@ -64,7 +65,7 @@ def test_the_verdict_follows_the_people_and_the_test(before, after, people, said
 @pytest.mark.parametrize("after", [[4] * 8, [3] * 8, [3, 5] * 4])
 def test_only_held_out_errors_are_called_so(sample, after):
     said = verdict([4] * 8, after, sample=sample, measure=wording.TEACHER)
-    assert "shaped the starting constants" in said
+    assert "fitted on" in said or "also in the training data" in said
     assert "held-out" not in said and "error" not in said
 
 

@@ -18,7 +18,7 @@ PEOPLE = [biased(name, bias, windows=30) for name, bias in zip("abc", (4, 5, 9),
 @pytest.fixture
 def tune(tmp_path, monkeypatch):
     """With stored scores or without, and no MLflow."""
-    monkeypatch.setattr("tuner.api.result_writer.LiveRun", lambda workspace: None)
+    monkeypatch.setattr("tuner.api.result_writer.LiveRun", lambda *_: None)
     monkeypatch.setattr("tuner.api.result_writer.ResultWriter.keep", lambda *_, **__: None)
 
     def run(algorithm, data=PEOPLE, *, stored=True, **options):
@@ -33,8 +33,8 @@ def test_a_repeated_or_larger_study_runs_only_what_is_new(tune):
     algorithm = counting(calls)
     tune(algorithm, timeout=0)
     first = set(calls)
-    sign_check = len(PEOPLE)
-    for options, most in (({}, 35 + sign_check), ({"budget": 25}, 60 + sign_check)):
+    checks = len(PEOPLE) + 1  # Of the sign, and of the form of the output.
+    for options, most in (({}, 35 + checks), ({"budget": 25}, 60 + checks)):
         calls.clear()
         tune(algorithm, timeout=0, **options)
         assert len(calls) <= most < len(first)

@@ -135,7 +135,7 @@ def test_a_worker_whose_memory_grows_is_not_restarted():
         return process_executor._MAX_MEMORY_LEAK_SIZE
 
     with workers.Workers(Setup(SHIFT, {}, False, ""), workers.Resources(jobs=2)) as pool:
-        pool.share_out()
+        pool.start_workers()
         assert {output for _, output in pool.run(limit, [0, 1])} == {sys.maxsize}
 
 

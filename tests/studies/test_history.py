@@ -5,7 +5,7 @@ import pytest
 from tests.helpers import SHIFT, biased, level, shifted
 from tuner import Algorithm
 from tuner.profiles.profile import Profile
-from tuner.profiles.provenance import marks
+from tuner.profiles.provenance import fingerprints
 from tuner.studies.start_provenance import History, Start
 
 SEEN, AGAIN = (biased(name, 1, subject="ann", dataset="lab") for name in ("seen", "again"))
@@ -30,7 +30,7 @@ def history(data, algorithm=SHIFT, **known):
     ],
 )
 def test_the_worst_recording_names_the_sample(data, of_start, of_folds, of_personal_folds):
-    found = history(data, fitted_on=tuple(marks(SEEN)))
+    found = history(data, fitted_on=tuple(fingerprints(SEEN)))
     assert (found.sample_of_start(), found.sample_of_folds()) == (of_start, of_folds)
     assert found.sample_of_folds(leaves_out_people=False) == of_personal_folds
 
@@ -51,7 +51,7 @@ def test_the_sets_behind_the_defaults_mark_the_start_and_not_the_folds(known):
 
 def test_the_notes_count_each_kind():
     data = [SEEN, AGAIN, biased("more", 1, subject="ann", dataset="lab"), NAMESAKE, NEW]
-    found = history(data, provenance="A paper.", fitted_on=tuple(marks(SEEN)))
+    found = history(data, provenance="A paper.", fitted_on=tuple(fingerprints(SEEN)))
     origin, fitted, people, unsure = found.notes(is_searched=False)
     assert origin.endswith("A paper.")
     assert "on 1 of these 5" in fitted and "head start" not in fitted
@@ -65,6 +65,6 @@ def test_tuned_constants_add_their_data_to_that_of_the_start():
     assert found.after([SEEN, NEW, SEEN]) == (
         "old",
         "older",
-        *dict.fromkeys(marks(SEEN) + marks(NEW)),
+        *dict.fromkeys(fingerprints(SEEN) + fingerprints(NEW)),
     )
-    assert found.after([NEW]) == ("old", "older", *marks(NEW))
+    assert found.after([NEW]) == ("old", "older", *fingerprints(NEW))

@@ -110,7 +110,7 @@ def test_the_interval_and_the_test_are_over_people_whose_folds_share_data():
     assert result.summary.startswith("Tuning helped on held-out data")
     few = tuner.crossval(SHIFT, data[:4], **OPTIONS)
     assert not {"mae_low", "p_value"} & set(few.metrics)
-    assert "takes three people or more" in few.summary
+    assert "at least three people" in few.summary
 
 
 def test_a_learning_curve_is_scored_on_people_it_never_trained_on():

@@ -116,7 +116,7 @@ def graded(level):
 TEACHER = tuner.Algorithm("graded", parameters=[], stages=[level, graded])
 
 
-def test_a_teachers_lessons_and_whether_they_also_score():
+def test_a_teachers_labels_and_whether_they_also_score():
     data = tuner.Dataset([exact("a", 1), exact("b", 1)])
     scoring, labels = teach(TEACHER, data)
     assert scoring is data and not labels.also_score and labels.teacher == "graded"
@@ -125,7 +125,9 @@ def test_a_teachers_lessons_and_whether_they_also_score():
     assert "fitted" not in labels.notes[0]
     scoring, labels = teach(TEACHER, tuner.Dataset([data[0], data[1].replace(reference_bpm=None)]))
     assert labels.also_score and list(scoring) == labels.recordings
-    assert labels.notes[1:] == ["Some recordings have no reference, so none is used."]
+    assert labels.notes[1:] == [
+        "Some recordings have no reference, so no recording's reference is used."
+    ]
 
 
 def test_blocks_that_a_teacher_chose_on_are_scored_by_the_reference():

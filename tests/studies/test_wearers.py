@@ -134,7 +134,7 @@ def test_the_file_the_report_and_the_persons_run_show_the_response(wearers, work
     result = tuner.personalize("hmm", wearers[0], **options)
     text = (tmp_path / "me.toml").read_text("utf-8")
     assert len(text.splitlines()) < 80
-    assert "# The wearer's rate with a still wrist (bpm)" in text.splitlines()[4]
+    assert "the rate when the wrist is still (bpm)" in text.splitlines()[4]
     assert tomllib.loads(text)["params"] == result.params
     assert "Response to effort" in result.report_path.read_text("utf-8")
     [child] = [run for run in all_runs(workspace) if "mlflow.parentRunId" in run.data.tags]

@@ -120,7 +120,7 @@ def test_the_logging_process_dying_costs_nothing(workspace, after_the_folds):
         wait_until(lambda: len(all_runs(workspace)) > 1)
         os.kill(process.pid, signal.SIGKILL)
 
-    logging_pipe.summon()
+    logging_pipe.start_logging_process()
     process = psutil.Process(logging_pipe._idle[-1]._process.pid)
     after_the_folds(kill)
     assert study(workspace).run_id

@@ -123,7 +123,7 @@ def embed(
         ", the best single set" if start.profile.committees else ""
     )
     notes = [f"Constants: {origin}. {start.provenance}".strip(), error_note]
-    texts = render(start.params, channels, rate_hz, notes, start.marks)
+    texts = render(start.params, channels, rate_hz, notes, start.history)
     files = write_folder(Path(out).expanduser(), texts)
     ram_bytes = memory.tracker_bytes(int(start.params["lags"]), channels, rate_hz)
     ram_bytes += memory.stack_bytes(channels)

@@ -73,8 +73,8 @@ choice : {"robust", "best", "elite-mean", "jitter", "perturbed"}, default "robus
     fifth. "jitter" tests the best trials with their constants moved by 3% of each range.
     "perturbed" tests them from cold starts and on single PPG channels.
 racing : bool, default True
-    Screen the costly constants, and all constants of firmware, before the search. With False and no
-    `space`, only the cheap constants are searched.
+    Screen the costly constants, and all constants of firmware, before the search, and stop hopeless
+    trials of firmware early. With False and no `space`, only the cheap constants are searched.
 bpm_range : (float, float) or "LOW:HIGH", optional
     The heart rates, in bpm, that the result must still read. By default these are all rates that
     the starting constants read.

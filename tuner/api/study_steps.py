@@ -140,8 +140,8 @@ def _space(algorithm: Algorithm, options: Mapping[str, Any], is_personal: bool) 
         return space
     if not (space := without_personal(algorithm, space)).free:
         raise TunerError(
-            f"All that {algorithm.name} can vary describes one wearer. Use `tuner personalize`, or "
-            "give --space FILE."
+            f"Every constant of {algorithm.name} that can be searched describes one wearer. Use "
+            "`tuner personalize`, or give --space FILE."
         )
     return space
 

@@ -107,6 +107,6 @@ def main() -> None:
     folder. Start with `tuner demo`.
     """
     if click.get_current_context().invoked_subcommand in _TRACKED:
-        from tuner.tracking.logging_pipe import summon
+        from tuner.tracking.logging_pipe import start_logging_process
 
-        summon()
+        start_logging_process()

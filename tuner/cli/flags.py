@@ -79,7 +79,7 @@ reading = _together(
 )
 constants = _together(
     option("--set", multiple=True, metavar="NAME=VALUE", callback=name_value_pairs,
-           help="A constant, by name or symbol. In a search, where it starts."),
+           help="Set a constant, by name or symbol. A search starts from this value."),
     option("--params", "--preset", "params", multiple=True, metavar="FILE|RUN|PRESET",
            help="Constants from a file, a run's id or a preset."),
     option("--neutral", is_flag=True, help="Start from constants that no search has moved."),
@@ -92,13 +92,14 @@ running = _together(
            help="Each process's limit for cached stages.  [default: 256]"),
     option("--timeout", type=float, metavar="SECONDS",
            help="The longest that one candidate may take on one recording. With 0, Python runs in "
-           "the study's own process.  [default: ten times the start's time, at least 5]"),
+           "the study's own process.  [default: ten times the time of the starting constants, and "
+           "at least 5]"),
     option("--report/--no-report", default=True, help="Draw the HTML report.  [default: on]"),
     workspace,
     as_json,
 )
 budget = option("--budget", type=int, metavar="N",
-                help="Candidates a search.  [default: the space's own]")
+                help="The number of candidates in each search.  [default: set by the space]")
 steering = _together(
     option("--optimizer", metavar="ga|tpe|cmaes|random", help="[default: ga]"),
     budget,
@@ -107,24 +108,28 @@ steering = _together(
 searching = _together(
     steering,
     option("--space", metavar="FILE|quick|full",
-           help="What to vary: quick is only the cheap constants, and full spends more on all.  "
-           "[default: all, sparingly]"),
+           help="The constants to search. quick has only the cheap constants. full has all, with a "
+           "larger budget.  [default: all, with few values of the costly constants]"),
     option("--form", metavar="auto|single|committee|conditional",
            help="The profile's shape.  [default: auto]"),
     option("--bpm-range", metavar="LOW:HIGH",
-           help="Heart rates that must stay readable.  [default: the start's]"),
+           help="The heart rates that the result must be able to read.  [default: all that the "
+           "starting constants read]"),
     option("--noise-limit", type=float, metavar="PERCENT",
-           help="Readings on noise allowed beyond the start's; 100 lifts it.  [default: 5]"),
+           help="By how many percentage points tuning may raise the share of readings on pure "
+           "noise. 100 removes the limit.  [default: 5]"),
     option("--probes/--no-probes", default=True,
            help="Test the best candidates on slow pulses, fast pulses and noise.  [default: on]"),
-    option("--teacher", metavar="ALGO", help="With no strap: tune against its estimates."),
+    option("--teacher", metavar="ALGO",
+           help="Tune against this algorithm's delayed estimates, for data with no reference."),
     option("--objective", metavar="mean|worst|lost|relative|percent",
            help="What a search minimises; percent is the mean absolute percentage error.  "
            "[default: mean]"),
     option("--choice", metavar="robust|best|elite-mean|jitter|perturbed",
            help="How one set is chosen; implies --form single.  [default: robust]"),
     option("--racing/--no-racing", default=True,
-           help="Screen costly constants, and all of firmware's, first.  [default: on]"),
+           help="Save time by trying costly constants, and the candidates of firmware, on a part "
+           "of the data first.  [default: on]"),
     option("--out", type=PATH, metavar="FILE", help="Write the profile, or firmware's .patch."),
 )
 naming = option("--name", help="The MLflow run's name.")

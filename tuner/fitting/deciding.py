@@ -59,7 +59,8 @@ def decide(scorer: Scorer, fit: Fit, search: Trials, trials: Contenders) -> Pend
     if (alone < usual).all() and alone.mean() < scaled(usual.mean(), 1 - needed):
         return single
     whose = "one person" if people == 1 else f"{people} people"
-    reason = f"on {whose}, such a gain may be luck" if errors.mean() < usual.mean() else _NO_GAIN
+    may_be_luck = f"with training data from {whose}, a gain of this size may be luck"
+    reason = may_be_luck if errors.mean() < usual.mean() else _NO_GAIN
     return Decision(start, reason)
 
 
@@ -78,7 +79,9 @@ def _single(scorer: Scorer, fit: Fit, search: Trials, trials: Contenders) -> Pen
     trials = trials.only([keeps(params, scorer.plan.limits) for params in trials.candidates])
     errors = trials.scores.error.mean(axis=1)
     must_halve = fit.start_is_fitted and scorer.plan.choice == ROBUST
-    not_halved = Decision(kept, "they were fitted on this data, and no one set halves their error")
+    not_halved = Decision(
+        kept, "they were fitted on this data, and no set of constants halves their error"
+    )
     if must_halve and errors.min() > scaled(errors[0], CLEARLY_LESS_THAN_TUNED):
         return not_halved
 

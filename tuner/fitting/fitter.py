@@ -175,11 +175,12 @@ def _decide(evaluator: Evaluator, fit: Fit, trials: Trials) -> Pending[Decision]
             if order:
                 [[fault, *_]] = yield from trials.guard.faults([candidates[order[0]]])
                 raise TunerError(
-                    f"The start of {name} fails ({first}), and no other candidate is safe: the "
-                    f"best one {fault.remark}. Start from other constants, or give --no-probes."
+                    f"The starting constants of {name} fail ({first}), and no other candidate is "
+                    f"safe: the best one {fault.remark}. Start from other constants, or give "
+                    "--no-probes."
                 )
             raise TunerError(f"All {budget} candidates of {name} failed. The first: {first}")
         best = Profile(dict(candidates[places[0]]))
-        decision = Decision(best, "the start fails, so this is the best trial")
+        decision = Decision(best, "the starting constants fail, so this is the best trial")
     trials.had_failures |= scorer.has_seen_failures or trials.guard.has_seen_failures
     return decision

@@ -34,6 +34,12 @@ class Guard:
         self._evaluator, self._plan, self._start = evaluator, search.plan, search.start.params
         self._faults: dict[int, list[Fault]] = {}
 
+    def add(self, probes: Sequence[Probe]) -> None:
+        """A candidate that passed the earlier probes is checked again when it is next needed."""
+        if probes:
+            self.probes = [*self.probes, *probes]
+            self._faults = {number: found for number, found in self._faults.items() if found}
+
     def without_new_demands(self) -> None:
         """Drop the probes that the starting constants fail too."""
         self.probes = [probe for probe in self.probes if not probe.is_new_demand]

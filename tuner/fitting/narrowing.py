@@ -1,8 +1,8 @@
 """Finding out, by running them, which of a program's constants can be searched, and how far.
 
-A scan of firmware offers error codes, sizes and halves of a formula beside the real constants. They
-cannot be told apart by their look. But moved alone, such a number fails to run, changes nothing, or
-breaks a probe.
+A scan of firmware offers error codes, sizes and halves of a formula beside the real constants. The
+source code alone does not show which is which. But when such a number is moved alone, the program
+fails to run, gives the same estimates, or fails a probe.
 """
 
 import math
@@ -22,10 +22,10 @@ from tuner.search.decoding import Repair, rounded
 from tuner.search.space import Dimension, Space
 
 NO_EFFECT = "it does not change the estimates"
-#: Each side of a range is tried at these shares of the way from the start's value to its end.
+#: Each side of a range is tried at these shares of the way from the starting value to its end.
 _SHARES_OF_THE_WAY = (1.0, 0.5, 0.25, 0.125)
 _MOST_EXAMPLES = 4
-#: Rounding alone moves a reading this far.
+#: A change of rounding can move a reading this far, so a smaller change counts as no effect.
 _LEAST_EFFECT_BPM = 1.0
 
 
@@ -33,7 +33,7 @@ class Narrowing(NamedTuple):
     space: Space
     #: For each constant that is left out or narrowed: what is still searched, and why.
     rows: list[dict[str, Any]]
-    #: The start with the move that gained most, then with the best two, and so on.
+    #: The first trials: the start with the change that gained most, with the best two, and so on.
     leads: list[Params]
 
 
@@ -48,7 +48,7 @@ class _Side:
     failure: str = ""
     #: The furthest value that runs, or None.
     reach: Value | None = None
-    #: What is said of the nearest value that ran and failed a probe.
+    #: The remark for the nearest value that ran but failed a probe.
     fault: str = ""
     only_reads_noise: bool = False
 
@@ -88,7 +88,7 @@ def narrow(scorer: Scorer, guard: Guard, repair: Repair) -> Pending[Narrowing]:
             leads.append(lead)
     # A constant may begin to matter only once others have moved, as a search will move them.
     kept = {*useful, *(yield from trier.names_with_effect(idle, (leads or [start])[-1]))}
-    # Noise that one constant lets in, a gate may shut out again.
+    # If a constant only causes more readings on noise, a stricter quality check may undo that.
     kept |= {side.dimension.name for side in sides if side.only_reads_noise}
 
     dimensions, rows = [], []
@@ -108,12 +108,12 @@ def narrow(scorer: Scorer, guard: Guard, repair: Repair) -> Pending[Narrowing]:
 
 
 class _Trier:
-    """It runs candidates on a few examples. Each round moves all constants that are undecided."""
+    """Runs candidates on a few examples. Each round tries every constant that is undecided."""
 
     def __init__(self, scorer: Scorer, guard: Guard) -> None:
         self._scorer, self._guard, self._start = scorer, guard, scorer.start
         self._examples = list(scorer.examples[:: math.ceil(len(scorer.examples) / _MOST_EXAMPLES)])
-        # A floor may have no effect on the data, and yet be what --bpm-range needs.
+        # A lower limit of the rate may have no effect on the data, but --bpm-range may need it.
         demanded = [e for probe in guard.probes if probe.is_new_demand for e in probe.examples]
         self._examples += demanded
 

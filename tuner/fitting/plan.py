@@ -20,7 +20,10 @@ AUTO, ROBUST = "auto", "robust"
 CHOICES = {
     ROBUST: "these constants did best on the recordings and on altered copies of them",
     "best": "the constants are the best trial's",
-    "elite-mean": "the constants are the mean of the best fifth of the trials, if that does well",
+    "elite-mean": (
+        "the constants are the mean of the best fifth of the trials, or the best trial's if that "
+        "mean fails"
+    ),
     "jitter": "these constants held up best when moved a little",
     "perturbed": "these constants held up best from cold starts and on single channels",
 }
@@ -37,7 +40,7 @@ class Plan:
     seed: int = 0
     objective: str | Loss = "mean"
     choice: str = ROBUST
-    #: Costly constants, and all of a program's, are screened before they are searched.
+    #: Costly constants and a program's constants are screened. A program's trials may stop early.
     racing: bool = True
     #: After the screening has moved each costly constant alone, the optimiser tries combinations.
     is_thorough: bool = False

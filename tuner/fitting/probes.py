@@ -37,6 +37,8 @@ _SLOWED_ABOVE_BPM = 5
 #: The loss if another output changes. It is large enough that one such example fails the probe.
 _CHANGED_LOSS = 1000.0
 _NOISE_WINDOWS = 90
+#: The search uses draw 0 of the noise. Draw 1 only measures the result, and chooses nothing.
+_FRESH_DRAW = 2
 _STRETCHES, _STRETCH_WINDOWS = 4, 40
 #: Where the wrist is seldom still, this share of the windows counts as still.
 _STILLEST_SHARE = 0.1
@@ -64,6 +66,22 @@ def make_probes(evaluator: Evaluator, search: Search) -> Pending[list[Probe]]:
     pulses = yield from _pulse_probes(evaluator, search)
     noises = yield from _noise_probes(evaluator, search)
     return [*pulses, *noises, *(yield from _output_probes(evaluator, search))]
+
+
+def fresh_noise_probes(
+    evaluator: Evaluator, search: Search, probes: Sequence[Probe]
+) -> Pending[list[Probe]]:
+    """One more probe, for when the search has ended: all kinds of noise together, drawn anew.
+
+    An optimiser loosens a quality check as far as the search's own noise allows. Its best trials
+    may then pass on that noise only by luck.
+    """
+    if not any(probe.remark == READS_NOISE for probe in probes):
+        return []
+    examples = noise_examples(evaluator, search.examples[0], draw=_FRESH_DRAW)
+    ran = yield from _where_start_runs(evaluator, search, examples)
+    margin = search.plan.noise_limit / 100
+    return [Probe(READS_NOISE, (*ran,), (*ran.values(),), margin)] if ran else []
 
 
 def losses(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tuner._types import Floats, Ints, Params
+from tuner._types import Bools, Floats, Ints, Params
 from tuner.errors import TunerError
 from tuner.fitting.loss_scores import perfect_losses
 from tuner.fitting.objectives import OBJECTIVES, Scores
@@ -76,32 +76,37 @@ class Scorer:
     def _errors(
         self, candidates: Sequence[Params], examples: Sequence[Example]
     ) -> Pending[tuple[Floats, list[str]]]:
-        evaluator, is_silent = self.evaluator, self._algorithm.may_be_silent
-        numbers = evaluator.numbers([*candidates, self.start] if is_silent else candidates)
+        evaluator = self.evaluator
+        # A built-in algorithm always gives a reading, so its start is not needed for comparison.
+        with_start = not evaluator.setup.is_built_in
+        numbers = evaluator.numbers([*candidates, self.start] if with_start else candidates)
         if self.costly_names:
             settings = {tuple(params[n] for n in self.costly_names) for params in candidates}
             self._costly_runs.update((each, example) for each in settings for example in examples)
         yield Request(numbers, list(dict.fromkeys(example.segment for example in examples)))
         sums = np.einsum("nckf->fnc", evaluator.sums(numbers, examples))
         windows = np.array([evaluator.windows(example).sum() for example in examples])
-        remarks = self._failures(numbers, examples, sums, windows)
+        warm_up = np.minimum(_WARM_UP_WINDOWS, windows - 1)
+        misses_many = sums[MISSING] > np.maximum(_MOST_MISSING * windows, warm_up)
+        readings = (windows - sums[MISSING]).sum(axis=1)
+        # If even the starting constants often give no reading, the algorithm is meant to do so.
+        is_silent = self._algorithm.may_be_silent or (
+            with_start and misses_many[-1].any() and readings[-1] > 0
+        )
+        remarks = self._failures(numbers, examples, sums, misses_many & (not is_silent))
         if is_silent:
-            readings = (windows - sums[MISSING]).sum(axis=1)
             least = max(1, _LEAST_SHARE_OF_READINGS * readings[-1])
             for row in np.flatnonzero((readings < least) & (numbers != numbers[-1])):
-                remarks[row] = remarks[row] or "too seldom a reading to be chosen"
+                remarks[row] = remarks[row] or "gives too few readings to be chosen"
         return sums[[ERROR, LOST], : len(candidates)] / windows, remarks[: len(candidates)]
 
     def _failures(
-        self, numbers: Ints, examples: Sequence[Example], sums: Floats, windows: Ints
+        self, numbers: Ints, examples: Sequence[Example], sums: Floats, misses_many: Bools
     ) -> list[str]:
         """For each candidate, what went wrong on the first example where anything did."""
         tables = [self.evaluator.table(example.segment) for example in examples]
         raised = np.column_stack([table.rows(numbers) == FAILED for table in tables])
-        is_bad = raised | (sums[DIVERGED] > 0)
-        if not self._algorithm.may_be_silent:
-            warm_up = np.minimum(_WARM_UP_WINDOWS, windows - 1)
-            is_bad |= sums[MISSING] > np.maximum(_MOST_MISSING * windows, warm_up)
+        is_bad = raised | (sums[DIVERGED] > 0) | misses_many
         remarks = [""] * len(numbers)
         for row in np.flatnonzero(is_bad.any(axis=1)):
             column = int(is_bad[row].argmax())

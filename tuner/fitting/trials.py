@@ -1,7 +1,8 @@
 """Step 1, the search: a pool of random trials around the start, then the optimiser's trials."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -11,11 +12,12 @@ import numpy as np
 
 from tuner._types import Bools, Floats, Params
 from tuner.fitting.bpm_range import held
+from tuner.fitting.early_stopping import STOPPED_EARLY, estimates_of_hopeless, stops_trials_early
 from tuner.fitting.guard import Guard
 from tuner.fitting.narrowing import narrow
 from tuner.fitting.objectives import Scores
 from tuner.fitting.plan import ROBUST, Plan, Search
-from tuner.fitting.probes import make_probes
+from tuner.fitting.probes import fresh_noise_probes, make_probes
 from tuner.fitting.scorer import Scorer
 from tuner.fitting.screening import PANEL, Screening, screen
 from tuner.scoring.evaluator import Evaluator, Pending
@@ -114,7 +116,7 @@ def run_search(evaluator: Evaluator, search: Search, pool: Sequence[Params]) -> 
         space = _with_settings(cheap_space(setup, plan), screening.settings)
         pool = _spread(pool, screening.settings)[: plan.budget]
 
-    log = _Log(scorer, guard)
+    log = _Log(scorer, guard, stops_early=stops_trials_early(setup, search))
     yield from log.score(pool)
     shortlist, optimizer = list(pool), plan.new_optimizer()
     # Committees are formed from the pool. The user's optimiser has almost no pool before it, so its
@@ -142,6 +144,7 @@ def run_search(evaluator: Evaluator, search: Search, pool: Sequence[Params]) -> 
         shortlist += [trial.params for trial in early] + _shortlisted(proposed[len(early) :], plan)
         n_independent += len(early)
 
+    guard.add((yield from fresh_noise_probes(evaluator, search, guard.probes)))
     replacement, unmet = None, [probe.remark for probe in guard.probes if probe.is_new_demand]
     if unmet:
         if places := (yield from guard.first_safe(log.candidates, log.ranking(), 1)):
@@ -173,20 +176,29 @@ def _shortlisted(proposed: Sequence[Trial], plan: Plan) -> list[Params]:
 class _Log:
     """A search's trials. Only those that would be the best so far are run on the probes."""
 
-    def __init__(self, scorer: Scorer, guard: Guard) -> None:
-        self._scorer, self._guard = scorer, guard
+    def __init__(self, scorer: Scorer, guard: Guard, *, stops_early: bool) -> None:
+        self._scorer, self._guard, self._stops_early = scorer, guard, stops_early
         self.candidates: list[Params] = []
         self._values: list[float] = []
         self._remarks: list[str] = []
         self._best = math.inf
         self._penalty = _PENALTY
+        self._turns = itertools.count()
 
-    def score(self, candidates: Sequence[Params]) -> Pending[list[float]]:
-        scored = yield from self._scorer.score(candidates)
+    def score(
+        self, candidates: Sequence[Params], hopeless: Mapping[int, float] = {}
+    ) -> Pending[list[float]]:
+        """Adds trials. Those in `hopeless`, by index, are not run and keep their estimate."""
+        found = {place: (value, STOPPED_EARLY) for place, value in hopeless.items()}
+        if others := [place for place in range(len(candidates)) if place not in hopeless]:
+            scored = yield from self._scorer.score([candidates[place] for place in others])
+            pairs = zip(scored.values.tolist(), scored.remarks, strict=True)
+            found |= zip(others, pairs, strict=True)
+        values, remarks = zip(*(found[place] for place in range(len(candidates))), strict=True)
         self.candidates += candidates
-        self._values += (values := [float(value) for value in scored.values])
-        self._remarks += scored.remarks
-        return values
+        self._values += values
+        self._remarks += remarks
+        return list(values)
 
     def ranking(self) -> list[int]:
         """The places of the trials that did not fail, the best first."""
@@ -195,7 +207,7 @@ class _Log:
 
     def begin(self, *, moving: bool) -> Pending[list[Trial]]:
         """The trials so far, with their penalties, for a new run of the optimiser to start from."""
-        yield from self._guard.first_safe(self.candidates, self.ranking(), 1, moving=moving)
+        yield from self._best_safe(moving=moving)
         if self._scorer.plan.loss:  # It may have any scale.
             sizes = [abs(value) for value in self._values if math.isfinite(value)]
             self._penalty = _PENALTY * (max(sizes, default=0) or 1)
@@ -204,7 +216,8 @@ class _Log:
         return list(map(Trial, self.candidates, told))
 
     def try_out(self, candidates: Sequence[Params], *, moving: bool) -> Pending[list[float]]:
-        values = yield from self.score(candidates)
+        hopeless = yield from self._hopeless(candidates, moving=moving)
+        values = yield from self.score(candidates, hopeless)
         order = [place for place in np.argsort(values).tolist() if values[place] < self._best]
         yield from self._guard.first_safe(candidates, order, 1, moving=moving)
         told = self._penalised(candidates, values, moving)
@@ -222,6 +235,20 @@ class _Log:
             [*(params[name] for name in self._scorer.names), None if remark else value, remark]
             for params, value, remark in zip(self.candidates, self._values, remarks, strict=True)
         ]
+
+    def _hopeless(self, candidates: Sequence[Params], *, moving: bool) -> Pending[dict[int, float]]:
+        """Until some trial is safe, even a candidate with a large error may be the one to find."""
+        if not self._stops_early:
+            return {}
+        if not (best := (yield from self._best_safe(moving=moving))):
+            return {}
+        return (yield from estimates_of_hopeless(self._scorer, best, candidates, next(self._turns)))
+
+    def _best_safe(self, *, moving: bool) -> Pending[Params | None]:
+        places = yield from self._guard.first_safe(
+            self.candidates, self.ranking(), 1, moving=moving
+        )
+        return self.candidates[places[0]] if places else None
 
     def _penalised(
         self, candidates: Sequence[Params], values: Sequence[float], moving: bool

@@ -68,7 +68,7 @@ class _Sketch:
         return all(each.size < SURE_INTERVALS for each in self.intervals_s)
 
 
-def marks(recording: Recording) -> list[str]:
+def fingerprints(recording: Recording) -> list[str]:
     """The three fingerprints that a history stores for a recording. They hold no sample or name."""
     sketch = _sketch(recording)
     subject = ("=" if sketch.subject_is_known else "?") + sketch.subject

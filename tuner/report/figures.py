@@ -43,6 +43,8 @@ def pictures_of(result: Result) -> Iterator[Picture]:
     if "learning_curve" in result.tables:
         yield Picture("learning", "Learning curve", labels, accuracy.learning_figure)
     caption = "Grey is the PPG's spectrogram: darker is stronger."
+    if result.coverage < 1:
+        caption += " Where a line has a gap, the last reading before the gap is scored."
     if result.command == "transfer" or result.settings.get("repeats", 1) > 1:
         caption += " The number in each title is a mean over several profiles. The line is the "
         caption += "track of the first profile."

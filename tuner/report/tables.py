@@ -21,7 +21,9 @@ _HEADERS = {
     "cost_bpm": "Cost of undoing the change (bpm)",
     "best_alone": "Best value, moved alone",
     "error_share": "Error, as a share of the start's",
-    "searched": "Still searched",
+    "loss": "Loss",
+    "baseline_loss": "Loss before",
+    "single_loss": "Loss of the single set",
     "is_searched": "Searched further",
     "share": "Share of time",
     "tuned": "Single set",
@@ -40,6 +42,8 @@ _HEADERS = {
     "published": "Published (bpm)",
 }
 _METRIC_TITLES = {
+    "loss": "Loss (the objective)",
+    "baseline_loss": "… before tuning",
     "mae": "Mean absolute error (bpm)",
     "mae_low": "… its 95% interval over people, from",
     "mae_high": "… to",
@@ -60,7 +64,7 @@ _METRIC_TITLES = {
     "baseline_coverage": "… before tuning",
     "noise_readings": "Windows of noise with a reading",
     "baseline_noise_readings": "… before tuning",
-    "in_sample_mae": "In-sample error (bpm)",
+    "in_sample_mae": "In-sample error of the fits (bpm)",
     "gap": "Held-out minus in-sample (bpm)",
     "error_sd": "Standard deviation of the absolute error (bpm)",
     "percent_error": "Percentage error (%)",
@@ -69,7 +73,7 @@ _METRIC_TITLES = {
     "bias": "Bland-Altman bias (bpm)",
     "agreement_low": "… lower limit of agreement",
     "agreement_high": "… upper limit of agreement",
-    "lost_tracks": "Lost tracks (10 s over 10 bpm off)",
+    "lost_tracks": "Lost tracks (over 10 bpm off for 10 s or more)",
     "baseline_lost_tracks": "… before tuning",
     "interval_coverage": "Windows inside the 90% interval",
     "scored_share": "Windows scored",
@@ -79,6 +83,8 @@ _METRIC_TITLES = {
     "baseline_slowed_mae": "… before tuning",
     "quickened_mae": "Error on quickened copies (bpm)",
     "baseline_quickened_mae": "… before tuning",
+    "unflipped_mae": "Error on excerpts, before tuning (bpm)",
+    "flipped_mae": "… with the PPG upside down",
     "candidates": "Trials, summed over the searches",
     "proposed_candidates": "… that the optimiser proposed",
     "failed_candidates": "… that failed",
@@ -90,6 +96,7 @@ _TABLE_TITLES = {
     "standard deviation between folds, as a share of the searched range)",
     "screening": "Which costly constants matter (in-sample, on excerpts of the training data)",
     "narrowed": "Constants that were left out or narrowed, after each was moved alone",
+    "losses": "Each recording's loss",
     "seeds": "Each seed",
     "algorithms": "Algorithms",
     "pairs": "Paired tests of the first against the second",
@@ -268,7 +275,7 @@ def _named_table(result: Result, name: str) -> Table:
     if name in ("constants", "pairs", "screening", "narrowed"):
         hidden = dict.fromkeys(("importance", "cost_bpm", "no_cost_because", "at_edge"))
         rows = [row | hidden for row in rows]
-        return make_table(_TABLE_TITLES[name], rows)
+        return make_table(_TABLE_TITLES[name], rows, {"searched": "Still searched"})
     return _table(result, _TABLE_TITLES[name], rows)
 
 
@@ -342,6 +349,8 @@ def _cell(key: str, value: Any) -> str:
         return f"{value:.1%}"
     if key.endswith(("p_value", "ms_per_window")):
         return f"{value:.2g}"
+    if key.endswith("loss"):  # The user's loss may have any scale.
+        return f"{value:.5g}"
     if key in ("pearson", "spearman"):
         return f"{value:.4f}"
     return str(value) if isinstance(value, int) else f"{value:.2f}"

@@ -27,7 +27,8 @@ def make_frame(result: Result, name: str) -> pd.DataFrame:
 
 
 def _recordings(result: Result) -> pd.DataFrame:
-    return pd.DataFrame([asdict(recording) for recording in result.recordings])
+    losses = {row["name"]: row for row in result.tables.get("losses", [])}
+    return pd.DataFrame([asdict(each) | losses.get(each.name, {}) for each in result.recordings])
 
 
 def _folds(result: Result) -> pd.DataFrame:

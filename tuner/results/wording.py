@@ -11,15 +11,15 @@ SAME_PERSON, UNVERIFIED, SELECTED = "same person", "unverified", "best of severa
 #: What a result's `measure` may be.
 ERROR = "error"
 TEACHER, DEVICE = "agreement with the teacher", "agreement with the device"
-#: What takes the place of "mae" in the name of a figure that is no error.
+#: What replaces "mae" in the name of a figure that was measured without a true reference.
 AGREEMENTS = {TEACHER: "teacher_agreement", DEVICE: "device_agreement"}
 #: Why a changed constant has no cost, where the final fit did not change it.
 NOT_FROM_THE_SEARCH = "this value was given or fitted before the last search"
 _WHERE = {
     HELD_OUT: "on held-out data",
-    IN_SAMPLE: "on data that had shaped the starting constants",
-    SAME_PERSON: "on people who had shaped the starting constants or the tuning",
-    UNVERIFIED: "on data that may have shaped the starting constants",
+    IN_SAMPLE: "on data that the starting constants were fitted on",
+    SAME_PERSON: "on people who were also in the training data",
+    UNVERIFIED: "on data that the starting constants may have been fitted on",
 }
 _SHAPES = {"single": "constants", "committee": "committee", "conditional": "profile"}
 
@@ -33,14 +33,14 @@ def labels(sample: str, delayed: bool, simulated: bool, measure: str) -> str:
 
 
 def named(figure: str, measure: str) -> str:
-    """The name of a figure in files and in MLflow. One that is no error is not called one."""
+    """The name of a figure in files and in MLflow. An agreement is never named as an error."""
     if measure == ERROR:
         return figure
     return figure.replace("mae", AGREEMENTS[measure]).replace("error", "difference")
 
 
 def worded(text: str, measure: str) -> str:
-    """Our own text, in which a figure that is no error is not called one. Never users' text."""
+    """The text with "agreement" for "error" if there is no true reference. Not for users' text."""
     if measure == ERROR:
         return text
     text = re.sub(r"\b(the|and) reference\b", rf"\1 {measure.split()[-1]}", text)
@@ -127,16 +127,22 @@ def ratio_verdict(metrics: Mapping[str, float], gain: float, measure: str, other
     whose = "The" if metrics["recordings_scored"] == 1 else f"A typical {unit}'s"
     said = f"{whose} {noun} is {_ratio(metrics['error_ratio'])} times {other}"
     if "p_value" not in metrics:
-        return f"{said}. A test of chance takes three {units} or more."
+        return f"{said}. A significance test needs at least three {units}."
     low, high, p_value = metrics["ratio_low"], metrics["ratio_high"], metrics["p_value"]
     interval = f"95% interval {_ratio(low)} to {_ratio(high)}"
     if p_value >= SIGNIFICANCE:
         if says_something(low, high):
             return f"{said} ({interval}). That may be chance."
-        return f"{said}. These {units} are too few or too unlike to rule out chance."
+        return (
+            f"{said}. That may be chance: there are too few {units}, or their results differ too "
+            "much."
+        )
     said += f" ({interval}, p = {p_value:.2g})."
     if not is_clear(metrics, gain):
-        return f"{said} The mean does not follow, because some {units} weigh more in it."
+        return (
+            f"{said} But the mean error moves the other way, because the {units} with large "
+            "errors dominate it."
+        )
     return f"{said} That holds for this wearer only." if is_one_wearer else said
 
 

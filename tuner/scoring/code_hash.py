@@ -25,7 +25,7 @@ from tuner.search.space import Space
 
 _PACKAGE = Path(__file__).parents[1]
 _PROBE_WINDOWS = 60
-#: In each range. The start is often in the middle or at an end.
+#: A position in each range. It avoids the middle and the ends, where defaults often lie.
 _PROBE_POSITION = 0.7
 
 
@@ -85,7 +85,7 @@ def code_hash(
 
 
 def _isolated(both: Callable[[], str], alone: Callable[[], str], timeout_s: float | None) -> str:
-    """The other point may crash or hang. If the start does, the study will say so."""
+    """Hashes in a child process. If `both` points fail to run, the start is tried `alone`."""
     limit = after(timeout_s) if timeout_s else long_after_start(cache(lambda: seconds_taken(alone)))
     for function, overdue in ((both, limit), (alone, after(timeout_s))):
         try:

@@ -23,7 +23,7 @@ from tuner.scoring.track_table import FAILED, UNKNOWN, TrackTable
 from tuner.scoring.workers import Resources, Workers
 
 Outcome = TypeVar("Outcome")
-# From so much work on, in windows or in calls of a slow algorithm, workers are started at once.
+# Workers start at once for this many windows, or this many calls of a slow algorithm.
 _MANY_WINDOWS, _MANY_CALLS = 500_000, 100
 
 
@@ -34,7 +34,7 @@ class Request(NamedTuple):
     segments: Sequence[Segment]
 
 
-#: Work that pauses for tracks, so that many searches can have theirs run together.
+#: A generator that pauses when it needs tracks, so that all searches' tracks are run together.
 Pending: TypeAlias = Generator[Request, None, Outcome]
 
 
@@ -45,7 +45,7 @@ def open_evaluator(
     with (
         Workers(setup, resources) as workers,
         closing(Storage(resources.storage_path)) as storage,
-        progress(shown=resources.progress, tell=resources.on_progress) as meter,
+        progress(shown=resources.progress, on_progress=resources.on_progress) as meter,
     ):
         yield (evaluator := Evaluator(setup, recordings, workers, storage, meter))
         evaluator.finish()
@@ -66,7 +66,7 @@ class Evaluator:
         self.candidates: list[Params] = []
         self._workers, self._meter = workers, meter
         self._numbers: dict[object, int] = {}
-        #: A short cut for the very objects in `candidates`, which every fold asks about.
+        #: The numbers by `id` of the objects in `candidates`. This is quicker than hashing them.
         self._numbers_by_object: dict[int, int] = {}
         self._tables: dict[Segment, TrackTable] = {}
         self._stored = StoredTracks(setup, storage, self.candidates)
@@ -102,7 +102,7 @@ class Evaluator:
         return reference_bpm
 
     def windows(self, example: Example) -> Ints:
-        """How many are scored in each condition."""
+        """The number of scored windows in each condition."""
         if example not in self._windows:
             span = slice(example.first, example.stop)
             scored = ~np.isnan(self.reference_bpm(example)[span])
@@ -165,16 +165,16 @@ class Evaluator:
         return self._workers.runner.calibrated(params, references)
 
     def expect(self, counts: Mapping[Segment, int]) -> None:
-        """Be told about how many more candidates each segment will see."""
+        """Prepare for the work to come. `counts` estimates the candidates for each segment."""
         windows = sum(segment.n_windows * count for segment, count in counts.items())
         self._meter.expect(windows)
         self._room = max([self._room, *counts.values()])
         is_slow = not self.setup.has_cheap_stage and sum(counts.values()) >= _MANY_CALLS
         if is_slow or windows >= _MANY_WINDOWS:
-            self._workers.share_out()
+            self._workers.start_workers()
 
     def drive(self, works: Sequence[Pending[Outcome]]) -> Iterator[tuple[int, Outcome]]:
-        """Each work's (place, outcome) as it ends. All take a step before any track is run."""
+        """Yields (index, outcome) as generators end. Each round runs all their requests at once."""
         waiting = dict(enumerate(works))
         while waiting:
             requests = []
@@ -215,7 +215,7 @@ class Evaluator:
         return [outputs[place] for place in range(len(wanted))]
 
     def finish(self) -> None:
-        """The study has ended well."""
+        """Call this when the study has ended without an error."""
         self._stored.drop_quick_ones()
 
     def _number(self, params: Params) -> int:
@@ -239,10 +239,10 @@ class Evaluator:
             for segment in segments:
                 rows = self.table(segment).rows(alive)
                 if rows.size and rows.min() < 0:
-                    marks = is_wanted.setdefault(segment, np.zeros(len(self.candidates), np.bool_))
-                    marks[alive[rows == UNKNOWN]] = True
+                    flags = is_wanted.setdefault(segment, np.zeros(len(self.candidates), np.bool_))
+                    flags[alive[rows == UNKNOWN]] = True
                     alive = alive[rows != FAILED]
-        return {c: np.flatnonzero(marks).tolist() for c, marks in is_wanted.items() if marks.any()}
+        return {c: np.flatnonzero(flags).tolist() for c, flags in is_wanted.items() if flags.any()}
 
     def _add(self, tracks: Tracks, *, was_run: bool) -> None:
         self.table(tracks.segment).add(tracks.numbers, tracks.bpm, tracks.failures)

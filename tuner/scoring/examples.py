@@ -46,7 +46,7 @@ class Segment(NamedTuple):
 
     @property
     def n_windows(self) -> int:
-        """Exact at its own speed."""
+        """The number of windows. It is only an estimate if the speed is changed."""
         if self.pulse:
             return PULSE_WINDOWS
         return round((self.stop - self.first - bool(self.shift)) / self.speed)

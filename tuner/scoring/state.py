@@ -54,7 +54,7 @@ class State:
         self.hash = self._hash(root)
 
     def grown(self) -> Extents:
-        """The containers that have gained members since, as they were."""
+        """The earlier extents of the containers that have grown since they were hashed."""
         return {
             key: (container, extent)
             for key, (container, extent) in self._extents.items()

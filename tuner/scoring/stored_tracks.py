@@ -1,4 +1,4 @@
-"""Tracks in the storage, a batch at a time. A failure is never stored: it may be the machine's."""
+"""Storing tracks in batches. Failures are not stored, because the machine may have caused them."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -51,7 +51,7 @@ class StoredTracks:
                     yield Tracks(segment, list(rows), bpm, {}, bool(stored[0]))
 
     def drop_quick_ones(self) -> None:
-        """A built-in tracker's are many and quick to make again, and only serve after a kill."""
+        """Deletes a built-in algorithm's tracks. They were stored only to resume after a kill."""
         if self._setup.is_built_in and self._setup.has_cheap_stage:
             self._storage.remove(map(self._scope, self._places))
 

@@ -17,13 +17,13 @@ UNKNOWN, FAILED = -1, -2
 
 
 class TrackTable:
-    """Candidates are known by their numbers."""
+    """A row for each candidate's track. Candidates are identified by their numbers."""
 
     def __init__(self, segment: Segment, signals: Signals, track_type: type, room: int) -> None:
         self.segment, self.signals = segment, signals
         self.failures: dict[int, str] = {}
         self._rows = np.full(0, UNKNOWN)
-        # Room that is never written takes no memory.
+        # Rows that are never written use no physical memory.
         self._tracks: Floats = np.empty((room, signals.n_windows), track_type)
         self._count = 0
         self._references: dict[str, Floats] = {}

@@ -86,7 +86,7 @@ class Workers:
             self._disk.leave()
         self._exits.__exit__(*details)
 
-    def share_out(self) -> None:
+    def start_workers(self) -> None:
         """From now on, tasks go to the workers, if there is more than one."""
         if self._is_shared or self.count == 1:
             return
@@ -114,7 +114,7 @@ class Workers:
             # The first task also pays for loading the kernels.
             ahead_s = seconds * len(waiting) if place else 0.0
             if waiting and max(self._spent_here_s, ahead_s) > _WORTH_STARTING_S:
-                self.share_out()
+                self.start_workers()
         deaths = 0
         while waiting:
             try:

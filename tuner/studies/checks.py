@@ -36,7 +36,7 @@ def check_results(study: Study, evaluator: Evaluator, results: Sequence[Trained]
         before, after = on_noise["baseline_noise_readings"], on_noise["noise_readings"]
         said = (
             f"On simulated signals with no pulse, the result shows a reading in {after:.0%} of "
-            f"windows, and the start in {before:.0%}."
+            f"windows. The starting constants show one in {before:.0%}."
         )
         is_within = 100 * (after - before) <= USUAL_NOISE_LIMIT
         (notes if is_within else warnings).append(said)
@@ -96,8 +96,8 @@ def _other_outputs(
         missing = np.mean(np.isnan(values) & ~np.isnan(usual_values))
         [loss] = output_losses(values[None], usual_values, tolerance)
         said = (
-            f"The output {name} differs from the start's by at most {largest:.3g}, with a "
-            f"tolerance of {tolerance:g}. It is newly missing in {missing:.0%} of windows."
+            f"Tuning changes the output {name} by at most {largest:.3g}, with a tolerance of "
+            f"{tolerance:g}. It is newly missing in {missing:.0%} of windows."
         )
         yield said, bool(loss <= MARGIN)
 

@@ -70,8 +70,8 @@ def compare(
         summary=f"{_winner_sentence(best, runner_up)} {test}",
         params=None,
         notes=[
-            f"Figures that name no algorithm are those of {best.algorithm}. It was picked on these "
-            "folds, which flatters them.",
+            f"Figures that name no algorithm are those of {best.algorithm}. It was picked as the "
+            "best on these same folds, so its figures are somewhat too good.",
             *shared,
             *(f"{name}: {note}" for note, name in notes if note not in shared),
         ],

@@ -18,7 +18,7 @@ from tuner.studies import breakdown
 from tuner.studies.assessment import Assessed, by_recording, coverage, mean_errors, pooled_metrics
 from tuner.studies.checks import Checked
 from tuner.studies.handing_over import Choice
-from tuner.studies.losses import loss_rows, mean_losses
+from tuner.studies.losses import loss_rows, loss_tally, mean_losses
 from tuner.studies.study import Study
 
 #: An error that small is of use, however little the rate varies.
@@ -52,7 +52,7 @@ def conclude(
     if is_tested or sample == wording.HELD_OUT:
         metrics |= certainty(recordings, is_tested=is_tested)
     fitted_on = {choice.label: list(choice.params(study).history) for choice in choices}
-    fitted_on[""] = fitted_on[final.label] if final else list(study.start.marks)
+    fitted_on[""] = fitted_on[final.label] if final else list(study.start.history)
     title, measure = baseline_title or study.start.title, study.measure
     shown = final.outcome.profile if final else None if choices else study.start.profile
     form = shown.form if shown else mode(outcome.profile.form for outcome in outcomes)
@@ -66,9 +66,11 @@ def conclude(
     if loss:
         metrics |= mean_losses(losses)
         verdict = wording.loss_verdict(loss.name, metrics, title, sample)
+        if choices:
+            verdict += f" {loss_tally(losses)}"
         summary = f"{verdict} The next figures are in bpm. {summary}"
     guess_warning = _guess_warning(study, metrics, assessed)
-    if guess_warning and choices:  # A gain that leaves it useless must not lead the answer.
+    if guess_warning and choices:  # The warning matters more than the gain, so it comes first.
         summary = f"{guess_warning} {summary}"
     if final:
         metrics |= handovers[0].metrics
@@ -147,7 +149,7 @@ def make_fold(
 
 
 def with_record(fold: Fold, record: Handover) -> Fold:
-    """For a fold whose profile is handed over."""
+    """The fold with the figures of its record. Only a fold whose profile is written has one."""
     return replace(
         fold,
         outcome=record.outcome,
@@ -166,11 +168,14 @@ def reason(outcome: Outcome) -> str:
 def _screening_notes(result: Result) -> list[str]:
     if not (rows := result.tables.get("screening")):
         return []
+    names = ", ".join(row["constant"] for row in rows)
     searched = [row["constant"] for row in rows if row["is_searched"]]
     found = (
-        f"The search went on with {', '.join(searched)}" if searched else "None of them mattered"
+        f"The search went on with {', '.join(searched)}"
+        if searched
+        else "None of them gave a clear gain"
     )
-    return [f"Costly constants were screened on excerpts, {len(rows)} in all. {found}."]
+    return [f"Costly constants were screened on excerpts of the training data: {names}. {found}."]
 
 
 def _narrowing_notes(result: Result) -> list[str]:
@@ -194,9 +199,9 @@ def _range_warnings(outcomes: Sequence[Outcome]) -> list[str]:
     if not (unmet := dict.fromkeys(remark for outcome in outcomes for remark in outcome.unmet)):
         return []
     return [
-        f"Nothing that was tried keeps --bpm-range, and neither does the start: it "
-        f"{' and '.join(unmet)}. Add the constants that limit the rate to the search space, or ask "
-        "for a narrower range."
+        "Nothing that was tried keeps --bpm-range. The starting constants do not either: that "
+        f"candidate {' and '.join(unmet)}. Add the constants that limit the rate to the search "
+        "space, or ask for a narrower range."
     ]
 
 
@@ -204,14 +209,15 @@ def _edge_warnings(result: Result) -> list[str]:
     rows = result.tables.get("constants", []) if result.form == "single" else []
     return [
         f"{row['constant']} ends at the edge of its range, {format_value(row['tuned'])}. A better "
-        "value may lie beyond, or the search may be switching something off."
+        "value may lie beyond the range, or this value may disable a part of the algorithm. "
+        "Check that the value makes sense. To search a wider range, give --space."
         for row in rows
         if row.get("at_edge")
     ]
 
 
 def _guess_warning(study: Study, metrics: dict[str, float], assessed: Sequence[Assessed]) -> str:
-    """Where rates hardly vary, the best constant is close too, and says nothing against it."""
+    """A warning if a fixed rate does as well. A small error gets none: rates may hardly vary."""
     references = {each.result.name: each.track.reference_bpm for each in reversed(assessed)}
     guess_bpm, guess_mae = constant_guess(list(references.values()))
     metrics["constant_guess_mae"] = guess_mae
@@ -256,8 +262,8 @@ def _notes(
         notes.append("The data is simulated. These figures say nothing about real people.")
     if study.measure != wording.ERROR:
         notes.append(
-            f"Every figure is {study.measure}, as a mean absolute difference. Where both are "
-            "wrong, it does not show."
+            f"Every figure is {study.measure}, as a mean absolute difference. If both sources are "
+            "wrong in the same way, the figures do not show it."
         )
     if study.looks_ahead:
         notes.append(
@@ -270,25 +276,29 @@ def _notes(
         n for n, value in study.moved_start.params.items() if value != study.start.params[n]
     ]:
         notes.append(
-            f"Every result moves {', '.join(moved)}, also one that keeps the start: --bpm-range or "
-            "the space asks for that, or it describes one wearer. The figures from before tuning "
-            "are of the start as it was."
+            f"{', '.join(moved)} is changed in every result, even if tuning changes nothing else. "
+            "Either --bpm-range or the search space requires the change, or the constant "
+            "describes one wearer. The figures from before tuning use the unchanged value."
         )
     fitted = [r.name for r in dataset if r.fitted_offset_s is not None]
     if fitted and study.measure != wording.TEACHER:
         whom = ", ".join(fitted) if len(fitted) <= 3 else f"{len(fitted)} recordings"
         notes.append(
-            f"The reference's clock offset was fitted to the data for {whom}, "
-            "which flatters the figures."
+            f"The reference's clock offset was fitted to the data for {whom}, which can make the "
+            "figures look better than they are."
         )
     scored, total = sum(r.windows for r in recordings), sum(r.total_windows for r in recordings)
     if scored < total:
         notes.append(
-            f"{scored} of {total} windows ({scored / total:.1%}) were scored. The rest have "
-            "nothing to score against, or lie in a gap, a flat stretch or between two blocks."
+            f"{scored} of {total} windows ({scored / total:.1%}) were scored. A window is not "
+            "scored if it has no reference or no usable signal, or if it separates the training "
+            "part of a recording from its test part."
         )
     if missing := sum(r.missing_windows for r in recordings):
-        notes.append(f"{missing:.0f} scored windows have no reading, and count as the last given.")
+        notes.append(
+            f"{missing:.0f} scored windows have no reading. Each is scored with the last reading "
+            "before it."
+        )
     if diverged := sum(each.diverged for each in assessed):
         notes.append(
             f"The estimates diverged in {diverged} scored windows, and count there as "

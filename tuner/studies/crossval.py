@@ -92,10 +92,15 @@ def crossval(
     if kept := sum(fold.outcome == START for fold in scored):
         result.notes.append(f"{kept} of {len(choices)} folds kept the starting constants.")
     result.notes.append(f"The constants to use come from a fit on all data. {reason(last)}")
+    if record.outcome == START and kept < len(choices):
+        result.summary += " The fit on all data kept the starting constants, so use those."
     if not math.isclose(record.mae, result.mae):
         result.summary += f" {record.sentence}"
     if record.outcome != START and kept == len(choices):
-        result.warn("The final fit was tuned, but no fold was. So no held-out figure is its own.")
+        result.warn(
+            "The fit on all data changed the constants, but no fold did. So the held-out figure "
+            "is that of the starting constants, and the tuned constants were not tested."
+        )
     if repeats > 1:
         result.tables["seeds"] = [_seed_row(seed, choices, assessed) for seed in seeds]
     return result

@@ -53,7 +53,7 @@ def hand_over(
     `tested` is the same on data that was left out, if the study has that. `sample` says what the
     figure is. With no `choice`, the profile is the start.
     """
-    params = Tuned.of(study.start.profile, study.start.marks)
+    params = Tuned.of(study.start.profile, study.start.history)
     if choice:
         params, kind = choice.params(study), kind or choice.kind
     scored = _results(study, tested or own)

@@ -28,3 +28,10 @@ def loss_rows(loss: Loss, assessed: Sequence[Assessed]) -> list[Row]:
 def mean_losses(rows: Sequence[Row]) -> dict[str, float]:
     """The mean over recordings for the profile, the baseline and the best single set."""
     return {figure: fmean(row[figure] for row in rows) for figure in _FIGURES}
+
+
+def loss_tally(rows: Sequence[Row]) -> str:
+    """A sentence on how many recordings have a lower and a higher loss than before."""
+    better = sum(row["loss"] < row["baseline_loss"] for row in rows)
+    worse = sum(row["loss"] > row["baseline_loss"] for row in rows)
+    return f"It is lower in {better} and higher in {worse} of {len(rows)} recordings."

@@ -9,7 +9,7 @@ from tuner.algorithms.algorithm import Algorithm
 from tuner.model.recording import Recording
 from tuner.model.signals import Signals
 from tuner.profiles.profile import Profile
-from tuner.profiles.provenance import Seen, marks, recognise
+from tuner.profiles.provenance import Seen, fingerprints, recognise
 from tuner.results import wording
 
 
@@ -33,15 +33,15 @@ class Start:
         return self.profile.params
 
     @property
-    def marks(self) -> tuple[str, ...]:
-        """All the data behind it. Constants that are tuned from here inherit them."""
+    def history(self) -> tuple[str, ...]:
+        """The fingerprints of all its training data. Constants tuned from it inherit them."""
         return tuple(dict.fromkeys((*self.fitted_sets, *self.fitted_on)))
 
 
 class History:
     def __init__(self, start: Start, algorithm: Algorithm, recordings: Sequence[Recording]) -> None:
         self._start, self._algorithm, self._recordings = start, algorithm, recordings
-        self._marks: dict[str, list[str]] = {}
+        self._fingerprints: dict[str, list[str]] = {}
 
     @cached_property
     def n_fitted(self) -> int:
@@ -65,7 +65,7 @@ class History:
 
         The data sets behind an algorithm's own defaults do not change it. A note names them.
         """
-        own = [mark for mark in self._start.fitted_on if mark not in self._algorithm.fitted_on]
+        own = [each for each in self._start.fitted_on if each not in self._algorithm.fitted_on]
         seen = recognise(self._recordings, own)
         if Seen.SAME_RECORDING in seen:
             return wording.IN_SAMPLE
@@ -77,7 +77,7 @@ class History:
         notes = [f"Starting point: {self._start.provenance}"] if self._start.provenance else []
         of_all = f"of these {len(self._recordings)} recordings"
         if self.n_fitted:
-            head_start = ", and a search from them has a head start" if is_searched else ""
+            head_start = ", and that gives the search an advantage" if is_searched else ""
             notes.append(
                 f"The starting constants were fitted on {self.n_fitted} {of_all}, so their figure "
                 f"there is in-sample{head_start}."
@@ -86,18 +86,19 @@ class History:
             notes.append(f"The starting constants were fitted on the people in {count} {of_all}.")
         if count := self._seen.count(Seen.UNSURE):
             notes.append(
-                f"Whether {count} {of_all}, or their wearers, shaped the starting constants "
-                "cannot be told from what these keep of their data."
+                f"The starting constants may have been fitted on {count} {of_all}, or on their "
+                "wearers. Their file has too little information about its training data to rule "
+                "that out."
             )
         return notes
 
     def after(self, recordings: Iterable[Recording]) -> tuple[str, ...]:
-        """The marks of constants that were tuned from the start on these."""
-        found = list(self._start.marks)
+        """The history of constants that are tuned on these recordings from the start."""
+        found = list(self._start.history)
         for recording in recordings:
-            if recording.name not in self._marks:
-                self._marks[recording.name] = marks(recording)
-            found += self._marks[recording.name]
+            if recording.name not in self._fingerprints:
+                self._fingerprints[recording.name] = fingerprints(recording)
+            found += self._fingerprints[recording.name]
         return tuple(dict.fromkeys(found))
 
     @cached_property
@@ -107,4 +108,4 @@ class History:
 
     @cached_property
     def _seen(self) -> list[Seen]:
-        return recognise(self._recordings, self._start.marks)
+        return recognise(self._recordings, self._start.history)

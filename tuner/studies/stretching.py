@@ -107,14 +107,22 @@ def _warning(name: str, rows: Floats, study: Study) -> str:
     if not _is_worse(rows):
         return ""
     after, before = rows[:, 1:3].mean(axis=0)
-    remedy = "Give --bpm-range LOW:HIGH, or tune on such rates too, if your users have them."
-    if study.plan.bpm_range or not any(p.bounds_rate for p in study.algorithm.parameters.values()):
-        remedy = "If your users have such rates, tune on them too, or narrow the search space."
+    remedy = (
+        "If such heart rates can occur, tune on recordings that have them, or narrow the search "
+        "space."
+    )
+    # The probes already cover a still wrist, so --bpm-range adds something only for a moving one.
+    has_bounds = any(p.bounds_rate for p in study.algorithm.parameters.values())
+    if has_bounds and wrist != "a still" and not study.plan.bpm_range:
+        remedy = (
+            "If such heart rates can occur, give --bpm-range LOW:HIGH, or tune on recordings "
+            "that have them."
+        )
     with_wrist = "" if wrist == "any" else f" with {wrist} wrist"
     return (
-        f"On copies {name} to {rows[:, 0].min():.0f}–{rows[:, 0].max():.0f} bpm"
-        f"{with_wrist}, the result does clearly worse than the "
-        f"start: {after:.1f} bpm against {before:.1f}. {remedy}"
+        f"On copies of the recordings that were {name} to "
+        f"{rows[:, 0].min():.0f}–{rows[:, 0].max():.0f} bpm{with_wrist}, the result does clearly "
+        f"worse than the starting constants: {after:.1f} bpm against {before:.1f}. {remedy}"
     )
 
 

@@ -187,8 +187,9 @@ class Study:
         start = self.moved_start
         if start.motion_from_g != MOTION_FROM_G:
             raise TunerError(
-                "A search ranks candidates by the usual conditions, and the starting profile has "
-                "others. Take [motion_from_g] out of its file."
+                "The starting profile has its own thresholds for the wrist's conditions, but a "
+                "search works only with the default thresholds. Take [motion_from_g] out of its "
+                "file."
             )
         signals = (self.recordings[example.fingerprint].signals for example in examples)
         is_fitted = any(map(self.history.has_shaped_start, signals))

@@ -43,8 +43,8 @@ def teach(teacher: Algorithm, dataset: Dataset) -> tuple[Dataset, TeacherLabels]
     share = sum(r.scored.sum() for r in taught) / sum(r.n_windows for r in taught)
     if not share:
         raise TunerError(
-            f"{teacher.name} is confident in no window, so it has nothing to teach. "
-            "See whether there is a pulse with `tuner inspect --plot`."
+            f"{teacher.name} is confident in no window, so it cannot be the teacher. See whether "
+            "there is a pulse with `tuner inspect --plot`."
         )
     notes = [
         f"The constants were chosen against the delayed estimates of {teacher.name}, in the "
@@ -52,13 +52,13 @@ def teach(teacher: Algorithm, dataset: Dataset) -> tuple[Dataset, TeacherLabels]
     ]
     if has_seen:
         notes[0] += " Its defaults were fitted on this data" + (
-            ", so it taught with its neutral constants." if teacher.neutral else "."
+            ", so it ran with its neutral constants." if teacher.neutral else "."
         )
     if all(recording.scored.any() for recording in dataset):
         notes[0] += " The reference only scores."
         return dataset, TeacherLabels(teacher.name, taught, False, notes)
     if any(recording.has_reference for recording in dataset):
-        notes.append("Some recordings have no reference, so none is used.")
+        notes.append("Some recordings have no reference, so no recording's reference is used.")
     if silent := [r.name for r in taught if not r.scored.any()]:
         notes.append(f"Left out, since the teacher is never confident there: {', '.join(silent)}.")
     taught = [recording for recording in taught if recording.scored.any()]

@@ -60,7 +60,7 @@ def tune(study: Study, *, by: str | None = None) -> Result:
         if loss := study.plan.loss:
             result.summary += f" The mean loss ({loss.name}) is {result.metrics['loss']:.5g}."
         if study.plan.choice != "best":
-            result.summary += " `--choice best` takes the best trial all the same."
+            result.summary += " To use the best trial anyway, give `--choice best`."
     elif final:
         result.notes.append(reason(final.outcome))
     return result

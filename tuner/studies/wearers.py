@@ -130,7 +130,7 @@ class _Work:
         if study.teacher_labels and not self._examples:
             raise TunerError(
                 f"{study.teacher_labels.teacher} is confident in no window of {subject}, so it "
-                "cannot teach there. Name another --subject."
+                "cannot be the teacher for this person. Name another --subject."
             )
         folds = personal_folds(self._examples, study.recordings, subject)
         self._tests = [test for _, test in folds]
@@ -139,7 +139,7 @@ class _Work:
             for train in (*(train for train, _ in folds), self._examples)
         )
         is_all = everything == self._examples
-        self._extent = "all of their data" if is_all else f"their first {minutes:g} min"
+        self._extent = "all" if is_all else f"the first {minutes:g} min"
         if study.algorithm.calibration:  # Each fold has its own start, so none shares a search.
             self.fits = [replace(study.fit(train), is_fold=True) for train in trains]
         else:
@@ -159,7 +159,7 @@ class _Work:
         )
         why = f"on the training data{judge}, a fit to this person did not do clearly better"
         if pick == PERSONAL:
-            why = f"the profile is fitted on {self._extent}"
+            why = f"the final profile is fitted on {self._extent} of this person's data"
         else:
             last = replace(last, profile=self._fixed[pick], costs={})
         examples = self.fits[-1].examples

@@ -125,7 +125,7 @@ class LoggingPipe:
         process.wait()
 
 
-def summon() -> None:
+def start_logging_process() -> None:
     """Starts a logging process early, so that it imports MLflow during this process's imports."""
     LoggingPipe.acquire().release()
 

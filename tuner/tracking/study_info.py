@@ -38,7 +38,7 @@ def make_study_info(
         (
             study.algorithm.name,
             study.start.profile,
-            study.start.marks,
+            study.start.history,
             study.start.is_given,
             study.settings | {"budget": budget},
         )
