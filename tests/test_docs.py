@@ -29,6 +29,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["one-user.md", "generalisation.md", "mlflow.md"])
 def test_the_commands_of_a_how_to_page(page, cli, monkeypatch):
     monkeypatch.setattr(experiments, "_DEMO_PEOPLE", 3)
@@ -54,6 +55,7 @@ def test_the_commands_of_a_how_to_page(page, cli, monkeypatch):
         assert cli(name, *words).stdout
 
 
+@pytest.mark.slow
 def test_the_python_page(capsys):
     exec(blocks("python.md", "python")[0], {})
     assert "held-out" in capsys.readouterr().out
@@ -64,6 +66,7 @@ def test_the_pages_own_algorithm_keeps_the_contract(tmp_path):
     assert tuner.check_algorithm(f"{tmp_path / 'my.py'}:highest_peak") is None
 
 
+@pytest.mark.slow
 def test_the_script_for_debugging_one_fit_repeats_that_fold(capsys):
     script = {}
     with pytest.raises(SystemExit):
@@ -128,6 +131,7 @@ def test_a_public_docstring_has_its_sections(name):
         assert sections & {"Parameters", "Attributes"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PUBLIC_NAMES)
 def test_the_examples_of_a_public_name_and_its_methods_run(name, tmp_path, monkeypatch):
     # module=False also finds the methods and properties that are defined in another module.

@@ -4,11 +4,13 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
 from hatchling.builders.wheel import WheelBuilder
 
 from tests.helpers import ROOT
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_outside_the_checkout_with_nowhere_to_cache_beside_it(tmp_path):
     [wheel] = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     with zipfile.ZipFile(wheel) as archive:

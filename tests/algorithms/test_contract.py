@@ -7,6 +7,8 @@ from tests.helpers import EXAMPLE
 from tuner.estimators.registry import BUILT_IN_NAMES
 from tuner.simulation.simulator import simulate_session
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", [*BUILT_IN_NAMES, EXAMPLE])
 def test_keeps_the_contract(name):

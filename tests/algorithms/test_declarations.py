@@ -9,6 +9,7 @@ import tuner
 from tests.helpers import QUICK, SHIFT, biased, level
 from tuner import Parameter
 
+pytestmark = pytest.mark.slow
 DATA = [biased(name, 1.7) for name in "abc"]
 
 

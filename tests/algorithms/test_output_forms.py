@@ -158,6 +158,7 @@ def test_the_beat_detector_of_the_manual():
     assert np.isnan(tuner.estimate(names["each_window"], ramp)["bpm"]).all()
 
 
+@pytest.mark.slow
 def test_the_neurokit_example_reads_a_clean_pulse_and_can_be_tuned():
     pytest.importorskip("neurokit2")
     example = f"{ROOT / 'examples' / 'neurokit_beats.py'}:elgendi"

@@ -16,11 +16,13 @@ def constant(signals, shift_bpm):
 """
 
 
+@pytest.mark.slow
 def test_the_example_is_improved_by_tuning(people):
     result = tuner.tune(EXAMPLE, people, budget=60, form="committee", **QUICK)
     assert result.mae < result.baseline_mae
 
 
+@pytest.mark.slow
 def test_editing_the_file_or_its_neighbour_never_serves_old_scores(tmp_path, workspace):
     def tuned_shift(extra, base_bpm):
         (tmp_path / "mine.py").write_text(SOURCE.format(extra=extra))

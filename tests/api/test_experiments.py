@@ -11,6 +11,7 @@ from tuner.fitting.spaces import load_space
 HEAD = f"format = 1\nalgorithm = '{EXAMPLE}'\ndata = 'people'\nbudget = 30\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "file", sorted((ROOT / "experiments").glob("*.toml")), ids=lambda file: file.stem
 )
@@ -26,6 +27,7 @@ def test_shipped_experiments_name_real_constants(file, tmp_path):
             assert load_space(algorithm, step.options.get("space")).free
 
 
+@pytest.mark.slow
 def test_sweeps_and_chains(cli, tmp_path, people_folder):
     (tmp_path / "e.toml").write_text(
         HEAD + "[[study]]\nname = 'fit'\ncommand = 'tune'\n"

@@ -46,6 +46,7 @@ def test_the_start_is_kept_if_only_the_absolute_error_would_gain():
     assert "The mean loss (eight_above) is 0." in result.summary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scale", "offset"), [(2.0**-60, 0), (2.0**60, 0), (1, -1024), (1, 1024)])
 def test_the_scale_and_the_offset_of_a_loss_change_nothing(scale, offset):
     data = [moving(name, (-6, 3, 9), subject=name) for name in "ab"]
@@ -145,6 +146,7 @@ def test_percent_weighs_slow_pulses_more():
     assert "repeatable" not in percent.settings
 
 
+@pytest.mark.slow
 def test_percent_from_the_command_line(cli, people_folder):
     words = ["--objective", "percent", "--budget", 4, "--jobs", 1, "--no-report", "--json"]
     found = json.loads(cli("tune", "cumspec", people_folder, "--space", "quick", *words).stdout)

@@ -40,6 +40,7 @@ def proposed(log):
     return [trial[0] for trial in log.trials[len(log.trials) - log.n_proposed :]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "optimizer",
     [

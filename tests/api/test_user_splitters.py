@@ -128,12 +128,14 @@ def test_spoiling_a_held_out_reference_changes_nothing_in_its_fold():
     assert after.searches[-1] != before.searches[-1]
 
 
+@pytest.mark.slow
 def test_one_worker_gives_the_same_result_as_two():
     # 100 calls of an algorithm with one stage are enough work to start the workers.
     one, two = (tuner.crossval(counting([]), DATA, **own_parts() | {"jobs": n}) for n in (1, 2))
     assert (two.folds, two.searches, two.metrics) == (one.folds, one.searches, one.metrics)
 
 
+@pytest.mark.slow
 def test_stored_scores_are_not_reused_for_other_parts(tmp_path, monkeypatch):
     def with_storage(*arguments):
         return replace(resources(*arguments), storage_path=tmp_path / "scores.db")
@@ -170,6 +172,7 @@ def test_stored_scores_are_not_reused_for_other_parts(tmp_path, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_a_study_with_objects_is_saved_logged_and_drawn(workspace):
     options = own_parts() | {"cv": sk.ShuffleSplit(3, random_state=0), "workspace": workspace}
     result = tuner.crossval(SHIFT, DATA, **options)
@@ -180,6 +183,7 @@ def test_a_study_with_objects_is_saved_logged_and_drawn(workspace):
     assert "same person" in result.report_path.read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_manuals_example(capsys):
     page = (ROOT / "docs" / "python.md").read_text("utf-8")
     exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[1], {})

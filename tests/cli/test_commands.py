@@ -14,6 +14,7 @@ from tests.helpers import EXAMPLE
 from tuner.estimators.registry import BUILT_IN_NAMES
 from tuner.simulation.writing import write_recordings
 
+pytestmark = pytest.mark.slow
 SEARCH = ["--budget", 20, "--jobs", 1, "--no-report"]
 
 

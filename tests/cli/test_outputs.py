@@ -53,6 +53,7 @@ def test_out_replaces_nothing_but_constants(name, content):
     assert (Path(name).read_text(), calls) == (content, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["c.toml", "c.json"])
 @pytest.mark.parametrize("by", [None, "subject"])
 def test_out_replaces_its_own_file_and_keeps_its_mode(name, by):
@@ -90,6 +91,7 @@ def test_only_an_empty_file_or_our_own_patch_is_replaced_by_a_patch():
             check_out(Path("a.patch"), [SHIFT])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["p", "p.png", "p.svg", "p.pdf", "p.JPG"])
 def test_a_plot_replaces_only_a_plot(name):
     from matplotlib.figure import Figure
@@ -102,6 +104,7 @@ def test_a_plot_replaces_only_a_plot(name):
     assert not calls
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not os.access("/dev/full", os.W_OK), reason="no full device")
 def test_a_failed_write_fails_after_all_else_is_kept(cli):
     Path("mine.py").write_text(READER)

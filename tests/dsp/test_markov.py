@@ -40,6 +40,7 @@ def test_retrodictions_are_the_backward_recursion(chain):
     np.testing.assert_allclose(normalised(found), normalised(expected), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_guided_beliefs_are_the_forward_recursion_under_two_priors_that_learn(chain):
     likelihoods, steps = chain
     rng, states = np.random.default_rng(1), np.arange(STATES)

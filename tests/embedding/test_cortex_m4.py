@@ -8,6 +8,8 @@ from experiments.watch import cortex_m4, sanitised
 from tuner.embedding import memory
 from tuner.estimators.hmm.tracker import HMM
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def tools():

@@ -135,6 +135,7 @@ def test_other_peoples_files_and_edits_are_kept(tmp_path, change):
     assert [path.read_bytes() for path in files] == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "message"),
     [

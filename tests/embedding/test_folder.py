@@ -51,6 +51,7 @@ def piped(pulse, text, encoding="utf-8", status=0):
     return out.decode(), err.decode()
 
 
+@pytest.mark.slow
 def test_it_is_clean_as_cpp_and_needs_only_math_and_string(compiler, folder):
     sources = ["hmm.c", "main.c", "glue.c"]
     words = ["c++", "-x", "c++", "-std=c++20", *STRICT, "-fsyntax-only", *sources]
@@ -66,6 +67,7 @@ def test_the_pages_loop_compiles(compiler, folder, tmp_path):
     assert subprocess.run(words).returncode == 0
 
 
+@pytest.mark.slow
 def test_main_prints_the_trackers_readings(pulse, program, samples):
     table = np.genfromtxt(
         io.StringIO(piped(pulse, as_lines(samples))[0]), delimiter=",", names=True
@@ -83,6 +85,7 @@ def test_main_prints_a_reading_before_its_input_ends(pulse, samples):
         assert process.stdout.readline().startswith(b"0,8,")
 
 
+@pytest.mark.slow
 def test_main_reads_lines_as_people_and_devices_write_them(pulse, samples):
     plain = as_lines(samples)
     timed = as_lines(np.column_stack([np.arange(len(samples)) / 25, samples]))
@@ -120,6 +123,7 @@ def test_main_fails_where_no_line_is_a_sample(pulse):
     assert "No line was a sample" in piped(pulse, "0.04,1,2,3,4\n" * 300, status=2)[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate_hz", "channels", "level", "per_g"),
     [(25, 1, 0, 1), (54.75, 3, 4e6, 1000), (128, 2, 0, 9.80665), (20, 1, 0, 4096), (50, 1, 0, 0)],

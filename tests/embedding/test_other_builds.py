@@ -12,6 +12,7 @@ from tests.helpers import QUICK
 from tuner.estimators.hmm.tracker import HMM
 from tuner.simulation.simulator import simulate_session
 
+pytestmark = pytest.mark.slow
 CALLER = """
 #include "hmm.h"
 static hmm_tracker tracker;

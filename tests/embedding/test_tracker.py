@@ -58,6 +58,7 @@ def hard_day():
     return np.vstack([samples, slow_pulse_with_two_humps(), uneven])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [{}, PERSONAL, PERSONAL | {"trust": 2.0}, HMM.presets["exercise"] | {"lags": 12}],
@@ -79,6 +80,7 @@ def size_bpm(changes_bpm):
     return np.abs(changes_bpm).clip(max=0.3).mean()
 
 
+@pytest.mark.slow
 def test_each_constant_does_what_it_does_in_python(small_program_for_two, hard_day):
     noise = np.random.default_rng(1).normal(size=len(hard_day))
     noise[-1250:] = 0  # Uneven beats are counted only where they are clear.
@@ -169,12 +171,14 @@ def test_extreme_constants_and_samples_give_finite_readings(small_program_for_tw
     assert readings["low_bpm"][-1] <= readings["bpm"][-1] <= readings["high_bpm"][-1]
 
 
+@pytest.mark.slow
 def test_an_hour_with_damage_ends_as_accurate_as_it_began(small_program_for_two):
     errors = week.errors_bpm(small_program_for_two, week.PARAMS, [*range(10), 0, 1], 300)
     assert errors[-1] == pytest.approx(errors[1], abs=0.05)
     assert errors[1] < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "place",
     [

@@ -148,6 +148,7 @@ def test_the_interval_widens_and_confidence_falls_without_a_pulse():
     assert confidence[45:].mean() < 0.7 < 0.9 < confidence[5:25].min() <= confidence.max() <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delayed", [False, True])
 def test_any_valid_constants_give_finite_values_in_range(runner, delayed):
     rng, short = np.random.default_rng(3), runner.cut(15, 55)
@@ -251,6 +252,7 @@ def test_the_quick_space_is_cheap_and_every_tuned_constant_has_a_neutral_value()
     assert cheap < full == {*HMM.neutral, "trust"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "most_bpm"), [("spc2015", 1.3), ("wrist-exercise", 11), ("galaxy", 1.8)]
 )

@@ -31,6 +31,7 @@ def uneven():
     return recording_of(uneven_beats_s(110, 120))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hump", [0, 0.3])
 @pytest.mark.parametrize("bpm", [45, 70, 100, 130])
 def test_uneven_beats_are_counted(bpm, hump):
@@ -108,6 +109,7 @@ def test_a_resting_pulse_with_no_accelerometer_keeps_its_confidence():
         assert estimate(recording)["confidence"][5:].min() > 0.95
 
 
+@pytest.mark.slow
 def test_real_uneven_beats(real_data):
     recordings = list(tuner.load(real_data / "mimic-af" / "af"))
     inside = [is_inside(estimate(each), each.reference_bpm)[each.scored] for each in recordings]

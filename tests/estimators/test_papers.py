@@ -9,6 +9,8 @@ from tests.helpers import QUICK
 from tuner.profiles.files import Constants, write_constants
 from tuner.profiles.profile import Profile
 
+pytestmark = pytest.mark.slow
+
 #: Whole sets of constants as the release fdb78da wrote them, and its estimates on simulated data.
 RELEASED = json.loads(Path(__file__).with_name("released_tracks.json").read_text())
 

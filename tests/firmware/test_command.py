@@ -91,6 +91,7 @@ def test_a_program_of_the_users_own_is_copied_too(folder):
         load(folder, 'command = ["no-such-tool"]')
 
 
+@pytest.mark.slow
 def test_the_check_requires_little_and_advises_the_rest(folder, cli):
     script(folder, """awk -F, 'NR > 1 { print $1 "," $2 / 20 }'""")
     required, advice = cli("check", folder / "watch.toml").stdout.split("Advice only")

@@ -51,6 +51,7 @@ def header(table, column):
     return "".join(row[0].replace("@", row[column]) + "\n" for row in table.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "source", "body"),
     [
@@ -96,6 +97,7 @@ def test_any_value_of_the_type_can_be_set(folder):
         algorithm.resolve({"N": 256})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "entry", "flags", "message"),
     [

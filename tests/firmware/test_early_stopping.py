@@ -8,7 +8,7 @@ from tests.helpers import QUICK, biased, scrambled
 from tuner.firmware.run.compiled import Firmware
 from tuner.fitting.early_stopping import STOPPED_EARLY
 
-pytestmark = pytest.mark.usefixtures("compiler")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("compiler")]
 PEOPLE = [biased(name, 10, windows=10) for name in "abcdefghijkl"]
 OPTIONS = {"budget": 20, "probes": False, **QUICK}
 

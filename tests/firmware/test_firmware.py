@@ -49,6 +49,7 @@ def test_a_main_and_calls_to_hardware_that_the_glue_never_reaches(folder):
     assert shown(one_file(folder, source + glue("return 70 + signal + read;"))) == [70] * 3
 
 
+@pytest.mark.slow
 def test_only_what_a_constant_touches_is_compiled_and_only_once(folder, monkeypatch):
     log = folder.parent / "calls"
     wrap_compiler(folder, monkeypatch, f'echo "$@" >> "{log}"')
@@ -73,6 +74,7 @@ def test_a_name_that_is_pasted_together_still_counts(folder):
     assert [shown(algorithm, GAIN_1=value)[0] for value in (5, 6)] == [5, 6]
 
 
+@pytest.mark.slow
 def test_every_edit_changes_the_hash_and_a_move_does_not(folder, monkeypatch):
     first = load(folder, TWO_FILES_TOML, TWO_FILES).source_hash
     moved = shutil.copytree(folder, folder.parent / "moved")
@@ -113,6 +115,7 @@ def test_no_compiler_says_what_to_install(folder, monkeypatch):
         load(folder, TWO_FILES_TOML, TWO_FILES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fault", ["echo 'as: No space left on device' >&2; exit 1", "kill -KILL $$"]
 )

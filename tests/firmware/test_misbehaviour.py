@@ -14,7 +14,7 @@ from tests.helpers import QUICK, ROOT, biased, end_tree, is_alive, wait_until
 from tuner import TunerError
 from tuner.errors import KilledError
 
-pytestmark = pytest.mark.usefixtures("compiler")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("compiler")]
 
 SOURCE = """#include <assert.h>
 #include <stdio.h>

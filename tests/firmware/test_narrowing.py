@@ -7,7 +7,7 @@ import tuner
 from tests.firmware.making import glue, one_file
 from tests.helpers import QUICK, biased, scrambled
 
-pytestmark = pytest.mark.usefixtures("compiler")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("compiler")]
 
 SOURCE = """#define LEVEL 90
 #define STACK 512

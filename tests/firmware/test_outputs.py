@@ -12,7 +12,7 @@ from tests.helpers import QUICK, ROOT, biased
 from tuner.estimators.registry import get_algorithm
 from tuner.simulation.probe_signals import KINDS, Pulse, noise_like, pulse_like
 
-pytestmark = pytest.mark.usefixtures("compiler")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("compiler")]
 
 DECLARATION = "void tuner_output(const char *name, float value, float tolerance);\n"
 OPTIONS = {"budget": 24, **QUICK}

@@ -120,6 +120,7 @@ def test_a_value_that_overflows_on_its_way_fails(folder):
         shown(algorithm, N=336)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compiler_name", ["gcc", "clang"])
 @pytest.mark.parametrize(
     ("use", "too_large"),

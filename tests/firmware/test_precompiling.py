@@ -2,7 +2,7 @@ import pytest
 
 from tests.firmware.making import RAMP, glue, load, shown, wrap_compiler
 
-pytestmark = pytest.mark.usefixtures("compiler")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("compiler")]
 
 # With <stdlib.h> first, this takes the library's macro in place of its own.
 ORDER_MATTERS = (

@@ -39,6 +39,7 @@ int beat(uint16_t x) {
 }
 
 
+@pytest.mark.slow
 def test_from_sources_without_their_vendors_headers_to_a_build(folder, cli, monkeypatch):
     write(folder, FILES)
     monkeypatch.chdir(folder)

@@ -9,7 +9,7 @@ from tests.firmware.making import RAMP, glue, load, one_file, shown, wrap_compil
 from tuner import TunerError
 from tuner.model.signals import Signals
 
-pytestmark = pytest.mark.usefixtures("compiler")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("compiler")]
 
 OUT_OF_BOUNDS = """#define LENGTH 4
 static int history[4], other[4]; void i2c(void), (*const unused[])(void) = {i2c};

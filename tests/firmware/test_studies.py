@@ -11,6 +11,7 @@ import tuner
 from tests.firmware.making import apply, glue, one_file, write
 from tests.helpers import QUICK, ROOT, biased
 
+pytestmark = pytest.mark.slow
 EXAMPLES = ROOT / "examples"
 
 

@@ -10,6 +10,7 @@ from tests.firmware.making import apply, glue, one_file
 from tests.helpers import QUICK, biased
 from tuner.report.tables import screen_tables
 
+pytestmark = pytest.mark.slow
 LEVEL = "#define LEVEL 90\n#define IDLE 7\n" + glue("return LEVEL + 0 * IDLE;")
 RANGES = "LEVEL = { low = 60, high = 140, step = 10 }\nIDLE = { low = 0, high = 9 }"
 OPTIONS = {"budget": 6, **QUICK}

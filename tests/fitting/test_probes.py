@@ -7,6 +7,7 @@ import tuner
 from tests.helpers import QUICK, moving, scrambled
 from tuner.profiles.profile import typical
 
+pytestmark = pytest.mark.slow
 OPTIONS = {"budget": 80, **QUICK}
 TIME_S = np.arange(1860) / 10
 

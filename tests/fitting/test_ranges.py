@@ -44,6 +44,7 @@ def test_only_a_moving_wrist_gets_a_raised_floor():
     assert min(member["ceiling"] for member in params.profile.members) >= 200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("choice", ["robust", "best", "elite-mean", "jitter", "perturbed"])
 def test_a_single_set_keeps_the_range(choice):
     params = tuner.tune(BOUNDED, RUNNERS, choice=choice, budget=40, **QUICK).params

@@ -67,6 +67,7 @@ def test_a_setting_that_wins_only_on_excerpts_is_not_taken():
     assert {member["order"] for member in result.params.profile.members} == {5}
 
 
+@pytest.mark.slow
 def test_the_full_space_looks_between_the_screened_values_for_a_fraction_of_the_costly_work():
     def study(**options):
         algorithm = two_stages(runs := [], lambda order, _: abs(order - 30))
@@ -112,6 +113,7 @@ def test_a_held_out_reference_shapes_no_screening_of_its_fold():
     assert other.tables["screening"] != clean.tables["screening"]
 
 
+@pytest.mark.slow
 def test_the_optimiser_proposes_three_quarters_of_the_trials():
     algorithm = two_stages([], lambda order, _: abs(order - 38))
     logs = [tuner.tune(algorithm, PEOPLE, optimizer=o, **OPTIONS).searches[0] for o in OPTIMIZERS]
@@ -120,6 +122,7 @@ def test_the_optimiser_proposes_three_quarters_of_the_trials():
     assert len({str(log.trials[30:40]) for log in logs}) == len(OPTIMIZERS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("people", [3, 4, 9])
 @pytest.mark.parametrize("constants", [1, 15])
 def test_a_plain_function_runs_at_most_twice_as_often_in_crossval(people, constants):

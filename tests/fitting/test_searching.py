@@ -17,6 +17,7 @@ def variant(last_stage, *more):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)
 def test_every_optimizer_finds_a_known_better_setting(people, optimizer):
     crippled = LIGHT | {"cj_bpm": 0.2}
@@ -28,6 +29,7 @@ def test_every_optimizer_finds_a_known_better_setting(people, optimizer):
     assert result.mae < result.baseline_mae / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BUILT_IN_NAMES)
 @pytest.mark.parametrize("space", [None, "quick", "full"])
 def test_every_algorithm_can_be_cross_validated(name, space):
@@ -37,12 +39,14 @@ def test_every_algorithm_can_be_cross_validated(name, space):
     assert result.metrics["failed_candidates"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("choice", CHOICES)
 def test_every_choice_takes_a_clear_gain(choice):
     result = tuner.tune(SHIFT, PEOPLE, choice=choice, budget=100, **QUICK)
     assert result.params["shift_bpm"] == pytest.approx(6, abs=0.5)
 
 
+@pytest.mark.slow
 def test_the_robust_choice_prefers_a_plateau_to_a_knife_edge():
     def edged(level, shift_bpm):
         on_edge, on_plateau = -11 < shift_bpm < -10, shift_bpm > 8
@@ -91,6 +95,7 @@ def test_if_all_fail_it_says_why():
         tuner.tune(variant(broken), PEOPLE, budget=20, **QUICK)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("choice", ["robust", "best"])
 @pytest.mark.parametrize("space", [None, "full"])
 def test_any_budget_is_spent_exactly(choice, space):

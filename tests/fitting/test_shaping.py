@@ -37,12 +37,14 @@ def test_the_form_follows_the_options(options, form):
     assert tuner.tune(SHIFT, SWAYED, **options, **OPTIONS).form == form
 
 
+@pytest.mark.slow
 def test_no_accelerometer_means_one_condition_and_no_cheap_stage_one_set():
     still = [recording.replace(acc=None) for recording in SWAYED]
     assert tuner.tune(SHIFT, still, **OPTIONS).form != "conditional"
     assert tuner.tune(counting([]), SWAYED, **OPTIONS).form == "single"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("signals", [True, False])
 @pytest.mark.parametrize("person", [0, 5])
 def test_a_held_out_person_shapes_nothing_of_their_fold(person, signals):
@@ -73,6 +75,7 @@ def test_a_failure_on_the_held_out_person_alone_shapes_nothing_of_their_fold():
     assert "No estimates at all for a: ValueError: too bright" in " ".join(other.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("staged", [True, False])
 @pytest.mark.parametrize("people", [3, 12])
 def test_folds_share_their_work_and_nothing_runs_twice(staged, people):

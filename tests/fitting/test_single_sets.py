@@ -158,6 +158,7 @@ def fading(name):
     return tuner.Recording(500 + ppg + noise, rate_hz=10, name=name, reference_bpm=reference_bpm)
 
 
+@pytest.mark.slow
 def test_tuning_does_not_open_a_gate_to_noise_unless_it_is_allowed_to():
     watch = algorithm(gated, tuner.Parameter("gate", 0.7, low=0, high=1), silent=True)
     data = [fading(name) for name in "ab"]
@@ -171,6 +172,7 @@ def test_tuning_does_not_open_a_gate_to_noise_unless_it_is_allowed_to():
     assert not any("with no pulse" in each for each in held.warnings)
 
 
+@pytest.mark.slow
 def test_a_gate_is_not_opened_to_noise_that_all_channels_share():
     def two_gates(signals, shift_bpm, gate):
         """Noise that is independent in each channel never gets past its first test."""

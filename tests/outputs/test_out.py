@@ -11,6 +11,7 @@ NAMES = ["ann", "b. 2", "cy"]
 DATA = [biased(name, 3 * n + 3, windows=120) for n, name in enumerate(NAMES)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["all.toml", "all.json"])
 @pytest.mark.parametrize("subject", NAMES)
 def test_one_persons_profile_takes_its_place_among_the_others(tmp_path, name, subject):

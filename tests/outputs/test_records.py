@@ -54,6 +54,7 @@ def approx(value):
     return pytest.approx(value, abs=1e-4)
 
 
+@pytest.mark.slow
 @settings(max_examples=30, deadline=None, derandomize=True, database=None)
 @given(
     command=st.sampled_from(COMMANDS),
@@ -137,6 +138,7 @@ def test_a_tuned_profile_that_no_fold_tested_does_not_get_the_starts_figure(tmp_
     assert "no fold did" in result.warnings[-1]
 
 
+@pytest.mark.slow
 def test_mlflow_and_a_childs_file_have_the_records_figures(workspace, tmp_path):
     data = [biased(f"{s}{day}", 5 + day, subject=s) for s in "ab" for day in (0, 2)]
     options = {"budget": 20, "jobs": 1, "workspace": workspace, "report": False}
@@ -152,6 +154,7 @@ def test_mlflow_and_a_childs_file_have_the_records_figures(workspace, tmp_path):
             assert run.data.metrics[f"written_{name}"] == approx(origin[f"{name}_bpm"])
 
 
+@pytest.mark.slow
 def test_an_algorithm_that_looks_ahead_is_labelled_delayed_everywhere(workspace, tmp_path):
     def centred(signals, shift_bpm):
         return np.full(signals.n_windows, signals.ppg.mean() + shift_bpm)

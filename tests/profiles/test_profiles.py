@@ -53,6 +53,7 @@ def test_a_vote_needs_half_the_members():
     np.testing.assert_array_equal(voted, [1, np.nan, 1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "fixed"), [("cumspec", LIGHT), ("hmm", {})])
 def test_a_tuned_profile_is_live_and_keeps_its_columns_meaningful(people, name, fixed):
     result = tuner.tune(name, people, form="conditional", budget=60, set=fixed, **QUICK)

@@ -82,6 +82,7 @@ def damaged(content, rng):
     return bytes(content)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SIGNALS | REFERENCES)
 def test_a_damaged_file_is_read_or_refused_clearly(name, tmp_path):
     (wrist := tmp_path / "wrist.csv").write_bytes(TEXT)
@@ -159,6 +160,7 @@ def parquet_of_zeros(path):
     parquet.write_table(pa.table({"ppg": pa.nulls(7_000_000, pa.int8())}), path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "write"),
     [

@@ -44,6 +44,7 @@ def test_a_late_reference():
     assert "--reference-offset" in found.warnings[0]
 
 
+@pytest.mark.slow
 def test_the_command_shows_each_roles_source_and_draws(cli, recording, tmp_path):
     (folder := tmp_path / "data").mkdir()
     forms.zipped(recording, folder)

@@ -17,6 +17,8 @@ import tuner
 from tests.helpers import QUICK, end_tree, start
 from tuner.cli import main
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def stored(release, files):

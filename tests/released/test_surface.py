@@ -22,6 +22,7 @@ def test_names_and_signatures_are_kept(release, title):
     assert lost(release, title, surface.DECLARED[title]()) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", surface.COMMAND_LINES)
 def test_statuses_keys_and_columns_are_kept(release, files, line):
     if line not in json.loads((release / "surface.json").read_bytes()):

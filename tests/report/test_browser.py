@@ -12,6 +12,7 @@ from playwright.sync_api import expect, sync_playwright
 import tuner
 from tests.helpers import LIGHT, all_runs, end_tree, is_alive, start, wait_until
 
+pytestmark = pytest.mark.slow
 HOSTILE = "<img src=x onerror=alert(1)>$x^$ 李"
 FLAGS = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
 FLAGS += ["--disable-component-update", "--disable-sync"]

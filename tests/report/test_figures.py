@@ -8,6 +8,7 @@ from tuner.report.page import write_report
 DATA = [biased(name, bias, activity=f"${name}^") for name, bias in (("a", 3), ("b", 5), ("c", 4))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "figures"),
     [
@@ -23,6 +24,7 @@ def test_each_study_gets_the_figures_that_fit_it(workspace, study, figures):
     assert f"tuner {result.command} FILE.py:shift DATA" in result.report_path.read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_all_wearers_are_one_grid_under_one_heading(tmp_path):
     data = tuner.simulate(3, duration_s=30, rate_hz=25, channels=1)
     result = tuner.evaluate(EXAMPLE, data, **QUICK)

@@ -83,6 +83,7 @@ def test_the_bar_in_a_notebook_moves_and_shows_where_a_study_stopped(monkeypatch
     assert shown == ["0%", "25%, about 60 seconds left", "50%, stopped"]
 
 
+@pytest.mark.slow
 def test_the_code_of_the_page_on_notebooks(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(tuner, "crossval", partial(quick_crossval, tuner.crossval), raising=False)
@@ -96,6 +97,7 @@ def quick_crossval(crossval, algorithm, data, **options):
     return crossval(EXAMPLE, data, **options | QUICK | {"budget": 4})
 
 
+@pytest.mark.slow
 def test_the_example_notebook_runs_and_shows_each_output_once(
     empty_workspace, tmp_path, monkeypatch
 ):

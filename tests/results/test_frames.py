@@ -17,6 +17,7 @@ STUDIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", STUDIES)
 def test_every_study_has_tidy_frames_and_html(command):
     result = STUDIES[command]()

@@ -60,6 +60,7 @@ def test_interval_and_p_agree_whichever_side_comes_first():
     assert len(verdicts) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_people", simulated.SIZES)
 @pytest.mark.parametrize("kind", ["log-normal, sigma 1, large", "1 in 10 lost at 20 bpm"])
 @pytest.mark.parametrize("coverage", [simulated.ratio_coverage, simulated.bpm_coverage])

@@ -13,6 +13,8 @@ import tuner
 from tests.helpers import QUICK, biased
 from tuner.estimators.registry import get_algorithm
 
+pytestmark = pytest.mark.slow
+
 # The data counts only away from the default, so the start's output cannot give it away.
 TEMPLATE = """
 import collections, dataclasses, functools, importlib, json, pathlib, threading, types

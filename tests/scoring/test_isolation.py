@@ -15,6 +15,7 @@ from tests.helpers import ROOT, SHIFT, biased, end_tree, is_alive, level, wait_u
 from tuner.algorithms import time_limit
 from tuner.scoring import evaluator
 
+pytestmark = pytest.mark.slow
 DATA = [biased(name, 5, windows=12) for name in "abc"]
 OPTIONS = {"budget": 30, "workspace": None}
 

@@ -130,6 +130,7 @@ OTHER_FITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", [None, "code_hash", "delayed", *OTHER_FITS])
 def test_a_stored_outcome_is_for_the_same_code_and_fit(study, caplog, part):
     caplog.set_level(logging.INFO, "tuner")

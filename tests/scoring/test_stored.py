@@ -47,6 +47,7 @@ def late(signals, level, shift_bpm, delayed):
 LATE = tuner.Algorithm("late", parameters=SHIFT.parameters.values(), stages=[level, late])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -69,6 +70,7 @@ def test_no_change_is_served_old_scores(tune, change):
     assert served.searches != first.searches
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", [MemoryError, FileNotFoundError, RuntimeError])
 def test_a_failure_is_not_kept(tune, monkeypatch, error):
     def fragile(signals, shift_bpm):
@@ -116,6 +118,7 @@ def test_a_slow_output_reaches_another_cache_through_the_disk(monkeypatch, mappe
     assert not disk.folder.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("worth_s", "stored", "is_same", "is_taken_over"),
     [

@@ -13,6 +13,8 @@ from tuner.scoring.runner import Setup
 from tuner.search.optimizers import OPTIMIZERS
 from tuner.tracking.server import free_port
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def workers_start_at_once(monkeypatch):

@@ -49,6 +49,7 @@ def search(request):
     return run
 
 
+@pytest.mark.slow
 def test_finds_the_bottom(search):
     assert min(trial.value for trial in search(budget=250)) < 1.2 < bowl([START])[0] / 50
 
@@ -84,6 +85,7 @@ def test_candidates_respect_the_space(search):
         assert params["kind"] == "c" or params["extra"] == 0.25
 
 
+@pytest.mark.slow
 def test_the_seed_alone_decides(search):
     first, state = search(), random.getstate()
     assert search() == first != search(seed=1)

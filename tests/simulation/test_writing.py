@@ -43,6 +43,7 @@ def test_round_trip(people, tmp_path):
     ]
 
 
+@pytest.mark.slow
 @settings(QUICK, max_examples=15)
 @given(
     name=st.text(st.characters(codec="utf-8", exclude_characters="\ufffd"), min_size=1)

@@ -20,6 +20,7 @@ def tuned():
     return tuner.tune(SHIFT, PEOPLE, **OPTIONS).params
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", [tuner.evaluate, tuner.crossval, tuner.transfer, tuner.curve])
 def test_a_start_that_saw_the_data_or_its_people_is_not_held_out(tuned, study):
     options = QUICK if study is tuner.evaluate else OPTIONS

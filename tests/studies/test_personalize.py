@@ -32,6 +32,7 @@ def fits(monkeypatch):
     return seen
 
 
+@pytest.mark.slow
 def test_the_start_the_population_and_the_persons_own_fit_compete():
     data = [biased(name, 6) for name in "abcde"] + [biased("odd", 17), biased("plain", 0)]
     options = {"form": "single", **OPTIONS}
@@ -57,6 +58,7 @@ def test_every_recording_is_scored_by_the_others_and_all_shape_the_profile():
     assert all(r.signals.fingerprint[:12] in result.params.history for r in data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("others", [[], [biased(name, -3) for name in "ab"]])
 def test_a_recording_shapes_nothing_of_the_fit_that_scores_it(fits, others):
     data = own(4, 5, 4, 5, 4, 5)

@@ -15,6 +15,7 @@ GRID = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)
 def test_a_fold_never_sees_its_own_person(people, optimizer, workspace):
     options = {"set": LIGHT | {"cj_bpm": 1}, "optimizer": optimizer, "budget": 40, "jobs": 1}
@@ -53,6 +54,7 @@ def test_k_fold_keeps_people_whole():
         assert not {dataset[i].subject for i in train} & {dataset[i].subject for i in test}
 
 
+@pytest.mark.slow
 def test_held_out_figures_start_from_the_neutral_constants():
     parameters = [tuner.Parameter("shift_bpm", 6.0, low=-20, high=20)]
     fitted = tuner.Algorithm(
@@ -114,6 +116,7 @@ def test_holm():
     assert statistics.holm([0.04, 0.01, 0.03, 0.9]) == pytest.approx([0.09, 0.04, 0.09, 0.9])
 
 
+@pytest.mark.slow
 def test_learning_curves():
     varied = [
         biased(f"p{number}", bias, windows=150) for number, bias in enumerate((0, 5, 6, 6, 7, 12))

@@ -24,6 +24,7 @@ def teacher(**options):
     return tuner.Algorithm("wise", parameters=parameters, stages=[level, sure_or_wild], **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", [tuner.tune, tuner.crossval, tuner.personalize])
 def test_a_teacher_chooses_where_it_is_confident_and_a_reference_only_scores(study):
     one_person = [r.replace(subject="me") for r in PEOPLE] if study is tuner.personalize else PEOPLE
@@ -38,6 +39,7 @@ def test_a_teacher_chooses_where_it_is_confident_and_a_reference_only_scores(stu
     assert all(fold.in_sample_mae == pytest.approx(1, abs=0.3) for fold in taught.folds)
 
 
+@pytest.mark.slow
 def test_with_no_reference_nothing_is_called_an_error(workspace):
     result = tuner.crossval(SHIFT, BARE, teacher=teacher(), budget=80, jobs=1, workspace=workspace)
     assert result.measure == "agreement with the teacher"

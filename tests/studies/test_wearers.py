@@ -28,6 +28,7 @@ def mine(wearers):
     return tuner.personalize("hmm", wearers[0], **OPTIONS)
 
 
+@pytest.mark.slow
 def test_the_response_guides_the_track_where_the_pulse_is_hidden(mine):
     assert mine.outcome == "personal" and mine.params["trust"] > 0
     assert mine.mae < 0.7 * mine.baseline_mae
@@ -72,6 +73,7 @@ def test_a_clear_pulse_overrules_the_response(mine, bpm, swing_g):
     np.testing.assert_allclose(found[5:], bpm, atol=2)
 
 
+@pytest.mark.slow
 def test_the_scored_reference_shapes_nothing_of_its_fold(mine, wearers):
     first, *others = wearers[0]
     spoilt = tuner.personalize("hmm", [scrambled(first, signals=False), *others], **OPTIONS)
@@ -80,6 +82,7 @@ def test_the_scored_reference_shapes_nothing_of_its_fold(mine, wearers):
     assert not np.array_equal(spoilt.tracks[1].columns["bpm"], mine.tracks[1].columns["bpm"])
 
 
+@pytest.mark.slow
 def test_one_long_recording_serves_as_well_and_so_does_no_strap(wearers):
     days = wearers[0]
     long = days[0].replace(
@@ -92,6 +95,7 @@ def test_one_long_recording_serves_as_well_and_so_does_no_strap(wearers):
         assert result.outcome == "personal" and result.mae < 0.9 * result.baseline_mae
 
 
+@pytest.mark.slow
 def test_wearers_whose_effort_does_not_show_in_the_wrist_are_not_harmed_by_a_response():
     days, others = (
         tuner.simulate(4, sessions=4, duration_s=180, rate_hz=25, seed=n) for n in (0, 1)
@@ -110,6 +114,7 @@ def test_wearers_whose_effort_does_not_show_in_the_wrist_are_not_harmed_by_a_res
         assert after.mae <= 1.05 * before.mae
 
 
+@pytest.mark.slow
 def test_nobody_gets_another_wearers_response(mine, wearers):
     everyone, defaults = (
         [*wearers[0], *wearers[1]],
@@ -129,6 +134,7 @@ def test_nobody_gets_another_wearers_response(mine, wearers):
     assert [row["is_written"] for row in other.tables["wearers"]] == [False, True]
 
 
+@pytest.mark.slow
 def test_the_file_the_report_and_the_persons_run_show_the_response(wearers, workspace, tmp_path):
     options = {"budget": 3, "jobs": 1, "workspace": workspace, "out": tmp_path / "me.toml"}
     result = tuner.personalize("hmm", wearers[0], **options)

@@ -8,6 +8,7 @@ import pytest
 import tuner
 from tests.helpers import QUICK, SHIFT, all_runs, biased, level, shifted
 
+pytestmark = pytest.mark.slow
 PEOPLE = [biased(name, 6) for name in "abc"]
 OPTIONS = {"budget": 12, "jobs": 1, "report": False}
 TEACHER = tuner.Algorithm(

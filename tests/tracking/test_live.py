@@ -14,6 +14,7 @@ import tuner
 from tests.helpers import EXAMPLE, SHIFT, all_runs, biased, wait_until
 from tuner.tracking import logging_pipe
 
+pytestmark = pytest.mark.slow
 PEOPLE = [biased(name, 6) for name in "abc"]
 
 

@@ -15,6 +15,7 @@ from tuner.profiles.profile import profile_of, typical
 from tuner.tracking.store import Store
 from tuner.tracking.workspace import Workspace
 
+pytestmark = pytest.mark.slow
 ODD_NAME = "=cmd|' O'Brien <b>(μ+1)% $x^$"
 PEOPLE = [biased(name, 6, activity="run") for name in ("a", "b", ODD_NAME)]
 

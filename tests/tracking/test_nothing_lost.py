@@ -21,6 +21,8 @@ from tests.helpers import QUICK, SHIFT, all_runs, biased, end_tree, is_alive, st
 from tuner.api.inputs import get_start
 from tuner.tracking import logging_pipe, server
 
+pytestmark = pytest.mark.slow
+
 # It counts its calls, and stands still at the 60th for as long as the file "hold" exists.
 SOURCE = """
 import time

@@ -15,6 +15,7 @@ from tuner.studies import crossval
 from tuner.tracking.embedded import sqlite_uri
 from tuner.tracking.live import LiveRun
 
+pytestmark = pytest.mark.slow
 PEOPLE = [biased(name, 6, windows=10) for name in "ab"]
 OPTIONS = {"budget": 4, "jobs": 1, "report": False}
 PARENT = "mlflow.parentRunId"

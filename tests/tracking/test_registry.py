@@ -13,6 +13,7 @@ import pytest
 import tuner
 from tests.helpers import LIGHT, ROOT
 
+pytestmark = pytest.mark.slow
 OPTIONS = {"budget": 8, "jobs": 1, "report": False}
 SOURCE = """
 from pathlib import Path

@@ -30,6 +30,7 @@ def test_a_cut_tag_never_makes_data_new(old, people):
     assert recognise(people[:1], run_constants(store, run_id).origin["fitted_on"]) == [Seen.UNSURE]
 
 
+@pytest.mark.slow
 def test_a_study_that_it_could_not_log_is_logged(old, workspace, cli):
     [folder] = (old / "studies").glob("crossval-*")
     (shutil.copytree(folder, workspace / "studies" / folder.name) / ".pending").touch()

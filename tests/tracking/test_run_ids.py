@@ -12,6 +12,7 @@ from tuner.estimators.registry import get_algorithm
 from tuner.profiles.profile import profile_of
 from tuner.tracking import profiles
 
+pytestmark = pytest.mark.slow
 OPTIONS = {"jobs": 1, "report": False}
 
 

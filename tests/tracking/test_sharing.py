@@ -12,6 +12,7 @@ from tuner.tracking.store import Store
 from tuner.tracking.upload import StudyRun, log_study
 from tuner.tracking.workspace import Workspace
 
+pytestmark = pytest.mark.slow
 PEOPLE = [biased(name, 6, windows=10) for name in "ab"]
 
 

@@ -16,6 +16,7 @@ from tuner.tracking.store import Store
 from tuner.tracking.workspace import Workspace
 
 
+@pytest.mark.slow
 def test_workspaces_that_share_a_database_keep_their_own_files(workspace, tmp_path, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", embedded.sqlite_uri(workspace / "mlflow.db"))
     run_ids = {}
@@ -110,6 +111,7 @@ def test_a_store_is_made_with_no_writable_cache(migrations, tmp_path):
     assert list_runs(Store(Workspace(tmp_path / "new")), {}, 9) == []
 
 
+@pytest.mark.slow
 def test_a_new_stores_file_is_closed_before_it_is_deleted(tmp_path, monkeypatch):
     def as_on_windows(path, missing_ok=False):
         assert str(path) not in {file.path for file in psutil.Process().open_files()}

@@ -48,6 +48,7 @@ def test_straps_on_time_get_no_warning(sessions, tmp_path):
     assert warnings_of(load(with_straps(sessions, tmp_path, 0))) == []
 
 
+@pytest.mark.slow
 def test_the_real_straps_lag(real_data):
     (warning,) = warnings_of(inspect_recordings(load(real_data / "rope")))
     assert "--reference-offset shared" in warning
@@ -55,6 +56,7 @@ def test_the_real_straps_lag(real_data):
     assert [r.fitted_offset_s for r in fitted] == pytest.approx([-5.5] * 4, abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("names", "is_suggested"),
     [

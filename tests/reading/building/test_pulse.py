@@ -33,6 +33,7 @@ def test_simulated_pulses_raise_no_alarm():
     assert [w for r in recordings for w in pulse_warnings(r, is_rate_given=True)] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["spc2015", "wrist-exercise", "galaxy-parts/P03", "empatica-e4"])
 def test_real_pulses_raise_no_alarm(name, real_data):
     assert [w for r in load(real_data / name) for w in pulse_warnings(r)] == []

@@ -15,6 +15,7 @@ def written_and_read(write, recording, folder):
     return read
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", forms.EXACT)
 def test_keeps_every_sample(form, recording, tmp_path):
     read = written_and_read(forms.EXACT[form], recording, tmp_path)
@@ -36,6 +37,7 @@ def test_keeps_signals_and_reference_in_step(form, recording, tmp_path):
             assert np.percentile(np.abs(row - expected), 90) < 0.15 * original.std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("form", "tolerance_bpm"),
     [

@@ -11,6 +11,7 @@ from tuner.errors import TunerError
 from tuner.reading.loading import load
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "recordings", "subjects", "has_reference"),
     [
@@ -29,6 +30,7 @@ def test_every_real_folder_loads(name, recordings, subjects, has_reference, real
         assert 0.8 < np.median(np.linalg.norm(recording.acc, axis=0)) < 1.7
 
 
+@pytest.mark.slow
 def test_spc_in_every_layout(real_data, tmp_path):
     folder = real_data / "spc2015"
     whole = load(folder)

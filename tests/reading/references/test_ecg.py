@@ -12,6 +12,7 @@ from tuner.reading.references.ecg import from_ecg
 STARTS_S = np.arange(2.0, 30, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate_hz", "sign", "bpm"), [(100, 1, 190), (130, -1, 42), (250, 1, 75), (2000, -1, 120)]
 )
@@ -89,6 +90,7 @@ def test_wherever_it_is_kept(form, recording, tmp_path):
         np.testing.assert_allclose(load(tmp_path)[0].reference_bpm, recording.reference_bpm)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pattern", "n_recordings"),
     [("spc2015/*Training*/DATA_*[0-9].mat", 13), ("wrist-exercise/*.edf", 16)],

@@ -93,6 +93,7 @@ def test_a_devices_own_rate_is_neither_reference_nor_ppg(columns, table, tmp_pat
     assert load(tmp_path, device_reference=True)[0].reference_bpm == pytest.approx(66)
 
 
+@pytest.mark.slow
 def test_a_study_names_what_it_assumed_and_what_it_skipped(people, tmp_path, caplog):
     for person, columns in zip(people, ({"hr": 66}, {"hr_ecg": 66}, {}), strict=True):
         forms.save(forms.frame(person).assign(**columns), tmp_path, f"s{len(str(columns))}.csv")

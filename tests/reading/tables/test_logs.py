@@ -60,6 +60,7 @@ def assert_samples(read):
     np.testing.assert_array_equal(read.ppg, [PPG] * len(read.ppg))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 @pytest.mark.parametrize(("above", "form", "options"), LOGS)
 def test_a_log(above, form, options, encoding, tmp_path):

@@ -35,6 +35,7 @@ def test_usual_names(kind, names):
     )
 
 
+@pytest.mark.slow
 @QUICK
 @given(
     marks=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", "|."]),
@@ -64,6 +65,7 @@ def test_any_dialect_gives_the_clean_result(
     np.testing.assert_array_equal(read.ppg[0], ppg)
 
 
+@pytest.mark.slow
 @settings(QUICK, max_examples=100)
 @given(st.data())
 def test_a_damaged_table_is_read_or_refused_clearly(tmp_path_factory, data):
@@ -210,6 +212,7 @@ def test_stamps_beat_a_wrong_rate_and_counts_do_not(step, given_hz, true_hz, rec
     assert load(tmp_path, rate_hz=given_hz)[0].rate_hz == true_hz
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.csv.gz", "a.TSV.bz2", "a.xz", "a.log", "a.dat", "capture"])
 def test_any_suffix_or_compression(name, recording, tmp_path):
     forms.save(forms.frame(recording), tmp_path, name)
