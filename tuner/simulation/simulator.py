@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from tuner._types import Floats
 from tuner.errors import TunerError
 from tuner.model.dataset import Dataset
-from tuner.model.recording import Recording
+from tuner.model.recording import MAX_RATE_HZ, MIN_RATE_HZ, Recording
 from tuner.model.windows import WINDOW_S, count_windows, window_starts_s
 
 # Effort, from 0 (rest) to 1 (flat out), over equal parts of a session.
@@ -106,6 +106,8 @@ def simulate(
             "A simulation needs at least 1 person, 1 session and 1 channel, a duration of at "
             f"least {WINDOW_S} s, and a seed of 0 or more."
         )
+    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        raise TunerError(f"rate_hz must be from {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g}, not {rate_hz}.")
     return Dataset(
         simulate_session(
             person,
