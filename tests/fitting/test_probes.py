@@ -115,7 +115,7 @@ def test_a_range_that_the_start_lacks_is_reached_even_at_a_cost():
     result = tuner.tune(algorithm, RUNNERS, bpm_range="45:200", **OPTIONS)
     assert reading(algorithm, result.params, 45) == pytest.approx(45, abs=2.7)
     assert result.baseline_mae < 1 < result.mae
-    assert not any("--bpm-range, and neither" in warning for warning in result.warnings)
+    assert not any("keeps --bpm-range" in warning for warning in result.warnings)
 
 
 def test_a_range_that_nothing_keeps_is_said_to_be_so():

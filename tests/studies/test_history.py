@@ -54,9 +54,9 @@ def test_the_notes_count_each_kind():
     found = history(data, provenance="A paper.", fitted_on=tuple(fingerprints(SEEN)))
     origin, fitted, people, unsure = found.notes(is_searched=False)
     assert origin.endswith("A paper.")
-    assert "on 1 of these 5" in fitted and "head start" not in fitted
+    assert "on 1 of these 5" in fitted and "advantage" not in fitted
     assert "people in 2 of these 5" in people
-    assert "Whether 1 of these 5" in unsure
+    assert "may have been fitted on 1 of these 5" in unsure
     assert "head start" in found.notes(is_searched=True)[1]
 
 
