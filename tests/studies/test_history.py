@@ -57,7 +57,7 @@ def test_the_notes_count_each_kind():
     assert "on 1 of these 5" in fitted and "advantage" not in fitted
     assert "people in 2 of these 5" in people
     assert "may have been fitted on 1 of these 5" in unsure
-    assert "head start" in found.notes(is_searched=True)[1]
+    assert "advantage" in found.notes(is_searched=True)[1]
 
 
 def test_tuned_constants_add_their_data_to_that_of_the_start():
