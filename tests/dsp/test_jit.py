@@ -24,3 +24,9 @@ def test_a_cached_kernel_survives_the_renaming_of_a_class_in_its_signature(tmp_p
         command = [sys.executable, "-c", "import kernels"]
         environment = os.environ | {"PYTHONPATH": str(ROOT)}
         assert subprocess.check_output(command, cwd=tmp_path, env=environment) == b"4.0\n"
+
+
+def test_a_kernel_runs_as_plain_python_with_numba_disabled():
+    command = [sys.executable, "-c", SOURCE.format(name="Pair")]
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    assert subprocess.check_output(command, cwd=ROOT, env=environment) == b"4.0\n"

@@ -25,6 +25,8 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No cache folder is writable.
         return cast(Function, numba.njit(**options)(function))
+    if compiled is function:  # NUMBA_DISABLE_JIT is set, so there is no cache.
+        return function
     _remove_outdated_indexes(Path(function.__code__.co_filename), Path(compiled.stats.cache_path))
     return cast(Function, compiled)
 
