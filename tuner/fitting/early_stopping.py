@@ -1,4 +1,4 @@
-"""Stopping a program's trial early, if a third of the examples shows that it cannot be the best."""
+"""Stopping a program's trial early, if it is clearly behind on a third of the examples."""
 
 from collections.abc import Sequence
 

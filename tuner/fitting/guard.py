@@ -23,7 +23,7 @@ class Fault(NamedTuple):
 
 
 class Guard:
-    """One search's safety checks. A candidate is probed at most once, and only when needed.
+    """One search's safety checks. A candidate runs on each probe at most once, when needed.
 
     With `moving=True`, a method ignores the checks that hold only for a still wrist.
     """
