@@ -50,3 +50,9 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{by_lower_case[nearest[0]]}'?"
     return f"Choose from: {', '.join(by_lower_case.values())}."
+
+
+def first_few(names: Iterable[str], count: int = 5) -> str:
+    """The first distinct names for a message, followed by "..." if there are more."""
+    distinct = list(dict.fromkeys(names))
+    return ", ".join(distinct[:count]) + (", ..." if len(distinct) > count else "")

@@ -13,6 +13,7 @@ from tuner.algorithms.algorithm import Algorithm
 from tuner.algorithms.pipeline import Pipeline
 from tuner.api.inputs import Data, as_list, device_warnings, get_dataset, get_start
 from tuner.api.options import EstimateOptions, check_options
+from tuner.api.study_docstrings import with_shared_docs
 from tuner.errors import TunerError
 from tuner.estimators.registry import get_algorithm, is_built_in
 from tuner.model.recording import Recording
@@ -30,6 +31,7 @@ class _Run(NamedTuple):
     delayed: bool
 
 
+@with_shared_docs
 def estimate(
     algorithm: str | Algorithm,
     recording: Data,
@@ -56,32 +58,7 @@ def estimate(
 
     Other Parameters
     ----------------
-    params : str, Path, mapping or a list of these, optional
-        The constants: a constants file, one group of a file as ``"FILE:NAME"``, a preset's name, a
-        run's id, a result's ``params``, or a mapping from names to values. In a list, later items
-        override earlier items. By default, the algorithm's defaults are used.
-    set : mapping, optional
-        Values of single constants, by name or by the paper's symbol. They override `params`.
-    neutral : bool, default False
-        Use the algorithm's neutral constants, which no search has changed, instead of its
-        defaults. This has no effect on an algorithm that has no neutral constants.
-    delayed : bool, default False
-        Let the algorithm use samples after the end of each window.
-    workspace : str or Path, optional
-        The workspace in which to look up a run's id, by default ``"tuner-workspace"``.
-    columns : mapping, optional
-        The column names of a table, by role, as in `load`. This option and the options below
-        apply only if `recording` is a path.
-    rate_hz : float, optional
-        The sampling rate in Hz, for a file that has no times.
-    reference : str or Path, optional
-        A separate file with the reference heart rate. The algorithm never sees the reference.
-    reference_offset_s : float, "auto" or "shared", optional
-        Seconds to add to the reference's times, as in `load`.
-    device_reference : bool, default False
-        Use the device's own estimate as the reference.
-    one_person : bool, default False
-        Treat all the data as one person's.
+    {estimate_options}
 
     Returns
     -------
@@ -123,13 +100,15 @@ def estimate(
     return {"start_s": starts_s, "end_s": starts_s + WINDOW_S, **columns}
 
 
+@with_shared_docs
 def restore(
     algorithm: str | Algorithm, recording: Data, **options: Unpack[EstimateOptions]
 ) -> dict[str, Floats]:
     """Restore the pulse wave of one recording, with the motion artefact removed.
 
     The built-in algorithms compute each piece of the wave from a whole window. So even without
-    `delayed`, a value can depend on later samples of its window.
+    `delayed`, a value can depend on later samples of its window. Of a profile with committees, only
+    the best single set is used.
 
     Parameters
     ----------
@@ -144,33 +123,7 @@ def restore(
 
     Other Parameters
     ----------------
-    params : str, Path, mapping or a list of these, optional
-        The constants: a constants file, one group of a file as ``"FILE:NAME"``, a preset's name, a
-        run's id, a result's ``params``, or a mapping from names to values. In a list, later items
-        override earlier items. By default, the algorithm's defaults are used.
-        Of a profile with committees, only the best single set is used.
-    set : mapping, optional
-        Values of single constants, by name or by the paper's symbol. They override `params`.
-    neutral : bool, default False
-        Use the algorithm's neutral constants, which no search has changed, instead of its
-        defaults. This has no effect on an algorithm that has no neutral constants.
-    delayed : bool, default False
-        Let the algorithm use samples after the end of each window.
-    workspace : str or Path, optional
-        The workspace in which to look up a run's id, by default ``"tuner-workspace"``.
-    columns : mapping, optional
-        The column names of a table, by role, as in `load`. This option and the options below
-        apply only if `recording` is a path.
-    rate_hz : float, optional
-        The sampling rate in Hz, for a file that has no times.
-    reference : str or Path, optional
-        A separate file with the reference heart rate. The algorithm never sees the reference.
-    reference_offset_s : float, "auto" or "shared", optional
-        Seconds to add to the reference's times, as in `load`.
-    device_reference : bool, default False
-        Use the device's own estimate as the reference.
-    one_person : bool, default False
-        Treat all the data as one person's.
+    {estimate_options}
 
     Returns
     -------

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 from tuner._types import Value
 from tuner.algorithms.algorithm import Algorithm
 from tuner.api.options import DataOptions, ParamsSource
-from tuner.errors import TunerError
+from tuner.errors import TunerError, first_few
 from tuner.estimators.frontend import PAPERS_PROVENANCE
 from tuner.fitting.spaces import check_made_for
 from tuner.model.dataset import Dataset
@@ -26,7 +26,6 @@ from tuner.tracking.workspace import DEFAULT_WORKSPACE, Workspace
 
 Data: TypeAlias = str | Path | Recording | Iterable[str | Path] | Iterable[Recording]
 _log = logging.getLogger("tuner")
-_MAX_NAMED = 5
 #: A script may pass the same recordings to many calls, and is warned only in the first.
 _logged_warnings: WeakKeyDictionary[Recording, tuple[str, ...]] = WeakKeyDictionary()
 
@@ -68,7 +67,7 @@ def scorable(dataset: Dataset) -> tuple[Dataset, list[str]]:
     skipped = [recording.name for recording in dataset if not recording.scored.any()]
     note = (
         f"Skipped {len(skipped)} of {len(dataset)} recordings, which have no reference or no "
-        f"usable window with a reference: {_first_few(skipped)}. See `tuner inspect`."
+        f"usable window with a reference: {first_few(skipped)}. See `tuner inspect`."
     )
     _log.warning(note)
     return Dataset(kept), [note]
@@ -83,14 +82,9 @@ def reference_notes(dataset: Dataset) -> list[str]:
     names = [f"'{source.column}' of {Path(source.file).name}" for source in sources]
     return [
         f"The reference is assumed to be the true heart rate in {len(assumed)} of {len(dataset)} "
-        f"recordings: {_first_few(names or [r.name for r in assumed])}. If it is the device's own "
+        f"recordings: {first_few(names or [r.name for r in assumed])}. If it is the device's own "
         "estimate, errors only measure agreement with the device."
     ]
-
-
-def _first_few(names: list[str]) -> str:
-    names = list(dict.fromkeys(names))
-    return ", ".join(names[:_MAX_NAMED]) + (", ..." if len(names) > _MAX_NAMED else "")
 
 
 def params_sources(options: Mapping[str, Any]) -> list[ParamsSource]:

@@ -1,4 +1,4 @@
-"""The parts of their docstrings that the study functions share.
+"""The parts of their docstrings that the study functions, `estimate` and `restore` share.
 
 They are filled in at import, so `help` shows every option of every function. A documentation tool
 must import `tuner.api.studies` to see them; mkdocstrings does so with `force_inspection`.
@@ -142,6 +142,35 @@ one_person : bool, default False
     For data given as paths: all recordings are of one person.
 """
 
+_ESTIMATE_OPTIONS = """
+params : str, Path, mapping or a list of these, optional
+    The constants: a constants file, one group of a file as ``"FILE:NAME"``, a preset's name, a
+    run's id, a result's ``params``, or a mapping from names to values. In a list, later items
+    override earlier items. By default, the algorithm's defaults are used.
+set : mapping, optional
+    Values of single constants, by name or by the paper's symbol. They override `params`.
+neutral : bool, default False
+    Use the algorithm's neutral constants, which no search has changed, instead of its
+    defaults. This has no effect on an algorithm that has no neutral constants.
+delayed : bool, default False
+    Let the algorithm use samples after the end of each window.
+workspace : str or Path, optional
+    The workspace in which to look up a run's id, by default ``"tuner-workspace"``.
+columns : mapping, optional
+    The column names of a table, by role, as in `load`. This option and the options below
+    apply only if `recording` is a path.
+rate_hz : float, optional
+    The sampling rate in Hz, for a file that has no times.
+reference : str or Path, optional
+    A separate file with the reference heart rate. The algorithm never sees the reference.
+reference_offset_s : float, "auto" or "shared", optional
+    Seconds to add to the reference's times, as in `load`.
+device_reference : bool, default False
+    Use the device's own estimate as the reference.
+one_person : bool, default False
+    Treat all the data as one person's.
+"""
+
 _OPTIONS = """
 **options
     The options that the studies share. They are listed under Other Parameters.
@@ -162,6 +191,7 @@ _PARTS = {
     "{search_options}": _SEARCH_OPTIONS,
     "{out}": _OUT,
     "{common_options}": _COMMON_OPTIONS,
+    "{estimate_options}": _ESTIMATE_OPTIONS,
     "{raises}": _RAISES,
 }
 

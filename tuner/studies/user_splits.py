@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 
 from tuner._hashing import digest
-from tuner.errors import TunerError
+from tuner.errors import TunerError, first_few
 from tuner.model.dataset import Dataset
 from tuner.results import wording
 from tuner.results.result import Row
 from tuner.studies.splits import Split
-
-_MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,7 @@ class UserSplits:
         if untested := [r.name for index, r in enumerate(dataset) if index not in times_tested]:
             notes.append(
                 f"{len(untested)} of {len(dataset)} recordings are in no fold's test set, so the "
-                f"folds' figures leave them out: {_first_few(untested)}."
+                f"folds' figures leave them out: {first_few(untested)}."
             )
         if repeated := sum(count > 1 for count in times_tested.values()):
             notes.append(
@@ -55,7 +53,7 @@ class UserSplits:
         if not (people := _people_on_both_sides(dataset, self.splits)):
             return []
         return [
-            f"Some people are on both sides of a split: {_first_few(people)}. So these figures do "
+            f"Some people are on both sides of a split: {first_few(people)}. So these figures do "
             "not show the error on new people. To leave out whole people, use a splitter that "
             "takes groups, such as GroupKFold."
         ]
@@ -79,7 +77,7 @@ def checked_splits(name: str, pairs: Sequence[Any], dataset: Dataset) -> UserSpl
         )
         if both := [dataset[index].name for index in split.test if index in split.train]:
             raise TunerError(
-                f"{where} has {_first_few(both)} in both its training set and its test set. A "
+                f"{where} has {first_few(both)} in both its training set and its test set. A "
                 "recording that chooses the constants cannot test them. Keep it on one side."
             )
         splits.append(split)
@@ -111,7 +109,3 @@ def _people_on_both_sides(dataset: Dataset, splits: Sequence[Split]) -> list[str
         train, test = ({dataset[i].subject for i in side} for side in (split.train, split.test))
         shared |= train & test
     return [subject for subject in dataset.subjects if subject in shared]
-
-
-def _first_few(names: Sequence[str]) -> str:
-    return ", ".join(names[:_MOST_NAMED]) + (", ..." if len(names) > _MOST_NAMED else "")
